@@ -1,0 +1,1 @@
+"""Read and check users' files; the bundled examples."""

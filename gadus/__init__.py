@@ -1,0 +1,1 @@
+"""From a fish stock's data to harvest advice with honest uncertainty."""

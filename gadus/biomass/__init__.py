@@ -1,0 +1,1 @@
+"""Studies of one stock in a biomass model."""

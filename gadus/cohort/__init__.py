@@ -1,0 +1,1 @@
+"""Studies of an age-structured stock, with its prey and bycatch."""

@@ -1,0 +1,1 @@
+"""Each formula once, and the vocabulary that the other folders share."""

@@ -1,0 +1,10 @@
+"""How a long step tells its caller where it is."""
+
+from collections.abc import Callable
+
+Progress = Callable[[str, float], None]
+"""Called with what is being done, and the fraction of it that is finished."""
+
+
+def silent(task: str, done: float) -> None:
+    """Show nothing."""

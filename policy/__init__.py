@@ -1,0 +1,1 @@
+"""Feedback solvers, TAC rules, operating models and metrics."""

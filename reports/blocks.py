@@ -1,0 +1,45 @@
+"""What a report is made of. All text here is plain text: the page escapes it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A figure, drawn when the page is written."""
+
+    name: str
+    """A short slug, unique in the report, by which Python users ask for the figure."""
+    draw: Callable[[Any], Any]
+    """Takes one matplotlib axes, or a list of them if there are several panels."""
+    caption: str
+    """What it shows and how to read it."""
+    alt: str
+    panels: int = 1
+    """Panels are laid out two to a row, and a figure with several takes the page's whole width."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table. The page rounds its numbers; the CSV download keeps them whole. The index is not shown."""
+
+    name: str
+    frame: pd.DataFrame
+    caption: str
+    percent: Sequence[str] = ()
+    """Columns that hold fractions, to be shown as percentages."""
+    folded: bool = False
+    """Whether the reader has to open it, which suits long tables."""
+
+
+Block = str | Figure | Table
+"""A string is a paragraph."""
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block] = field(default_factory=list)

@@ -1,0 +1,109 @@
+"""One look for every figure: colour-blind-safe colours, posterior bands, and users' text kept as text."""
+
+import math
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+# Okabe and Ito's palette.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#F0E442",
+)
+INK, GREY = "#1c2733", "#6b7683"
+COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK, GREY)
+COLOUR_MAP = "cividis"
+PANEL = (5.2, 3.4)
+"""The size of one panel, in inches."""
+
+STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": INK,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10.5,
+    "axes.formatter.limits": (-4, 8),
+    "axes.formatter.useoffset": False,
+    "font.size": 10,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "lines.linewidth": 1.7,
+    "lines.markersize": 4,
+    "text.color": INK,
+    "text.parse_math": False,
+    "xtick.color": INK,
+    "ytick.color": INK,
+}
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def styled(draw: Callable[P, T]) -> Callable[P, T]:
+    """Decorator for figure functions: draw in the house style, leaving the user's own settings alone."""
+
+    @wraps(draw)
+    def in_style(*args: P.args, **kwargs: P.kwargs) -> T:
+        with mpl.rc_context(STYLE):
+            return draw(*args, **kwargs)
+
+    return in_style
+
+
+@styled
+def panels(count: int = 1) -> list[Axes]:
+    """Axes on a new figure, two to a row. The figure is not registered with pyplot."""
+    columns = min(count, 2)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(PANEL[0] * columns, PANEL[1] * rows), layout="constrained")
+    return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def band(
+    ax: Axes, x: ArrayLike, draws: xr.DataArray, *, colour: str = BLUE, label: str | None = None
+) -> None:
+    """The median of `draws` with its central 50% and 90%, over its `chain` and `draw` dimensions."""
+    over = [dim for dim in ("chain", "draw") if dim in draws.dims]
+    values = draws.transpose(*over, ...).values.reshape(-1, np.size(x))
+    seen = np.isfinite(values).any(axis=0)
+    levels = np.full((5, seen.size), np.nan)
+    levels[:, seen] = np.nanquantile(values[:, seen], [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
+    ax.fill_between(x, levels[0], levels[4], color=colour, alpha=0.15, linewidth=0)
+    ax.fill_between(x, levels[1], levels[3], color=colour, alpha=0.22, linewidth=0)
+    ax.plot(x, levels[2], color=colour, label=label)
+
+
+def legend(ax: Axes, *, columns: int = 3) -> None:
+    """A legend above the axes, where it cannot hide data."""
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1.1 if ax.get_title("left") else 1),
+        ncols=columns,
+        borderaxespad=0.1,
+        columnspacing=1.2,
+        handlelength=1.6,
+    )
+
+
+def year_axis(ax: Axes) -> None:
+    ax.xaxis.set_major_locator(mpl.ticker.MaxNLocator(nbins=6, integer=True, steps=[1, 2, 5, 10]))
+    ax.set_xlabel("Year")
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
