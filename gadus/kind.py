@@ -1,0 +1,94 @@
+"""What a kind of study provides to the pipeline, which stores, reuses and reports its stages."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from gadus.models.errors import unknown
+from gadus.models.progress import Progress, silent
+from gadus.models.settings import Settings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from gadus.reports.blocks import Section
+
+Stage = Literal["fit", "policy", "evaluation"]
+STAGES: tuple[Stage, ...] = ("fit", "policy", "evaluation")
+
+KINDS = {
+    "biomass": "gadus.biomass.kind",
+    "age-structured": "gadus.cohort.kind",
+    "two-stock": "gadus.pair.kind",
+}
+"""For each value of a study's `model` key, the module that holds its `KIND`."""
+
+
+class Study(Settings):
+    """The keys of every study. Each kind adds its tables."""
+
+    later: ClassVar[Mapping[str, Stage]] = {}
+    """The first stage that each table bears on, where that is not the fit. Changing it keeps earlier stages."""
+
+    name: str = ""
+    model: str = "biomass"
+    unit: str = ""
+    """The unit of biomass and catch, for labels, if the data do not state it."""
+    note: str = ""
+    """Shown at the top of the report: the place to credit data and to mark inferred values."""
+    seed: int = Field(0, ge=0, lt=2**63)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A study's data, read and checked."""
+
+    tables: Mapping[str, Any] = field(default_factory=dict)
+    """Data frames and xarray objects, by name. Their contents decide whether a saved stage is still good."""
+    remarks: tuple[str, ...] = ()
+    """What was understood, assumed or left out, for the terminal and the report."""
+    unit: str = ""
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a stage works from."""
+
+    study: Any
+    inputs: Inputs
+    progress: Progress = silent
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind's module imports quickly: its functions import PyMC, Numba and matplotlib when they run.
+
+    Each stage returns a tree whose variables have `long_name` and `units`; `{stock}` in `units` is replaced
+    by the study's unit. A `checks` group feeds the warnings and the diagnostics table. The fit's root has
+    `converged` (0 or 1), and may have `priors` and `resolved`: JSON of the priors as text by parameter, and
+    of study tables with their defaults filled in. The evaluation comes from `policy.evaluation`.
+    """
+
+    study: type[Study]
+    read: Callable[[Any, Path | None], Inputs]
+    """Reads the study's data, and the `--data` folder if there is one. Raises all that it can, at once.
+    Every `Path` in the study is already absolute, and a data frame may stand in place of one."""
+    fit: Callable[[Job], "xr.DataTree"]
+    solve: Callable[[Job, "xr.DataTree"], "xr.DataTree"]
+    evaluate: Callable[[Job, "xr.DataTree", "xr.DataTree"], "xr.DataTree"]
+    status: Callable[["xr.DataTree"], dict[str, Any]]
+    """From the fit: `year`, and arrays of draws of `msy`, `b_over_bmsy` and `f_over_fmsy`."""
+    sections: Callable[[Mapping[str, "xr.DataTree"]], list["Section"]]
+    """The kind's own report sections, from whichever stages are saved. The first screen, catch options,
+    comparison of rules, table of checks, parameters and provenance are common to all kinds."""
+
+
+def kind_of(model: str) -> Kind:
+    if model not in KINDS:
+        raise unknown("model", model, KINDS)
+    return import_module(KINDS[model]).KIND

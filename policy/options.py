@@ -1,0 +1,89 @@
+"""Catch options for the advice year, and the Kobe strategy matrix."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from gadus.policy.loop import World, simulate
+from gadus.policy.metrics import STOCK, binomial_error
+from gadus.policy.rule_forms import constant_catch
+from gadus.policy.rules import Variants
+from gadus.policy.tuning import RiskLimit
+
+LEVELS = 21
+"""Constant catches in the strategy matrix, and on the report's slider."""
+
+
+def catch_options(
+    world: World,
+    advised: Variants,
+    first_tacs: xr.DataArray,
+    risk: RiskLimit,
+    *,
+    advice: float,
+    given: Sequence[float] | None,
+) -> dict[str, xr.Dataset]:
+    """The groups `options` and `tradeoff`.
+
+    An option is a TAC for the advice year, after which the advised rule takes over. `tradeoff` holds what
+    follows if one catch is kept up for the whole horizon.
+    """
+    last = float(np.median(world.history["last_catch"]))
+    named = {
+        f"Rule: {rule}": float(tac) for rule, tac in zip(first_tacs.rule.values, first_tacs, strict=True)
+    }
+    if given is not None:
+        named |= {f"TAC of {tac:.10g}": tac for tac in given}
+    elif last > 0:
+        named |= {f"Last catch {change:+.0%}": last * (1 + change) for change in (-0.5, -0.25, 0.25)}
+    tacs = np.array(list(named.values()))
+    values = {name: np.repeat(value, len(tacs), axis=0) for name, value in advised.values.items()}
+    options = _outcomes(world, replace(advised, values=values | {"first_tac": tacs}, swept=()), tacs, risk)
+    options["tac_change"] = ("rule", tacs / last - 1 if last > 0 else np.full(len(tacs), np.nan))
+    options.tac_change.attrs = {"long_name": "TAC against the last catch", "units": "1"}
+    options = options.rename(rule="option").assign_coords(option=list(named))
+
+    sustainable = float(np.median(world.reference["fmsy"] * world.reference["bmsy"]))
+    levels = np.arange(LEVELS) * _round_up(max(1.25 * max(last, advice, sustainable), *tacs) / (LEVELS - 1))
+    constant = Variants("constant", constant_catch, {"catch": levels}, others=advised.others)
+    tradeoff = _outcomes(world, constant, levels, risk).rename(rule="level").assign_coords(level=levels)
+    return {"options": options.sortby("option_tac"), "tradeoff": tradeoff}
+
+
+def _round_up(step: float) -> float:
+    power = 10.0 ** np.floor(np.log10(step)) if step > 0 else 1.0
+    return float(
+        power * min(nice for nice in (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10) if nice * power >= step)
+    )
+
+
+def _outcomes(world: World, rule: Variants, tacs: np.ndarray, risk: RiskLimit) -> xr.Dataset:
+    parts = []
+    for piece in rule.chunks(8):
+        cube = simulate(world, [piece]).drop_vars("rule")
+        after = min(1, len(world.years) - 1)
+        stock = cube.biomass.isel(year=after, drop=True).compute()
+        fishing = cube.fishing.isel(year=0, drop=True).compute()
+        prob3 = risk.prob3(cube)
+        described = {
+            "f_over_fmsy": ((fishing / world.reference["fmsy"]).median("draw"), "Median F/Fmsy", "1"),
+            "next_biomass": (stock.median("draw"), "Median stock a year later", STOCK),
+            "next_b_over_bmsy": (
+                (stock / world.reference["bmsy"]).median("draw"),
+                "B/Bmsy a year later",
+                "1",
+            ),
+            "next_p_below": (cube.p_below.isel(year=after, drop=True), "P(B < Blim) a year later", "1"),
+            "prob3": (prob3, "Prob3", "1"),
+            "prob3_error": (binomial_error(prob3, len(world.draws)), "Monte Carlo error of Prob3", "1"),
+            "long_run_catch": (cube.mean_catch.mean("draw"), "Mean catch over the horizon", STOCK),
+            "median_biomass": (cube.biomass.compute().median("draw", skipna=False), "Median stock", STOCK),
+        }
+        part = {
+            name: v.assign_attrs(long_name=text, units=unit) for name, (v, text, unit) in described.items()
+        }
+        parts.append(xr.Dataset(part | {"p_below": cube.p_below, "p_green": cube.p_green}))
+    outcomes = xr.concat(parts, "rule")
+    return outcomes.assign(option_tac=("rule", tacs, {"long_name": "TAC", "units": STOCK}))

@@ -1,0 +1,60 @@
+"""Tune a rule's parameters to the objective, under a limit on Prob3."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+from scipy.stats import qmc
+
+from gadus.policy.loop import World, simulate
+from gadus.policy.metrics import first_fair_year
+from gadus.policy.rule_forms import closed
+from gadus.policy.rules import Variants
+
+ROUNDS = 5
+POINTS = 32
+
+
+@dataclass(frozen=True)
+class RiskLimit:
+    """Prob3 may not pass `limit`, counted from the year `start` on."""
+
+    limit: float
+    start: int
+    attainable: bool = True
+
+    @classmethod
+    def fair(cls, world: World, limit: float, *, years: int | None = None) -> "RiskLimit":
+        """The limit from the first year in which a closed fishery meets it.
+
+        If that year never comes, the limit is on the risk that fishing adds in the last year.
+        """
+        risk = simulate(world, [Variants("closed", closed)], paths=False).p_below[0, :years]
+        start = first_fair_year(risk, limit)
+        if start is None:
+            return cls(float(risk[-1]) + limit, int(risk.year[-1]), attainable=False)
+        return cls(limit, start)
+
+    def prob3(self, cube: xr.Dataset) -> xr.DataArray:
+        return cube.p_below.sel(year=slice(self.start, None)).max("year")
+
+
+def tune(world: World, rule: Variants, bounds: dict[str, tuple[float, float]], risk: RiskLimit) -> Variants:
+    """The rule with the highest mean objective within the limit, or the safest one if none is within it.
+
+    Each round tries an even spread of points in a box, and the box then shrinks around the best so far.
+    """
+    lowest, highest = np.array(list(bounds.values())).T
+    spread = qmc.Sobol(len(bounds), scramble=False).random(POINTS * 2 ** min(len(bounds) - 1, 3))
+    low, high, best = lowest, highest, highest
+    for _ in range(ROUNDS * len(bounds)):
+        points = np.vstack([low + spread * (high - low), best])
+        values = {name: np.repeat(value, len(points)) for name, value in rule.values.items()}
+        cube = simulate(
+            world, [replace(rule, values=values | dict(zip(bounds, points.T, strict=True)))], paths=False
+        )
+        excess = np.maximum(risk.prob3(cube).values - risk.limit, 0)
+        best = points[np.lexsort([-cube.objective.mean("draw").values, excess])[0]]
+        reach = (high - low) * min(2 / len(spread) ** (1 / len(bounds)), 0.35)
+        low, high = np.maximum(best - reach, lowest), np.minimum(best + reach, highest)
+    return replace(rule, values={**rule.values, **dict(zip(bounds, best[:, None], strict=True))})
