@@ -1,0 +1,1 @@
+"""The age-structured operating model, its steady states and its optimal paths."""
