@@ -32,7 +32,7 @@ class Study(Settings):
     """The keys of every study. Each kind adds its tables."""
 
     later: ClassVar[Mapping[str, Stage]] = {}
-    """The first stage that each table bears on, where that is not the fit. Changing it keeps earlier stages."""
+    """The first stage that each table bears on, if not the fit. Changing the table keeps earlier stages."""
 
     name: str = ""
     model: str = "biomass"

@@ -32,7 +32,7 @@ _RANGES |= dict.fromkeys(
 )
 
 
-def _numbers(given: Any) -> float | list[float]:
+def as_numbers(given: Any) -> float | list[float]:
     many = isinstance(given, list | tuple | range | np.ndarray)
     values = list(given) if many else [given]
     if not all(isinstance(v, int | float | np.number) and math.isfinite(v) for v in values):
@@ -42,7 +42,7 @@ def _numbers(given: Any) -> float | list[float]:
     return [float(v) for v in values] if many else float(given)
 
 
-Numbers = Annotated[float | list[float], BeforeValidator(_numbers)]
+Numbers = Annotated[float | list[float], BeforeValidator(as_numbers)]
 
 
 class RuleError(InputError):
@@ -66,7 +66,7 @@ class Rule(Settings):
     form: Any
     points: list[tuple[float, float]] | None = None
     """For the form `table`: pairs of estimate and TAC, joined by straight lines."""
-    tune: dict[str, tuple[float, float]] = {}
+    tune: dict[str, tuple[float, float]] = Field(default_factory=dict)
     """Parameters to tune to the objective under the risk limit, each between two bounds."""
 
     @classmethod

@@ -1,0 +1,93 @@
+"""The `[policy]`, `[bayes]` and `[evaluation]` tables of a study of one stock."""
+
+import inspect
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, field_validator
+
+from gadus.models.economics import OBJECTIVES
+from gadus.models.errors import InputError, unknown
+from gadus.models.settings import Settings
+from gadus.policy.conditions import EvaluationSettings, Scenario
+from gadus.policy.rules import as_numbers
+
+ANNUAL_RATE = 0.9
+CONTINUOUS_RATE = 3.0
+
+
+def _listed(given: Any) -> list[float]:
+    numbers = as_numbers(given)
+    return numbers if isinstance(numbers, list) else [numbers]
+
+
+Values = Annotated[list[float], BeforeValidator(_listed)]
+
+
+class PolicySettings(Settings):
+    objective: Any = None
+    """One of `OBJECTIVES`, or a function of (h, x). By default profit, revenue or yield, as the study allows."""
+    sigma: NonNegativeFloat | None = None
+    """Aversion to swings in income. By default 0.5 for yield, and 0 for the rest."""
+    share: float = Field(1.0, gt=0, le=1)
+    factor_share: float | None = Field(None, ge=0, le=1)
+    discount: Annotated[list[NonNegativeFloat], BeforeValidator(_listed)] = Field(
+        default_factory=lambda: [0.05]
+    )
+    time: Literal["annual", "continuous"] = "annual"
+    noise: bool = True
+    """Whether the rule is solved under the draw's process noise."""
+    max_rate: PositiveFloat | None = None
+    """The cap on h/x: by default 0.9 in annual steps, and 3 a year in continuous time."""
+    nodes: int | None = Field(None, ge=32, le=5000)
+    """Points on the `biomass` grid."""
+    sweep: dict[str, Values] = Field(default_factory=dict)
+    """Values for a parameter, or multipliers for `<parameter>_factor`. Each key becomes a dimension."""
+
+    @field_validator("objective")
+    @classmethod
+    def _known(cls, objective: Any) -> Any:
+        if objective is not None and not inspect.isfunction(objective) and objective not in OBJECTIVES:
+            raise unknown("objective", str(objective), OBJECTIVES)
+        return objective
+
+    @property
+    def rate_limit(self) -> float:
+        if self.time == "annual" and (self.max_rate or 0) >= 1:
+            raise InputError("[policy] max_rate must be below 1 in annual steps.")
+        return self.max_rate or (ANNUAL_RATE if self.time == "annual" else CONTINUOUS_RATE)
+
+
+class BayesSettings(Settings):
+    cap_risk: bool = True
+    """Whether the rule must keep Prob3 within `[evaluation] risk_limit`."""
+    tail: float = Field(1.0, gt=0, le=1)
+    """The share of draws, worst first, whose mean objective is maximised. Below 1 is risk-averse."""
+    knots: int = Field(10, ge=3, le=40)
+    information: bool = True
+    """Whether to work out the value of information."""
+
+
+class StockConditions(Settings):
+    max_rate: float = Field(ANNUAL_RATE, gt=0, lt=1)
+    """The most that the fleet can take, as a share of the smaller of x and x + g(x)."""
+    manager: Literal["noisy", "filter"] = "noisy"
+    """Whether the estimate is the truth plus noise, or comes from filtering a simulated survey."""
+    survey_sd: float = Field(0.2, gt=0, le=3)
+    persistent_error: bool = True
+
+
+class StockScenario(StockConditions, Scenario):
+    pass
+
+
+class StockEvaluation(StockConditions, EvaluationSettings):
+    advice: str = "bayes"
+    """The rule whose TAC is the advice."""
+    blim: PositiveFloat = 0.3
+    """Blim, as a share of each draw's Bmsy."""
+    collapse: PositiveFloat = 0.1
+    """The stock below which it has collapsed, as a share of each draw's Bmsy."""
+    interim_catch: NonNegativeFloat | None = None
+    """The catch in a year between the data and the advice."""
+    replay_from: int | None = None
+    """The past year from which the rules are replayed. By default the first."""
