@@ -1,0 +1,211 @@
+"""One form of the growth model on one history: its data for the graph, and its posterior.
+
+A short pilot run finds where the posterior lies. That centres and scales the sampler's variables, and
+gives the path around which the states are approximated. It changes how fast chains mix, and nothing else.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gadus.estimation.beliefs import COEFFICIENTS, Belief
+from gadus.estimation.growth_graph import VECTORS, build
+from gadus.estimation.growth_priors import Priors, catch_beliefs
+from gadus.estimation.history import History
+from gadus.estimation.model import Model
+from gadus.estimation.sampling import Sampling, sample
+from gadus.models.parameters import Prior
+from gadus.models.progress import Progress, silent
+
+PILOT = Sampling(chains=2, draws=50, tune=100, target_accept=0.8, attempts=1)
+Key = tuple[str, Any]
+"""A parameter's name, and its label if it is one of a vector."""
+ZERO: Key = ("zero", None)
+
+
+@dataclass(frozen=True)
+class Guide:
+    """Where the posterior is thought to lie, on the unbounded scale."""
+
+    path: "pd.Series[float]"
+    """Log biomass by year."""
+    centre: dict[Key, float]
+    spread: dict[Key, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Problem:
+    history: History
+    priors: Priors
+
+    @cached_property
+    def beliefs(self) -> dict[Key, Belief]:
+        """The entries of θ, in order."""
+        priors, history = self.priors, self.history
+        beliefs: dict[Key, Belief] = {(name, None): belief for name, belief in priors.scalars.items()}
+        for name in ("observation_sd", "catchability"):
+            beliefs |= {(name, series): getattr(priors, name)[series] for series in history.series}
+        catches = zip(history.years.tolist(), catch_beliefs(history, priors.catch_sd), strict=True)
+        beliefs |= {("catch", year): belief for year, belief in catches}
+        beliefs |= {("covariate_b", name): belief for name, belief in priors.covariate_b.items()}
+        return beliefs | {ZERO: Belief.of(0.0)}
+
+    @property
+    def absolute(self) -> list[str]:
+        """The series that tell the stock's size, and not only its trend."""
+        return [name for name in self.history.series if self.priors.catchability[name].proper]
+
+    def anomalies(self, years: Any) -> Any:
+        """y − level over (year, covariate); 0 where y is missing."""
+        return (self.history.covariates.reindex(years) - pd.Series(self.priors.levels)).fillna(0.0).values
+
+    def model(self, guide: Guide | None = None) -> Model:
+        guide = guide or self.first_guess()
+        years, log_K = self.history.years, guide.centre["K", None]
+        follows_K = float(not self.absolute)
+        free = [
+            name if label is None else f"{name}[{label}]"
+            for (name, label), b in self.beliefs.items()
+            if not b.fixed
+        ]
+        data = self._parameter_data(guide) | self._path_data()
+        data["reference"] = np.interp(years, guide.path.index, guide.path) - follows_K * log_K
+        data["follows_K"] = follows_K
+        coords = {
+            "year": years,
+            "series": np.array(self.history.series, dtype=str),
+            "covariate": np.array(list(self.priors.covariate_b), dtype=str),
+            "free": free or ["none"],
+        }
+        return Model(build, data, coords, shape={"form": self.priors.form})
+
+    def _parameter_data(self, guide: Guide) -> dict[str, Any]:
+        keys, beliefs = list(self.beliefs), list(self.beliefs.values())
+        free = np.array([not belief.fixed for belief in beliefs])
+        centre = [b.mean if b.fixed else guide.centre.get(key, b.mean) for key, b in self.beliefs.items()]
+        spread = [guide.spread.get(key, _first_spread(b)) for key, b in self.beliefs.items()]
+        data: dict[str, Any] = {name: [float(getattr(b, name)) for b in beliefs] for name in COEFFICIENTS}
+        if not free.any():  # the sampler needs a variable here: give it one that nothing reads
+            free[-1], data["precision"][-1], spread[-1] = True, 1e20, 1e-10
+        data |= {
+            "centre": np.array(centre, dtype=float),
+            "spread": free * np.array(spread),
+            "source": np.maximum(np.cumsum(free) - 1, 0),
+            "against_K": [float(self._against_K(key)) for key in keys],
+            "is_log": [float(belief.link == "log") for belief in beliefs],
+            "is_tanh": [float(belief.link == "tanh") for belief in beliefs],
+        }
+        for vector in VECTORS:
+            data[f"{vector}_slot"] = np.array(
+                [i for i, key in enumerate(keys) if key[0] == vector], dtype=int
+            )
+        return data
+
+    def _against_K(self, key: Key) -> bool:
+        return key[0] == "catchability" and not self.absolute
+
+    def _path_data(self) -> dict[str, Any]:
+        years, rows = self.history.years, self._rows()
+        steps = np.arange(len(years) - 1)
+        slot = {key: i for i, key in enumerate(self.beliefs)}
+        before, timing = rows["year"].to_numpy(int) - years[0], rows["timing"].to_numpy(float)
+        return {
+            "covariates": self.anomalies(years).astype(float),
+            "previous": np.maximum(steps - 1, 0),
+            "has_previous": steps > 0,
+            "ones": np.ones(len(steps)),
+            "before": before,
+            "after": before + (timing > 0),
+            "place": np.concatenate([steps, before]),
+            "observation_slopes": np.stack([0 * timing, 1 - timing, timing]),
+            "q_slot": [slot[key] for key in rows["q"]],
+            "sd_slot": [slot[key] for key in rows["sd"]],
+        } | {name: rows[name].to_numpy(float) for name in ("timing", "observed", "q_power", "known_variance")}
+
+    def _rows(self) -> pd.DataFrame:
+        """Observations and priors on depletion alike: observed ~ N(q_power · ln q + u, known + sd²)."""
+        history, priors, K = self.history, self.priors, ("K", None)
+        initial = priors.initial_depletion
+        mean, sd = initial.normal if isinstance(initial, Prior) else (math.log(initial), 0.0)
+        rows: list[tuple[Any, ...]] = [(history.first, 0.0, mean, -1, K, sd**2, ("process_sd", None))]
+        for year, prior in priors.depletion.items():
+            if year <= history.last:
+                rows.append((year, 0.0, prior.normal[0], -1, K, prior.normal[1] ** 2, ZERO))
+        for name, year, timing, value, se in history.observations.itertuples(index=False):
+            known = se**2 + priors.least_sd[name] ** 2
+            rows.append(
+                (year, timing, math.log(value), 1, ("catchability", name), known, ("observation_sd", name))
+            )
+        return pd.DataFrame(
+            rows, columns=["year", "timing", "observed", "q_power", "q", "known_variance", "sd"]
+        )
+
+    def first_guess(self) -> Guide:
+        """A stock large enough to bear its catches, or the size that absolute series give it."""
+        history, K = self.history, self.priors.scalars["K"]
+        seen = history.observations.assign(log=np.log(history.observations["value"]))
+        if self.absolute:
+            known = seen[seen["series"].isin(self.absolute)]
+            q = known["series"].map(lambda name: self.priors.catchability[name].mean).astype(float)
+            path = (known["log"] - q).groupby(known["year"]).mean()
+            log_K = float(path.max())
+        else:
+            log_K = math.log(12 * history.catch.max()) if history.catch.max() > 0 else K.mean
+        if K.fixed:
+            log_K = K.mean
+        else:  # the prior and this guess, weighted by their precisions
+            log_K = (K.precision * K.mean + 4 * log_K) / (K.precision + 4)
+        if not self.absolute:
+            path = pd.Series(log_K + math.log(0.7), history.years)
+        centre: dict[Key, float] = {("K", None): log_K}
+        for name, rows in seen.groupby("series"):
+            if name not in self.absolute:
+                centre["catchability", name] = (
+                    rows["log"] - np.interp(rows["year"], path.index, path)
+                ).mean()
+        return Guide(path, centre)
+
+    def guide_from(self, posterior: xr.Dataset) -> Guide:
+        centre, spread = {}, {}
+        log_K = np.log(posterior["K"].values.ravel())
+        for key, v in self.unbounded(posterior).items():
+            shear = self._against_K(key)
+            low, middle, high = np.quantile(v + shear * log_K, [0.16, 0.5, 0.84])
+            centre[key] = float(middle - shear * np.median(log_K))
+            spread[key] = float(max(high - low, 0.02 * _first_spread(self.beliefs[key])))
+        centre["K", None] = float(np.median(log_K))
+        follows_K = not self.absolute
+        logs = np.log(posterior["biomass"].values).reshape(len(log_K), -1) - follows_K * log_K[:, None]
+        path = np.median(logs, axis=0) + follows_K * centre["K", None]
+        return Guide(pd.Series(path, self.history.years), centre, spread)
+
+    def unbounded(self, posterior: xr.Dataset) -> dict[Key, Any]:
+        """The draws of v, for each parameter that is not fixed."""
+        draws = {}
+        for (name, label), belief in self.beliefs.items():
+            if not belief.fixed:
+                values = posterior[name] if label is None else posterior[name].sel({VECTORS[name]: label})
+                draws[name, label] = belief.unbounded(values.values.ravel())
+        return draws
+
+    def peeled(self, peel: int) -> "Problem":
+        """The same priors on a shorter history."""
+        return replace(self, history=self.history.peeled(peel))
+
+    def pilot(self, *, seed: int, cores: int | None, progress: Progress = silent) -> Guide:
+        def compiling(task: str, done: float) -> None:
+            if not task.startswith("Fitting"):
+                progress(task, done)
+
+        run = sample(self.model(), PILOT, part="growth", seed=seed, cores=cores, progress=compiling)
+        return self.guide_from(run["posterior"].to_dataset())
+
+
+def _first_spread(belief: Belief) -> float:
+    sd = belief.precision**-0.5 if belief.precision else 0.3
+    return sd if belief.link == "identity" else min(sd, 0.5)
