@@ -1,0 +1,45 @@
+"""The `[policy]`, `[evaluation]` and `[[scenarios]]` tables of an age-structured study."""
+
+from typing import Literal
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from gadus.models.settings import Settings
+from gadus.policy.conditions import Conditions, EvaluationSettings, Scenario
+
+
+class CohortPolicy(Settings):
+    objective: Literal["yield", "revenue", "profit", "value-added"] | None = None
+    """What a tuned rule maximises: by default profit if there are prices, and else yield."""
+    sigma: NonNegativeFloat | None = None
+    """Aversion to swings in that income: by default 0.5 for yield, and else 0."""
+    discount: float = Field(0.05, ge=0, le=2)
+    factor_share: float = Field(0.0, ge=0, le=1)
+    """The share of cost that pays labour and capital, and so counts as value added."""
+    adjustment_years: int = Field(11, ge=2, le=25)
+    """An optimal path reaches its long-run F in this year."""
+    draws: int = Field(40, ge=1, le=1000)
+    """How many draws get optimal paths of their own."""
+
+
+class CohortConditions(Conditions):
+    max_f: float = Field(1.5, gt=0, le=10)
+    """The fleet cannot fish harder than this, whatever the TAC."""
+    crowding: bool = True
+    """Whether the stock's `crowding` acts."""
+
+
+class CohortScenario(Scenario, CohortConditions):
+    pass
+
+
+class CohortEvaluation(EvaluationSettings, CohortConditions):
+    advice: str = "tuned"
+    """The rule that gives the advice."""
+    blim: PositiveFloat | None = None
+    collapse: PositiveFloat | None = None
+    """Spawning stocks: by default 0.3 and 0.1 of each draw's Bmsy."""
+    catch_goal: PositiveFloat | None = None
+    """A catch whose first passing is counted."""
+    long_run_years: int = Field(7, ge=1)
+    """The last years, whose means stand for the long run and go on for ever in present values."""

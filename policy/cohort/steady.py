@@ -1,0 +1,145 @@
+"""Steady states under a constant F, at median recruitment, and the reference points on them.
+
+With l_a the survivors per recruit, a spawning stock S fixes the prey, so each age's weight, and so the
+spawning and immature biomass per recruit φ_S and φ_J. The steady S solves R = f(S, R φ_J) with R = S / φ_S.
+Weight is linear in food, so every sum over ages is done once for each F, and S is then found by bisection.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gadus.models.cohort import baranov, next_condition
+from gadus.models.forms import Value
+from gadus.policy.cohort.fishery import Array, Fishery, Stock
+from gadus.policy.cohort.neighbours import accounts, bycatch_year, prey_season
+
+TOTALS = ("biomass", "immature", "fishable", "exploitable", "catch")
+SEARCH = (-16.0, 8.0)
+"""The range of ln(S / today's biomass) that is searched. A stock with no steady state in it is lost."""
+
+
+def per_recruit(stock: Stock, F: Array, condition: Value = 1.0) -> Array:
+    """The `TOTALS` per recruit, over (total, *F.shape), at the mean weights times `condition` (age, ...)."""
+    weights, last = stock.weights(stock.schedule), len(stock.ages) - 1
+    condition = np.broadcast_to(condition, (last + 1, *np.shape(condition)[1:]))
+    alive, totals = np.ones_like(F), np.zeros((5, *np.broadcast_shapes(F.shape, condition.shape[1:])))
+    for a, (s, M) in enumerate(zip(stock.selectivity, stock.natural_mortality, strict=True)):
+        survival = np.exp(-s * F - M)
+        if a == last and stock.plus_group:
+            alive = alive / (1 - survival)
+        mass = alive * condition[a]
+        for k in range(4):
+            totals[k] += weights[k, a] * mass
+        totals[4] += weights[4, a] * mass * baranov(s * F, M, survival)
+        alive = alive * survival
+    return totals
+
+
+def _conditions(fishery: Fishery) -> Array:
+    """Each age's steady condition at a food of 0 and of 1, over (age, 2, 1, draw)."""
+    condition = np.ones((len(fishery.stock.ages), 2, 1, len(fishery.draws)))
+    if (growth := fishery.growth) is not None:
+        for a in range(1, len(condition)):
+            condition[a] = next_condition(condition[a - 1], np.arange(2)[:, None, None], *growth[:3, a])
+    return condition
+
+
+def steady_state(fishery: Fishery, F: Array) -> dict[str, Array]:
+    """The yearly record in the steady state, for F over (any, draw) or (any, 1)."""
+    stock, values = fishery.stock, fishery.values
+    plain, fed = np.moveaxis(per_recruit(stock, F, _conditions(fishery)), 1, 0)
+    gain, eats = fed - plain, fishery.has("prey") and fishery.growth is not None
+
+    def at(S: Array, totals: slice) -> Array:
+        food = 0.0
+        if eats:
+            season = prey_season(values, values["prey_recruits"], S)
+            food = fishery.food(season.stock - season.early)
+        low, high, least = stock.crowding
+        crowded = np.clip(1 - (1 - least) * (S - low) / (high - low), least, 1) if least < 1 else 1.0
+        return np.maximum(plain[totals] + gain[totals] * food, 1e-300) * crowded
+
+    today = np.nansum(stock.start.numbers * stock.schedule.weight)
+    lower, width = np.full(plain.shape[1:], SEARCH[0]), SEARCH[1] - SEARCH[0]
+    for _ in range(36):
+        width /= 2
+        S = today * np.exp(lower + width)
+        spawning, immature = at(S, slice(2))
+        lower += width * (fishery.recruits(S, S / spawning * immature) * spawning > S)
+    S = today * np.exp(lower + width / 2) * (lower > SEARCH[0])
+    totals = at(S, slice(5))
+    record = dict(zip(TOTALS, totals * (S / totals[0]), strict=True)) | {"recruits": S / totals[0]}
+    record["fishing"] = F + 0 * S
+    if fishery.has("prey"):
+        season = prey_season(values, values["prey_recruits"], S)
+        record |= {
+            "prey": season.stock,
+            "prey_catch": season.early + season.late,
+            "prey_late_catch": season.late,
+        }
+    if fishery.has("bycatch"):
+        record["bycatch"] = values["bycatch_biomass"] + 0 * S
+        record["bycatch_catch"] = bycatch_year(values, record["bycatch"], record["immature"])[0]
+    if fishery.demand is not None:
+        money = accounts(fishery, record)
+        record |= {"own_profit": money.own_revenue - money.own_cost, "profit": money.revenue - money.cost}
+    return record
+
+
+def _peak(height: Callable[[Array], Array], ceiling: float, draws: int) -> Array:
+    """The F in [0, ceiling] at which `height` is greatest: a coarse grid, then ever finer ones."""
+    F = ceiling * np.linspace(0, 1, 15)[:, None] ** 2 * np.ones(draws)
+    each = np.arange(draws)
+    for _ in range(3):
+        best = np.clip(height(F).argmax(axis=0), 1, len(F) - 2)
+        F = np.linspace(F[best - 1, each], F[best + 1, each], 7)
+    heights = height(F)
+    best = np.clip(heights.argmax(axis=0), 1, len(F) - 2)
+    left, middle, right = (heights[best + k, each] for k in (-1, 0, 1))
+    bend = 2 * middle - left - right
+    shift = np.divide(right - left, 2 * bend, out=np.sign(right - left), where=bend > 0)
+    return F[best, each] + np.clip(shift, -1, 1) * (F[1] - F[0])
+
+
+def f_tenth(fishery: Fishery, ceiling: float) -> Array:
+    """F0.1: where yield per recruit, at average food and with no crowding, has a tenth of its first slope."""
+    condition, step = _conditions(fishery)[:, 0, 0], 1e-5
+
+    def slope(F: Array) -> Array:
+        return (
+            per_recruit(fishery.stock, F + step, condition)[4]
+            - per_recruit(fishery.stock, F - step, condition)[4]
+        )
+
+    F, width = np.zeros(len(fishery.draws)), ceiling
+    aim = slope(F) / 10
+    for _ in range(26):
+        width /= 2
+        F += width * (slope(F + width) > aim)
+    return F
+
+
+def reference_points(fishery: Fishery, ceiling: float) -> dict[str, Array]:
+    """MSY, F0.1 and, given prices, maximum economic yield, by draw, with F at most `ceiling`."""
+
+    def best(name: str) -> dict[str, Array]:
+        F = _peak(lambda F: steady_state(fishery, F)[name], ceiling, len(fishery.draws))
+        return {key: value[0] for key, value in steady_state(fishery, F[None]).items()}
+
+    at = best("catch")
+    points = {
+        "msy": at["catch"],
+        "bmsy": at["biomass"],
+        "fmsy": at["fishing"],
+        "f01": f_tenth(fishery, ceiling),
+    }
+    if fishery.demand is not None:
+        at = best("profit")
+        points |= {
+            "mey": at["catch"],
+            "bmey": at["biomass"],
+            "fmey": at["fishing"],
+            "mey_profit": at["profit"],
+        }
+    return points
