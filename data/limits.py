@@ -1,0 +1,11 @@
+"""How much a file may hold. Past a limit it is refused at once."""
+
+FILE_BYTES = 50_000_000
+UNPACKED_BYTES = 200_000_000
+CELLS = 5_000_000
+COLUMNS = 5_000
+YEARS = 1_000
+INDICES = 100
+AGES = 200
+WORKBOOK_MEMORY_BYTES = 2_000_000_000
+WORKBOOK_SECONDS = 120

@@ -1,0 +1,57 @@
+"""The keys that settle what a file leaves open. They are keys of the study's `[data]` table."""
+
+import codecs
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+Label = str | int | float
+
+
+class Options(BaseModel):
+    """How to read a file. Most files need none of these."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    sheet: str | int | None = None
+    """The sheet of a workbook, by name or by its number from 1."""
+    stock: str | int | None = None
+    """The stock to take from a table of several."""
+    where: dict[str, Label | list[Label]] = Field(default_factory=dict)
+    """Keep the rows in which each of these columns has the given value, or one of the given values."""
+    years: tuple[int, int] | None = None
+    """The first and last year to keep."""
+    columns: dict[str, str | list[str]] = Field(default_factory=dict)
+    """Tidy name -> the file's header. Several headers are summed."""
+    ignore: list[str] = Field(default_factory=list)
+    """Headers of columns to leave out."""
+    missing: list[Label] = Field(default_factory=list)
+    """Further marks for a missing value."""
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    unit: str | None = None
+    """The unit of catch and biomass. Columns that state another are converted to it."""
+    units: dict[str, str] = Field(default_factory=dict)
+    """Column (its header or tidy name) -> the unit that its numbers are in."""
+    errors: Literal["log", "cv", "natural"] | None = None
+    """What the error columns hold: standard errors of the log, CVs, or errors in the series' own unit."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            if name is not None:
+                "".encode(codecs.lookup(name).name)
+        except LookupError:
+            raise ValueError(f"unknown encoding '{name}'; try 'utf-8', 'cp1252' or 'utf-16'") from None
+        return name
+
+    @field_validator("years")
+    @classmethod
+    def _in_order(cls, years: Any) -> Any:
+        if years is not None and years[0] > years[1]:
+            raise ValueError("give the first year, then the last")
+        return years
+
+
+DEFAULT = Options.model_construct()

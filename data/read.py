@@ -1,0 +1,262 @@
+"""Read users' tables.
+
+    file -> grid of cells -> header and rows -> one stock's rows -> series by year -> tidy table
+
+Each step is a module: `grid`, `layout`, `selection`, `yearly` with `series` and `combine`, and `tidy`.
+They work on plain lists, so that checking a file does not wait for pandas.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gadus.data.cells import is_number, listed, quoted, spans, text, time
+from gadus.data.combine import combine
+from gadus.data.errors import DataError
+from gadus.data.grid import load
+from gadus.data.headers import MEASURES, key, understand
+from gadus.data.ices import read_as_ices
+from gadus.data.layout import Block, find_block
+from gadus.data.options import DEFAULT, Options
+from gadus.data.selection import (
+    check_used,
+    choose_rows,
+    latest_assessment,
+    name_columns,
+    pick_stock,
+    segments,
+    split_stocks,
+    widen,
+)
+from gadus.data.series import Series, read_series
+from gadus.data.tidy import Table, tidy
+from gadus.data.wide_ages import is_at_age
+from gadus.data.yearly import by_year, dated_rows, is_summary
+
+__all__ = ["ROLES", "Table", "read_rows", "read_stocks", "read_table"]
+
+ROLES = ("catch", "index", "se", "biomass", "price", "cost", "effort", "covariates")
+Used = set[tuple[str, str]]
+
+
+@dataclass
+class _Input:
+    """A file or a sheet: the role that it is given, and its rows by stock."""
+
+    role: str
+    stocks: dict[str | None, Block]
+
+    @property
+    def block(self) -> Block:
+        return next(iter(self.stocks.values()))
+
+
+def read_table(source: Any, options: Options | None = None) -> Table:
+    """One stock's yearly table.
+
+    `source` is a path, a DataFrame, or a mapping from roles (`ROLES`, and "file" for a table of several
+    roles) to either. These are joined on year.
+    """
+    options, used = options or DEFAULT, set[tuple[str, str]]()
+    inputs = _inputs(source, options, used)
+    return _table(inputs, options.stock, options, used)
+
+
+def read_stocks(source: Any, options: Options | None = None) -> dict[str, Table | DataError]:
+    """Each stock's table, or what is wrong with it."""
+    options, used = options or DEFAULT, set[tuple[str, str]]()
+    inputs = _inputs(source, options, used)
+    names = dict.fromkeys(name for one in inputs for name in one.stocks if name is not None)
+    if not names:
+        raise DataError(
+            f"{inputs[0].block.source}: no column names the stocks. The columns are "
+            f'{listed(inputs[0].block.header)}. Name it with `[data] columns = {{ stock = "..." }}`.'
+        )
+    tables: dict[str, Table | DataError] = {}
+    for name in names if options.stock is None else [str(options.stock)]:
+        try:
+            tables[name] = _table(inputs, name, options, used)
+        except DataError as error:
+            tables[name] = error
+    return tables
+
+
+def read_rows(source: Any, options: Options | None = None) -> Table:
+    """A table whose rows are days, trips or years, kept in their order. It need not have a year."""
+    options, used = options or DEFAULT, set[tuple[str, str]]()
+    first, *others = _inputs(source, options, used, need_role=False)
+    if others:
+        sheets = listed(one.block.source for one in (first, *others))
+        raise DataError(f"several tables could be meant: {sheets}. Choose one with `[data] sheet`.")
+    name, block = pick_stock(first.stocks, options.stock)
+    block = _prepared(block, options, used)
+    check_used(options, used, [block])
+    years = [
+        j for j in block.having("year") if any(map(time, block.column(j)[:20])) or block.headings[j].given
+    ]
+    found: list[Series] = []
+    if years:
+        block = block.only([years[0], *(j for j in range(len(block.header)) if j != years[0])])
+        block, times = dated_rows(block, options)
+        values = {i: float(moment.year) for i, moment in enumerate(times)}
+        found = [Series("year", "", "year", "", values, block.source, given=True)] if times else []
+    elif options.years:
+        raise DataError(f"{block.source}: has no year column, which `[data] years` needs.")
+    else:
+        block = _without_notes(block)
+    remarks = block.remarks
+    columns = list(range(bool(years), len(block.header)))
+    found += combine(read_series(block, columns, options, "", remarks), remarks)
+    table = tidy(found, options, remarks, source=block.source, yearly=False)
+    columns_in_order = dict(sorted(table.columns.items(), key=lambda pair: pair[0] != "year"))
+    return replace(table, name=name, columns=columns_in_order)
+
+
+def _without_notes(block: Block) -> Block:
+    def is_data(row: list[str | float]) -> bool:
+        label = text(row[0])
+        return any(map(is_number, row)) and not is_summary(label) and not label.startswith("#")
+
+    data = block.take([i for i, row in enumerate(block.rows) if is_data(row)])
+    if skipped := set(block.lines) - set(data.lines):
+        data.remarks.append(f"Notes or totals, not data: line {spans(skipped)}.")
+    return data
+
+
+def _inputs(source: Any, options: Options, used: Used, *, need_role: bool = True) -> list[_Input]:
+    sources = source if isinstance(source, Mapping) else {"file": source}
+    if not sources or set(sources) - {"file", *ROLES}:
+        raise DataError(
+            f"give a file for some of the roles {listed(ROLES)}, not for {listed(map(str, sources))}."
+        )
+    inputs = []
+    for role in ("file", *ROLES):
+        if sources.get(role) is not None:
+            for own, block in _blocks(
+                sources[role], "" if role == "file" else role, options, need_role=need_role
+            ):
+                block = choose_rows(block, options, used)
+                inputs.append(_Input(own, split_stocks(name_columns(block, options, used))))
+    return inputs
+
+
+def _sheet_role(sheet: str) -> str:
+    role = understand(sheet).role
+    return "catch" if role == "landings" else role if role in ROLES else ""
+
+
+def _blocks(source: Any, role: str, options: Options, *, need_role: bool) -> list[tuple[str, Block]]:
+    """The table of a file with its role, or those of a workbook's sheets."""
+    grids = load(source, options)
+    found: list[tuple[str, Block]] = []
+    faults, skipped = [], []
+    for grid in grids:
+        try:
+            if grid.lowestoft or is_at_age(block := find_block(grid)):
+                raise DataError(f"{grid.source}: this is a table at age, not of yearly totals.")
+        except DataError as fault:
+            faults.append(fault)
+            skipped.append(grid.sheet)
+            continue
+        own = role if role and len(grids) == 1 else _sheet_role(grid.sheet)
+        mixed = (
+            len({h.role for h in block.headings if h.role in MEASURES and len(key(h.text)) > 1} - {"se"}) > 1
+        )
+        found.append(("" if mixed and own != role else own, block))
+    if not found:
+        raise faults[0] if len(faults) == 1 else DataError(" ".join(map(str, faults[:3])))
+    if len(found) > 1:
+        named = {
+            name
+            for names in options.columns.values()
+            for name in ([names] if isinstance(names, str) else names)
+        }
+
+        def wanted(own: str, block: Block) -> bool:
+            if role:
+                return own == role or bool(block.having(role) and not own)
+            return bool(
+                own or widen(block).having(*MEASURES) or any(block.search(n) is not None for n in named)
+            )
+
+        chosen = [(own, block) for own, block in found if wanted(own, block)]
+        _check_sheets(chosen or found, alone=bool(role) or not need_role or not chosen)
+        skipped += [
+            block.source.rpartition(", sheet ")[2].strip("'")
+            for own, block in found
+            if not wanted(own, block)
+        ]
+        found = chosen
+    if skipped:
+        found[0][1].remarks.append(f"Sheets not used: {listed(skipped)}. `[data] sheet` picks one.")
+    return [(role or own, block) for own, block in found]
+
+
+def _check_sheets(sheets: list[tuple[str, Block]], *, alone: bool) -> None:
+    """Sheets are joined only if no two hold the same thing."""
+    claims = [
+        role
+        for own, block in sheets
+        for role in ({own} if own else {h.role.replace("landings", "catch") for h in block.headings})
+        if role in MEASURES - {"index", "se"}
+    ]
+    if len(sheets) > 1 and (alone or len(set(claims)) < len(claims)):
+        file, _, _ = sheets[0][1].source.rpartition(", sheet ")
+        names = [block.source.rpartition(", sheet ")[2][1:-1] for _, block in sheets]
+        raise DataError(
+            f'{file}: several sheets could be meant: {listed(names)}. Set `[data] sheet = "{names[0]}"`.'
+        )
+
+
+def _prepared(block: Block, options: Options, used: Used) -> Block:
+    block = widen(read_as_ices(latest_assessment(block)))
+    return name_columns(replace(block, remarks=list(block.remarks)), options, used)
+
+
+def _table(inputs: list[_Input], stock: str | int | None, options: Options, used: Used) -> Table:
+    found: list[Series] = []
+    remarks: list[str] = []
+    names, blocks = [], []
+    for one in inputs:
+        name, block = (
+            pick_stock(one.stocks, stock)
+            if one.role != "covariates" or len(one.stocks) > 1
+            else (None, one.block)
+        )
+        names += [name] if name else []
+        blocks.append(block := _prepared(block, options, used))
+        own: list[Series] = []
+        said: list[str] = []
+        for segment in segments(block):
+            series, more = by_year(segment, options, one.role)
+            own += series
+            said += more
+        found += _of_role(own, one.role, block, said)
+        remarks += [f"{block.source}: {remark}" for remark in said] if len(inputs) > 1 else said
+    check_used(options, used, blocks)
+    source = " and ".join(dict.fromkeys(block.source for block in blocks))
+    if stock is not None and not names:
+        raise DataError(f"{source}: no column names the stocks, so `[data] stock` cannot pick '{stock}'.")
+    if len(inputs) > 1 and len(set(names)) > 1:
+        remarks.append(f"Check: the files name different stocks, {listed(dict.fromkeys(names))}.")
+    if len(inputs[0].stocks) > 1:
+        source += f", stock {quoted(names[0])}"
+        found = [replace(series, source=source) for series in found]
+    return replace(tidy(found, options, remarks, source=source, yearly=True), name=next(iter(names), None))
+
+
+def _of_role(found: list[Series], role: str, block: Block, remarks: list[str]) -> list[Series]:
+    """What a file contributes: everything, or the series of the role that it is given."""
+    if role == "covariates":
+        return [replace(s, role="", name=s.name if s.given and not s.role else s.header) for s in found]
+    found = combine(found, remarks)
+    if not role:
+        return found
+    kept = [
+        s for s in found if s.role == role or s.given or (s.role == "se" and role in ("index", "biomass"))
+    ]
+    if not any(series.role == role for series in kept):
+        raise DataError(f"{block.source}: has no {role} values. Its columns are {listed(block.header)}.")
+    if others := [series.header for series in found if series not in kept]:
+        remarks.append(f"Not used, as this is the {role} file: {listed(others)}.")
+    return kept

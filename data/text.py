@@ -1,0 +1,246 @@
+"""Text files: their encoding, and how their lines split into fields."""
+
+import codecs
+import csv
+import re
+from bisect import bisect_right
+from itertools import islice
+
+from gadus.data import limits
+from gadus.data.cells import is_missing, is_number, time
+from gadus.data.errors import DataError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_OTHER_FORMATS = {
+    b"%PDF": "a PDF",
+    b"\x1f\x8b": "a gzip archive or an R data file",
+    b"\x89HDF": "a netCDF or HDF5 file",
+    b"PAR1": "a Parquet file",
+}
+_SAMPLE = 200
+_TOKEN = re.compile(r'"[^"]*"|[^ \t]+(?: [(\[][^()\[\]]{0,40}[)\]])?')
+_PHRASE = re.compile(r"[^ \t]+(?: [^ \t]+)*")
+_RULE = re.compile(r"```\w*|[-=+|:_ ]*[-=_]{3}[-=+|:_ ]*")
+
+Rows = list[list[str]]
+
+
+def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, list[str]]:
+    """The file's text with plain line ends, and a remark if its encoding was a guess."""
+    for start, kind in _OTHER_FORMATS.items():
+        if content.startswith(start):
+            raise DataError(f"{name}: this is {kind}. Save the table as CSV or as a workbook.")
+    remarks = []
+    encoding = next((marked for mark, marked in _MARKS if content.startswith(mark)), encoding)
+    if encoding is None:
+        encoding = _guess_encoding(content)
+        if not encoding.startswith("utf"):
+            remarks.append(f"Not UTF-8: read as {encoding}. If names look wrong, set `[data] encoding`.")
+    try:
+        decoded = content.decode(encoding).rstrip("\x1a\0")
+    except UnicodeError as error:
+        raise DataError(f"{name}: not {encoding} text ({error}). Set `[data] encoding`.") from None
+    if "\0" in decoded:
+        raise DataError(f"{name}: neither text nor a workbook. Save the table as CSV, XLSX, XLS or ODS.")
+    if re.match(r'\s*(<[!?a-zA-Z]|\{\s*"|\[\s*[{\[])', decoded[:200]):
+        raise DataError(f"{name}: this is HTML, XML or JSON, not a table. Save the table as CSV.")
+    return decoded.replace("\r\n", "\n").replace("\r", "\n"), remarks
+
+
+def _guess_encoding(content: bytes) -> str:
+    head = content[:2000]
+    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > len(head) / 4:
+            return encoding
+    # Western words have a stray accent among plain letters. Runs of high bytes are another script.
+    for encoding in ("utf-8",) if re.search(rb"[\x80-\xff]{4}", content) else ("utf-8", "cp1252"):
+        try:
+            content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        return encoding
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(content[:200_000]).best()
+    return best.encoding if best else "latin-1"
+
+
+def split_fields(content: str, name: str, remarks: list[str]) -> tuple[Rows, list[int], str]:
+    """The rows, their line numbers, and the delimiter (a space for aligned text)."""
+    if content.count("\n") > limits.CELLS // 2 or max(map(content.count, ",;\t|")) > limits.CELLS:
+        raise DataError(f"{name}: past the limit of {limits.CELLS:,} cells.")
+    lines = ["" if len(line) < 400 and _RULE.fullmatch(line) else line for line in content.split("\n")]
+    if declared := re.fullmatch(r'"?sep=([,;\t|])"?[,;\s]*', lines[0], re.IGNORECASE):
+        lines[0], delimiter = "", declared[1]
+    else:
+        delimiter = _delimiter([line[:5000] for line in islice(filter(str.strip, lines), _SAMPLE)])
+    if delimiter == " ":
+        return _aligned(lines, name), list(range(1, len(lines) + 1)), delimiter
+    rows, numbers = _delimited(lines, delimiter, name)
+    if delimiter == ",":
+        _rejoin(rows, remarks)
+    return rows, numbers, delimiter
+
+
+def _is_value(field: str) -> bool:
+    return is_number(field) or time(field) is not None
+
+
+def _delimiter(sample: list[str]) -> str:
+    """The delimiter that sets numbers apart on the most lines. Commas and spaces also occur inside numbers."""
+    lines, clean = {}, {}
+    for delimiter in "\t;|, ":
+        lines[delimiter] = clean[delimiter] = 0
+        for line in sample:
+            if delimiter not in line:
+                continue
+            if delimiter == " ":
+                fields = _tokens(line)
+            else:
+                fields = [
+                    f.strip() for f in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+                ]
+            values = sum(map(_is_value, fields[:50]))
+            broken = sum(field[:1].isdigit() and not _is_value(field) for field in fields[:50])
+            if len(fields) > 1:
+                lines[delimiter] += values > broken
+                clean[delimiter] += values - broken
+    most = max(lines.values())
+    if most == 0:
+        return max(",;\t|", key=lambda delimiter: sum(delimiter in line for line in sample))
+    for delimiter in "\t;|":
+        if lines[delimiter] >= 0.7 * most:
+            return delimiter
+    return (
+        ","
+        if lines[","] >= 0.7 * most and (clean[","] >= clean[" "] or '"' in sample[-1])
+        else (max(", ", key=lambda delimiter: (lines[delimiter], clean[delimiter])))
+    )
+
+
+def _delimited(lines: list[str], delimiter: str, name: str) -> tuple[Rows, list[int]]:
+    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=False)
+    rows, numbers, start = [], [], 1
+    try:
+        for row in reader:
+            if reader.line_num == start and any(field.startswith(' "') for field in row):
+                row = next(csv.reader([lines[start - 1]], delimiter=delimiter, skipinitialspace=True))
+            if reader.line_num > start and _swallows_rows(row, delimiter):
+                raise DataError(f"{name}, line {start}: a quotation mark opens here and is not closed.")
+            rows.append(row)
+            numbers.append(start)
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise DataError(f"{name}, line {start}: cannot be split into fields ({error}).") from None
+    return _without_padding(rows) if delimiter == "\t" else rows, numbers
+
+
+def _swallows_rows(row: list[str], delimiter: str) -> bool:
+    """Whether a field that spans lines holds what look like rows of data."""
+    inner = (line.split(delimiter) for field in row for line in field.split("\n")[1:])
+    return any(sum(_is_value(field.strip()) for field in fields) >= 2 for fields in inner)
+
+
+def _without_padding(rows: Rows) -> Rows:
+    """Drop the tabs that only line columns up: rows differ in length, yet all hold as many values."""
+    table = [row for row in rows if sum(bool(field.strip()) for field in row) > 1]
+    filled = {sum(bool(field.strip()) for field in row) for row in table}
+    if len(filled) == 1 and len({len(row) for row in table}) > 1:
+        return [[field for field in row if field.strip()] for row in rows]
+    return rows
+
+
+def _rejoin(rows: Rows, remarks: list[str]) -> None:
+    """Mend text such as `Bmgt, Bpa`, saved without quotes, where that explains a row's extra fields."""
+    width = next((len(row) for row in rows if len(row) > 2), 0)
+    mended = ""
+    for row in rows:
+        if len(row) > width:
+            cuts = [j for j in range(1, len(row)) if row[j][:1] == " " and row[j][1:2].isalpha()]
+            if len(cuts) == len(row) - width and not any(_is_value(row[j - 1].strip()) for j in cuts):
+                for j in reversed(cuts):
+                    row[j - 1 : j + 1] = [f"{row[j - 1]},{row[j]}"]
+                    mended = row[j - 1]
+    if mended and sum(len(row) == width for row in rows) > len(rows) / 2:
+        remarks.append(
+            f"Rows had more fields than the header: '{mended[:60]}' lacks quotes, and is one field."
+        )
+
+
+def _tokens(line: str) -> list[str]:
+    return [token.strip('"') for token in _TOKEN.findall(line)]
+
+
+def _aligned(lines: list[str], name: str) -> Rows:
+    """Text set out with spaces. Where cells are blank or hold spaces, position tells the columns apart."""
+    rows = [_tokens(line) for line in lines]
+    if sum(map(len, rows)) > limits.CELLS:
+        raise DataError(f"{name}: past the limit of {limits.CELLS:,} cells.")
+    data = [i for i, row in enumerate(rows) if _is_data(row)]
+    if not data:
+        return rows
+    above = [i for i in range(data[0]) if rows[i]][-1:]
+    for i in above:
+        if rows[i][0] == "#":
+            lines[i], rows[i] = lines[i].replace("#", " ", 1), rows[i][1:]
+    table = above + data
+    if len({len(rows[i]) for i in table}) == 1:
+        return rows
+    phrases = {i: _PHRASE.findall(lines[i]) for i in table}
+    if len({len(row) for row in phrases.values()}) == 1 and len(phrases[data[0]]) > 1:
+        return [phrases.get(i, row) for i, row in enumerate(rows)]
+    widths = {len(rows[i]) for i in data}
+    if any("  " in lines[i].strip() for i in data) and (placed := _by_position(lines, above, data)):
+        return [placed.get(i, row) for i, row in enumerate(rows)]
+    if len(widths) > 1:
+        short = next(i for i in data if len(rows[i]) < max(widths))
+        raise DataError(
+            f"{name}, line {short + 1}: {len(rows[short])} values where other lines have {max(widths)}, and "
+            "the columns do not line up, so it is unclear which is missing. Write NA in the gaps."
+        )
+    return rows
+
+
+def _is_data(row: list[str]) -> bool:
+    values = sum(_is_value(token) or is_missing(token) for token in row[:50])
+    if len(row) == 1:
+        return time(row[0]) is not None
+    return bool(row) and not row[0].startswith("#") and values >= max(2, len(row[:50]) / 2)
+
+
+def _by_position(lines: list[str], above: list[int], data: list[int]) -> dict[int, list[str]] | None:
+    """Cut the lines at the gutters that run through all of the data. None if there are no such gutters."""
+    found = {i: list(_TOKEN.finditer(lines[i].expandtabs())) for i in above + data}
+    columns: list[list[int]] = []
+    for start, end in sorted({match.span() for i in data for match in found[i]}):
+        if columns and start < columns[-1][1]:
+            columns[-1][1] = max(end, columns[-1][1])
+        else:
+            columns.append([start, end])
+    if len(columns) > limits.COLUMNS or len(columns) * len(data) > limits.CELLS:
+        return None
+    headings = [match for i in above for match in _PHRASE.finditer(lines[i].expandtabs())]
+    if len(headings) > len(columns):  # some heading has nothing beneath it
+        columns += [
+            [*m.span()] for m in headings if not any(a < m.end() and m.start() < b for a, b in columns)
+        ]
+        columns.sort()
+    starts = [start for start, _ in columns]
+    placed = {}
+    for i, matches in found.items():
+        row = [""] * len(columns)
+        for match in matches:
+            after = bisect_right(starts, match.start())
+            near = range(max(after - 1, 0), min(after + 1, len(columns)))
+            j = max(near, key=lambda j: min(columns[j][1], match.end()) - max(columns[j][0], match.start()))
+            if row[j] and i not in above and _is_value(match[0]):
+                return None
+            row[j] = f"{row[j]} {match[0]}".strip().strip('"')
+        placed[i] = row
+    return None if any("" in placed[i][1:] for i in above) else placed
