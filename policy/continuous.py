@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gadus.policy.compiled import Array, Handle, call1, handle, inner, kernel
-from gadus.policy.landmarks import MORATORIUM, PULSE, RESIDUAL, TARGET, TARGET_VALUE, Problem, Solution
+from gadus.policy.landmarks import MORATORIUM, PULSE, RESIDUAL, TARGET, Problem, Solution
 from gadus.policy.payoff import Economy, economy_of, payoff
 from gadus.policy.search import maximiser
 
@@ -184,13 +184,10 @@ def solve(problem: Problem, solution: Solution, first: int) -> None:
                     states[0] = states[k]
             count = min(count, 1)
         for k in range(count):
-            own = _sustainable(stock, states[k]) / stock.discount if stock.discount > 0 else 0.0
-            above = min(max(np.searchsorted(grid, states[k]), 1), len(grid) - 1)
-            share = (states[k] - grid[above - 1]) / (grid[above] - grid[above - 1])
-            rival = value[above - 1] + share * (value[above] - value[above - 1])
             moratorium = _march(stock, K, states[k], grid, harvest, value, prices)
-            if not rival > own:
-                marks[TARGET], marks[TARGET_VALUE] = states[k] if states[k] > 1e-5 * K else 0.0, own
+            below = max(np.searchsorted(grid, states[k]) - 1, 0)
+            if k == 0 or harvest[below] < call1(stock.g, grid[below]):  # else a lower state is better still
+                marks[TARGET] = states[k] if states[k] > 1e-5 * K else 0.0
                 marks[MORATORIUM] = moratorium
         scale = abs(payoff(economy, call1(stock.g, K / 2), K) - payoff(economy, 0.0, K)) + 1e-300
         marks[RESIDUAL], marks[PULSE] = _audit(stock, grid, harvest, prices, scale)

@@ -72,7 +72,9 @@ def evaluate_rules(
     progress("Working out the catch options", 0)
     groups = {
         "summary": summary,
-        "fans": _fans(world, rules),
+        "fans": _fans(
+            world, sorted(rules, key=lambda rule: rule.name != advice) if len(rules) > 16 else rules
+        ),
         "variance": _variance(base, rules, lambda fresh: make_world(settings, fresh), noise),
     }
     groups = {name: group.rename(rule="variant") for name, group in groups.items()}
@@ -142,7 +144,7 @@ def _unstacked(part: xr.Dataset, axes: Mapping[str, list[float]]) -> xr.Dataset:
     return xr.Dataset(variables, {**part.coords, **axes})
 
 
-def _shown(rules: Sequence[Variants]) -> list[Variants]:
+def shown(rules: Sequence[Variants]) -> list[Variants]:
     """All the variants if they are few, else each rule's first."""
     return list(rules) if sum(map(len, rules)) <= 16 else [next(rule.chunks(1)) for rule in rules[:16]]
 
@@ -150,7 +152,7 @@ def _shown(rules: Sequence[Variants]) -> list[Variants]:
 def _fans(world: World, rules: Sequence[Variants]) -> xr.Dataset:
     """Quantiles of the paths, so that a report needs none of the paths themselves."""
     fans = []
-    for rule in _shown(rules):
+    for rule in shown(rules):
         cube = simulate(world, [rule])
         paths = cube[[name for name, variable in cube.data_vars.items() if variable.ndim == 3]].compute()
         fan = paths.quantile(FAN, "draw", skipna=False, keep_attrs=True)
@@ -167,11 +169,11 @@ def _variance(
     too it is both shares, and what remains is the parameters', today's stock among them. A year of collapse
     or recovery is compared over the draws that have one in both runs.
     """
-    shown = _shown(rules)
-    first = per_draw(base.sel(rule=[label for rule in shown for label in rule.labels])).to_dataarray("metric")
+    few = shown(rules)
+    first = per_draw(base.sel(rule=[label for rule in few for label in rule.labels])).to_dataarray("metric")
     parts = []
     for fresh in (noise.redraw("assessment"), noise.redraw("assessment", "process")):
-        again = per_draw(simulate(make_world(fresh), shown, paths=False)).to_dataarray("metric")
+        again = per_draw(simulate(make_world(fresh), few, paths=False)).to_dataarray("metric")
         parts.append(_mean((again - first) ** 2) / 2)
     total = _mean((first - _mean(first)) ** 2)
     assessment, both = (part.clip(max=total) for part in parts)

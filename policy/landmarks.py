@@ -9,7 +9,7 @@ from gadus.policy.compiled import Array, Handle, Handles, call1, inner
 from gadus.policy.payoff import Economies
 
 TARGET, TARGET_VALUE, MORATORIUM, RESIDUAL, PULSE = range(5)
-"""The columns of `Solution.marks`."""
+"""The columns of `Solution.marks`, which start at 0. TARGET_VALUE is needed at discount 0 alone."""
 
 NEARLY_UNDISCOUNTED = 1e-7
 """Stands in for a discount rate of 0 where the equations need a positive one."""

@@ -24,10 +24,24 @@ SEEN = ("biomass", "ssb", "last_biomass", "last_ssb", "last_tac", "last_catch", 
 LIMITS = ("smoothing", "max_change", "suspend_below", "min_tac", "max_tac", "first_tac")
 """Keys that wrap any rule, in the order in which they act."""
 
+_SOLVED_KEYS = {"ices": "percentile", "plug-in": "discount"}
+
 _RANGES = {"smoothing": (0, 1), "weight": (0, 1), "percentile": (0.1, 99.9), "trigger": (1e-300, math.inf)}
 _RANGES |= {"target": _RANGES["trigger"]}
 _RANGES |= dict.fromkeys(
-    (*LIMITS[1:], "catch", "rate", "f", "fmsy", "escapement", "restart", "floor", "ceiling", "sd"),
+    (
+        *LIMITS[1:],
+        "catch",
+        "rate",
+        "f",
+        "fmsy",
+        "escapement",
+        "restart",
+        "floor",
+        "ceiling",
+        "sd",
+        "discount",
+    ),
     (0, math.inf),
 )
 
@@ -60,7 +74,7 @@ class Rule(Settings):
     __pydantic_extra__: dict[str, Numbers]
 
     solved: ClassVar[tuple[str, ...]] = ("plug-in", "bayes", "status-quo", "ices")
-    """Forms that the study itself supplies, and that take no parameters."""
+    """Forms that the study itself supplies. They take limits, and the one key that `_SOLVED_KEYS` lists."""
 
     name: str = Field(min_length=1)
     form: Any
@@ -74,7 +88,8 @@ class Rule(Settings):
         if isinstance(form, str) and form not in RULES.names:
             if form not in (*cls.solved, "table"):
                 raise unknown("rule form", form, [*RULES.names, *cls.solved, "table"])
-            return {}
+            key = _SOLVED_KEYS.get(form)
+            return {key: inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY)} if key else {}
         arguments = inspect.signature(RULES.get(form).function).parameters
         return {name: argument for name, argument in arguments.items() if name not in SEEN}
 
@@ -123,7 +138,10 @@ class Rule(Settings):
 
     @property
     def is_solved(self) -> bool:
-        return self.form in self.solved and {*self.values, *self.tune} <= set(LIMITS)
+        return self.form in self.solved and {*self.values, *self.tune} <= {
+            *LIMITS,
+            _SOLVED_KEYS.get(self.form),
+        }
 
     def variants(self, solved: Mapping[str, Formula] | None = None) -> "Variants":
         """Every combination of this rule's listed values. `solved` holds the study's own forms."""
@@ -131,6 +149,10 @@ class Rule(Settings):
             if self.form not in (solved or {}):
                 raise InputError(f"rule '{self.name}': this study has no '{self.form}' rule of its own.")
             function = (solved or {})[self.form]
+            if extra := {*self.values, *self.tune} - {*LIMITS, *inspect.signature(function).parameters}:
+                raise InputError(
+                    f"rule '{self.name}': this study's '{self.form}' rule takes no {min(extra)}."
+                )
         elif self.points:
             function = TableRule(*np.array(self.points).T)
         else:

@@ -13,6 +13,7 @@ from gadus.policy.rules import as_numbers
 
 ANNUAL_RATE = 0.9
 CONTINUOUS_RATE = 3.0
+STANDARD_RULES = ("closed", "status-quo", "ices", "plug-in", "bayes")
 
 
 def _listed(given: Any) -> list[float]:

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.stats import qmc
 
 from gadus.policy.loop import World, simulate
-from gadus.policy.metrics import first_fair_year
+from gadus.policy.metrics import binomial_error, first_fair_year
 from gadus.policy.rule_forms import closed
 from gadus.policy.rules import Variants
 
@@ -15,13 +15,17 @@ ROUNDS = 5
 POINTS = 32
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class RiskLimit:
     """Prob3 may not pass `limit`, counted from the year `start` on."""
 
     limit: float
     start: int
-    attainable: bool = True
+    attainable: bool
+    ceilings: xr.DataArray
+    """The highest p_y that tuning allows, in each year that is judged."""
+    closed: xr.DataArray
+    """p_y of a closed fishery."""
 
     @classmethod
     def fair(cls, world: World, limit: float, *, years: int | None = None) -> "RiskLimit":
@@ -31,9 +35,26 @@ class RiskLimit:
         """
         risk = simulate(world, [Variants("closed", closed)], paths=False).p_below[0, :years]
         start = first_fair_year(risk, limit)
+        attainable = start is not None
         if start is None:
-            return cls(float(risk[-1]) + limit, int(risk.year[-1]), attainable=False)
-        return cls(limit, start)
+            limit, start = float(risk[-1]) + limit, int(risk.year[-1])
+        risk = risk.sel(year=slice(start, None)).drop_vars("rule")
+        return cls(limit, start, attainable, xr.full_like(risk, limit), risk)
+
+    def for_tuning(self, world: World) -> "RiskLimit":
+        """The same limit, for tuning on the other draws of `world`.
+
+        The risk that fishing adds is held one Monte Carlo error short of the room that a closed fishery
+        leaves. Without that margin, half of all tuned rules would be reported as just over the limit.
+        """
+        base = simulate(world, [Variants("closed", closed)], paths=False).p_below[0].drop_vars("rule")
+        room = (self.limit - self.closed).clip(0, 1)
+        allowed = (room - np.sqrt(2) * binomial_error(room, len(world.draws))).clip(min=0)
+        return replace(self, ceilings=base.sel(year=room.year) + allowed)
+
+    def excess(self, cube: xr.Dataset) -> xr.DataArray:
+        """By how much each rule's worst year is over its ceiling, or 0."""
+        return (cube.p_below - self.ceilings).max("year").clip(min=0)
 
     def prob3(self, cube: xr.Dataset) -> xr.DataArray:
         return cube.p_below.sel(year=slice(self.start, None)).max("year")
@@ -53,7 +74,7 @@ def tune(world: World, rule: Variants, bounds: dict[str, tuple[float, float]], r
         cube = simulate(
             world, [replace(rule, values=values | dict(zip(bounds, points.T, strict=True)))], paths=False
         )
-        excess = np.maximum(risk.prob3(cube).values - risk.limit, 0)
+        excess = risk.excess(cube).values
         best = points[np.lexsort([-cube.objective.mean("draw").values, excess])[0]]
         reach = (high - low) * min(2 / len(spread) ** (1 / len(bounds)), 0.35)
         low, high = np.maximum(best - reach, lowest), np.minimum(best + reach, highest)

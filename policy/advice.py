@@ -1,0 +1,227 @@
+"""From the draws of one stock to advice: tune on half of them, and report on the other half."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gadus.models.checks import Check, checks_dataset, read_checks
+from gadus.models.noise import Noise
+from gadus.models.progress import Progress, silent
+from gadus.policy import bayes
+from gadus.policy.compiled import Array
+from gadus.policy.conditions import Scenario
+from gadus.policy.evaluation import evaluate_rules, shown
+from gadus.policy.fishery import Fishery
+from gadus.policy.information import gains, value_of_information
+from gadus.policy.loop import simulate
+from gadus.policy.managers import assessment_today
+from gadus.policy.metrics import STOCK
+from gadus.policy.past import PERFECT, replay
+from gadus.policy.rules import Rule, TableRule, Variants
+from gadus.policy.settings import STANDARD_RULES, BayesSettings, StockEvaluation
+from gadus.policy.stock import StockWorld, after_interim_year
+from gadus.policy.tables import DrawTable, IcesRule, KnotRule, PlugInRule, StatusQuo
+from gadus.policy.tuning import RiskLimit, tune
+
+FEWEST_DRAWS = 1000
+"""A smaller set of draws, such as a point estimate, is repeated under fresh noise to make this many."""
+TUNING_DRAWS = 4000
+TUNING_YEARS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Half:
+    """Some of the draws, with their optimal rules and values."""
+
+    fishery: Fishery
+    harvest: DrawTable
+    value: DrawTable
+    today: Array
+
+    def world(self, settings: StockEvaluation, noise: Noise, *, perfect: bool = False) -> StockWorld:
+        return StockWorld(
+            self.fishery, settings, noise, today=self.today, terminal=self.value, perfect=perfect
+        )
+
+
+def positions(total: int, parity: int, wanted: int | None) -> Any:
+    """Every second draw from `parity` on, thinned or repeated to the number wanted."""
+    half = np.arange(min(parity, total - 1), total, 2)
+    wanted = wanted or max(len(half), FEWEST_DRAWS)
+    return half[np.arange(wanted) * len(half) // wanted]
+
+
+def _take(fishery: Fishery, chosen: Any) -> Fishery:
+    part = fishery.take(chosen)
+    if len(set(chosen)) < len(chosen):
+        part = replace(part, draws=part.draws.assign_coords(draw=np.arange(len(chosen))))
+    return part
+
+
+def _half(fishery: Fishery, optimal: xr.Dataset, chosen: Any) -> Half:
+    # A draw that the solver failed on stays in every simulation; only its own optimum is then unknown.
+    tables = (
+        DrawTable(optimal.biomass.values, optimal[name].fillna(0).values[chosen])
+        for name in ("harvest", "value")
+    )
+    return Half(_take(fishery, chosen), next(tables), next(tables), assessment_today(fishery))
+
+
+def advise(
+    fishery: Fishery,
+    optimal: xr.Dataset,
+    rules: Sequence[Rule] = (),
+    *,
+    settings: StockEvaluation,
+    search: BayesSettings,
+    scenarios: Sequence[Scenario] = (),
+    seed: int = 0,
+    progress: Progress = silent,
+) -> xr.DataTree:
+    """Judge the standard rules and `rules`. `optimal` holds each draw's annual rule, over (draw, biomass).
+
+    To the groups of `evaluate_rules` this adds `rules`, `regret`, `information` and `replay`.
+    """
+    noise, history = Noise(seed), fishery
+    if settings.interim_catch is not None:
+        fishery = after_interim_year(fishery, settings.interim_catch, settings, noise)
+    chosen = positions(len(fishery), 1, settings.draws)
+    held_out = _half(fishery, optimal, chosen)
+    for_tuning = _half(fishery, optimal, positions(len(fishery), 0, None)[:TUNING_DRAWS])
+    world = held_out.world(settings, noise)
+    long_enough = settings.model_copy(update={"years": max(settings.years, TUNING_YEARS)})
+    tuning = for_tuning.world(long_enough, Noise(seed, "tuning"))
+    risk = RiskLimit.fair(world, settings.risk_limit).for_tuning(tuning)
+
+    plug_in = PlugInRule(fishery)
+    found = _find_rules(tuning, plug_in.table(fishery.policy.discount[0]), search, risk, progress)
+    solved: dict[str, Any] = {
+        "status-quo": StatusQuo(world.history["last_catch"]),
+        "ices": IcesRule(fishery),
+        "plug-in": plug_in,
+        "bayes": found["bayes"],
+    }
+    variants, tuned = [], {}
+    for rule in [*(Rule(name=name, form=name) for name in STANDARD_RULES), *rules]:
+        variants.append(rule.variants(solved))
+        if rule.tune:
+            progress(f"Tuning {rule.name}", 0)
+            variants[-1] = tune(tuning, variants[-1], rule.tune, risk)
+            tuned[rule.name] = {name: float(variants[-1].values[name][0]) for name in rule.tune}
+    tree = evaluate_rules(
+        held_out.world,
+        variants,
+        settings,
+        advice=settings.advice,
+        noise=noise,
+        scenarios=scenarios,
+        progress=progress,
+    )
+    tree.attrs |= {"estimate": float(held_out.today[0]), "tuned": json.dumps(tuned)}
+
+    progress("Measuring what uncertainty costs", 0)
+    bound = simulate(
+        held_out.world(settings, noise, perfect=True), [Variants(PERFECT, held_out.harvest)], paths=False
+    )
+    tree["regret"] = _regret(world, found, bound, risk)
+    tree["rules"] = _rule_table(found, solved["ices"], float(held_out.today[0]))
+    if search.information:
+        free = found.get("bayes, no cap", found["bayes"])
+        tree["information"] = value_of_information(tuning, world, free, bound.objective.values[0])
+    if history.draws.sizes["year"] > 2:
+        past = [rule for rule in shown(variants) if rule.name not in ("closed", "status-quo")]
+        tree["replay"] = replay(_take(history, chosen), past, settings, noise, optimal=held_out.harvest)
+        tree["checks"] = checks_dataset([*read_checks(tree), _extrapolation(history, tree)])
+    return tree
+
+
+def _find_rules(
+    tuning: StockWorld, plug_in: TableRule, search: BayesSettings, risk: RiskLimit, progress: Progress
+) -> dict[str, Any]:
+    """The Bayes rule, and those that it is compared with."""
+    task = "Tuning the Bayes rule"
+    progress(task, 0)
+    start = bayes.through(plug_in, 1.1 * float(np.median(tuning.fishery["K"])), search.knots)
+    best = bayes.optimise(tuning, start, tail=search.tail)
+    rules: dict[str, Any] = {"plug-in": plug_in}
+    progress(task, 0.4)
+    cap = risk if search.cap_risk else None
+    if cap is not None:
+        excess = cap.excess(
+            simulate(tuning, [Variants("a", best), Variants("b", plug_in)], paths=False)
+        ).values
+        if excess[0] > 0:
+            rules["bayes, no cap"], best = best, bayes.optimise(tuning, best, tail=search.tail, risk=cap)
+        if excess[1] > 0:
+            size = tune(tuning, Variants("", partial(_times, plug_in)), {"size": (0, 1)}, cap).values["size"][
+                0
+            ]
+            rules["plug-in, scaled to the cap"] = TableRule(plug_in.estimates, size * plug_in.tacs)
+    progress(task, 0.8)
+    visited = simulate(tuning, [Variants("", best)]).biomass.values
+    line = bayes.optimise(tuning, bayes.straightened(best, visited), tail=search.tail, risk=cap)
+    progress(task, 1)
+    return rules | {"bayes": best, "straight line": line}
+
+
+def _times(rule: TableRule, biomass: Array, size: Array) -> Array:
+    return size * rule(biomass)
+
+
+def _regret(world: StockWorld, found: Mapping[str, Any], bound: xr.Dataset, risk: RiskLimit) -> xr.Dataset:
+    cube = xr.concat(
+        [simulate(world, [Variants(*item) for item in found.items()], paths=False), bound], "rule"
+    )
+    objectives = dict(zip(cube.rule.values.tolist(), cube.objective.values, strict=True))
+    table = gains(world, objectives, over=objectives["bayes"], dim="policy")
+    against_bound = gains(world, objectives, over=objectives[PERFECT], dim="policy")
+    return table.assign(
+        gain=table.gain.assign_attrs(long_name="Income against the Bayes rule's"),
+        regret=(0 - against_bound.gain).assign_attrs(
+            table.gain.attrs, long_name="Income lost against perfect information"
+        ),
+        regret_error=against_bound.gain_error,
+        prob3=("policy", risk.prob3(cube).values, {"long_name": "Prob3", "units": "1"}),
+    )
+
+
+def _rule_table(found: Mapping[str, Any], ices: IcesRule, today: float) -> xr.Dataset:
+    """The rules as a manager would look them up."""
+    best: KnotRule = found["bayes"]
+    line: KnotRule = found["straight line"]
+    x = np.union1d(np.linspace(0, max(best.top, today), 10 * (len(best.tacs) - 1) + 1), today)
+    tacs = {
+        "bayes": best.at(x),
+        "straight_line": line.at(x),
+        "plug_in": found["plug-in"](x),
+        "ices": ices(x[None])[0],
+    }
+    table = xr.Dataset(
+        {
+            name: ("estimate", tac, {"long_name": f"TAC under the rule {name}", "units": STOCK})
+            for name, tac in tacs.items()
+        },
+        {"estimate": ("estimate", x, {"long_name": "Estimate of the stock", "units": STOCK})},
+    )
+    return table.assign_attrs(line_a=line.tacs[0], line_b=(line.tacs[1] - line.tacs[0]) / line.top)
+
+
+def _extrapolation(history: Fishery, tree: xr.DataTree) -> Check:
+    seen = history.draws["biomass"].median("draw")
+    path = tree["fans"]["biomass"].sel(quantile=0.5)
+    advised = path.sel(variant=tree.attrs["advice_variant"])
+    name, high, low = (
+        "Stock sizes never seen",
+        float(advised.max() / seen.max()),
+        float(advised.min() / seen.min()),
+    )
+    if high <= 1.1 and low >= 0.75:
+        return Check(name, "pass", "The advised rule keeps the stock near the range that the data cover.")
+    where = f"{high:.1f} times the largest" if high > 1.1 else f"{low:.1f} times the smallest"
+    finding = f"The advised rule takes the stock to {where} size in the data."
+    return Check(name, "warn", finding, "Growth there rests on the form and the priors: try other forms.")

@@ -1,0 +1,142 @@
+"""Rules that a study solves for itself, as tables of the estimate."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gadus.models.forms import Value
+from gadus.policy.compiled import Array, kernel
+from gadus.policy.feedback import shared_grid, solve_rules
+from gadus.policy.fishery import Fishery
+from gadus.policy.rule_forms import ICES_PERCENTILE, ices_fishing
+from gadus.policy.rules import TableRule
+
+
+@kernel
+def _by_draw(grid: Array, table: Array, x: Array) -> Array:
+    result = np.empty_like(x)
+    for d in range(x.shape[1]):
+        for v in range(x.shape[0]):
+            at = min(max(x[v, d], grid[0]), grid[-1])
+            i = max(np.searchsorted(grid, at), 1)
+            share = (at - grid[i - 1]) / (grid[i] - grid[i - 1])
+            result[v, d] = table[d, i - 1] + share * (table[d, i] - table[d, i - 1])
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class DrawTable:
+    """A function of the stock that differs by draw, on arrays over (anything, draw)."""
+
+    grid: Array
+    table: Array
+
+    def __call__(self, biomass: Array) -> Array:
+        return _by_draw(self.grid, self.table, np.ascontiguousarray(biomass))
+
+
+@kernel
+def _by_knots(spacing: float, tacs: Array, x: Array) -> Array:
+    result = np.empty_like(x)
+    for v in range(x.shape[0]):
+        for d in range(x.shape[1]):
+            position = x[v, d] / spacing
+            i = int(min(position, tacs.shape[1] - 2))
+            result[v, d] = tacs[v, i] + (position - i) * (tacs[v, i + 1] - tacs[v, i])
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class KnotRule:
+    """Straight lines between TACs at evenly spaced estimates from 0 to `top`, the last of them carried on.
+
+    A TAC at a knot may be negative, which lets the fishery open anywhere between two knots.
+    """
+
+    top: float
+    tacs: Array
+
+    def __call__(self, biomass: Array, tacs: Array | None = None) -> Array:
+        """`tacs` over (variant, knot) stands in for the rule's own."""
+        tacs = np.tile(self.tacs, (len(biomass), 1)) if tacs is None else tacs
+        return _by_knots(self.top / (tacs.shape[1] - 1), np.ascontiguousarray(tacs), biomass)
+
+    def at(self, estimates: Array) -> Array:
+        return np.maximum(self(np.array(estimates, dtype=float)[None])[0], 0)
+
+
+@dataclass(frozen=True, eq=False)
+class _Family:
+    """Tables that depend on one parameter, each worked out when it is first needed."""
+
+    fishery: Fishery
+    _tables: dict[float, TableRule] = field(default_factory=dict)
+
+    def _work_out(self, value: float) -> TableRule:
+        raise NotImplementedError
+
+    def table(self, value: float) -> TableRule:
+        if value not in self._tables:
+            self._tables[value] = self._work_out(value)
+        return self._tables[value]
+
+    def _apply(self, biomass: Array, values: Value) -> Array:
+        values = np.broadcast_to(values, (len(biomass), 1))[:, 0]
+        return np.array([self.table(float(value))(row) for value, row in zip(values, biomass, strict=True)])
+
+
+class PlugInRule(_Family):
+    """The optimal annual rule at the posterior medians."""
+
+    def __call__(self, biomass: Array, discount: Value = None) -> Array:
+        return self._apply(biomass, self.fishery.policy.discount[0] if discount is None else discount)
+
+    def _work_out(self, value: float) -> TableRule:
+        medians = annual(self.fishery.at_medians(), discount=value)
+        grid = shared_grid(medians, 500) * 1.2
+        harvest = solve_rules(medians, grid=grid).harvest.values[0, 0]
+        # Far above K the growth curve turns the harvest down again, which no manager would follow.
+        above = grid > medians["K"][0]
+        harvest[above] = np.maximum.accumulate(harvest[above])
+        return TableRule(np.append(0, grid), np.append(0, harvest))
+
+
+class IcesRule(_Family):
+    """The ICES rule for production models, at a percentile of the catch that it gives.
+
+    The manager holds the whole posterior, and takes the stock to be as uncertain about any later estimate as
+    it is about today's. In the first year this is the percentile over the posterior itself.
+    """
+
+    def __call__(self, biomass: Array, percentile: Value = ICES_PERCENTILE) -> Array:
+        return self._apply(biomass, percentile)
+
+    def _work_out(self, value: float) -> TableRule:
+        bmsy, msy = self.fishery.msy_point
+        today = self.fishery.draws["biomass"].isel(year=-1).values
+        estimates = np.union1d(np.median(bmsy) * np.linspace(0, 4, 201) ** 2, np.median(today))
+        stock = estimates[:, None] * (today / np.median(today))
+        catch = stock * ices_fishing(stock, msy / bmsy, 0.5 * bmsy, 0.3 * bmsy)
+        return TableRule(estimates, np.percentile(catch, value, axis=1))
+
+
+@dataclass(frozen=True)
+class StatusQuo:
+    """The last catch, kept up."""
+
+    catch: float
+
+    def __call__(self) -> float:
+        return self.catch
+
+
+def annual(fishery: Fishery, *, discount: float | None = None) -> Fishery:
+    """The problem behind the advice: annual steps, one discount rate, no sweep."""
+    policy = fishery.policy
+    changes = {
+        "time": "annual",
+        "discount": [policy.discount[0] if discount is None else discount],
+        "sweep": {},
+        "max_rate": policy.max_rate if policy.time == "annual" else None,
+    }
+    return replace(fishery, policy=policy.model_copy(update=changes))
