@@ -44,7 +44,8 @@ def _in_same_unit(parts: list[Series], remarks: list[str]) -> list[Series]:
         factor = units.factor(part.unit, target) if part.unit else 1.0
         if factor is None:
             raise DataError(
-                f"{part.source}: {quoted(part.header)} is in '{part.unit}', which cannot be converted to '{target}'. "
+                f"{part.source}: {quoted(part.header)} is in '{part.unit}', which cannot be converted to "
+                f"'{target}'. "
                 "Choose the columns with `[data] columns`."
             )
         if factor != 1:
@@ -68,8 +69,8 @@ def _one(candidates: list[Series], role: str, remarks: list[str]) -> Series | No
     if len(candidates) < 2:
         return next(iter(candidates), None)
     if given := [series for series in candidates if series.given]:
-        if others := [series.header for series in candidates if not series.given]:
-            remarks.append(f"Left out {listed(others)}, as `[data] columns` names the {role}.")
+        if unused := [series.header for series in candidates if not series.given]:
+            remarks.append(f"Left out {listed(unused)}, as `[data] columns` names the {role}.")
         return _sum(_in_same_unit(given, remarks), role, remarks)
     candidates = _in_same_unit(candidates, remarks)
     if sum(len(series.values) for series in candidates) == len(set().union(*(s.values for s in candidates))):
@@ -84,12 +85,15 @@ def _one(candidates: list[Series], role: str, remarks: list[str]) -> Series | No
         best.values, others[0].values, slack=_rounding(best, others[0])
     ):
         raise DataError(
-            f"{best.source}: both {quoted(best.header)} and {quoted(others[0].header)} look like the {role}, and "
-            f'they differ. Choose with `[data] columns = {{ {role.replace("landings", "catch")} = "{best.header}" }}`'
+            f"{best.source}: both {quoted(best.header)} and {quoted(others[0].header)} look like the "
+            f"{role}, and "
+            "they differ. Choose with `[data] columns = "
+            f'{{ {role.replace("landings", "catch")} = "{best.header}" }}`'
             f"{', after giving them different headers' if best.header == others[0].header else ''}."
         )
     remarks.append(
-        f"Took {quoted(best.header)} as {role.replace('weight', 'catch')}, and left out {listed(s.header for s in others)}."
+        f"Took {quoted(best.header)} as {role.replace('weight', 'catch')}, and left out "
+        f"{listed(s.header for s in others)}."
     )
     return best
 
@@ -113,7 +117,8 @@ def _of_kind(candidates: list[Series], kind: str, remarks: list[str]) -> Series 
     summed = total([series.values for series in parts])
     differs = "" if agree(whole.values, summed) else ", though they do not add up to it"
     remarks.append(
-        f"Took {quoted(whole.header)} as the whole {kind}, and did not add {listed(s.header for s in parts)}{differs}."
+        f"Took {quoted(whole.header)} as the whole {kind}, and did not add "
+        f"{listed(s.header for s in parts)}{differs}."
     )
     overlap = whole.values.keys() & summed.keys()
     return whole if differs and overlap else _filled(whole, summed, "the sum of those", remarks)

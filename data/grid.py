@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from gadus.data import limits
-from gadus.data.cells import Cell, listed, text
+from gadus.data.cells import Cell, listed, text, time
 from gadus.data.errors import DataError
+from gadus.data.headers import understand
 from gadus.data.lowestoft import kind_of
 from gadus.data.options import Options
 from gadus.data.text import decode, split_fields
@@ -134,15 +135,16 @@ def _from_frame(frame: Any) -> Grid:
     index = frame.index
     for level in reversed(range(index.nlevels)):
         name, values = label(index.names[level]), index.get_level_values(level)
-        row_numbers = not name and values.dtype.kind in "iu" and _has_year(header)
-        if not row_numbers and name not in header and not (not name and list(values[:1]) == [0]):
+        row_numbers = not name and values.dtype.kind in "iu" and _counts_rows(header, list(values))
+        if not row_numbers and name not in header:
             header.insert(0, name)
             for row, value in zip(rows, values, strict=True):
                 row.insert(0, cell(value))
     return _grid("the DataFrame", [header, *rows], list(range(len(rows) + 1)))
 
 
-def _has_year(header: list[str]) -> bool:
-    from gadus.data.headers import understand
-
-    return any(understand(name).role == "year" for name in header)
+def _counts_rows(header: list[str], labels: list[int]) -> bool:
+    """Whether an index of integers without a name is neither years nor ages."""
+    if any(understand(name).role == "year" for name in header):
+        return True
+    return not all(map(time, header)) and not all(time(float(label)) for label in labels)

@@ -8,10 +8,12 @@ from functools import lru_cache
 from gadus.data import units
 
 _SYNONYMS = {
-    "year": "year years yr yrs yy yyyy ar aar ano anno annee jahr jaar tsyear fishingyear calendaryear catchyear "
+    "year": "year years yr yrs yy yyyy ar aar ano anno annee jahr jaar tsyear fishingyear calendaryear "
+    "catchyear "
     "yearage yearsage yearages date dato time season fishingseason",
     "vintage": "assessmentyear assyear assmt vintage",
-    "stock": "stock stockid fishstock stockcode stockname stockkeylabel stocklong species nmfsname commonname",
+    "stock": "stock stockid fishstock stockcode stockname stockkeylabel stocklong species nmfsname "
+    "commonname",
     "period": "quarter qtr month period semester halfyear week day",
     "fleet": "fleet fleetname gear geartype country nation flag state area region port sector metier fishery "
     "division subarea catchcategory category",
@@ -23,7 +25,8 @@ _SYNONYMS = {
     "catch": "c ct tc tcbest obsc obscatch afli fangst captura capturas capture captures quantity qty",
     "landings": "tl landed landanir landinger officiallandings",
     "biomass": "b tb tbbest tsb tbiomass totbio totalbio bio stocksize biomasa biomasse lifmassi",
-    "ssb": "ssb sb spawners spawningstock spawningbiomass spawningstockbiomass spawnerbiomass hrygningarstofn",
+    "ssb": "ssb sb spawners spawningstock spawningbiomass spawningstockbiomass spawnerbiomass "
+    "hrygningarstofn",
     "immature": "immature immaturebiomass juveniles juvenilebiomass",
     "recruits": "recruits recruit recruitment rec recr r nylidun",
     "index": "i bt visitala",
@@ -126,11 +129,13 @@ def words(header: str) -> list[str]:
     return _WORD.findall("".join(c for c in letters if not unicodedata.combining(c)))
 
 
+@lru_cache(maxsize=4096)
 def key(header: str) -> str:
     """The header without case, spacing or punctuation, for comparing."""
     return "".join(words(header))
 
 
+@lru_cache(maxsize=4096)
 def is_total(label: str) -> bool:
     found = words(label)
     return bool(found) and (found[0] in _TOTALS or found[-1] in _TOTALS)

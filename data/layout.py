@@ -142,16 +142,18 @@ def _first_under_year(rows: list[list[Cell]], i: int) -> int | None:
             below = _at(rows[k], j)
             if time(below) or is_number(below) or shifted:
                 return None if _years_across(rows[k]) and not time(below) else k
-            if _filled(rows[k]) > 1 and any(
-                understand(text(c)).role == "year" for c in rows[k] if key(text(c))
+            roles = {understand(text(label)).role for label in rows[k]}
+            if (
+                "year" in roles
+                and (roles & MEASURES - {"weight", "revenue"} or "" in roles)
+                and not _is_units(rows[k])
             ):
-                if not all(
-                    c == "" or units.is_unit(text(c)) or key(text(c)) == key(cell) for c in rows[k][j : j + 1]
-                ):
-                    break
-                if any(understand(text(c)).role in MEASURES - {"weight", "revenue"} for c in rows[k]):
-                    break
+                break  # that row is the header, and this one a title
     return None
+
+
+def _is_units(row: list[Cell]) -> bool:
+    return sum(units.is_unit(text(cell)) for cell in row) >= _filled(row) / 2
 
 
 def _starts_years(rows: list[list[Cell]]) -> bool:
@@ -173,7 +175,8 @@ def _down(grid: Grid, top: int, first: int) -> Block:
             "No header: the columns are called 'column 1' and so on. Name them with `[data] columns`."
         )
     else:
-        header = _header(grid.rows[top - 1] if top else [], grid.rows[top], grid.rows[top + 1 : first])
+        touching = top > 0 and grid.lines[top - 1] == grid.lines[top] - 1
+        header = _header(grid.rows[top - 1] if touching else [], grid.rows[top], grid.rows[top + 1 : first])
     data = [row for row in rows if _is_data(row)]
     if data and all(len(row) == len(header) + 1 for row in data) and _row_names(header, data):
         header.insert(0, "")  # R writes no header above its row names
@@ -236,10 +239,14 @@ def _header(above: list[Cell], row: list[Cell], below: list[list[Cell]]) -> list
                 header[j] = (
                     f"{groups[j]} ({label.strip('()[]')})" if units.is_unit(label) else f"{groups[j]} {label}"
                 )
-    if _filled(above[1:]) and not any(map(is_number, above)):
+    is_groups = len(above) == len(row) and (
+        above[0] == "" or understand(text(above[0])).role in ("year", "stock")
+    )
+    if is_groups and not any(map(is_number, above)):
         for j, group in enumerate(_spread(above, len(header))):
             own, outer = understand(header[j]), understand(group)
-            if not header[j] and _at(above, j) != "":
+            one_word = outer.role in MEASURES and outer.name in ("", "cpue", "survey")
+            if not header[j] and above[j] != "" and (one_word or outer.role in ("year", "stock")):
                 header[j] = group
             elif (
                 header[j]

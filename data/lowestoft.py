@@ -108,6 +108,10 @@ def _table(lines: list[_Line], rows: int, width: int, source: str, remarks: list
                 "There are more values than the stated years and ages call for; the rest are left out."
             )
         return [values[:width] for values in found[:rows]]
+    if 1 < width == len(found) and {len(values) for values in found} == {rows}:
+        raise DataError(
+            f"{source}: the table is the wrong way round. It needs a row for each of {rows} years."
+        )
     flat = [value for values in found for value in values]
     if len(flat) != rows * width:
         short = next((line for line in lines[:rows] if len(_values(line, source)) < width), None)

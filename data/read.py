@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gadus.data.cells import is_number, listed, quoted, spans, text, time
+from gadus.data.cells import is_number, listed, quoted, spans, text
 from gadus.data.combine import combine
 from gadus.data.errors import DataError
 from gadus.data.grid import load
@@ -31,7 +31,7 @@ from gadus.data.selection import (
 from gadus.data.series import Series, read_series
 from gadus.data.tidy import Table, tidy
 from gadus.data.wide_ages import is_at_age
-from gadus.data.yearly import by_year, dated_rows, is_summary
+from gadus.data.yearly import by_year, dated_rows, is_summary, read_times
 
 __all__ = ["ROLES", "Table", "read_rows", "read_stocks", "read_table"]
 
@@ -91,9 +91,7 @@ def read_rows(source: Any, options: Options | None = None) -> Table:
     name, block = pick_stock(first.stocks, options.stock)
     block = _prepared(block, options, used)
     check_used(options, used, [block])
-    years = [
-        j for j in block.having("year") if any(map(time, block.column(j)[:20])) or block.headings[j].given
-    ]
+    years = [j for j in block.having("year") if _is_year(block, j)]
     found: list[Series] = []
     if years:
         block = block.only([years[0], *(j for j in range(len(block.header)) if j != years[0])])
@@ -110,6 +108,12 @@ def read_rows(source: Any, options: Options | None = None) -> Table:
     table = tidy(found, options, remarks, source=block.source, yearly=False)
     columns_in_order = dict(sorted(table.columns.items(), key=lambda pair: pair[0] != "year"))
     return replace(table, name=name, columns=columns_in_order)
+
+
+def _is_year(block: Block, j: int) -> bool:
+    times = [found.year for found in read_times(block, j) if found]
+    named = block.headings[j].given or key(block.header[j]) in ("year", "yr")
+    return named or (bool(times) and min(times) > 1)
 
 
 def _without_notes(block: Block) -> Block:
@@ -255,7 +259,7 @@ def _of_role(found: list[Series], role: str, block: Block, remarks: list[str]) -
     kept = [
         s for s in found if s.role == role or s.given or (s.role == "se" and role in ("index", "biomass"))
     ]
-    if not any(series.role == role for series in kept):
+    if not any(series.role == role and series.values for series in kept):
         raise DataError(f"{block.source}: has no {role} values. Its columns are {listed(block.header)}.")
     if others := [series.header for series in found if series not in kept]:
         remarks.append(f"Not used, as this is the {role} file: {listed(others)}.")

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from unicodedata import normalize
 
 from gadus.data import limits, units
 from gadus.data.cells import Cell, is_missing, is_number, listed, quoted, text, time
@@ -23,7 +24,8 @@ class NoYear(DataError):
 
 
 def same(cell: Cell, label: str | float) -> bool:
-    return text(cell).casefold() == text(label if isinstance(label, str) else float(label)).strip().casefold()
+    wanted = text(label if isinstance(label, str) else float(label)).strip()
+    return normalize("NFKC", text(cell)).casefold() == normalize("NFKC", wanted).casefold()
 
 
 def is_text(block: Block, j: int) -> bool:
@@ -116,11 +118,13 @@ def split_stocks(block: Block) -> dict[str | None, Block]:
     if j is None:
         return {None: block}
     rows: dict[str, list[int]] = {}
+    spellings: dict[str, str] = {}
     name, years = "", block.having("year")
     for i, row in enumerate(block.rows):
         dated = not years or any(time(row[k]) or is_number(row[k]) for k in years)
         if dated:
-            name = text(row[j]) or name
+            label = text(row[j])
+            name = spellings.setdefault(normalize("NFKC", label).casefold(), label) or name
             rows.setdefault(name, []).append(i)
     others = [k for k in range(len(block.header)) if k != j]
     return {name: block.take(kept).only(others) for name, kept in rows.items()} if rows else {None: block}

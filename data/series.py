@@ -100,7 +100,8 @@ def _decimal(block: Block, j: int, cells: list[Cell], remarks: list[str]) -> str
     header = quoted(block.header[j])
     if len(proven) == 2:
         raise DataError(
-            f"{block.source}: {header} has both {quoted(cells[found['.']])} (line {block.lines[found['.']]}) and "
+            f"{block.source}: {header} has both {quoted(cells[found['.']])} (line "
+            f"{block.lines[found['.']]}) and "
             f"{quoted(cells[found[',']])} (line {block.lines[found[',']]}). Use one decimal mark throughout."
         )
     if proven or "?" not in found:
@@ -161,7 +162,11 @@ def read_series(
     for j, heading in headings.items():
         cells = block.column(j)
         if heading.role in ("unit", "vintage", "year") or all(map(is_missing, cells)):
-            if heading.role in MEASURES and role == "" and len(block.header) < 30:
+            if heading.role == role in ("index", "se"):  # it keeps its place, for pairing by position
+                found.append(
+                    Series(heading.text, role, heading.name, "", {}, block.source, separate=role == "se")
+                )
+            if heading.role in MEASURES:
                 remarks.append(f"{quoted(heading.text)} has no values.")
             continue
         if is_text(block, j) and (
@@ -193,7 +198,7 @@ def read_series(
         found.append(_with_unit(block, replace(series, separate=role == "se"), options))
     if named := list(filter(None, words_only)):
         remarks.append(f"Columns of text, not used as data: {listed(named, 6)}.")
-    return [series for series in found if series.values]
+    return [series for series in found if series.values or series.role == role in ("index", "se")]
 
 
 def _covariate(heading: Heading, values: dict[int, float], remarks: list[str]) -> dict[int, float]:

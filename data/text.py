@@ -183,8 +183,10 @@ def _aligned(lines: list[str], name: str) -> Rows:
     if sum(map(len, rows)) > limits.CELLS:
         raise DataError(f"{name}: past the limit of {limits.CELLS:,} cells.")
     data = [i for i, row in enumerate(rows) if _is_data(row)]
-    if not data:
-        return rows
+    if not data or (
+        {len(rows[i]) - len(rows[data[0]]) for i in data[1:]} == {1} and not time(rows[data[0]][0])
+    ):
+        return rows  # the second is a header of ages, with nothing above the years
     above = [i for i in range(data[0]) if rows[i]][-1:]
     for i in above:
         if rows[i][0] == "#":

@@ -226,8 +226,10 @@ def _paired(found: list[Series], named: dict[str, Series], remarks: list[str]) -
         )
         if not in_place:
             raise DataError(
-                f"{separate[0].source}: cannot tell which index {listed(e.header for e in loose)} belongs to; the "
-                f'indices are {listed(indices)}. Use the same headers, or `[data] columns = {{ se_{free[0][6:]} = "..." }}`.'
+                f"{separate[0].source}: cannot tell which index {listed(e.header for e in loose)} belongs "
+                "to; the "
+                f"indices are {listed(indices)}. Use the same headers, or `[data] columns = "
+                f'{{ se_{free[0][6:]} = "..." }}`.'
             )
         pairs |= dict(zip(indices, separate, strict=True))
         remarks.append(
@@ -268,7 +270,8 @@ def _on_log_scale(error: Series, series: Series, options: Options, remarks: list
     if typical > 2 and options.errors is None:
         other = f'in percent, set `[data] units = {{ "{error.header}" = "%" }}`; if it is ' * (kind == "cv")
         raise DataError(
-            f"{error.source}: {quoted(error.header)} is about {typical:.3g}, too large for a relative error. If it is "
+            f"{error.source}: {quoted(error.header)} is about {typical:.3g}, too large for a relative "
+            "error. If it is "
             f'{other}in the unit of {quoted(series.header)}, set `[data] errors = "natural"`.'
         )
     if kind == "log":
@@ -294,8 +297,10 @@ def _check(named: dict[str, Series], remarks: list[str]) -> None:
             continue
         if median(rates.values()) > 20 or max(rates.values()) < 0.002:
             doubt = (
-                f"the catch is typically {median(rates.values()):.2g} times {quoted(named[name].header)}, so their "
-                f'units may differ. State both, as in `[data] units = {{ catch = "t", {name} = "kt" }}`, or make '
+                f"the catch is typically {median(rates.values()):.2g} times {quoted(named[name].header)}, "
+                "so their "
+                f'units may differ. State both, as in `[data] units = {{ catch = "t", {name} = "kt" }}`, '
+                "or make "
                 f'it a relative index with `[data] columns = {{ index = "{named[name].header}" }}`.'
             )
             if name == "biomass" and not (named[name].unit and named["catch"].unit):

@@ -5,7 +5,8 @@ import unicodedata
 
 _POUND = 0.45359237e-3
 _WEIGHTS = {
-    "t": "t mt ton tons tonne tonnes tonn tonnum tonnen toneladas metricton metrictons metrictonne metrictonnes",
+    "t": "t mt ton tons tonne tonnes tonn tonnum tonnen toneladas metricton metrictons metrictonne "
+    "metrictonnes",
     "kt": "kt kton ktons ktonnes kiloton kilotons kilotonne kilotonnes kmt",
     "kg": "kg kgs kilo kilos kilogram kilograms",
     "g": "g gram grams",

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from gadus.data import limits
-from gadus.data.cells import NAN, Cell, is_missing, listed, quoted, spans, text
+from gadus.data.cells import NAN, Cell, is_missing, listed, number, quoted, spans, text
 from gadus.data.errors import DataError
 from gadus.data.headers import is_total, key
 from gadus.data.layout import Block
@@ -22,7 +22,8 @@ _AGE = re.compile(
 
 def age_of(label: Cell) -> tuple[int, bool] | None:
     """The age that a label names, and whether it is a plus group. R turns 10+ into X10. with a point."""
-    match = _AGE.fullmatch(text(label))
+    value = None if text(label).endswith(".") or text(label).startswith("+") else number(label)
+    match = _AGE.fullmatch(text(label if value is None else value))
     return (int(match[2]), bool(match[1] or match[3])) if match else None
 
 
@@ -85,6 +86,9 @@ def read_at_age(block: Block, options: Options, column: str | None = None) -> At
         entries = [
             (i, ages[block.header[k]], v) for k in columns for i, v in _values(block, k, options).items()
         ]
+        for k in range(columns[0], columns[-1]) if columns else ():
+            if k not in columns and not all(map(is_missing, block.column(k))):
+                raise DataError(f"{block.source}: {quoted(block.header[k])}, among the ages, is not an age.")
         if others := [name for name in block.header[1:] if name and name not in ages]:
             remarks.append(f"Not ages, and left out: {listed(others)}.")
     else:
@@ -100,7 +104,8 @@ def read_at_age(block: Block, options: Options, column: str | None = None) -> At
     for i, (age, _), value in entries:
         if cells.setdefault((times[i].year, age), value) != value:
             raise DataError(
-                f"{block.place(i)}: a second value for age {age} in {times[i].year}. Remove one, or choose rows "
+                f"{block.place(i)}: a second value for age {age} in {times[i].year}. Remove one, or choose "
+                "rows "
                 "with `[data] where`."
             )
     return replace(_filled(block, cells, set(ages.values())), name=column or "")
@@ -139,7 +144,8 @@ def _filled(block: Block, cells: dict[tuple[int, int], float], labels: set[tuple
         raise DataError(f"{block.source}: past the limit of {limits.YEARS:,} years and {limits.AGES} ages.")
     if early := [age for age, plus in labels if plus and age != ages[-1]]:
         raise DataError(
-            f"{block.source}: {early[0]}+ is a plus group, yet there are older ages. Leave it out with `[data] ignore`."
+            f"{block.source}: {early[0]}+ is a plus group, yet there are older ages. Leave it out with "
+            "`[data] ignore`."
         )
     values = [[cells.get((year, age), NAN) for age in ages] for year in years]
     if gaps := [year for year in years if any((year, age) not in cells for age in ages)]:

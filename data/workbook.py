@@ -79,6 +79,8 @@ def _parse(content: bytes, most: int) -> dict[str, Any]:
     except calamine.PasswordError:
         return {"fault": "the workbook has a password. Save a copy without one"}
     except calamine.CalamineError as error:
+        if "limit exceeded" in str(error):
+            return {"fault": f"a sheet spans more than the limit of {most:,} cells. Delete stray cells"}
         return {"fault": f"not a workbook that can be read ({error})"}
     return {"sheets": sheets}
 

@@ -3,9 +3,11 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from datetime import date, timedelta
+from functools import lru_cache
 from statistics import fmean
 
-from gadus.data.cells import Cell, Time, is_missing, is_number, listed, number, quoted, spans, text, time
+from gadus.data.cells import Time, is_missing, is_number, listed, number, quoted, spans, text, time
 from gadus.data.errors import DataError
 from gadus.data.headers import MEASURES, is_total, key, safe_name, understand, words
 from gadus.data.layout import Block
@@ -24,7 +26,7 @@ def is_summary(label: str) -> bool:
 
 def dated_rows(block: Block, options: Options) -> tuple[Block, list[Time]]:
     """The rows that are data, and their times. The year is the block's first column."""
-    times = _times(block.column(0))
+    times = read_times(block, 0)
     last = max((i for i, found in enumerate(times) if found), default=-1)
     if last < 0:
         raise DataError(
@@ -57,14 +59,21 @@ def dated_rows(block: Block, options: Options) -> tuple[Block, list[Time]]:
     return data, list(kept.values())
 
 
-def _times(cells: list[Cell]) -> list[Time | None]:
+def read_times(block: Block, j: int) -> list[Time | None]:
+    cells = block.column(j)
     times = [time(cell) for cell in cells]
     if any(found and found.period.startswith("month") for found in times):
         return [time(cell, seasons=False) for cell in cells]
-    if not any(times):  # years counted from 0 or 1, as in a simulation
+    if not any(times):
         counts = [number(cell) for cell in cells]
         known = sorted({count for count in counts if count is not None})
-        if known and known[0] in (0, 1) and known == [known[0] + i for i in range(len(known))]:
+        if known and key(block.header[j]) == "date" and 10_000 < known[0] <= known[-1] < 80_000:
+            days = [
+                count and date(1899, 12, 30) + timedelta(count) for count in counts
+            ]  # a spreadsheet's count
+            return [time(str(day)) if day else None for day in days]
+        counted = known and known[0] in (0, 1) and known == [known[0] + i for i in range(len(known))]
+        if counted:  # years from 0 or 1, as in a simulation
             return [None if count is None else Time(int(count)) for count in counts]
     return times
 
@@ -153,6 +162,8 @@ class _Rows:
         return [" ".join(text(row[j]) for j in columns if not is_missing(row[j])) for row in self.block.rows]
 
     def collapse(self, series: Series, catch: Series | None) -> list[Series]:
+        if not series.values:
+            return [series]
         if series.role not in ("index", "se"):
             return [replace(series, values=self._yearly(series, list(series.values), catch))]
         groups: dict[str, list[int]] = {}
@@ -286,6 +297,7 @@ class _Rows:
         return sums
 
 
+@lru_cache(maxsize=4096)
 def _fraction(header: str, label: str) -> float | None:
     """The middle of the month or quarter that a label names."""
     month = next((m for m, name in enumerate(_MONTHS, 1) if re.match(name, key(label))), None)
