@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def read_ages(source: Any, options: Options | None = None, *, column: str | None = None) -> "xr.DataArray":
     """One quantity over (year, age), from a path or a DataFrame. `column` picks it from a long table.
 
-    The attribute `plus_group` is 1 if the file marks its last age as one, else 0; `remarks` has one remark a line.
+    The attribute `plus_group` is 1 if the last age is marked as one, else 0; `remarks` has one a line.
     """
     options = options or DEFAULT
     grid = _only_grid(source, options)
@@ -34,7 +34,7 @@ def read_ages(source: Any, options: Options | None = None, *, column: str | None
 def read_fleets(source: Any, options: Options | None = None) -> dict[str, "xr.DataArray"]:
     """Each fleet of a Lowestoft tuning file: its catch per unit of effort over (year, age).
 
-    `effort` is a coordinate. The attributes `start`, `end` and `timing`, their mean, are fractions of the year.
+    `effort` is a coordinate. The attributes `start`, `end` and their mean `timing` are fractions of the year.
     """
     options = options or DEFAULT
     grid = load(source, options)[0]

@@ -142,6 +142,12 @@ def _first_under_year(rows: list[list[Cell]], i: int) -> int | None:
             below = _at(rows[k], j)
             if time(below) or is_number(below) or shifted:
                 return None if _years_across(rows[k]) and not time(below) else k
+            if (
+                below != ""
+                and any(map(is_number, rows[k]))
+                and any(time(_at(r, j)) for r in rows[k + 1 : k + 2])
+            ):
+                return k  # a row of data with something odd for a year
             roles = {understand(text(label)).role for label in rows[k]}
             if (
                 "year" in roles
@@ -248,12 +254,7 @@ def _header(above: list[Cell], row: list[Cell], below: list[list[Cell]]) -> list
             one_word = outer.role in MEASURES and outer.name in ("", "cpue", "survey")
             if not header[j] and above[j] != "" and (one_word or outer.role in ("year", "stock")):
                 header[j] = group
-            elif (
-                header[j]
-                and outer.role in MEASURES
-                and own.role in ("", "weight", "se")
-                and len(words(group)) < 5
-            ):
+            elif header[j] and one_word and own.role in ("", "weight", "se"):
                 label = f"({header[j]})" if own.role == "weight" else header[j]
                 header[j] = f"{group} {label}"
     return [name.strip() for name in header]

@@ -1,9 +1,9 @@
 """Lowestoft (VPA suite) files.
 
-A file of one quantity has a title, two integers, the first and last year, the first and last age, and a code:
-1 for a table of years by ages, 2 for one row that holds in every year, 3 for one number, 5 for one value a year.
-A tuning file has a title and 100 plus the number of fleets. Each fleet has a name, its years, two integers and
-the start and end of its season, its ages, and a row a year that starts with the effort.
+A file of one quantity has a title, two integers, the first and last year, the first and last age, and a
+code: 1 for a table of years by ages, 2 for one row that holds in every year, 3 for one number, 5 for one
+value a year. A tuning file has a title and 100 plus the number of fleets. Each fleet has a name, its years,
+two integers and the start and end of its season, its ages, and a row a year that starts with the effort.
 """
 
 from dataclasses import dataclass, field

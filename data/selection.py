@@ -44,7 +44,7 @@ def _meaning(tidy: str, header: str) -> Heading:
 
 
 def name_columns(block: Block, options: Options, used: set[tuple[str, str]]) -> Block:
-    """Apply `columns` and `ignore`. What matched is added to `used`, since it may be in any of several files."""
+    """Apply `columns` and `ignore`. `used` gathers what matched, in any of several files."""
     given = dict(block.given)
     for tidy, headers in options.columns.items():
         for name in [headers] if isinstance(headers, str) else headers:
@@ -113,7 +113,7 @@ def _stock_column(block: Block) -> int | None:
 
 
 def split_stocks(block: Block) -> dict[str | None, Block]:
-    """The rows of each stock. A name holds for the blank cells beneath it; None is a table that names none."""
+    """The rows of each stock. A name holds for the blank cells beneath it; None stands for no names."""
     j = _stock_column(block)
     if j is None:
         return {None: block}

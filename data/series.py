@@ -146,7 +146,7 @@ def _is_row_number(heading: Heading, values: dict[int, float], rows: int) -> boo
         r"|unnamed\d*|x\d?|index|row|rownames?|no|nr|id|n|obs|level0|column1", key(heading.text)
     )
     counted = list(values.values())
-    if unnamed is None or len(counted) != rows or heading.given:
+    if unnamed is None or len(counted) != rows or rows < 3 or heading.given:
         return False
     counts = sorted(counted) == [min(counted) + i for i in range(rows)] and min(counted) in (0, 1)
     anonymous = re.fullmatch(r"|unnamed\d*", key(heading.text))

@@ -93,7 +93,7 @@ def _is_value(field: str) -> bool:
 
 
 def _delimiter(sample: list[str]) -> str:
-    """The delimiter that sets numbers apart on the most lines. Commas and spaces also occur inside numbers."""
+    """The delimiter that sets numbers apart on the most lines. Numbers may hold commas and spaces."""
     lines, clean = {}, {}
     for delimiter in "\t;|, ":
         lines[delimiter] = clean[delimiter] = 0

@@ -122,7 +122,7 @@ def _in_one_unit(found: list[Series], options: Options, remarks: list[str]) -> t
             if known is None:
                 raise DataError(
                     f"{series.source}: {quoted(series.header)} is in '{unit}', which cannot be converted to "
-                    f"'{target}'. State its unit with `[data] units`, or make it an index with `[data] columns`."
+                    f"'{target}'. State it with `[data] units`, or make it an index with `[data] columns`."
                 )
             factor, unit = known, target
         elif series.role in _WEIGHTS and stated:

@@ -83,7 +83,8 @@ def test_round_trip(path, table, dialect):
 
 
 SEEDS = [
-    b"Title (t)\nyear,catch (kt),cpue,cv,biomass\n,t,,,kt\n1990,1.5,2,0.1,50\n1991,2,,,60\n1992,3,4,.2,70\nTotal,6.5,,,\n",
+    b"Title (t)\nyear,catch (kt),cpue,cv,biomass\n,t,,,kt\n"
+    b"1990,1.5,2,0.1,50\n1991,2,,,60\n1992,3,4,.2,70\nTotal,6.5,,,\n",
     b"stock;year;quarter;fleet;catch;price\na;1990;1;x;1,5;2\na;1990;2;y;2;3\nb;1991;1;x;1.000,5;4\n",
     b"year   catch   index\n1990    12.5     3.1\n1991             2.2\n1992      14\n",
     b"Catch\n,,1990,,1991,,1992,\n,,jan,feb,jan,feb,jan,feb\ncod,all,1,2,3,4,5,6\n,port,1,2,3,4,5,6\n",
