@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from gadus.models.errors import InputError, unknown
 from gadus.models.forms import Formula, Value
-from gadus.models.settings import Settings
+from gadus.models.settings import Settings, Text
 from gadus.policy.rule_forms import RULES
 
 Array = NDArray[np.float64]
@@ -76,7 +76,7 @@ class Rule(Settings):
     solved: ClassVar[tuple[str, ...]] = ("plug-in", "bayes", "status-quo", "ices")
     """Forms that the study itself supplies. They take limits, and the one key that `_SOLVED_KEYS` lists."""
 
-    name: str = Field(min_length=1)
+    name: Text = Field(min_length=1)
     form: Any
     points: list[tuple[float, float]] | None = None
     """For the form `table`: pairs of estimate and TAC, joined by straight lines."""
@@ -162,6 +162,14 @@ class Rule(Settings):
         return Variants(self.name, function, values, tuple(self.swept), own=not isinstance(self.form, str))
 
 
+def check_arguments(rule: Rule, *, seen: tuple[str, ...] = SEEN) -> None:
+    """Raise unless each argument of a user's function is something seen, or has a value."""
+    if callable(rule.form):
+        for name, argument in inspect.signature(rule.form).parameters.items():
+            if name not in (*seen, *rule.values, *rule.tune) and argument.default is argument.empty:
+                raise RuleError(f"rule '{rule.name}' asks for more than a manager sees: {unknown('argument', name, seen)}")
+
+
 @dataclass(frozen=True, eq=False)
 class TableRule:
     """A rule given as TACs at some estimates: straight lines between them, and level beyond."""
@@ -212,9 +220,10 @@ class Variants:
         arguments = inspect.signature(self.function).parameters
         wanted = [name for name in arguments if name not in values]
         needed = {name for name in wanted if arguments[name].default is inspect.Parameter.empty}
-        shape = (len(self), len(draws))
 
         def decide(seen: Mapping[str, Any], t: int) -> Array:
+            # A further stock's one rule serves every variant of the main rule.
+            shape = (max(len(self), len(np.atleast_2d(seen.get(last, 0)))), len(draws))
             if not needed <= seen.keys():
                 error = unknown("argument", min(needed - seen.keys()), seen)
                 raise RuleError(f"rule '{self.name}' asks for more than a manager sees: {error}")
@@ -242,7 +251,7 @@ class Variants:
                 variant, draw = divmod(i, shape[1])
                 given = ", ".join(f"{name}={value:.6g}" for name, value in row.items()) or "no inputs"
                 raise RuleError(
-                    f"rule '{self.labels[variant]}' failed in draw {draws[draw]}, year {year}, with {given}: "
+                    f"rule '{self.labels[variant % len(self)]}' failed in draw {draws[draw]}, year {year}, with {given}: "
                     f"{type(error).__name__}: {error}"
                 ) from error
         return tacs
