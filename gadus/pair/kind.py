@@ -1,0 +1,72 @@
+"""A study of two interacting stocks, as the pipeline runs it. Status and advice are the predator's."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from gadus.kind import Job, Kind, Stage
+from gadus.models.errors import InputError
+from gadus.pair import fitting
+from gadus.pair.study import PairStudy
+from gadus.policy import parallel
+from gadus.policy.conditions import MAX_CELLS, check_size
+from gadus.policy.pair.settings import ALSO_SEEN, STANDARD_STRATEGIES
+from gadus.policy.rules import SEEN, check_arguments
+from gadus.reports.blocks import Section
+
+
+def check(job: Job, stage: Stage) -> None:
+    study: PairStudy = job.study
+    draws, policy = study.fit.chains * study.fit.draws, study.policy
+    cases = len(policy.discount) * min(draws, policy.draws)
+    if stage != "fit" and 2 * cases * policy.nodes**2 > MAX_CELLS:
+        raise InputError(
+            f"[policy]: {cases:,} cases × {policy.nodes}² nodes would pass the limit of "
+            f"{MAX_CELLS * 8e-9:.0f} GB. Lower draws or nodes."
+        )
+    if stage == "evaluation":
+        for rule in (*study.rules, *(rule.prey for rule in study.rules if rule.prey)):
+            check_arguments(rule, seen=(*SEEN, *ALSO_SEEN))
+        variants = len(STANDARD_STRATEGIES) + 2 * len(policy.discount)
+        variants += sum(math.prod(map(len, rule.swept.values())) for rule in study.rules)
+        held = (
+            study.evaluation.model_copy(update={"paths": False}) if parallel.cluster() else study.evaluation
+        )
+        # Two stocks keep twice the paths of one.
+        check_size(variants, 2 * (held.draws or max(draws // 2, 1000)), held, scenarios=len(study.scenarios))
+
+
+def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
+    from gadus.pair import managing
+
+    return managing.solve(job, fit)
+
+
+def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
+    from gadus.pair import managing
+
+    return managing.evaluate(job, fit, policy)
+
+
+def status(fit: xr.DataTree) -> dict[str, Any]:
+    posterior = fit["posterior"]
+    stock, catch = posterior["predator_biomass"][..., -2], float(fit["constant_data"]["predator_catch"][-1])
+    return {
+        "year": posterior["year"][-2],
+        "msy": posterior["msy"],
+        "b_over_bmsy": stock / posterior["bmsy"],
+        "f_over_fmsy": catch / stock * posterior["bmsy"] / posterior["msy"],
+    }
+
+
+def sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
+    from gadus.reports.pair import pair_sections
+
+    return pair_sections(stages)
+
+
+KIND = Kind(
+    PairStudy, fitting.read, fitting.fit, solve, evaluate, status, sections, check, fitting.pymc_model
+)

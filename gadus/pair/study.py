@@ -1,0 +1,133 @@
+"""The study of two interacting stocks."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from pydantic import Field, NonNegativeInt, model_validator
+
+from gadus.biomass.study import Start
+from gadus.data.options import Options
+from gadus.data.read import Table, read_table
+from gadus.estimation.pair_settings import PairCost, PairDemand, PairGrowth
+from gadus.estimation.sampling import Sampling
+from gadus.kind import Stage, Study
+from gadus.models.errors import InputError, unknown
+from gadus.models.pair import ROLES, Objective, Pair, Stock
+from gadus.models.parameters import Parameter
+from gadus.models.settings import Settings, Text
+from gadus.policy.pair.settings import (
+    STANDARD_STRATEGIES,
+    PairEvaluation,
+    PairPolicy,
+    PairRule,
+    PairScenario,
+    TestBed,
+    optimal_names,
+)
+from gadus.sources import DataSettings
+
+
+class OptionalData(Settings, Options):
+    """A file in the `--data` folder, which is read only if that folder is given."""
+
+    file: str
+
+
+class _WithData(Settings):
+    name: Text = ""
+    data: DataSettings | None = None
+    optional_data: OptionalData | None = None
+
+    def read(self, folder: Path | None) -> Table | None:
+        if self.data is not None:
+            return self.data.read()
+        if self.optional_data is not None and folder is not None:
+            return read_table(folder / self.optional_data.file, self.optional_data)
+        return None
+
+
+class StockTable(_WithData):
+    share: float = Field(1.0, gt=0, le=1)
+    """The part of the catch whose profit counts."""
+    start: Start | None = None
+    """Used when there are no data."""
+    growth: PairGrowth = Field(default_factory=PairGrowth)
+    demand: PairDemand | None = None
+    cost: PairCost | None = None
+
+
+class CovariateTable(_WithData):
+    """A third stock, or any abundance, that acts on the prey."""
+
+    column: str = "biomass"
+    """As `gadus check` names it."""
+    lags: list[NonNegativeInt] = Field(default_factory=lambda: [0], min_length=1)
+    """The covariate of a year is the column's mean over these years before it."""
+    effect: Parameter | None = None
+
+
+class PairStudy(Study):
+    later: ClassVar[Mapping[str, Stage]] = {
+        "policy": "policy",
+        **dict.fromkeys(("testbed", "rules", "scenarios", "evaluation"), "evaluation"),
+    }
+
+    prey: StockTable
+    predator: StockTable
+    covariate: CovariateTable | None = None
+    fit: Sampling = Field(default_factory=Sampling)
+    policy: PairPolicy = Field(default_factory=PairPolicy)
+    testbed: TestBed | None = None
+    evaluation: PairEvaluation = Field(default_factory=PairEvaluation)
+    rules: list[PairRule] = Field(default_factory=list)
+    scenarios: list[PairScenario] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        taken = [*STANDARD_STRATEGIES, *optimal_names(len(self.policy.discount))]
+        rules = [*taken, *(rule.name for rule in self.rules)]
+        for table, names in (("rules", rules), ("scenarios", ["base", *(s.name for s in self.scenarios)])):
+            if repeated := [name for i, name in enumerate(names) if name in names[:i]]:
+                raise InputError(f"[[{table}]]: the name '{repeated[0]}' is taken. Choose another.")
+        if self.evaluation.advice not in (None, *rules):
+            raise unknown("rule in [evaluation] advice", str(self.evaluation.advice), rules)
+        if any(rule.name == self.evaluation.advice and rule.swept for rule in self.rules):
+            raise InputError("[evaluation] advice must name a rule that has no lists of values.")
+        unpriced = [role for role, stock in self.stocks.items() if stock.demand is None]
+        if unpriced and self.objective != "yield":
+            raise InputError(
+                f"the objective '{self.objective}' needs prices for both stocks: add [{unpriced[0]}.demand], "
+                'or set [policy] objective = "yield".'
+            )
+        levels = [conditions.covariate_level for conditions in (self.evaluation, *self.scenarios)]
+        if any(level is not None for level in levels) and not (self.covariate or self.testbed):
+            raise InputError("covariate_level needs a [covariate] or a [testbed] table.")
+        return self
+
+    @property
+    def stocks(self) -> dict[str, StockTable]:
+        return {role: getattr(self, role) for role in ROLES}
+
+    @property
+    def objective(self) -> Objective:
+        priced = any(stock.demand for stock in self.stocks.values())
+        costed = any(stock.cost for stock in self.stocks.values())
+        return self.policy.objective or ("yield" if not priced else "profit" if costed else "revenue")
+
+    @property
+    def pair(self) -> Pair:
+        def form(part: Any) -> Any:
+            return part and part.forms[0]
+
+        prey, predator = (
+            Stock(role, form(stock.growth), form(stock.demand), form(stock.cost), stock.share)
+            for role, stock in self.stocks.items()
+        )
+        return Pair(prey, predator, self.objective)
+
+    @property
+    def names(self) -> dict[str, str]:
+        """What to call each stock, as attributes of a result."""
+        names = {f"{role}_name": stock.name or role for role, stock in self.stocks.items()}
+        return names | {"covariate_name": (self.covariate and self.covariate.name) or "covariate"}

@@ -1,0 +1,32 @@
+"""A short-lived forage fish, the predator that lives on it, and a third stock that eats its larvae.
+
+Each driver is relative to its historical mean: `crowd` is the predator's biomass over its mean, `plenty` is
+the prey's, and z is the third stock's. So a coefficient says how much a driver matters, and leaves the mean
+year alone.
+"""
+
+import numpy as np
+
+from gadus.models.forms import Value
+
+SATED = 4.0
+
+
+def predation_survival(crowd: Value, at_mean: Value, predation: Value) -> Value:
+    """What is left of the prey's biomass after a mortality of `predation` · `crowd` and all else."""
+    return at_mean * np.exp(-predation * (crowd - 1))
+
+
+def food_supply(plenty_before: Value, plenty_after: Value, crowd: Value) -> Value:
+    """Prey per predator through a year, less 1. A predator is sated at `SATED` times the usual amount."""
+    return np.minimum((plenty_before + plenty_after) / 2 / crowd, SATED) - 1
+
+
+def cannibalism(crowd: Value, food: Value, at_mean: Value, relief: Value) -> Value:
+    """The mortality of young predators from older ones, who turn on them when prey is scarce."""
+    return at_mean * crowd * np.exp(-relief * food)
+
+
+def suppression(z: Value, effect: Value) -> Value:
+    """The factor on the prey's recruitment, or on its gain from one year to the next."""
+    return np.exp(-effect * (z - 1))

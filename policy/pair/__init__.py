@@ -1,0 +1,1 @@
+"""Two interacting stocks: their optimal rules, strategies, and the worlds that test them."""
