@@ -10,7 +10,7 @@ from pydantic import Field
 
 from gadus.models.errors import unknown
 from gadus.models.progress import Progress, silent
-from gadus.models.settings import Settings
+from gadus.models.settings import Settings, Text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,11 +34,11 @@ class Study(Settings):
     later: ClassVar[Mapping[str, Stage]] = {}
     """The first stage that each table bears on, if not the fit. Changing the table keeps earlier stages."""
 
-    name: str = ""
+    name: Text = ""
     model: str = "biomass"
-    unit: str = ""
+    unit: Text = ""
     """The unit of biomass and catch, for labels, if the data do not state it."""
-    note: str = ""
+    note: Text = ""
     """Shown at the top of the report: the place to credit data and to mark inferred values."""
     seed: int = Field(0, ge=0, lt=2**63)
 
@@ -85,7 +85,12 @@ class Kind:
     """From the fit: `year`, and arrays of draws of `msy`, `b_over_bmsy` and `f_over_fmsy`."""
     sections: Callable[[Mapping[str, "xr.DataTree"]], list["Section"]]
     """The kind's own report sections, from whichever stages are saved. The first screen, catch options,
-    comparison of rules, table of checks, parameters and provenance are common to all kinds."""
+    comparison of rules, table of checks, parameters and provenance are common to all kinds.
+    A section with the title of a common one, such as "Diagnostics", is added to it."""
+    check: Callable[[Job, Stage], None] = lambda job, stage: None
+    """Raises, before any work, if the job cannot run as far as this stage."""
+    pymc_model: Callable[[Job, str], Any] | None = None
+    """The `pm.Model` of a part, such as "growth"."""
 
 
 def kind_of(model: str) -> Kind:

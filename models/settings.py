@@ -1,11 +1,32 @@
 """The base of every table in a study file."""
 
 from collections.abc import Mapping
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
 
-from gadus.models.errors import unknown
+from gadus.models.errors import InputError, unknown
+
+
+def _source(given: Any) -> Any:
+    if isinstance(given, str | Path):
+        return Path(given)
+    if hasattr(given, "columns"):
+        return given
+    raise InputError(f"expected the name of a file; got {given!r}.")
+
+
+def _text(given: str) -> str:
+    if any(character < " " and character not in "\n\t" for character in given):
+        raise InputError(f"{given!r} holds a control character.")
+    return given
+
+
+Source = Annotated[Any, BeforeValidator(_source)]
+"""A file, relative to the study file. In Python, a DataFrame too."""
+Text = Annotated[str, AfterValidator(_text)]
+"""Text that every result file can hold."""
 
 
 class Settings(BaseModel):

@@ -6,14 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
+from gadus.models.errors import InputError
 from gadus.models.noise import Noise
-from gadus.models.settings import Settings
+from gadus.models.settings import Settings, Text
 
 Array = NDArray[np.float64]
 LogSd = Annotated[float, Field(ge=0, le=3)]
 
 MAX_YEARS = 1000
 MAX_DRAWS = 200_000
+MAX_CELLS = 500_000_000
+"""The most numbers that a cube may hold in memory: 4 GB."""
 
 
 class Conditions(Settings):
@@ -65,7 +68,7 @@ class Conditions(Settings):
 class Scenario(Conditions):
     """Other conditions under which to test the same rules. Keys left out stay as in `[evaluation]`."""
 
-    name: str = Field(min_length=1)
+    name: Text = Field(min_length=1)
 
 
 class EvaluationSettings(Conditions):
@@ -81,3 +84,14 @@ class EvaluationSettings(Conditions):
     def under(self, scenario: Scenario) -> Self:
         changed = scenario.model_fields_set - {"name"}
         return self.model_copy(update={key: getattr(scenario, key) for key in changed})
+
+
+def check_size(variants: int, draws: int, settings: EvaluationSettings, *, scenarios: int = 0) -> None:
+    """Refuse, before any work, a cube that would not fit in memory."""
+    cells = variants * (1 + scenarios) * draws * (20 + 4 * settings.years * settings.paths)
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"[evaluation]: {variants:,} rule variants × {1 + scenarios} scenarios × {draws:,} draws × "
+            f"{settings.years} years need {cells * 8e-9:.0f} GB, and the limit is {MAX_CELLS * 8e-9:.0f} GB. "
+            "Set paths = false or fewer draws, shorten the lists, or run on a cluster with --scheduler."
+        )

@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from gadus.models.checks import Check, checks_dataset
-from gadus.models.errors import InputError
 from gadus.models.noise import Noise
 from gadus.models.progress import Progress, silent
 from gadus.policy.conditions import EvaluationSettings, Scenario
@@ -21,22 +20,9 @@ from gadus.policy.tuning import RiskLimit
 WorldMaker = Callable[[Any, Noise], World]
 """Builds the operating model from the `[evaluation]` table, as a scenario has changed it, and the noise."""
 
-MAX_CELLS = 500_000_000
-"""The most numbers that a cube may hold in memory: 4 GB."""
 SPREAD_CELLS = 30_000_000
 """Past this, and at over ten times its own size, a cube keeps one label for each variant: see `spread`."""
 FAN = (0.05, 0.25, 0.5, 0.75, 0.95)
-
-
-def check_size(variants: int, draws: int, settings: EvaluationSettings, *, scenarios: int = 0) -> None:
-    """Refuse, before any work, a cube that would not fit in memory."""
-    cells = variants * (1 + scenarios) * draws * (20 + 4 * settings.years * settings.paths)
-    if cells > MAX_CELLS:
-        raise InputError(
-            f"[evaluation]: {variants:,} rule variants × {1 + scenarios} scenarios × {draws:,} draws × "
-            f"{settings.years} years need {cells * 8e-9:.0f} GB, and the limit is {MAX_CELLS * 8e-9:.0f} GB. "
-            "Set paths = false or fewer draws, shorten the lists, or run on a cluster with --scheduler."
-        )
 
 
 def evaluate_rules(
@@ -72,9 +58,7 @@ def evaluate_rules(
     progress("Working out the catch options", 0)
     groups = {
         "summary": summary,
-        "fans": _fans(
-            world, sorted(rules, key=lambda rule: rule.name != advice) if len(rules) > 16 else rules
-        ),
+        "fans": _fans(world, rules),
         "variance": _variance(base, rules, lambda fresh: make_world(settings, fresh), noise),
     }
     groups = {name: group.rename(rule="variant") for name, group in groups.items()}
@@ -146,7 +130,7 @@ def _unstacked(part: xr.Dataset, axes: Mapping[str, list[float]]) -> xr.Dataset:
 
 def shown(rules: Sequence[Variants]) -> list[Variants]:
     """All the variants if they are few, else each rule's first."""
-    return list(rules) if sum(map(len, rules)) <= 16 else [next(rule.chunks(1)) for rule in rules[:16]]
+    return list(rules) if sum(map(len, rules)) <= 16 else [next(rule.chunks(1)) for rule in rules]
 
 
 def _fans(world: World, rules: Sequence[Variants]) -> xr.Dataset:

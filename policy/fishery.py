@@ -1,6 +1,6 @@
 """One stock and its economics, as a set of draws."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -13,23 +13,11 @@ from gadus.models.forms import Form, Forms
 from gadus.models.growth import msy_point
 from gadus.policy.compiled import Array, Bound
 from gadus.policy.payoff import OWN, SURPLUS, YIELD, Economies, Terms, payoffs
-from gadus.policy.settings import PolicySettings
+from gadus.policy.settings import PolicySettings, choose_objective
 
 _OWN_OBJECTIVES = Forms("objective", variables=2)
 _NO_PRICE = {"demand_price": 0.0}
 _NO_COST = {"cost_c": 0.0, "cost_harvest_power": 1.0, "cost_stock_power": 1.0}
-
-
-def choose_objective(policy: PolicySettings, *, demand: bool, cost: bool) -> tuple[Any, float]:
-    """The objective and its σ, with the defaults filled in. A price is never invented."""
-    objective = policy.objective or ("profit" if demand and cost else "revenue" if demand else "yield")
-    if objective in OBJECTIVES[1:] and not demand:
-        raise InputError(f"[policy] objective '{objective}' needs prices: add a [demand] table.")
-    if objective == "value-added" and policy.factor_share is None:
-        raise InputError(
-            "[policy] objective 'value-added' needs factor_share, the share of cost that pays labour and capital."
-        )
-    return objective, (0.5 if objective == "yield" else 0.0) if policy.sigma is None else policy.sigma
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +32,7 @@ class Fishery:
     growth_forms: tuple[Form, ...]
     demand: Form | None = None
     cost: Form | None = None
-    policy: PolicySettings = PolicySettings()
+    policy: PolicySettings = field(default_factory=PolicySettings)
     utility_floor: float | None = None
 
     def __post_init__(self) -> None:

@@ -79,7 +79,11 @@ def _outcomes(world: World, rule: Variants, tacs: np.ndarray, risk: RiskLimit) -
             "prob3": (prob3, "Prob3", "1"),
             "prob3_error": (binomial_error(prob3, len(world.draws)), "Monte Carlo error of Prob3", "1"),
             "long_run_catch": (cube.mean_catch.mean("draw"), "Mean catch over the horizon", STOCK),
-            "median_biomass": (cube.biomass.compute().median("draw", skipna=False), "Median stock", STOCK),
+            "stock": (
+                cube.biomass.compute().quantile([0.05, 0.5, 0.95], "draw", skipna=False),
+                "Stock",
+                STOCK,
+            ),
         }
         part = {
             name: v.assign_attrs(long_name=text, units=unit) for name, (v, text, unit) in described.items()

@@ -167,7 +167,9 @@ def check_arguments(rule: Rule, *, seen: tuple[str, ...] = SEEN) -> None:
     if callable(rule.form):
         for name, argument in inspect.signature(rule.form).parameters.items():
             if name not in (*seen, *rule.values, *rule.tune) and argument.default is argument.empty:
-                raise RuleError(f"rule '{rule.name}' asks for more than a manager sees: {unknown('argument', name, seen)}")
+                raise RuleError(
+                    f"rule '{rule.name}' asks for more than a manager sees: {unknown('argument', name, seen)}"
+                )
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,6 +39,8 @@ class PolicySettings(Settings):
     """Whether the rule is solved under the draw's process noise."""
     max_rate: PositiveFloat | None = None
     """The cap on h/x: by default 0.9 in annual steps, and 3 a year in continuous time."""
+    draws: int | None = Field(None, ge=2)
+    """Thin the posterior to so many draws, for this stage and the evaluation."""
     nodes: int | None = Field(None, ge=32, le=5000)
     """Points on the `biomass` grid."""
     sweep: dict[str, Values] = Field(default_factory=dict)
@@ -92,3 +94,15 @@ class StockEvaluation(StockConditions, EvaluationSettings):
     """The catch in a year between the data and the advice."""
     replay_from: int | None = None
     """The past year from which the rules are replayed. By default the first."""
+
+
+def choose_objective(policy: PolicySettings, *, demand: bool, cost: bool) -> tuple[Any, float]:
+    """The objective and its σ, with the defaults filled in. A price is never invented."""
+    objective = policy.objective or ("profit" if demand and cost else "revenue" if demand else "yield")
+    if objective in OBJECTIVES[1:] and not demand:
+        raise InputError(f"[policy] objective '{objective}' needs prices: add a [demand] table.")
+    if objective == "value-added" and policy.factor_share is None:
+        raise InputError(
+            "[policy] objective 'value-added' needs factor_share, the share of cost that pays labour and capital."
+        )
+    return objective, (0.5 if objective == "yield" else 0.0) if policy.sigma is None else policy.sigma

@@ -137,6 +137,7 @@ def annual(fishery: Fishery, *, discount: float | None = None) -> Fishery:
         "time": "annual",
         "discount": [policy.discount[0] if discount is None else discount],
         "sweep": {},
+        "noise": policy.noise or policy.time != "annual",
         "max_rate": policy.max_rate if policy.time == "annual" else None,
     }
     return replace(fishery, policy=policy.model_copy(update=changes))

@@ -33,9 +33,28 @@ class Table:
     """Columns that hold fractions, to be shown as percentages."""
     folded: bool = False
     """Whether the reader has to open it, which suits long tables."""
+    shown: pd.DataFrame | None = None
+    """What the page shows in its place, if the numbers need their own rounding or layout."""
+    shaded: bool = False
+    """Whether to shade the `percent` cells by their value."""
 
 
-Block = str | Figure | Table
+@dataclass(frozen=True)
+class Listing:
+    """Text shown as it is, such as a study file."""
+
+    title: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Explorer:
+    """The place of one of the page's controls: "tac" for the slider, "rule" for the choice of rule."""
+
+    name: str
+
+
+Block = str | Figure | Table | Listing | Explorer
 """A string is a paragraph."""
 
 

@@ -83,6 +83,12 @@ def band(
     seen = np.isfinite(values).any(axis=0)
     levels = np.full((5, seen.size), np.nan)
     levels[:, seen] = np.nanquantile(values[:, seen], [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
+    fan(ax, x, levels, colour=colour, label=label)
+
+
+def fan(ax: Axes, x: ArrayLike, quantiles: Any, *, colour: str = BLUE, label: str | None = None) -> None:
+    """The same, from the 5, 25, 50, 75 and 95% quantiles along the first axis."""
+    levels = np.asarray(quantiles)
     ax.fill_between(x, levels[0], levels[4], color=colour, alpha=0.15, linewidth=0)
     ax.fill_between(x, levels[1], levels[3], color=colour, alpha=0.22, linewidth=0)
     ax.plot(x, levels[2], color=colour, label=label)
@@ -107,3 +113,9 @@ def year_axis(ax: Axes) -> None:
 
 def with_unit(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
+
+
+def short(name: str, most: int = 22) -> str:
+    """A user's name for a legend, which would drop one that starts with an underscore."""
+    name = " ".join(str(name).split())
+    return (" " if name.startswith("_") else "") + (name if len(name) <= most else name[: most - 1] + "…")

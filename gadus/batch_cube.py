@@ -1,0 +1,74 @@
+"""The summaries of many stocks, as one cube."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gadus import provenance
+from gadus.kind import Job
+from gadus.storage import FORMAT
+
+LEVELS = ["median", "low", "high"]
+_UNITS = {
+    **dict.fromkeys(("tac", "last_catch", "msy", "bmsy", "K"), "each stock's unit"),
+    **dict.fromkeys(("status_year", "advice_year", "risk_from"), "year"),
+    "r": "1/year",
+}
+
+Outcome = dict[str, Any]
+"""A stock's `summary` and the `key` of its inputs, or else the `reason` why it has none."""
+
+
+def batch_cube(outcomes: Mapping[str, Outcome], job: Job) -> xr.Dataset:
+    summaries = [outcome.get("summary", {}) for outcome in outcomes.values()]
+
+    def column(*keys: str, missing: Any = np.nan) -> list[Any]:
+        found: list[Any] = summaries
+        for key in keys:
+            found = [(item or {}).get(key) for item in found]
+        return [missing if item is None else item for item in found]
+
+    single = {
+        "converged": (column("converged", missing=False), "The fit converged"),
+        "failed": ([not summary for summary in summaries], "No advice could be given"),
+        "reason": ([outcome.get("reason", "") for outcome in outcomes.values()], "Why not"),
+        "warnings": (["\n".join(lines) for lines in column("warnings", missing=[])], "Warnings, one a line"),
+        "unit": (column("unit", missing=""), "Unit of biomass and catch"),
+        "status_year": (column("status", "year"), "Year of the status"),
+        "p_green": (column("status", "p_green"), "Probability of B ≥ Bmsy and F ≤ Fmsy"),
+        "advice_year": (column("advice", "year"), "Year of the advice"),
+        "tac": (column("advice", "tac"), "Advised TAC"),
+        "last_catch": (column("advice", "last_catch"), "Last catch"),
+        "risk": (column("advice", "risk"), "Prob3 of the advised rule"),
+        "risk_from": (column("advice", "risk_from"), "First year in which risk is judged"),
+    }
+    variables: dict[str, Any] = {
+        name: ("stock", values, {"long_name": text}) for name, (values, text) in single.items()
+    }
+    intervals = {name: "parameters" for summary in summaries for name in summary.get("parameters", {})}
+    for name, group in (intervals | dict.fromkeys(("msy", "b_over_bmsy", "f_over_fmsy"), "status")).items():
+        values = np.array([column(group, name, level) for level in LEVELS], dtype=float).T
+        variables[name] = (
+            ("stock", "statistic"),
+            values,
+            {"long_name": f"{name}: median, 5th and 95th percentile"},
+        )
+    for name, variable in variables.items():
+        variable[2]["units"] = _UNITS.get(name, "1")
+    attrs = {
+        "format": FORMAT,
+        "seed": job.study.seed,
+        "study": provenance.study_record(job, {}, "evaluation"),
+        "data_hash": provenance.data_hash(job),
+        "versions": json.dumps(provenance.versions()),
+    }
+    return xr.Dataset(variables, {"stock": list(outcomes), "statistic": LEVELS}, attrs)
+
+
+def tally(cube: xr.Dataset) -> str:
+    converged, failed = int(cube.converged.sum()), int(cube.failed.sum())
+    total = cube.sizes["stock"]
+    return f"Of {total} stocks, {converged} converged, {total - converged - failed} did not, and {failed} could not be run."

@@ -1,0 +1,203 @@
+"""Advice for many stocks.
+
+Each stock is a job of its own, with the study's seed, so its numbers do not depend on the other stocks or on
+who ran it. Its outcome is saved as soon as it is known, with a fingerprint of its inputs.
+"""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Iterator, Mapping
+from concurrent.futures import as_completed
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from gadus import provenance
+from gadus.api import one_error
+from gadus.batch_cube import Outcome, batch_cube, tally
+from gadus.biomass.fitting import inputs_of
+from gadus.biomass.kind import check
+from gadus.biomass.study import BiomassStudy
+from gadus.cluster import using
+from gadus.data.errors import DataError
+from gadus.data.export import csv_text
+from gadus.data.read import Table, read_stocks
+from gadus.kind import Inputs, Job
+from gadus.models.errors import InputError
+from gadus.pipeline import run
+from gadus.policy import parallel
+from gadus.storage import claimed, json_text, write_file, write_tree
+from gadus.study import load_study
+from gadus.terminal import progress_bars
+
+BRISK = {"policy": {"draws": 2000}, "bayes": {"information": False}, "evaluation": {"paths": False}}
+"""What a batch that keeps summaries alone leaves out, unless the study says otherwise."""
+
+
+@dataclass(frozen=True)
+class _Task:
+    job: Job
+    key: str
+    folder: Path | None
+    """For the stock's full results."""
+
+
+def batch(
+    source: Any,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    full: bool = False,
+    progress: bool = True,
+    **study: Any,
+) -> xr.Dataset:
+    """Advise on each stock in a long table, and return their summaries over the dimension `stock`.
+
+    `source` and the further arguments are those of `advise`. Stocks run in `workers` local processes, or on
+    the Dask cluster at `scheduler`. With `out`, write `batch.nc`, `batch.csv` and `index.html`, and do only
+    the stocks that are not there yet. `full` also keeps each stock's results and report.
+    """
+    with one_error(), progress_bars(progress) as bars, ExitStack() as stack:
+        settings = _study(source, study, full=full)
+        assert settings.data is not None
+        tables = read_stocks(settings.data.sources, settings.data)
+        stack.enter_context(using(workers=workers, scheduler=scheduler))
+        folder = stack.enter_context(claimed(Path(out), holding="batch")) / "stocks" if out else None
+        outcomes: dict[str, Outcome] = {}
+        tasks: dict[str, _Task] = {}
+        for name, table in tables.items():
+            try:
+                task = _task(settings, name, table, folder if full else None)
+            except (InputError, DataError) as error:
+                outcomes[name] = {"reason": str(error)}
+                continue
+            if saved := _saved(folder, name, task):
+                outcomes[name] = saved
+            else:
+                tasks[name] = task
+        for done, (name, outcome) in enumerate(_outcomes(tasks), start=1):
+            outcomes[name] = outcome
+            if folder and "summary" in outcome:
+                folder.mkdir(exist_ok=True)
+                write_file(folder / f"{slug(name)}.json", json_text(outcome))
+            bars(f"Advising on {len(tasks)} of {len(tables)} stocks", done / len(tasks))
+        read = Inputs({name: table.columns for name, table in tables.items() if isinstance(table, Table)})
+        cube = batch_cube({name: outcomes[name] for name in tables}, Job(settings, read))
+        if folder:
+            _publish(cube, folder.parent, full=full)
+    return cube
+
+
+def _study(source: Any, changes: Mapping[str, Any], *, full: bool) -> BiomassStudy:
+    study = load_study(source, changes)
+    if not isinstance(study, BiomassStudy) or study.data is None:
+        raise InputError("a batch needs [data] with a stock column, and the biomass model.")
+    for table, keys in {} if full else BRISK.items():
+        own = getattr(study, table)
+        unset = {key: value for key, value in keys.items() if key not in own.model_fields_set}
+        study = study.model_copy(update={table: own.model_copy(update=unset)})
+    return study
+
+
+def slug(name: str) -> str:
+    """A name that is safe in a path, and that differs for any two stocks, even where letter case does not count."""
+    plain = re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:40] or "stock"
+    return f"{plain}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def _task(study: BiomassStudy, name: str, table: Table | DataError, folder: Path | None) -> _Task:
+    if isinstance(table, DataError):
+        raise table
+    assert study.data is not None
+    study = study.model_copy(update={"name": name, "data": study.data.model_copy(update={"stock": name})})
+    inputs = inputs_of(study, table)
+    job = Job(study, replace(inputs, unit=inputs.unit or study.unit))
+    check(job, "evaluation")
+    return _Task(job, provenance.stage_key(job, "evaluation", ""), folder and folder.resolve() / slug(name))
+
+
+def _saved(folder: Path | None, name: str, task: _Task) -> Outcome | None:
+    try:
+        outcome = json.loads((folder / f"{slug(name)}.json").read_bytes()) if folder else {}
+        whole = task.folder is None or (task.folder / "report.html").exists()
+        return outcome if outcome["key"] == task.key and outcome["summary"] and whole else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _advise(task: _Task) -> Outcome:
+    try:
+        with parallel.workers(cores=1):
+            return {
+                "key": task.key,
+                "summary": run(task.job, until="evaluation", out=task.folder, report=True).summary,
+            }
+    except Exception as error:  # one stock must not stop the rest
+        return {"reason": str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"}
+
+
+def _outcomes(tasks: Mapping[str, _Task]) -> Iterator[tuple[str, Outcome]]:
+    """The first stock runs here, which compiles the models once and leaves them on disk for the workers."""
+    rest = dict(tasks)
+    if parallel.cluster() is None and rest:
+        first = next(iter(rest))
+        yield first, _advise(rest.pop(first))
+    if parallel.cluster() is not None:
+        yield from _on_cluster(rest)
+    elif parallel.cores() == 1 or len(rest) < 2:
+        yield from ((name, _advise(task)) for name, task in rest.items())
+    else:
+        yield from _in_processes(rest, parallel.cores())
+
+
+def _on_cluster(tasks: Mapping[str, _Task]) -> Iterator[tuple[str, Outcome]]:
+    import distributed
+
+    names = dict(zip(parallel.submit(_advise, list(tasks.values())), tasks, strict=True))
+    for future in distributed.as_completed(names):
+        try:
+            yield names[future], future.result()
+        except distributed.KilledWorker:
+            yield names[future], {"reason": "every worker that ran it died."}
+
+
+def _in_processes(tasks: Mapping[str, _Task], count: int) -> Iterator[tuple[str, Outcome]]:
+    """A worker that dies takes its pool with it. The stocks that were under way then run alone, to find which."""
+    from loky import BrokenProcessPool, ProcessPoolExecutor
+
+    left = dict(tasks)
+    pool = ProcessPoolExecutor(
+        min(count, len(left)), env={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    )
+    try:
+        names = {pool.submit(_advise, task): name for name, task in left.items()}
+        for future in as_completed(names):
+            if not isinstance(future.exception(), BrokenProcessPool):
+                del left[names[future]]
+                yield names[future], future.result()
+    finally:
+        pool.shutdown(kill_workers=True)
+    if len(tasks) == 1:
+        yield from ((name, {"reason": "the process that ran it died."}) for name in left)
+        return
+    for name in list(left)[: count + 1]:
+        yield from _in_processes({name: left.pop(name)}, 1)
+    if left:
+        yield from _in_processes(left, count)
+
+
+def _publish(cube: xr.Dataset, folder: Path, *, full: bool) -> None:
+    from gadus.reports.batch import batch_page, batch_table
+
+    links = {
+        name: f"stocks/{slug(name)}/report.html" for name in cube.stock.values[~cube.failed.values] if full
+    }
+    write_tree(folder / "batch.nc", xr.DataTree(cube))
+    write_file(folder / "batch.csv", csv_text(batch_table(cube)))
+    write_file(folder / "index.html", batch_page(cube, tally(cube), links=links, to_csv=csv_text))

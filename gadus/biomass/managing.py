@@ -1,0 +1,80 @@
+"""The policy and evaluation stages of a biomass study."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from gadus.biomass.study import BiomassStudy
+from gadus.kind import Job
+from gadus.models.checks import checks_dataset
+from gadus.models.draws import catches, flat
+from gadus.policy.advice import advise
+from gadus.policy.evaluation import FAN
+from gadus.policy.feedback import solve_rules, solve_sweep, solver_checks
+from gadus.policy.fishery import Fishery
+from gadus.policy.past import score_past
+from gadus.policy.tables import annual
+
+
+def fishery_of(study: BiomassStudy, fit: xr.DataTree) -> Fishery:
+    posterior = fit["posterior"].to_dataset()
+    draws = flat(
+        posterior[[name for name, v in posterior.data_vars.items() if v.ndim == 2 or name == "biomass"]]
+    )
+    if "biomass" in draws:
+        catch = catches(fit)
+        draws["catch"] = flat(catch.to_dataset())["catch"] if "draw" in catch.dims else catch
+    total = draws.sizes["draw"]
+    if study.policy.draws and study.policy.draws < total:
+        draws = draws.isel(draw=np.arange(study.policy.draws) * total // study.policy.draws)
+    demand, cost = (part.forms[0] if part else None for part in (study.demand, study.cost))
+    return Fishery(draws, tuple(study.growth.forms), demand, cost, study.policy)
+
+
+def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
+    fishery = fishery_of(job.study, fit)
+    cube = solve_sweep(fishery, progress=job.progress)
+    base = solve_rules(fishery, progress=job.progress) if fishery.policy.sweep else cube
+    groups = {"summary": _quantiles(base), "checks": checks_dataset(solver_checks(cube))}
+    if fishery.draws.sizes.get("year", 0) > 2:
+        groups["past"] = score_past(fishery, base.isel(discount=0, drop=True))
+    objective, sigma = fishery.objective
+    name = objective.__name__ if callable(objective) else objective
+    filled = {"sigma": sigma, "max_rate": fishery.policy.rate_limit} | (
+        {} if callable(objective) else {"objective": name}
+    )
+    cube.attrs = {
+        "objective": name,
+        "sigma": sigma,
+        "time": fishery.policy.time,
+        "resolved": json.dumps({"policy": filled}),
+    }
+    return xr.DataTree.from_dict({"/": cube, **groups})
+
+
+def _quantiles(cube: xr.Dataset) -> xr.Dataset:
+    """The rules at the study's own parameters, in brief."""
+    names = ["harvest", "target_biomass", "target_harvest", "moratorium"]
+    # Quantiles that skip NaN are many times slower, so they are used only if a draw failed.
+    brief = cube[names].quantile(FAN, "draw", skipna=not cube.solved.all(), keep_attrs=True)
+    return brief.assign(p_moratorium=cube.p_moratorium).rename(biomass="stock")
+
+
+def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
+    study = job.study
+    fishery = annual(fishery_of(study, fit))
+    if study.policy.time == "annual" and not study.policy.sweep:
+        optimal = policy.to_dataset()
+    else:
+        optimal = solve_rules(fishery, progress=job.progress)
+    return advise(
+        fishery,
+        optimal.isel(discount=0),
+        study.rules,
+        settings=study.evaluation,
+        search=study.bayes,
+        scenarios=study.scenarios,
+        seed=study.seed,
+        progress=job.progress,
+    )

@@ -1,0 +1,123 @@
+"""What a run gives back."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from gadus.data.export import csv_text
+from gadus.kind import kind_of
+from gadus.models.errors import InputError, unknown
+from gadus.models.progress import Progress, silent
+from gadus.reports.blocks import Figure, Section, Table
+from gadus.reports.headline import headline
+from gadus.summary import summarise
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MADE_BY = {"policy": "solve", "evaluation": "evaluate"}
+
+
+class Result:
+    """The stages of one run, with their summary, figures and tables."""
+
+    def __init__(self, stages: Mapping[str, xr.DataTree]) -> None:
+        self._stages = dict(stages)
+
+    def _stage(self, name: str) -> xr.DataTree:
+        if name not in self._stages:
+            raise InputError(
+                f"this run stopped before the {name}: use gadus.{_MADE_BY[name]} or gadus.advise."
+            )
+        return self._stages[name]
+
+    @property
+    def fit(self) -> xr.DataTree:
+        """The posterior and its diagnostics, as in fit.nc."""
+        return self._stage("fit")
+
+    @property
+    def policy(self) -> xr.DataTree:
+        """Each draw's optimal rule, as in policy.nc."""
+        return self._stage("policy")
+
+    @property
+    def evaluation(self) -> xr.DataTree:
+        """The rules' paths and metrics, as in evaluation.nc."""
+        return self._stage("evaluation")
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """Parameters, status, advice and warnings, as in summary.json."""
+        return summarise(self._stages)
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.summary["converged"])
+
+    @cached_property
+    def _sections(self) -> list[Section]:
+        from gadus.reports.outline import outline
+
+        own = kind_of(self.fit.attrs["model"]).sections(self._stages)
+        return outline(self._stages, self.summary, own)
+
+    def _blocks(self, kind: Any) -> dict[str, Any]:
+        return {b.name: b for section in self._sections for b in section.blocks if isinstance(b, kind)}
+
+    @property
+    def figures(self) -> list[str]:
+        """The names that `plot` takes."""
+        return list(self._blocks(Figure))
+
+    @property
+    def tables(self) -> list[str]:
+        """The names that `table` takes."""
+        return list(self._blocks(Table))
+
+    def plot(self, name: str, *, ax: Any = None) -> Any:
+        """Draw one of the report's figures on `ax` or on new axes, and return them.
+
+        A figure with several panels takes and returns a list of axes.
+        """
+        from gadus.reports.page import draw
+
+        if name not in self.figures:
+            raise unknown("figure", name, self.figures)
+        return draw(self._blocks(Figure)[name], ax, converged=self.converged)
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """One of the report's tables, unrounded."""
+        from gadus.reports.page import marked
+
+        if name not in self.tables:
+            raise unknown("table", name, self.tables)
+        return marked(self._blocks(Table)[name].frame, converged=self.converged)
+
+    def html(self, *, progress: Progress = silent) -> str:
+        """The report, as one self-contained page."""
+        from gadus.reports.explorer import explorer_data
+        from gadus.reports.page import render
+
+        return render(
+            self.summary["name"],
+            self._sections,
+            to_csv=csv_text,
+            note=self.fit.attrs["note"],
+            cards=headline(self.summary),
+            warnings=self.summary["warnings"],
+            explorer=explorer_data(self._stages["evaluation"]) if "evaluation" in self._stages else None,
+            converged=self.converged,
+            progress=progress,
+        )
+
+    def __repr__(self) -> str:
+        lines = (f"{card.question} {card.answer}. {card.detail}" for card in headline(self.summary))
+        return "\n".join([self.summary["name"], *lines])
+
+    def _repr_html_(self) -> str:
+        from gadus.reports.page import notebook_summary
+
+        return notebook_summary(self.summary["name"], headline(self.summary), self.summary["warnings"])

@@ -1,0 +1,104 @@
+"""Several runs side by side."""
+
+import os
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from gadus.data.export import csv_text
+from gadus.models.errors import InputError
+from gadus.reports.blocks import Block, Figure, Section, Table
+from gadus.reports.numbers import number, percent, with_interval
+from gadus.storage import claimed, read_stages, write_file
+from gadus.summary import summarise
+
+_LEVELS = ["median", "low", "high"]
+
+
+def compare(*folders: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> pd.DataFrame:
+    """Status, advice and parameters of the runs in these folders, a row for each run and quantity.
+
+    With `out`, also write `runs.csv` and `report.html` there.
+    """
+    paths = list(dict.fromkeys(map(Path, folders)))
+    if len(paths) < 2:
+        raise InputError("give at least two folders of results to compare.")
+    names = [path.resolve().name for path in paths]
+    runs = {
+        name if names.count(name) == 1 else str(path): read_stages(path)
+        for name, path in zip(names, paths, strict=True)
+    }
+    rows = []
+    for run, stages in runs.items():
+        summary = summarise(stages)
+        status, advice = dict(summary.get("status", {})), summary.get("advice", {})
+        quantities = {"status_year" if key == "year" else key: value for key, value in status.items()}
+        quantities |= {f"advice_{key}": advice[key] for key in ("year", "tac", "risk") if advice}
+        for quantity, value in (quantities | summary["parameters"]).items():
+            levels = value if isinstance(value, dict) else {"median": value}
+            rows.append(
+                {
+                    "run": run,
+                    "converged": summary["converged"],
+                    "unit": summary["unit"],
+                    "quantity": quantity,
+                    **levels,
+                }
+            )
+    table = pd.DataFrame(rows, columns=["run", "converged", "unit", "quantity", *_LEVELS])
+    if out is not None:
+        with claimed(Path(out), holding="comparison") as folder:
+            write_file(folder / "runs.csv", csv_text(table))
+            write_file(
+                folder / "report.html", _page(table, {run: stages["fit"] for run, stages in runs.items()})
+            )
+    return table
+
+
+def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
+    """The same in rounded text, a column for each run."""
+    columns = {}
+    for run, rows in table.groupby("run", sort=False):
+        cells = {
+            "converged": "yes" if rows["converged"].all() else "NO",
+            "unit": rows["unit"].iloc[0] or "not stated",
+        }
+        for row in rows.to_dict("records"):
+            quantity, median = row["quantity"], row["median"]
+            if pd.notna(row["low"]):
+                cells[quantity] = with_interval(row)
+            elif quantity.endswith("year"):
+                cells[quantity] = f"{median:.0f}"
+            else:
+                cells[quantity] = (
+                    percent(median) if quantity in ("advice_risk", "p_green") else number(median)
+                )
+        columns[run] = cells
+    return pd.DataFrame(columns).fillna("–").reset_index(names=" ")
+
+
+def _page(table: pd.DataFrame, fits: dict[str, xr.DataTree]) -> str:
+    from gadus.reports.page import render
+    from gadus.reports.runs import histories
+    from gadus.reports.status import has_history
+
+    blocks: list[Block] = [Table("runs", table, "Medians, with 90% intervals.", shown=side_by_side(table))]
+    drawn = {run: fit for run, fit in fits.items() if fit.attrs["model"] == "biomass" and has_history(fit)}
+    if drawn:
+        caption = "Each run's history, with its 90% band. Where the bands part, the runs' choices matter."
+        blocks.append(
+            Figure(
+                "histories",
+                partial(histories, drawn),
+                caption,
+                "Stock and fishing by year, for each run.",
+                panels=2,
+            )
+        )
+    doubts = [
+        f"The fit of '{run}' did not converge. Do not rely on its numbers."
+        for run in table["run"][~table["converged"]].unique()
+    ]
+    return render("Runs compared", [Section("Status and advice", blocks)], to_csv=csv_text, warnings=doubts)

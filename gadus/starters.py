@@ -1,0 +1,143 @@
+"""Ways to begin: a bundled example, or a commented study file for the user's own data."""
+
+import json
+import os
+from pathlib import Path
+
+from gadus.data import bundled
+from gadus.data.errors import DataError
+from gadus.models.errors import InputError, unknown
+
+_TEMPLATE = """\
+# Run this study with: gadus advise {file}
+# Every key is optional except the data. Remove the # from a line to use it.
+# A parameter is a number, or a prior: {{ median = 0.3, cv = 0.5 }}, or {{ low = 1, high = 2 }} for its central 90%.
+
+name = {name}
+{unit}
+
+[data]
+{sources}
+{remarks}
+
+[growth]
+form = "logistic"   # or fox, pella-tomlinson, cubic, skewed-logistic, depensatory; a list fits and pools several
+# r = {{ median = 0.3, cv = 0.5 }}
+# K = {{ low = {low:.3g}, high = {high:.3g} }}   # 4 to 40 times the largest catch
+# initial_depletion = {{ median = 0.9, cv = 0.25 }}   # biomass over K in {first}
+# timing = 0.5   # the fraction of the year gone when the indices are taken
+
+# [fit]
+# priors = "jabba"   # JABBA's defaults, to reproduce an old assessment
+
+# Without [demand], the objective is yield.{prices}
+# [demand]
+# form = "constant"   # or linear, bounded, exponential, isoelastic
+# price = 1.0
+
+# Cost is unit h + c h^harvest_power / x^stock_power + fixed.
+# [cost]
+# c = 1.0
+# harvest_power = 1
+# stock_power = 1
+
+[policy]
+discount = 0.05
+
+[evaluation]
+years = 30
+risk_limit = 0.05   # on the yearly chance of a stock below Blim
+# interim_catch = {last:.4g}   # the catch in {after}, if the advice is for the year after that
+
+# Rules to test beside the standard ones. A list of values tests each.
+# [[rules]]
+# name = "steady"
+# form = "constant-rate"
+# rate = [0.1, 0.15, 0.2]
+# max_change = 0.15
+"""
+
+
+def examples(name: str | None = None, *, out: str | os.PathLike[str] | None = None) -> dict[str, str]:
+    """The bundled studies, with a line on each. Given a name, copy that one to the folder `out`."""
+    studies = bundled.studies()
+    if name is None:
+        return {example: bundled.description(example) for example in studies}
+    if name not in studies:
+        raise unknown("example", name, studies)
+    folder = Path(out or name)
+    files = {
+        folder / path.name: path.read_bytes() for path in studies[name].parent.iterdir() if path.is_file()
+    }
+    for path, content in files.items():
+        if path.exists() and path.read_bytes() != content:
+            raise InputError(f"{path}: already exists, and differs from the example's. Give another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, content in files.items():
+        path.write_bytes(content)
+    return {name: bundled.description(name)}
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def init(*files: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Path:
+    """Write a commented study for these data files, and return its path. No file is ever replaced."""
+    from gadus.data.describe import guess_roles
+    from gadus.data.read import read_table
+
+    if not files:
+        raise InputError("give at least one data file.")
+    path = Path(out or f"{Path(files[0]).stem}.toml")
+    if path.is_dir() or not path.suffix:
+        path /= "study.toml"
+    if path.exists():
+        raise InputError(f"{path}: already exists. Give another name with --out.")
+    roles = {"file": Path(files[0])}
+    try:
+        roles = guess_roles([Path(file) for file in files])
+        table = read_table(roles)
+        table.require("catch")
+    except DataError as error:
+        if len(files) > len(roles) or "[data]" not in str(error):
+            raise InputError(str(error)) from None
+        # The message names the key that settles the matter, and the study file is where that key goes.
+        table, remarks = None, [f"To settle before this will run: {error}"]
+    else:
+        remarks = table.remarks
+    columns = table.columns if table else {"year": [0], "catch": [1.0]}
+    caught = {
+        int(year): catch for year, catch in zip(columns["year"], columns["catch"], strict=True) if catch >= 0
+    }
+    unit = table.unit if table else ""
+    near = (
+        f"{role} = {_quoted(Path(os.path.relpath(file, path.parent)).as_posix())}"
+        for role, file in roles.items()
+    )
+    text = _TEMPLATE.format(
+        file=" ".join(path.name.split()),
+        name=_quoted((table and table.name) or Path(files[0]).stem),
+        unit=f"unit = {_quoted(unit)}" if unit else '# unit = "t"   # of catch and biomass, for labels',
+        sources="\n".join(near),
+        remarks="\n".join(f"# {' '.join(remark.split())}" for remark in remarks),
+        low=4 * max(caught.values()),
+        high=40 * max(caught.values()),
+        first=min(caught) or "the first year",
+        last=caught[max(caught)],
+        after=max(caught) + 1 if table else "the year after the data",
+        prices=" Your data have prices: give a form and no values to fit it." if "price" in columns else "",
+    )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text.replace("\n\n\n", "\n\n"), encoding="utf-8")
+    return path
+
+
+def check_study(path: Path) -> tuple[str, list[str]]:
+    """For `gadus check` on a study file: its table as CSV, if it has one, and all remarks."""
+    from gadus.data.export import csv_text
+    from gadus.pipeline import prepare
+
+    inputs = prepare(path, {}, until="policy").inputs
+    table = inputs.tables.get("stock")
+    return csv_text(table) if hasattr(table, "columns") else "", [*inputs.remarks, f"{path} is in order."]

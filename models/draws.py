@@ -1,0 +1,37 @@
+"""Read draws out of a fit."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+
+def flat(posterior: xr.Dataset) -> xr.Dataset:
+    """The same variables with one dimension `draw`, which counts through the chains one after another."""
+    variables = {}
+    for name, variable in posterior.transpose("chain", "draw", ...).data_vars.items():
+        variables[name] = (
+            variable.dims[1:],
+            variable.values.reshape(-1, *variable.shape[2:]),
+            variable.attrs,
+        )
+    coords = {
+        name: coord for name, coord in posterior.coords.items() if not {"chain", "draw"} & set(coord.dims)
+    }
+    return xr.Dataset(
+        variables, coords | {"draw": np.arange(posterior.sizes["chain"] * posterior.sizes["draw"])}
+    )
+
+
+def catches(fit: xr.DataTree) -> xr.DataArray:
+    """A biomass fit's catches: by draw if any is uncertain, and NaN in the year after the last."""
+    group = "posterior" if "catch" in fit["posterior"].data_vars else "constant_data"
+    return fit[group]["catch"].reindex(year=fit["posterior"]["year"].values)
+
+
+def kobe(fit: xr.DataTree) -> dict[str, Any]:
+    """B/Bmsy and F/Fmsy of a biomass fit, by draw, in each year that has a catch."""
+    posterior = fit["posterior"]
+    biomass = posterior["biomass"].isel(year=slice(-1))
+    fishing = catches(fit) / biomass * posterior["bmsy"] / posterior["msy"]
+    return {"b_over_bmsy": biomass / posterior["bmsy"], "f_over_fmsy": fishing.transpose(*biomass.dims)}

@@ -1,0 +1,70 @@
+"""The index page of a batch of stocks."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gadus.reports.blocks import Block, Figure, Listing, Section, Table
+from gadus.reports.numbers import amount, percent, with_interval
+from gadus.reports.page import render
+from gadus.reports.runs import stocks_kobe
+
+
+def batch_table(cube: xr.Dataset) -> pd.DataFrame:
+    """A row for each stock."""
+    columns = {"stock": cube.stock.values}
+    for name, variable in cube.data_vars.items():
+        if "statistic" in variable.dims:
+            columns |= {
+                f"{name}_{level}": variable.sel(statistic=level).values for level in cube.statistic.values
+            }
+        else:
+            columns[str(name)] = variable.values
+    return pd.DataFrame(columns)
+
+
+def _shown(cube: xr.Dataset) -> pd.DataFrame:
+    rows = []
+    for i in np.flatnonzero(~cube.failed.values):
+        stock = cube.isel(stock=i)
+        unit = stock.unit.item()
+        ratios = (with_interval(stock[name].to_series().to_dict()) for name in ("b_over_bmsy", "f_over_fmsy"))
+        amounts = (amount(float(stock[name]), unit) for name in ("last_catch", "tac"))
+        fit = "converged" if stock.converged else "NOT CONVERGED"
+        warned = len(stock.warnings.item().splitlines())
+        rows.append(
+            (
+                stock.stock.item(),
+                fit,
+                *ratios,
+                *amounts,
+                int(stock.advice_year),
+                percent(float(stock.risk)),
+                warned,
+            )
+        )
+    titles = ["Stock", "Fit", "B/Bmsy", "F/Fmsy", "Last catch", "Advised TAC", "For", "Risk", "Warnings"]
+    return pd.DataFrame(rows, columns=titles)
+
+
+def batch_page(
+    cube: xr.Dataset, tally: str, *, links: Mapping[str, str], to_csv: Callable[[pd.DataFrame], str]
+) -> str:
+    table, blocks = batch_table(cube), list[Block]()
+    if not cube.failed.all():
+        caption = "Each stock's median status in its last year. Stocks beyond an axis are drawn at its edge."
+        blocks.append(
+            Figure("kobe", partial(stocks_kobe, cube), caption, "A Kobe plot with a dot for each stock.")
+        )
+        caption = "Medians, with 90% intervals. The CSV also has the parameters and each warning."
+        blocks.append(Table("stocks", table, caption, shown=_shown(cube)))
+    if cube.failed.any():
+        failed = table.loc[table["failed"], ["stock", "reason"]].rename(columns=str.capitalize)
+        blocks.append(Table("failed", failed, "Stocks that could not be run.", shown=failed))
+    blocks.append(Listing("The study, with its defaults filled in", cube.attrs["study"]))
+    return render(
+        "Advice for many stocks", [Section("Stocks", blocks)], to_csv=to_csv, note=tally, links=links
+    )

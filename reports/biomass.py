@@ -1,0 +1,26 @@
+"""The sections of a report on one stock in a biomass model."""
+
+from collections.abc import Mapping
+
+import xarray as xr
+
+from gadus.reports.blocks import Section
+from gadus.reports.diagnostics import diagnostic_blocks
+from gadus.reports.feedback import cost_of_uncertainty, feedback_section
+from gadus.reports.growth import history_section
+from gadus.reports.outline import DIAGNOSTICS, UNCERTAINTY
+from gadus.reports.past import past_section
+from gadus.reports.status import has_history, status_section
+
+
+def biomass_sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
+    fit = stages["fit"]
+    sections = (
+        [history_section(fit), Section(DIAGNOSTICS, diagnostic_blocks(fit))] if has_history(fit) else []
+    )
+    sections.append(status_section(fit))
+    if "policy" in stages:
+        sections += [feedback_section(stages), past_section(stages)]
+    if "evaluation" in stages:
+        sections.append(Section(UNCERTAINTY, cost_of_uncertainty(stages["evaluation"])))
+    return sections

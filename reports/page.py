@@ -1,0 +1,176 @@
+"""Lay sections out as one self-contained HTML page."""
+
+import base64
+import hashlib
+import io
+import itertools
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+from warnings import catch_warnings, filterwarnings
+
+import jinja2
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from PIL import Image
+
+from gadus.models.progress import Progress, silent
+from gadus.reports.blocks import Block, Explorer, Figure, Listing, Section, Table
+from gadus.reports.headline import NOT_CONVERGED, Card
+from gadus.reports.numbers import number, percent
+from gadus.reports.style import RED, panels, styled
+
+ASSETS = Path(__file__).parent / "assets"
+DPI = 150
+LONGEST_SHOWN = 200
+"""Rows of a table on the page. Its CSV has them all."""
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.FileSystemLoader(ASSETS)
+    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+
+
+@styled
+def draw(figure: Figure, axes: Any = None, *, converged: bool = True) -> Any:
+    """Draw a figure on its axes, or on new ones, and return them."""
+    if axes is None:
+        axes = panels(figure.panels) if figure.panels > 1 else panels()[0]
+    each = [axes] if isinstance(axes, Axes) else list(getattr(axes, "flat", axes))
+    figure.draw(each if figure.panels > 1 else each[0])
+    for ax in each if not converged else []:
+        place = {"transform": ax.transAxes, "ha": "center", "va": "center", "rotation": 15}
+        getattr(ax, "text2D", ax.text)(0.5, 0.5, "fit not converged", color=RED, size=20, alpha=0.45, **place)
+    return axes
+
+
+def marked(frame: pd.DataFrame, *, converged: bool) -> pd.DataFrame:
+    """A table that says so in each row, if the fit did not converge."""
+    return frame.copy() if converged else frame.assign(warning="the fit did not converge")
+
+
+@styled
+def _pictures(figure: Figure, converged: bool) -> list[dict[str, Any]]:
+    """One picture for each panel, so that a narrow screen can stack them."""
+    axes = [panels()[0] for _ in range(figure.panels)]
+    canvases = [FigureCanvasAgg(ax.figure) for ax in axes]
+    pictures = []
+    with catch_warnings():
+        filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+        draw(figure, axes, converged=converged)
+        for canvas in canvases:
+            if any(ax.get_visible() and ax.axison for ax in canvas.figure.axes):
+                canvas.figure.set_dpi(DPI)
+                canvas.draw()
+                image = Image.frombuffer(
+                    "RGBA", canvas.get_width_height(), canvas.buffer_rgba(), "raw", "RGBA", 0, 1
+                )
+                file = io.BytesIO()
+                image.convert("RGB").save(file, "webp", lossless=True, method=1, quality=30)
+                pictures.append({"source": _data_url("image/webp", file.getvalue()), "size": image.size})
+    return pictures
+
+
+def _data_url(kind: str, content: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def _cell(value: Any, column: Any, table: Table) -> dict[str, Any]:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        text = "–" if value is None or value is pd.NA else str(value)
+        verdict = (
+            text if str(column).lower() in ("verdict", "status") and text in ("pass", "warn", "fail") else ""
+        )
+        return {
+            "text": text,
+            "kind": f"verdict {verdict}" if verdict else "long" if len(text) > 40 else "text",
+        }
+    share = float(value)
+    if column in table.percent:
+        shade = f" shade{min(int(share * 5), 4)}" if table.shaded and 0 <= share <= 1 else ""
+        return {"text": percent(share), "kind": "number" + shade}
+    whole = isinstance(value, numbers.Integral)
+    return {"text": str(value) if whole and abs(share) < 10_000 else number(share), "kind": "number"}
+
+
+def _laid_out(block: Block, to_csv: Callable[[pd.DataFrame], str], converged: bool) -> dict[str, Any]:
+    if isinstance(block, Figure):
+        return {"kind": "figure", "block": block, "pictures": _pictures(block, converged)}
+    if isinstance(block, Table):
+        shown = block.frame.head(LONGEST_SHOWN) if block.shown is None else block.shown
+        rows = [
+            [_cell(value, column, block) for column, value in zip(shown.columns, row, strict=True)]
+            for row in shown.astype(object).itertuples(index=False, name=None)
+        ]
+        csv = to_csv(marked(block.frame.reset_index(drop=True), converged=converged)).encode("utf-8-sig")
+        heads = [
+            {"text": str(column), "kind": "number" if rows and "number" in rows[0][i]["kind"] else "text"}
+            for i, column in enumerate(shown.columns)
+        ]
+        cut = block.shown is None and len(block.frame) > LONGEST_SHOWN
+        return {
+            "kind": "table",
+            "block": block,
+            "heads": heads,
+            "rows": rows,
+            "cut": cut,
+            "csv": _data_url("text/csv", csv),
+        }
+    kind = (
+        "listing"
+        if isinstance(block, Listing)
+        else "explorer"
+        if isinstance(block, Explorer)
+        else "paragraph"
+    )
+    return {"kind": kind, "block": block}
+
+
+def render(
+    title: str,
+    sections: Sequence[Section],
+    *,
+    to_csv: Callable[[pd.DataFrame], str],
+    note: str = "",
+    cards: Sequence[Card] = (),
+    warnings: Sequence[str] = (),
+    links: Mapping[str, str] | None = None,
+    explorer: Mapping[str, Any] | None = None,
+    converged: bool = True,
+    progress: Progress = silent,
+) -> str:
+    """The page. `links` makes a link of each table row whose first cell is one of its keys."""
+    laid_out, done, total = [], 0, sum(len(section.blocks) for section in sections)
+    for section in sections:
+        items = []
+        for block in section.blocks:
+            items.append(_laid_out(block, to_csv, converged))
+            progress("Writing the report", (done := done + 1) / total)
+        runs = itertools.groupby(items, key=lambda item: item["kind"] == "figure")
+        laid_out.append({"title": section.title, "runs": [(figures, list(run)) for figures, run in runs]})
+    script = (ASSETS / "report.js").read_text(encoding="utf-8")
+    return (
+        _templates()
+        .get_template("report.html")
+        .render(
+            title=title,
+            note=note,
+            cards=cards,
+            warnings=warnings,
+            links=links or {},
+            sections=laid_out,
+            explorer=explorer,
+            doubt="" if converged else NOT_CONVERGED,
+            style=(ASSETS / "report.css").read_text(encoding="utf-8"),
+            script=script,
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        )
+    )
+
+
+def notebook_summary(title: str, cards: Sequence[Card], warnings: Sequence[str]) -> str:
+    return _templates().get_template("notebook.html").render(title=title, cards=cards, warnings=warnings)

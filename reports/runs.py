@@ -1,0 +1,55 @@
+"""Figures that span several runs: a comparison, or a batch of stocks."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from gadus.models.draws import kobe
+from gadus.reports.status import OVER, kobe_quarters
+from gadus.reports.style import BLUE, COLOURS, GREY, INK, legend, panels, short, styled, year_axis
+
+
+@styled
+def histories(fits: Mapping[str, xr.DataTree], axes: list[Axes] | None = None) -> list[Axes]:
+    axes = axes or panels(2)
+    for i, (name, fit) in enumerate(fits.items()):
+        colour, label = (
+            COLOURS[i % len(COLOURS)],
+            short(name) + ("" if fit.attrs["converged"] else " (not converged)"),
+        )
+        for ax, ratio in zip(axes, kobe(fit).values(), strict=True):
+            low, median, high = ratio.quantile([0.05, 0.5, 0.95], OVER)
+            ax.fill_between(ratio.year, low, high, color=colour, alpha=0.12, linewidth=0)
+            ax.plot(ratio.year, median, color=colour, linestyle=("-", "--", "-.", ":")[i % 4], label=label)
+    for ax, label in zip(axes, ("Stock (B/Bmsy)", "Fishing (F/Fmsy)"), strict=True):
+        ax.axhline(1, color=GREY, linewidth=0.8)
+        ax.set(ylabel=label, ylim=0)
+        year_axis(ax)
+        legend(ax, columns=2)
+    return axes
+
+
+@styled
+def stocks_kobe(cube: xr.Dataset, ax: Axes | None = None) -> Axes:
+    ax, edge = ax or panels()[0], 4.0
+    kobe_quarters(ax, edge, edge)
+    x, y = (
+        np.minimum(cube[name].sel(statistic="median").values, edge) for name in ("b_over_bmsy", "f_over_fmsy")
+    )
+    good = cube.converged.values
+    ax.scatter(
+        x[good],
+        y[good],
+        s=16,
+        color=BLUE,
+        edgecolors="white",
+        linewidths=0.4,
+        clip_on=False,
+        label="Converged",
+    )
+    if (~good & ~cube.failed.values).any():
+        ax.scatter(x[~good], y[~good], s=22, color=INK, marker="x", clip_on=False, label="Not converged")
+    legend(ax)
+    return ax

@@ -1,0 +1,65 @@
+"""Set gadus up in .venv, if that is still to do, and run it. It needs Python 3.11 or later, and nothing else.
+
+python3 run.py advise northern-cod     any gadus command
+python3 run.py test                    the tests; further arguments go to pytest
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+VENV = ROOT / ".venv"
+PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def set_up(extras: str) -> None:
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    stamp = VENV / f"installed{extras}"
+    if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
+        return
+    print("Installing gadus and its libraries in .venv. This takes a few minutes, once.", file=sys.stderr)
+    if not any(VENV.glob("installed*")) or not PYTHON.exists():
+        venv.create(VENV, with_pip=True, clear=True, symlinks=os.name != "nt")
+    install = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable"]
+    if subprocess.run([*install, f".{extras}"], cwd=ROOT, stdout=sys.stderr, check=False).returncode:
+        sys.exit("The installation failed: see pip's message above.")
+    stamp.write_text(wanted)
+
+
+def kernel_cache() -> Path:
+    """Numba would not notice a change to a formula that a kernel calls from another file, but this folder does."""
+    digest = hashlib.sha256()
+    for path in sorted([*ROOT.glob("models/**/*.py"), *ROOT.glob("policy/**/*.py")]):
+        digest.update(path.read_bytes())
+    return VENV / "kernels" / digest.hexdigest()[:16]
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("gadus needs Python 3.11 or later.")
+    testing = arguments[:1] == ["test"]
+    set_up("[test]" if testing else "")
+    os.environ.setdefault("NUMBA_CACHE_DIR", str(kernel_cache()))
+    if testing:
+        os.chdir(ROOT)
+        arguments = [
+            "-m",
+            "pytest",
+            "--numprocesses=auto",
+            "--maxprocesses=4",
+            "--dist=loadgroup",
+            *arguments[1:],
+        ]
+    else:
+        arguments = ["-m", "gadus", *arguments]
+    if os.name != "nt":
+        os.execv(PYTHON, [str(PYTHON), *arguments])
+    return subprocess.run([PYTHON, *arguments], check=False).returncode
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
