@@ -160,8 +160,10 @@ def reproduce(
     table = papers.reproduce(name, out=folder, seed=seed or 0, data_folder=data)
     for notice in table.attrs["notices"]:
         tell(notice)
-    tell(f"Open {folder / 'report.html'}. The table below is also in comparison.csv, with notes.")
-    show_table(papers.rounded(table).drop(columns="note"))
+    notes = {note: number for number, note in enumerate(table["note"][table["note"] != ""].unique(), start=1)}
+    print(f"Open {folder / 'report.html'}. The table is also in comparison.csv.\n\nNotes")
+    print("".join(f"{number:3}. {note}\n" for note, number in notes.items()))
+    show_table(papers.rounded(table).assign(note=[notes.get(note, "") for note in table["note"]]))
     raise typer.Exit(0 if table.attrs["converged"] else NOT_CONVERGED)
 
 

@@ -20,7 +20,7 @@ from gadus.terminal import progress_bars
 
 PAPERS = {
     "northern-cod": "gadus.biomass.northern_cod",
-    "three-cod": "gadus.biomass.three_cod",
+    "three-fisheries": "gadus.biomass.three_fisheries",
     "recursive-rule": "gadus.biomass.recursive_rule",
     "iceland": "gadus.cohort.reproduce",
     "barents": "gadus.pair.reproduce",
@@ -36,7 +36,7 @@ def reproduce(
     data_folder: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """One paper's figures, or all five's, as the columns `quantity`, `published`, `ours`, `paper` and `note`.
+    """One paper's figures, or all five's, as `quantity`, `published`, `ours`, `difference`, `paper` and `note`.
 
     With `out`, also write `comparison.csv` and `report.html` there. Parts that need a history take it from
     `data_folder`, and are left out without one; `attrs["notices"]` says so.
@@ -56,6 +56,7 @@ def reproduce(
             asdict(row) | {"paper": paper} for paper, comparison in papers.items() for row in comparison.rows
         ]
         table = pd.DataFrame(rows, columns=["quantity", "published", "ours", "paper", "note"])
+        table.insert(3, "difference", table["ours"] - table["published"])
         table.attrs = {
             "notices": [
                 f"{paper}: {notice}" for paper, comparison in papers.items() for notice in comparison.notices
@@ -76,7 +77,8 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
         return f"{value:.0f}" if abs(value) >= 1000 or value == round(value, 0) else number(value, 4)
 
     numbers = {name: table[name].map(text).replace("nan", "–") for name in ("published", "ours")}
-    return table.assign(**numbers)[["paper", "quantity", "published", "ours", "note"]]
+    numbers["difference"] = table["difference"].map(lambda value: number(value, 2))
+    return table.assign(**numbers)[["paper", "quantity", "published", "ours", "difference", "note"]]
 
 
 def _page(papers: Mapping[str, Comparison], table: pd.DataFrame) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.stats import qmc
 
+from gadus.models.parameters import Z90
 from gadus.policy.loop import World, simulate
 from gadus.policy.metrics import binomial_error, first_fair_year
 from gadus.policy.rule_forms import closed
@@ -44,12 +45,13 @@ class RiskLimit:
     def for_tuning(self, world: World) -> "RiskLimit":
         """The same limit, for tuning on the other draws of `world`.
 
-        The risk that fishing adds is held one Monte Carlo error short of the room that a closed fishery
-        leaves. Without that margin, half of all tuned rules would be reported as just over the limit.
+        The risk that fishing adds is held short of the room that a closed fishery leaves, by the one-sided
+        95% Monte Carlo error between two sets of draws. Without that margin, half of all tuned rules would
+        be found just over the limit on fresh draws.
         """
         base = simulate(world, [Variants("closed", closed)], paths=False).p_below[0].drop_vars("rule")
         room = (self.limit - self.closed).clip(0, 1)
-        allowed = (room - np.sqrt(2) * binomial_error(room, len(world.draws))).clip(min=0)
+        allowed = (room - Z90 * np.sqrt(2) * binomial_error(room, len(world.draws))).clip(min=0)
         return replace(self, ceilings=base.sel(year=room.year) + allowed)
 
     def excess(self, cube: xr.Dataset) -> xr.DataArray:
