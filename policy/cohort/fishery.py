@@ -57,15 +57,16 @@ class Stock:
     """Years from spawning to the count of recruits at the first age."""
     plus_group: bool = False
     fishable_age: int = 0
-    immature_weight: str = "catch"
+    immature_weight: Array | float = 1.0
+    """The weight of an immature fish, over its age's weight in the catch."""
     crowding: tuple[float, float, float] = NO_CROWDING
     most_immature: float = np.inf
     """The largest immature stock seen. Where xi < 0 it is not extrapolated, since the stock would explode."""
 
     def weights(self, schedule: Schedule) -> Array:
-        """What one fish of each age adds to spawning, immature, fishable and exploitable biomass; its weight."""
+        """What a fish of each age adds to the four totals of `kernels.weigh`, and then its catch weight."""
         w, mature = schedule.weight, schedule.maturity
-        immature = (1 - mature) * (w if self.immature_weight == "catch" else schedule.stock_weight)
+        immature = (1 - mature) * w * self.immature_weight
         fishable = w * (self.ages >= self.fishable_age)
         return np.array([schedule.stock_weight * mature, immature, fishable, w * self.selectivity, w])
 

@@ -7,6 +7,8 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from gadus.models.settings import Settings
 from gadus.policy.conditions import Conditions, EvaluationSettings, Scenario
 
+STANDARD_RULES = ("closed", "status-quo", "ices", "tuned")
+
 
 class CohortPolicy(Settings):
     objective: Literal["yield", "revenue", "profit", "value-added"] | None = None
@@ -14,7 +16,7 @@ class CohortPolicy(Settings):
     sigma: NonNegativeFloat | None = None
     """Aversion to swings in that income: by default 0.5 for yield, and else 0."""
     discount: float = Field(0.05, ge=0, le=2)
-    factor_share: float = Field(0.0, ge=0, le=1)
+    factor_share: float | None = Field(None, ge=0, le=1)
     """The share of cost that pays labour and capital, and so counts as value added."""
     adjustment_years: int = Field(11, ge=2, le=25)
     """An optimal path reaches its long-run F in this year."""
@@ -36,9 +38,12 @@ class CohortScenario(Scenario, CohortConditions):
 class CohortEvaluation(EvaluationSettings, CohortConditions):
     advice: str = "tuned"
     """The rule that gives the advice."""
-    blim: PositiveFloat | None = None
-    collapse: PositiveFloat | None = None
-    """Spawning stocks: by default 0.3 and 0.1 of each draw's Bmsy."""
+    blim: PositiveFloat = 0.3
+    collapse: PositiveFloat = 0.1
+    """Shares of each draw's Bmsy."""
+    blim_ssb: PositiveFloat | None = None
+    collapse_ssb: PositiveFloat | None = None
+    """The same as spawning stocks, which take the shares' place."""
     catch_goal: PositiveFloat | None = None
     """A catch whose first passing is counted."""
     long_run_years: int = Field(7, ge=1)

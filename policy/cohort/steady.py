@@ -19,21 +19,29 @@ SEARCH = (-16.0, 8.0)
 """The range of ln(S / today's biomass) that is searched. A stock with no steady state in it is lost."""
 
 
+def survivors(stock: Stock, F: Array) -> tuple[Array, Array]:
+    """Fish alive and fish caught per recruit, over (age, *F.shape)."""
+    f, M = np.multiply.outer(stock.selectivity, F), stock.natural_mortality.reshape(-1, *[1] * F.ndim)
+    survival = np.exp(-f - M)
+    alive = np.concatenate([np.ones_like(f[:1]), survival[:-1].cumprod(axis=0)])
+    if stock.plus_group:
+        alive[-1] /= 1 - survival[-1]
+    return alive, alive * baranov(f, M, survival)
+
+
 def per_recruit(stock: Stock, F: Array, condition: Value = 1.0) -> Array:
     """The `TOTALS` per recruit, over (total, *F.shape), at the mean weights times `condition` (age, ...)."""
-    weights, last = stock.weights(stock.schedule), len(stock.ages) - 1
-    condition = np.broadcast_to(condition, (last + 1, *np.shape(condition)[1:]))
-    alive, totals = np.ones_like(F), np.zeros((5, *np.broadcast_shapes(F.shape, condition.shape[1:])))
-    for a, (s, M) in enumerate(zip(stock.selectivity, stock.natural_mortality, strict=True)):
-        survival = np.exp(-s * F - M)
-        if a == last and stock.plus_group:
-            alive = alive / (1 - survival)
-        mass = alive * condition[a]
-        for k in range(4):
-            totals[k] += weights[k, a] * mass
-        totals[4] += weights[4, a] * mass * baranov(s * F, M, survival)
-        alive = alive * survival
-    return totals
+    weights, (alive, caught) = stock.weights(stock.schedule), survivors(stock, F)
+    totals = np.tensordot(weights[:4], alive * condition, 1), np.tensordot(weights[4:], caught * condition, 1)
+    return np.concatenate(totals)
+
+
+def _food_and_crowding(fishery: Fishery, S: Array) -> tuple[Value, Value]:
+    food, (low, high, least) = 0.0, fishery.stock.crowding
+    if fishery.has("prey") and "weight_prey_mean" in fishery.values:
+        season = prey_season(fishery.values, fishery.values["prey_recruits"], S)
+        food = fishery.food(season.stock - season.early)
+    return food, np.interp(S, [low, high], [1, least]) if least < 1 else 1.0
 
 
 def _conditions(fishery: Fishery) -> Array:
@@ -48,16 +56,11 @@ def _conditions(fishery: Fishery) -> Array:
 def steady_state(fishery: Fishery, F: Array) -> dict[str, Array]:
     """The yearly record in the steady state, for F over (any, draw) or (any, 1)."""
     stock, values = fishery.stock, fishery.values
-    plain, fed = np.moveaxis(per_recruit(stock, F, _conditions(fishery)), 1, 0)
-    gain, eats = fed - plain, fishery.has("prey") and fishery.growth is not None
+    plain, fed = (per_recruit(stock, F, condition) for condition in _conditions(fishery).swapaxes(0, 1))
+    gain = fed - plain
 
     def at(S: Array, totals: slice) -> Array:
-        food = 0.0
-        if eats:
-            season = prey_season(values, values["prey_recruits"], S)
-            food = fishery.food(season.stock - season.early)
-        low, high, least = stock.crowding
-        crowded = np.clip(1 - (1 - least) * (S - low) / (high - low), least, 1) if least < 1 else 1.0
+        food, crowded = _food_and_crowding(fishery, S)
         return np.maximum(plain[totals] + gain[totals] * food, 1e-300) * crowded
 
     today = np.nansum(stock.start.numbers * stock.schedule.weight)
@@ -85,6 +88,13 @@ def steady_state(fishery: Fishery, F: Array) -> dict[str, Array]:
         money = accounts(fishery, record)
         record |= {"own_profit": money.own_revenue - money.own_cost, "profit": money.revenue - money.cost}
     return record
+
+
+def steady_at_age(fishery: Fishery, F: Array) -> tuple[Array, Array]:
+    """Numbers, and weights over their means, by (age, any, draw)."""
+    state, (plain, fed) = steady_state(fishery, F), _conditions(fishery).swapaxes(0, 1)
+    food, crowded = _food_and_crowding(fishery, state["biomass"])
+    return state["recruits"] * survivors(fishery.stock, F)[0], (plain + (fed - plain) * food) * crowded
 
 
 def _peak(height: Callable[[Array], Array], ceiling: float, draws: int) -> Array:

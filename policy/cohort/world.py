@@ -22,8 +22,6 @@ from gadus.policy.cohort.neighbours import accounts, year_weights
 from gadus.policy.cohort.settings import CohortEvaluation
 from gadus.policy.metrics import MONEY, STOCK
 
-BLIM, COLLAPSE = 0.3, 0.1
-"""Default shares of Bmsy."""
 POOR = 0.01
 """Below this share of a good year's income, utility follows its tangent."""
 
@@ -108,8 +106,15 @@ class CohortWorld:
     """See `policy.loop.World`. The fishery's values include its reference points."""
 
     def __init__(
-        self, fishery: Fishery, settings: CohortEvaluation, noise: Noise, objective: Objective | None = None
+        self,
+        fishery: Fishery,
+        settings: CohortEvaluation,
+        noise: Noise,
+        objective: Objective | None = None,
+        *,
+        estimate: Fishery | None = None,
     ) -> None:
+        """Today's estimate is at the medians of `estimate`, if these draws are only some of the posterior."""
         if not settings.crowding:
             fishery = replace(fishery, stock=replace(fishery.stock, crowding=NO_CROWDING))
         start, values = fishery.stock.start, fishery.values
@@ -119,8 +124,8 @@ class CohortWorld:
         self.reference = {
             "bmsy": values["bmsy"],
             "fmsy": values["fmsy"],
-            "blim": settings.blim or BLIM * values["bmsy"],
-            "collapse": settings.collapse or COLLAPSE * values["bmsy"],
+            "blim": settings.blim_ssb or settings.blim * values["bmsy"],
+            "collapse": settings.collapse_ssb or settings.collapse * values["bmsy"],
         }
         self.labels = LABELS
         span, shape = self._interim + settings.years, (settings.years, len(self.draws))
@@ -128,7 +133,7 @@ class CohortWorld:
         shifted = calendar >= (settings.productivity_year or self.years[0])
         self._dynamics = Dynamics(fishery, span, noise, np.where(shifted, settings.productivity, 1.0))
         self._first, self._interim_record = past_interim(self._dynamics, settings.max_f)
-        self._today, before = past_interim(Dynamics(fishery.central(), 1), settings.max_f)
+        self._today, before = past_interim(Dynamics((estimate or fishery).central(), 1), settings.max_f)
         self.history = self._history(before)
 
         first = np.log(self._today.totals[FISHABLE, 0] / self._first.totals[FISHABLE, 0])

@@ -1,0 +1,66 @@
+"""A study of a stock by age, as the pipeline runs it."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from gadus.cohort import fitting
+from gadus.cohort.study import CohortStudy
+from gadus.kind import Job, Kind, Stage
+from gadus.models.errors import InputError
+from gadus.policy import parallel
+from gadus.policy.cohort.settings import STANDARD_RULES
+from gadus.policy.conditions import check_size
+from gadus.policy.rules import check_arguments
+from gadus.policy.settings import choose_objective
+from gadus.reports.blocks import Section
+
+
+def objective_of(study: Any) -> tuple[str, float]:
+    return choose_objective(study.policy, demand=study.demand is not None, cost=study.cost is not None)
+
+
+def check(job: Job, stage: Stage) -> None:
+    study: CohortStudy = job.study
+    if stage != "fit":
+        objective_of(study)
+    if stage != "evaluation":
+        return
+    for rule in study.rules:
+        check_arguments(rule)
+        if rule.is_solved and rule.form not in STANDARD_RULES:
+            raise InputError(f"rule '{rule.name}': the form '{rule.form}' is for biomass models.")
+    variants = len(STANDARD_RULES) + sum(math.prod(map(len, rule.swept.values())) for rule in study.rules)
+    held = study.evaluation.model_copy(update={"paths": False}) if parallel.cluster() else study.evaluation
+    draws = study.evaluation.draws or study.fit.chains * study.fit.draws // 2
+    check_size(2 * variants, draws, held, scenarios=len(study.scenarios))  # twice a biomass model's paths
+
+
+def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
+    from gadus.cohort import managing
+
+    return managing.solve(job, fit)
+
+
+def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
+    from gadus.cohort import managing
+
+    return managing.evaluate(job, fit, policy)
+
+
+def status(fit: xr.DataTree) -> dict[str, Any]:
+    draws = {name: fit["posterior"][name] for name in ("msy", "b_over_bmsy", "f_over_fmsy")}
+    return {"year": fit.attrs["status_year"], **draws}
+
+
+def sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
+    from gadus.reports.cohort import cohort_sections
+
+    return cohort_sections(stages)
+
+
+KIND = Kind(
+    CohortStudy, fitting.read, fitting.fit, solve, evaluate, status, sections, check, fitting.pymc_model
+)
