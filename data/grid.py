@@ -5,6 +5,8 @@ import numbers
 import os
 import re
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +58,8 @@ def load(source: Any, options: Options) -> list[Grid]:
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(limits.FILE_BYTES + 1)
+            chunks = iter(partial(file.read, 100_000), b"")  # a pipe has no size to look up
+            content = b"".join(islice(chunks, limits.FILE_BYTES // 100_000 + 1))
     except FileNotFoundError:
         raise DataError(f"{path}: no such file.") from None
     except OSError as error:

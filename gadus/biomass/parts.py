@@ -158,8 +158,10 @@ def _check_scale(name: str, rows: Rows, stock: Table | None) -> list[str]:
     if rows.settings.scale is not None:
         return [f"{finding}, even after `scale`. The form is used far outside its data."]
     raise InputError(
-        f"{finding}. If their units differ, state both: `[data] unit` and `[{name}.read] unit`. If the rows are "
-        f"days, trips or one market, set `[{name}] scale = {ratio:.3g}`, or the number of them in a year's catch."
+        f"{finding}. If their units differ, state both: `[data] unit` and `[{name}.read] unit`. If the "
+        "rows are "
+        f"days, trips or one market, set `[{name}] scale = {ratio:.3g}`, or the number of them in a year's "
+        "catch."
     )
 
 
@@ -187,7 +189,7 @@ def fit_parts(job: Job, growth: xr.DataTree) -> dict[str, xr.DataTree]:
     fits = {}
     for name, part in _economics(study).items():
         if name not in tables:
-            fits[name] = drawn(name, given_parameters(name, part, prefix=f"{name}_"), shape, study.seed)
+            fits[name] = drawn(given_parameters(name, part, prefix=f"{name}_"), shape, study.seed)
         elif name == "demand":
             fits[name] = fit_demand(tables[name], study.demand, study.fit, **run)
         else:
