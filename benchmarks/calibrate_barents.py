@@ -20,6 +20,7 @@ from scipy.stats import truncnorm
 from gadus.models.cohort import next_condition
 from gadus.models.forage import cannibalism, food_supply, predation_survival, suppression
 from gadus.models.recruitment import beverton_holt, hockey_stick
+from gadus.pair.barents import capelin_survey, cod_tables
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 RECENT = slice(1984, 2017)
@@ -28,7 +29,6 @@ WINTER_FISHERY = slice(1988, 2017)
 """Years in which only maturing capelin were fished."""
 HERRING_MEAN = 650.0
 """Assumed: the data give young herring as an index, whose mean is set between the paper's 500 and 800 kt."""
-MATURE_CM = 14
 
 
 def fitted(formula: Any, table: pd.DataFrame, start: list[float]) -> tuple[Any, Any, pd.Series]:
@@ -43,22 +43,6 @@ def slope(estimate: float, error: float) -> dict[str, float]:
     """An effect that cannot be negative: the median and CV of its estimate's normal, cut off at 0."""
     belief = truncnorm(-estimate / error, np.inf, estimate, error)
     return {"median": belief.median(), "cv": belief.std() / belief.mean()}
-
-
-def cod_tables(folder: Path) -> dict[str, pd.DataFrame]:
-    names = ("natage", "wstock", "wcatch", "maturity", "fatage", "natmort")
-    return {name: pd.read_csv(folder / f"cod/atage2018_{name}.csv", index_col=0) for name in names}
-
-
-def capelin_survey(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """All and maturing biomass at ages 1, 2 and 3+. An autumn survey is the start of the next year."""
-    rows = pd.read_csv(folder / "capelin-herring/bifrost_cap.dat", sep=r"\s+")
-    numbers = rows[["1", "2"]].assign(older=rows[["3", "4", "5"]].sum(axis=1))
-    biomass = numbers.mul(rows["meanweight(g)"], axis=0)
-    maturing = biomass.mul(rows["meanlength(cm)"] > MATURE_CM, axis=0)
-    years = rows["year"] + 1
-    surveyed = biomass.groupby(years).sum().drop(1973)  # the first survey missed a third of the stock
-    return surveyed, maturing.groupby(years).sum().loc[surveyed.index]
 
 
 def young_herring(folder: Path) -> pd.Series:

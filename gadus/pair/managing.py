@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gadus.estimation.pair_history import PairHistory
 from gadus.kind import Job
 from gadus.models.checks import Check, checks_dataset, read_checks
 from gadus.models.draws import flat
@@ -113,14 +114,39 @@ def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
     if bed and "history" in job.inputs.tables:
         tree["hindcast"] = past = replay(setting, bed, job.inputs.tables["history"], study.seed)
         tree["checks"] = checks_dataset([*read_checks(tree), *_hindcast_checks(past, study.names)])
+    if "history" in job.inputs.tables:
+        tree["checks"] = checks_dataset([*read_checks(tree), _beyond_the_data(tree, fit, study.names)])
     tree.attrs |= study.names | {"world": "test bed" if bed else "biomass model"}
     if peak:
         tree.attrs["fmsy"] = peak[0]
     return tree
 
 
-def replay(setting: Setting, bed: TestBed, history: Any, seed: int) -> xr.Dataset:
-    """Quantiles of the test bed under the real catches, beside the real stocks, over `past_year`."""
+def _beyond_the_data(evaluation: xr.DataTree, fit: xr.DataTree, names: dict[str, str]) -> Check:
+    advice = evaluation.attrs["advice_variant"]
+    means = evaluation["summary"]["mean"].sel(variant=advice).transpose("metric", ...)
+    ratios = {}
+    for role in ROLES:
+        largest = fit["posterior"][f"{role}_biomass"].median(["chain", "draw"]).max()
+        ratios[names[f"{role}_name"]] = means.sel(metric=f"long_run_{role}_biomass").values.flat[0] / float(
+            largest
+        )
+    name = max(ratios, key=ratios.__getitem__)
+    finding = (
+        f"Under '{advice}' the long-run stock of {name} is {ratios[name]:.2f} times the largest in the data."
+    )
+    if ratios[name] <= 1:
+        return Check("Stock sizes never seen", "pass", finding)
+    return Check("Stock sizes never seen", "warn", finding, "Read the long-run figures as extrapolation.")
+
+
+def replay(
+    setting: Setting, bed: TestBed, history: PairHistory, seed: int, recruits: pd.DataFrame | None = None
+) -> xr.Dataset:
+    """Quantiles of the test bed under the real catches, beside the real stocks, over `past_year`.
+
+    `recruits` holds the real ones, by the year at whose start they are counted and by role.
+    """
     years = history.catch.index.to_numpy()
     real = {role: history.biomass(role).sort_index() for role in ROLES}
     real = {role: np.interp(years, series.index, series.values) for role, series in real.items()}
@@ -128,9 +154,11 @@ def replay(setting: Setting, bed: TestBed, history: Any, seed: int) -> xr.Datase
     draws = draws.assign({f"{role}_start": ("draw", np.full(HINDCASTS, real[role][0])) for role in ROLES})
     drivers = {f"{role}_catch": history.catch[role].values for role in ROLES}
     drivers["covariate"] = np.ones(len(years)) if history.covariate is None else history.covariate.values
+    if recruits is not None:
+        drivers |= {f"{role}_recruits": recruits[role].reindex(years + 1).values for role in ROLES}
     driven = xr.Dataset({name: ("year", values) for name, values in drivers.items()}, {"year": years})
     runs = hindcast(replace(setting, draws=draws), bed, driven, Noise(seed, "hindcast"))
-    past = xr.Dataset()
+    past = xr.Dataset(attrs={"recruitment": "random" if recruits is None else "real"})
     for role in ROLES:
         stock, about = runs[f"{role}_biomass"], {"units": STOCK}
         past[f"{role}_biomass"] = stock.quantile(FAN, "draw", skipna=False).assign_attrs(about)
@@ -151,9 +179,9 @@ def _hindcast_checks(past: xr.Dataset, names: dict[str, str]) -> list[Check]:
             Check(
                 f"Test bed against history ({role})",
                 "pass" if good else "warn",
-                f"Under the real catches the test bed's {names[f'{role}_name']} is within the range of "
-                f"the real stock in {within:.0%} of simulated years, and its 90% band holds {covered:.0%} of "
-                "the real years.",
+                f"Under the real catches and random recruitment, the test bed's {names[f'{role}_name']} is "
+                f"within the real range in {within:.0%} of simulated years, and its 90% band holds "
+                f"{covered:.0%} of the real years.",
                 "" if good else "Compare strategies in the test bed; do not read its levels as forecasts.",
             )
         )

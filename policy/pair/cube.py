@@ -118,7 +118,7 @@ def solve_pairs(
     pair: Pair, draws: xr.Dataset, policy: PairPolicy, grids: Grids, *, progress: Progress = silent
 ) -> xr.Dataset:
     """Solve each draw, whose stocks today are `prey_start` and `predator_start`."""
-    task = f"Solving the rules of {draws.sizes['draw']} draws"
+    task = "Solving the two-stock rules"
     solved = list(parallel.each(_Work(pair, grids, policy), rows(draws), task=task, progress=progress))
     cube = xr.Dataset(
         coords={

@@ -102,9 +102,15 @@ def _rates(flow: Flow, x: float, y: float) -> tuple[float, float, float, float, 
         return f - u, g - v, u, v, 1.0
     across_u = abs(bilinear(flow.u, i, 1.0, j, b) - bilinear(flow.u, i, 0.0, j, b))
     across_v = abs(bilinear(flow.v, i, a, j, 1.0) - bilinear(flow.v, i, a, j, 0.0))
-    speed_x = (abs(f - u) + across_u) / (flow.x[i + 1] - flow.x[i]) + abs(slope_x) if x > 0 else 0.0
-    speed_y = (abs(g - v) + across_v) / (flow.y[j + 1] - flow.y[j]) + abs(slope_y) if y > 0 else 0.0
+    speed_x = _speed(x, f - u, across_u, flow.x[i + 1] - flow.x[i], slope_x)
+    speed_y = _speed(y, g - v, across_v, flow.y[j + 1] - flow.y[j], slope_y)
     return f - u, g - v, u, v, 1 / min(max(speed_x, speed_y, 4.0), 1000.0)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _speed(x: float, drift: float, across: float, cell: float, slope: float) -> float:
+    """Steps a year, so that none crosses a cell, halves the stock, or overshoots a steep rule."""
+    return abs(drift) / min(cell, x / 2) + across / cell + abs(slope) if x > 0 else 0.0
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

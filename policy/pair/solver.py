@@ -87,7 +87,7 @@ class Problem:
         value, coarse = np.zeros(cells // step + 1), None
         while True:
             scheme = self.scheme(discount, step)
-            value, residual, iterations = _iterate(scheme, value)
+            value, residual, iterations = iterate(scheme, value)
             if step == 1:
                 break
             coarse, value, step = value, _refined(value), step // 2
@@ -96,7 +96,7 @@ class Problem:
         return Solution(self.grids, value, scheme.harvest, residual, iterations)
 
 
-def _iterate(scheme: Annual | Continuous, guess: Array) -> tuple[Array, float, int]:
+def iterate(scheme: Annual | Continuous, guess: Array) -> tuple[Array, float, int]:
     unknowns = scheme.unknowns(guess)
     scheme.improve(unknowns)
     iterations, residual = 0, np.inf

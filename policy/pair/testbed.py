@@ -59,7 +59,10 @@ def _catch_at(B: Array, M: Array, selectivity: Array, fishing: Any) -> Array:
 
 
 class TestBedWorld(TwoStocks):
-    """`peak` is the predator's Fmsy and Bmsy. Without `uncertain`, parameters are at their medians."""
+    """`peak` is the predator's Fmsy and Bmsy. Without `uncertain`, parameters are at their medians.
+
+    `third` is the third stock over its mean, by (year, draw), where that is known.
+    """
 
     __test__ = False
 
@@ -72,9 +75,12 @@ class TestBedWorld(TwoStocks):
         noise: Noise,
         *,
         uncertain: bool = True,
+        third: Array | None = None,
     ) -> None:
         super().__init__(setting, conditions, noise)
         self.bed = bed
+        self.known_recruits: dict[str, Array] = {}
+        """By role: what joins the stock at the end of each year, in place of a draw, unless it is NaN."""
         self.drawn: dict[str, Any] = {}
         for role in ROLES:
             table = getattr(bed, role)
@@ -85,8 +91,9 @@ class TestBedWorld(TwoStocks):
                 elif isinstance(value, float | Prior):
                     rng = noise.rng("parameters", f"test bed {role} {name}")
                     self.drawn[name] = sample(value if uncertain else centre(value), rng, self.shape[1])
-        self.third = covariate_paths(bed.covariate, conditions, noise, self.shape)
+        self.third = covariate_paths(bed.covariate, conditions, noise, self.shape) if third is None else third
         self.luck = {role: self._luck(role, getattr(bed, role).recruitment, noise) for role in ROLES}
+        self.luck["prey"] *= suppression(self.third, self.drawn["recruitment_suppression"])
         self.gain_luck = np.exp(noise.series("process", "prey gain", self.shape, sd=bed.prey.gain_sd))
         self.condition_luck = noise.series("process", "condition", self.shape, sd=bed.predator.condition_sd)
         fmsy, bmsy = (np.full(self.shape[1], level) for level in peak)
@@ -109,6 +116,8 @@ class TestBedWorld(TwoStocks):
         return np.exp(errors) * self.productivity[:, None]
 
     def _recruits(self, role: str, t: int, spawners: Array, immature: Array) -> Array:
+        if role in self.known_recruits and np.isfinite(self.known_recruits[role][t]):
+            return np.full_like(spawners, self.known_recruits[role][t])
         form = getattr(self.bed, role).recruitment.forms[0]
         return form(spawners, immature, values=self.drawn, prefix=f"{role}_") * self.luck[role][t]
 
@@ -166,7 +175,6 @@ class TestBedWorld(TwoStocks):
         autumn = np.minimum(wanted - winter, most * left)
         older *= (1 - autumn / np.maximum(left, 1e-300))[:, None]
         recruits = self._recruits("prey", t, stocks.prey_spawners, immature.sum(axis=1))
-        recruits *= suppression(z, drawn["recruitment_suppression"])
         recruits = np.maximum(recruits, LEAST * self.values["prey_start"])
         stocks.prey = np.concatenate([recruits[:, None], older[:, :-1]], axis=1)
         stocks.prey[:, -1] += older[:, -1]
@@ -220,11 +228,13 @@ def sustainable_peak(setting: Setting, bed: TestBed, *, seed: int = 0) -> tuple[
 def hindcast(setting: Setting, bed: TestBed, history: xr.Dataset, noise: Noise) -> xr.Dataset:
     """Both stocks over (draw, year), from the first year's, under the real catches and third stock alone.
 
-    `history` has `prey_catch`, `predator_catch` and `covariate` (over its mean) by year.
+    `history` has `prey_catch`, `predator_catch` and `covariate` (over its mean) by year. With
+    `prey_recruits` or `predator_recruits`, those join the stock at each year's end.
     """
     conditions = PairEvaluation(years=history.sizes["year"])
-    world = TestBedWorld(replace(setting, year=int(history.year[0])), bed, (1.0, 1.0), conditions, noise)
-    world.third = np.repeat(history["covariate"].values[:, None], world.shape[1], axis=1)
+    setting, third = replace(setting, year=int(history.year[0])), history["covariate"].values[:, None]
+    world = TestBedWorld(setting, bed, (1.0, 1.0), conditions, noise, third=third)
+    world.known_recruits = {r: history[f"{r}_recruits"].values for r in ROLES if f"{r}_recruits" in history}
     state, records = world.start(1), []
     for t, (prey, predator) in enumerate(
         zip(history.prey_catch.values, history.predator_catch.values, strict=True)
