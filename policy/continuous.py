@@ -35,12 +35,13 @@ class Stock(NamedTuple):
 
 
 class Point(NamedTuple):
-    """A point on a branch. `slope` is m, and is NaN where it is not known."""
+    """A point on a branch. `slope` is m, and `moving` says whether the next step can build on it."""
 
     x: float
     h: float
     w: float
     slope: float
+    moving: bool
 
 
 @inner
@@ -104,21 +105,24 @@ def _step(stock: Stock, steady: float, start: Point, x: float) -> Point:
     growth, cap, dx = call1(stock.g, x), stock.max_rate * x, abs(x - start.x)
     low, high = (0.0, min(growth * (1 - 1e-9), cap)) if x < start.x else (max(growth * (1 + 1e-9), 0.0), cap)
     if high < low:
-        return Point(x, np.nan, -np.inf, np.nan)
+        return Point(x, np.nan, -np.inf, np.nan, False)
     # Where the stock hardly moves in the time that discounting takes, the trapezoid rule would ring.
     speed = abs(growth - start.h) + abs(call1(stock.g, start.x) - growth)
-    stiff = np.isnan(start.slope) or stock.discount * dx > 2 * speed
+    stiff = not start.moving or stock.discount * dx > 2 * speed
     known, implicit = (start.w, dx) if stiff else (start.w + dx / 2 * start.slope, dx / 2)
     context = (stock.economy, x, growth, steady + stock.discount * known, stock.discount * implicit)
     h, slope = _steepest(context, low, high, 4 if x < start.x else 10)
-    return Point(x, h, known + implicit * slope, slope)
+    resting = (
+        abs(h - growth) <= 2e-9 * growth
+    )  # then w is S(x)/δ, and the slope says nothing about the next step
+    return Point(x, h, known + implicit * slope, slope, not resting)
 
 
 @inner
 def _origin(stock: Stock, K: float, x: float, side: float) -> Point:
     growth = call1(stock.g, x)
     interior = x > 1e-5 * K and 1e-6 * K < growth < stock.max_rate * x * (1 - 1e-6)
-    return Point(x, growth, 0.0, side * _marginal(stock.economy, growth, x) if interior else np.nan)
+    return Point(x, growth, 0.0, side * _marginal(stock.economy, growth, x) if interior else 0.0, interior)
 
 
 @inner

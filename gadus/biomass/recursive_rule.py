@@ -60,7 +60,7 @@ def reproduce(*, data: Path | None, seed: int, progress: Progress) -> Comparison
         )
 
     rebuilt, settling = _path(
-        0.35, 6000, (0, 500), 120, gamma=-0.05, target=4000, moratorium=1000, restart=200
+        0.35, 6000, (0, 500), 200, gamma=-0.05, target=4000, moratorium=1000, restart=200
     )
     replayed, swinging = _path(
         0.35,
@@ -94,7 +94,7 @@ def _figures(rebuilt: xr.Dataset, replayed: xr.Dataset, history: Any) -> list[Bl
         "rebuilding-rule": (
             [Curve("TAC", rebuilt.biomass, rebuilt.tac, ".-"), growth],
             ("Stock (kt)", "TAC or growth (kt a year)"),
-            "The rebuilding example: closed below 1000 kt, and then a spiral into the target.",
+            "The rebuilding example: closed below 1000 kt, and then a slow approach to the target.",
         ),
         "rebuilding-stock": (
             [
@@ -102,7 +102,7 @@ def _figures(rebuilt: xr.Dataset, replayed: xr.Dataset, history: Any) -> list[Bl
                 Curve("Target", rebuilt.year, 0 * rebuilt.year + 4000, "--"),
             ],
             ("Years from the start", "Stock (kt)"),
-            "The same over time. The stock overshoots, and the swings fade.",
+            "The same over time. The stock overshoots, and falls back as the TAC creeps up.",
         ),
     }
     for name, label in (("biomass", "Stock (kt)"), ("catch", "Catch (kt)")):
