@@ -1,11 +1,14 @@
 """From a PyMC model to machine code that serves data of any length.
 
 NUTS needs two C functions of the unconstrained point: the log density with its gradient, and the values
-to record. Both read every array through a table of integers, with one row (address, length, length, ...)
-per array, so neither data nor lengths are compiled in. For a free variable the address is an offset into
-the point. This module imports PyMC, and is itself imported only when the cache has no such code.
+to record. Both are thin entries to one compiled graph, which is the costly thing to compile. They read every
+array through a table of integers, with one row (address, length, length, ...) per array, so neither data
+nor lengths are compiled in. For a free variable the address is an offset into the point.
+
+This module imports PyMC, and is itself imported only when the cache has no such code.
 """
 
+import itertools
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -14,19 +17,19 @@ import numba
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-from pymc.pytensorf import compile as compile_graph
+from llvmlite import ir
+from numba.core import cgutils, compiler
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.rewriting.utils import rewrite_graph
 
-from gadus.estimation.machine_code import Function, Program
+from gadus.estimation.machine_code import ENTRIES, Program
 from gadus.estimation.model import Model
 
-DOUBLES = types.CPointer(types.double)
-DENSITY = types.int64(types.uint64, DOUBLES, DOUBLES, DOUBLES, types.voidptr)
-RECORD = types.int64(types.uint64, types.uint64, DOUBLES, DOUBLES, types.voidptr)
+INTEGER, DOUBLE = ir.IntType(64), ir.DoubleType()
+DONE, DIVERGED, WRONG_LENGTH, RAISED = (INTEGER(code) for code in (0, 3, -1, -2))
+"""nutpie takes a positive code as a divergence, and stops at a negative one."""
 
 
 def compile_model(model: Model) -> Program:
@@ -35,20 +38,16 @@ def compile_model(model: Model) -> Program:
         built = model.pymc()
         free = [built.rvs_to_values[variable] for variable in built.free_RVs]
         recorded = [variable for variable in built.unobserved_value_vars if _is_recorded(variable, built)]
-        logp = rewrite_graph(
-            built.logp(), include=["canonicalize", "stabilize", "local_remove_check_parameter"]
+        free_dims, recorded_dims = (
+            {v.name: _dims(v, built) for v in some} for some in (built.free_RVs, recorded)
         )
+        rewrites = ["canonicalize", "stabilize", "local_remove_check_parameter"]
+        logp, *values = rewrite_graph([built.logp(), *recorded], include=rewrites)
         gradient = pytensor.grad(logp, free, disconnected_inputs="ignore")
-        density = _jit(built, model, free, [pt.as_tensor(logp), _joined(gradient)])
-        record = _jit(built, model, free, [_joined(recorded)])
-        functions = _density(*density, len(free)), _record(*record, len(free))
-    calls_python = any("object mode" in str(warning.message) for warning in raised)
-    return Program(
-        free={variable.name: _dims(variable, built) for variable in built.free_RVs},
-        recorded={variable.name: _dims(variable, built) for variable in recorded},
-        density=Function.from_numba(functions[0], portable=not calls_python),
-        record=Function.from_numba(functions[1], portable=not calls_python),
-    )
+        function, arrays = _jit(built, model, free, [_joined([logp]), _joined(gradient), _joined(values)])
+        library, prefix = _library(function, arrays, len(free))
+    portable = not any("object mode" in str(warning.message) for warning in raised)
+    return Program.from_numba(free_dims, recorded_dims, library, prefix, portable=portable)
 
 
 def _is_recorded(variable: Any, built: Any) -> bool:
@@ -81,70 +80,91 @@ def _jit(built: Any, model: Model, free: list[Any], outputs: list[Any]) -> tuple
             replacements[variable] = data[variable.name]
     inputs = [*free, *data.values(), *lengths.values()]
     outputs = clone_replace(outputs, replacements)
-    function = compile_graph(inputs, outputs, mode="NUMBA", on_unused_input="ignore")
+    # Asserts on lengths would be a third of the graph, and Numba's loops check lengths themselves.
+    mode = pytensor.compile.get_mode("NUMBA").including("local_remove_all_assert")
+    function = pytensor.function(inputs, outputs, mode=mode, on_unused_input="ignore")
     if function.get_shared():
         raise TypeError(f"the model reads {function.get_shared()}, which are not among its data or coords")
-    arrays = [types.Array(numba.from_dtype(np.dtype(given.dtype)), given.ndim, "C") for given in inputs]
+    arrays = [numba.types.Array(numba.from_dtype(np.dtype(given.dtype)), given.ndim, "C") for given in inputs]
     return function.vm.jit_fn, arrays
 
 
-def _reader(arrays: list[Any], free: int) -> Any:
-    """A Numba function from the point and the table to the tuple of arrays, which it does not copy."""
-    result = types.Tuple(arrays)
+@global_compiler_lock
+def _library(function: Any, arrays: list[Any], free: int) -> Any:
+    """The graph and its two entries in one library. Numba's own C wrapper would compile the graph again."""
+    context, flags = cpu_target.target_context, compiler.Flags()
+    cpu_target.options.parse_as_flags(flags, function.targetoptions)
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    graph = compiler.compile_extra(
+        cpu_target.typing_context, context, function.py_func, tuple(arrays), None, flags, {}
+    )
+    module = context.create_module("entries")
+    doubles, table = DOUBLE.as_pointer(), INTEGER.as_pointer()
+    prefix = graph.fndesc.mangled_name  # unique in this process
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        point, table = arguments[0], builder.bitcast(arguments[1], cgutils.intp_t.as_pointer())
-        size = sum(1 + kind.ndim for kind in arrays)
-        cells = (builder.load(builder.gep(table, [cgutils.intp_t(i)])) for i in range(size))
-        views = []
-        for position, kind in enumerate(arrays):
-            view = context.make_array(kind)(context, builder)
-            place, shape = next(cells), [next(cells) for _ in range(kind.ndim)]
-            strides: list[Any] = []
-            stride = cgutils.intp_t(8)
-            for length in reversed(shape):
-                strides.insert(0, stride)
-                stride = builder.mul(stride, length)
-            data = builder.gep(point, [place]) if position < free else builder.inttoptr(place, view.data.type)
-            context.populate_array(view, data=data, shape=shape, strides=strides, itemsize=8, meminfo=None)
-            views.append(view._getvalue())
-        return context.make_tuple(builder, result, views)
+    density = _Entry(graph, module, prefix + ENTRIES[0], [INTEGER, doubles, doubles, doubles, table])
+    size, point, gradient, logp, cells = density.arguments
+    density.call(point, cells, free)
+    total = density.builder.fadd(density.copy(0, logp, INTEGER(1)), density.copy(1, gradient, size))
+    finite = density.builder.fcmp_ordered("<", density.builder.fsub(total, total), DOUBLE(1))
+    density.finish(density.builder.select(finite, DONE, DIVERGED))
 
-    return intrinsic(lambda typing_context, point, table: (result(point, table), generate))
+    record = _Entry(graph, module, prefix + ENTRIES[1], [INTEGER, INTEGER, doubles, doubles, table])
+    _, length, point, values, cells = record.arguments
+    record.call(point, cells, free)
+    record.copy(2, values, length)
+    record.finish(DONE)
 
-
-def _density(function: Any, arrays: list[Any], free: int) -> Any:
-    read = _reader(arrays, free)
-
-    def density(size: Any, point: Any, gradient: Any, logp: Any, table: Any) -> int:
-        # nutpie takes a positive code as a divergence, and stops at a negative one.
-        try:
-            value, slopes = function(*read(point, table))
-        except Exception:
-            return -2
-        if slopes.size != size:
-            return -1
-        logp[0] = total = value.item()
-        for i in range(slopes.size):
-            gradient[i] = slopes[i]
-            total += slopes[i]
-        return 0 if np.isfinite(total) else 3
-
-    return numba.cfunc(DENSITY)(density)
+    graph.library.add_ir_module(module)
+    graph.library.finalize()
+    return graph.library, prefix
 
 
-def _record(function: Any, arrays: list[Any], free: int) -> Any:
-    read = _reader(arrays, free)
+class _Entry:
+    """A C function being written in LLVM's language: call the graph, copy some of its results, and return."""
 
-    def record(size: Any, length: Any, point: Any, out: Any, table: Any) -> int:
-        try:
-            (values,) = function(*read(point, table))
-        except Exception:
-            return -2
-        if values.size != length:
-            return -1
-        for i in range(values.size):
-            out[i] = values[i]
-        return 0
+    def __init__(self, graph: Any, module: Any, name: str, kinds: list[Any]) -> None:
+        function = ir.Function(module, ir.FunctionType(INTEGER, kinds), name)
+        self.graph, self.context, self.arguments = graph, graph.target_context, function.args
+        self.builder = ir.IRBuilder(function.append_basic_block())
 
-    return numba.cfunc(RECORD)(record)
+    def call(self, point: Any, table: Any, free: int) -> None:
+        builder, described = self.builder, self.graph.fndesc
+        cells = (builder.load(builder.gep(table, [INTEGER(i)])) for i in itertools.count())
+        views = [
+            self._view(kind, cells, point if i < free else None) for i, kind in enumerate(described.argtypes)
+        ]
+        callee = self.context.declare_function(builder.module, described)
+        status, self.results = self.context.call_conv.call_function(
+            builder, callee, described.restype, described.argtypes, views, attrs=("noinline",)
+        )
+        with builder.if_then(status.is_error, likely=False):
+            builder.ret(RAISED)
+
+    def _view(self, kind: Any, cells: Any, point: Any) -> Any:
+        """The array that the table's next row describes, without a copy."""
+        builder, view = self.builder, self.context.make_array(kind)(self.context, self.builder)
+        place, shape = next(cells), [next(cells) for _ in range(kind.ndim)]
+        strides = list(itertools.accumulate(shape[::-1], builder.mul, initial=INTEGER(8)))[-2::-1]
+        data = builder.inttoptr(place, view.data.type) if point is None else builder.gep(point, [place])
+        self.context.populate_array(view, data=data, shape=shape, strides=strides, itemsize=8, meminfo=None)
+        return view._getvalue()
+
+    def copy(self, result: int, target: Any, length: Any) -> Any:
+        """Copy one of the graph's vectors, and give its sum."""
+        builder, kind = self.builder, self.graph.fndesc.restype[result]
+        vector = self.context.make_array(kind)(
+            self.context, builder, builder.extract_value(self.results, result)
+        )
+        with builder.if_then(builder.icmp_signed("!=", vector.nitems, length), likely=False):
+            self.finish(WRONG_LENGTH)
+        total = cgutils.alloca_once_value(builder, DOUBLE(0))
+        with cgutils.for_range(builder, length) as loop:
+            value = builder.load(cgutils.get_item_pointer(self.context, builder, kind, vector, [loop.index]))
+            builder.store(value, builder.gep(target, [loop.index]))
+            builder.store(builder.fadd(builder.load(total), value), total)
+        return builder.load(total)
+
+    def finish(self, code: Any) -> None:
+        self.context.nrt.decref(self.builder, self.graph.fndesc.restype, self.results)
+        self.builder.ret(code)

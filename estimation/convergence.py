@@ -22,7 +22,7 @@ from gadus.models.checks import Check, Status
 Array = NDArray[np.float64]
 MAX_RHAT = 1.01
 MIN_ESS = 400
-FEW_DIVERGENCES, MANY_DIVERGENCES = 0.001, 0.01
+FEW_DIVERGENCES, MANY_DIVERGENCES = 0.0025, 0.01
 
 
 def _halves(x: Array) -> Array:
@@ -148,7 +148,7 @@ class Convergence:
                 f"Divergences ({part})",
                 "fail" if self.divergent > MANY_DIVERGENCES else divergent,
                 f"{self.divergences} of the {part} fit's {self.transitions} transitions diverged; "
-                f"over {FEW_DIVERGENCES:.1%} is a warning and over {MANY_DIVERGENCES:.0%} a failure.",
+                f"over {FEW_DIVERGENCES:.2%} is a warning and over {MANY_DIVERGENCES:.0%} a failure.",
                 "Raise [fit] target_accept towards 0.99, or tighten the priors on the noise.",
             ),
         ]

@@ -146,7 +146,7 @@ def _named(draws: xr.Dataset) -> xr.Dataset:
 
 
 def _assumptions(each: list[Problem]) -> dict[str, str]:
-    """The priors as text, and as `[growth]` keys. A default that differs between forms is left to be found again."""
+    """The priors as text, and as `[growth]` keys. The keys leave out a default that differs by form."""
     texts: dict[str, dict[str, str]] = {}
     values: dict[str, list[Any]] = {}
     for problem in each:

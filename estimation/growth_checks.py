@@ -127,10 +127,16 @@ def _contrast(history: History, posterior: xr.Dataset) -> Iterator[Check]:
     x = biomass.median(("chain", "draw")).values
     rise, fall = (x - np.minimum.accumulate(x)).max(), (np.maximum.accumulate(x) - x).max()
     if flat := x.max() < 1.3 * x.min():
-        finding = f"The stock varied by only {x.max() / x.min() - 1:.0%} while it was observed, which says little of r and K."
+        finding = (
+            f"The stock varied by only {x.max() / x.min() - 1:.0%} while it "
+            "was observed, which says little of r and K."
+        )
     elif flat := min(rise, fall) < max(rise, fall) / 3:
         way = "fell without recovering" if fall > rise else "rose without falling back"
-        finding = f"This history is a one-way trip: the stock {way}, which cannot tell a large, slow stock from a small, fast one."
+        finding = (
+            f"This history is a one-way trip: the stock {way}, which cannot tell "
+            "a large, slow stock from a small, fast one."
+        )
     else:
         finding = "The stock both fell and rose while it was observed, which helps to tell r from K."
     yield _verdict(
@@ -150,7 +156,10 @@ def _influence(group: xr.Dataset, best: Draws) -> Iterator[Check]:
     if len(growth):
         unmoved = ~(np.abs(np.log(growth["mean_ratio"])) > 0.25)
         repeats = growth.index[(growth["variance_ratio"] > UNINFORMED) & unmoved]
-        finding = f"The posterior's squared CV, over the prior's, is: {_figures(growth['variance_ratio'].to_dict())}."
+        finding = (
+            "The posterior's squared CV, over the prior's, is: "
+            f"{_figures(growth['variance_ratio'].to_dict())}."
+        )
         if len(repeats):
             finding = f"The posterior of {_listed(repeats)} mostly repeats the prior. {finding}"
         yield _verdict(
@@ -186,7 +195,10 @@ def _residuals(groups: Groups) -> Iterator[Check]:
             f"The residuals' signs look random in every series (smallest p {min(chances.values()):.2f})."
         )
         if failed:
-            finding = f"Residuals run in streaks in {len(failed)} of {len(chances)} series (p: {_figures(failed, 3)})."
+            finding = (
+                f"Residuals run in streaks in {len(failed)} of {len(chances)} "
+                f"series (p: {_figures(failed, 3)})."
+            )
         remedy = (
             "Look for a change in catchability and split the index there, or drop an index that conflicts."
         )
@@ -213,7 +225,10 @@ def _process(history: History, posterior: xr.Dataset) -> Check:
     finding = (
         f"Process deviations {' and '.join(patterns) or 'show no lean, streak or jump beyond the model'}."
     )
-    remedy = "Productivity may have changed. Estimate process_rho, add a covariate, or fit the recent period alone."
+    remedy = (
+        "Productivity may have changed. Estimate process_rho, add a "
+        "covariate, or fit the recent period alone."
+    )
     return _verdict("Process deviations", patterns, finding, remedy)
 
 
@@ -236,7 +251,10 @@ def _peels(groups: Groups, wanted: int) -> Iterator[Check]:
     remedy = "Estimates shift one way as years are added. Look for missing catch or a drift in catchability."
     yield _verdict("Retrospective", any(not low <= x <= high for x in rho.values()), finding, remedy, "fail")
     if len(unsettled := group["peel"].values[group["settled"].values == 0]):
-        finding = f"Peel {_listed(unsettled)} did not converge (R-hat above {SETTLED_RHAT}, or many divergences), so Mohn's rho and MASE are unsure."
+        finding = (
+            f"Peel {_listed(unsettled)} did not converge (R-hat above {SETTLED_RHAT}, or "
+            "many divergences), so Mohn's rho and MASE are unsure."
+        )
         yield Check(
             "Convergence of peels", "warn", finding, "Tighten the priors that the shorter series leave vague."
         )
@@ -244,7 +262,10 @@ def _peels(groups: Groups, wanted: int) -> Iterator[Check]:
         finding = (
             f"MASE of one-year-ahead forecasts is: {_figures(skill)}; below 1 beats 'same as last time'."
         )
-        remedy = "The model has shown no skill at forecasting. Prefer rules that react to new data, and reassess often."
+        remedy = (
+            "The model has shown no skill at forecasting. Prefer rules that "
+            "react to new data, and reassess often."
+        )
         yield _verdict("Hindcast", np.mean(list(skill.values())) >= 1, finding, remedy)
 
 

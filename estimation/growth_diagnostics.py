@@ -133,7 +133,7 @@ def influence(draws: Draws, posterior: xr.Dataset, prior: xr.Dataset) -> xr.Data
     for name, x in (after | {"b_over_bmsy": last.values.ravel()}).items():
         if np.ptp(x) <= 1e-9 * np.abs(x).max() or name not in [*before, "b_over_bmsy"]:
             continue
-        signed = name == "process_rho" or (x <= 0).any() or (before.get(name, x) <= 0).any()
+        signed = name == "process_rho" or float(min(x.min(), before.get(name, x).min())) <= 0
         ratios = _ratios(before[name], x, signed) if name in before else (np.nan, np.nan)
         scaled = x if signed else np.log(x)
         rows[name] = (*ratios, power_scaling(scaled, log_prior), power_scaling(scaled, log_likelihood))

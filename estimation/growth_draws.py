@@ -134,7 +134,7 @@ class Draws:
 
     def _dataset(self, variables: dict[str, Any]) -> xr.Dataset:
         problem, shape = self.problem, self.sampled["K"].shape
-        coords = {
+        coords: dict[str, Any] = {
             "chain": np.arange(shape[0]),
             "draw": np.arange(shape[1]),
             "index": [label(problem.history.series[i]) for i in self._indices],

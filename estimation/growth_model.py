@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from gadus.estimation.beliefs import COEFFICIENTS, Belief
-from gadus.estimation.growth_graph import VECTORS, build
+from gadus.estimation.growth_graph import VECTORS, build, productivity
 from gadus.estimation.growth_priors import Priors, catch_beliefs
 from gadus.estimation.history import History
 from gadus.estimation.model import Model
@@ -26,6 +26,8 @@ PILOT = Sampling(chains=2, draws=50, tune=100, target_accept=0.8, attempts=1)
 Key = tuple[str, Any]
 """A parameter's name, and its label if it is one of a vector."""
 ZERO: Key = ("zero", None)
+K: Key = ("K", None)
+R: Key = ("r", None)
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Guide:
     """Log biomass by year."""
     centre: dict[Key, float]
     spread: dict[Key, float] = field(default_factory=dict)
+    stretch: float = 0.5
+    """From 0 for a scale of ln K that is even, towards 1 for one that is exponential."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ class Problem:
 
     def model(self, guide: Guide | None = None) -> Model:
         guide = guide or self.first_guess()
-        years, log_K = self.history.years, guide.centre["K", None]
+        years, log_K = self.history.years, guide.centre[K]
         follows_K = float(not self.absolute)
         free = [
             name if label is None else f"{name}[{label}]"
@@ -75,8 +79,8 @@ class Problem:
         ]
         data = self._parameter_data(guide) | self._path_data()
         data["reference"] = np.interp(years, guide.path.index, guide.path) - follows_K * log_K
-        data["follows_K"] = follows_K
-        coords = {
+        data["follows_K"], data["zeros"] = follows_K, np.zeros(len(years))
+        coords: dict[str, Any] = {
             "year": years,
             "series": np.array(self.history.series, dtype=str),
             "covariate": np.array(list(self.priors.covariate_b), dtype=str),
@@ -95,6 +99,9 @@ class Problem:
         data |= {
             "centre": np.array(centre, dtype=float),
             "spread": free * np.array(spread),
+            "stretch": free * [guide.stretch * (key == K) for key in keys],
+            "against_r": [float(key == K and self._against_r) for key in keys],
+            "standing": self._standing,
             "source": np.maximum(np.cumsum(free) - 1, 0),
             "against_K": [float(self._against_K(key)) for key in keys],
             "is_log": [float(belief.link == "log") for belief in beliefs],
@@ -109,27 +116,28 @@ class Problem:
     def _against_K(self, key: Key) -> bool:
         return key[0] == "catchability" and not self.absolute
 
+    @property
+    def _against_r(self) -> bool:
+        rate = self.beliefs.get(R)
+        return not (self.absolute or self.beliefs[K].fixed) and rate is not None and rate.link == "log"
+
+    @property
+    def _standing(self) -> float:
+        return 10 / (10 + len(self.history.catch))
+
     def _path_data(self) -> dict[str, Any]:
         years, rows = self.history.years, self._rows()
-        steps = np.arange(len(years) - 1)
         slot = {key: i for i, key in enumerate(self.beliefs)}
-        before, timing = rows["year"].to_numpy(int) - years[0], rows["timing"].to_numpy(float)
         return {
             "covariates": self.anomalies(years).astype(float),
-            "previous": np.maximum(steps - 1, 0),
-            "has_previous": steps > 0,
-            "ones": np.ones(len(steps)),
-            "before": before,
-            "after": before + (timing > 0),
-            "place": np.concatenate([steps, before]),
-            "observation_slopes": np.stack([0 * timing, 1 - timing, timing]),
+            "place": np.concatenate([np.arange(len(years) - 1), rows["year"].to_numpy(int) - years[0]]),
             "q_slot": [slot[key] for key in rows["q"]],
             "sd_slot": [slot[key] for key in rows["sd"]],
         } | {name: rows[name].to_numpy(float) for name in ("timing", "observed", "q_power", "known_variance")}
 
     def _rows(self) -> pd.DataFrame:
         """Observations and priors on depletion alike: observed ~ N(q_power · ln q + u, known + sd²)."""
-        history, priors, K = self.history, self.priors, ("K", None)
+        history, priors = self.history, self.priors
         initial = priors.initial_depletion
         mean, sd = initial.normal if isinstance(initial, Prior) else (math.log(initial), 0.0)
         rows: list[tuple[Any, ...]] = [(history.first, 0.0, mean, -1, K, sd**2, ("process_sd", None))]
@@ -147,7 +155,7 @@ class Problem:
 
     def first_guess(self) -> Guide:
         """A stock large enough to bear its catches, or the size that absolute series give it."""
-        history, K = self.history, self.priors.scalars["K"]
+        history, prior = self.history, self.priors.scalars["K"]
         seen = history.observations.assign(log=np.log(history.observations["value"]))
         if self.absolute:
             known = seen[seen["series"].isin(self.absolute)]
@@ -155,14 +163,14 @@ class Problem:
             path = (known["log"] - q).groupby(known["year"]).mean()
             log_K = float(path.max())
         else:
-            log_K = math.log(12 * history.catch.max()) if history.catch.max() > 0 else K.mean
-        if K.fixed:
-            log_K = K.mean
+            log_K = math.log(12 * history.catch.max()) if history.catch.max() > 0 else prior.mean
+        if prior.fixed:
+            log_K = prior.mean
         else:  # the prior and this guess, weighted by their precisions
-            log_K = (K.precision * K.mean + 4 * log_K) / (K.precision + 4)
+            log_K = (prior.precision * prior.mean + 4 * log_K) / (prior.precision + 4)
         if not self.absolute:
             path = pd.Series(log_K + math.log(0.7), history.years)
-        centre: dict[Key, float] = {("K", None): log_K}
+        centre: dict[Key, float] = {K: log_K}
         for name, rows in seen.groupby("series"):
             if name not in self.absolute:
                 centre["catchability", name] = (
@@ -171,18 +179,19 @@ class Problem:
         return Guide(path, centre)
 
     def guide_from(self, posterior: xr.Dataset) -> Guide:
-        centre, spread = {}, {}
-        log_K = np.log(posterior["K"].values.ravel())
-        for key, v in self.unbounded(posterior).items():
-            shear = self._against_K(key)
-            low, middle, high = np.quantile(v + shear * log_K, [0.16, 0.5, 0.84])
-            centre[key] = float(middle - shear * np.median(log_K))
-            spread[key] = float(max(high - low, 0.02 * _first_spread(self.beliefs[key])))
-        centre["K", None] = float(np.median(log_K))
-        follows_K = not self.absolute
-        logs = np.log(posterior["biomass"].values).reshape(len(log_K), -1) - follows_K * log_K[:, None]
-        path = np.median(logs, axis=0) + follows_K * centre["K", None]
-        return Guide(pd.Series(path, self.history.years), centre, spread)
+        draws, log_K = self.unbounded(posterior), np.log(posterior["K"].values.ravel())
+        if self._against_r and R in draws:
+            draws[K] = log_K + productivity(draws[R] - np.median(draws[R]), self._standing)
+        centre, spread = {K: float(np.median(draws.get(K, log_K)))}, {}
+        away = log_K - centre[K]
+        for key, v in draws.items():
+            low, centre[key], high = np.quantile(v + self._against_K(key) * away, [0.16, 0.5, 0.84]).tolist()
+            spread[key] = max(high - low, 0.02 * _first_spread(self.beliefs[key]))
+        width = spread.get(K, 0.0)
+        spread[K] = 0.65 * width
+        logs = np.log(posterior["biomass"].values).reshape(len(log_K), -1)
+        path = np.median(logs if self.absolute else logs - away[:, None], axis=0)
+        return Guide(pd.Series(path, self.history.years), centre, spread, stretch=min(0.85, 0.9 * width))
 
     def unbounded(self, posterior: xr.Dataset) -> dict[Key, Any]:
         """The draws of v, for each parameter that is not fixed."""

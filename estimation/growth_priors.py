@@ -16,7 +16,7 @@ from gadus.models.parameters import Z90, Prior, centre
 
 Given = float | Prior
 
-FMSY = Prior.lognormal(0.15, 0.7)
+FMSY = Prior.lognormal(0.15, 0.6)
 SHAPES = {"m": Prior(median=1.5, cv=0.4), "alpha": Prior(median=1, cv=0.6), "n": Prior(median=1, cv=0.6)}
 PROCESS_SD = Prior.lognormal(0.12, 0.6)
 PROCESS_RHO = Prior(low=-0.2, high=0.8)

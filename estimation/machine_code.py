@@ -34,30 +34,38 @@ from gadus.models.progress import Progress, silent
 FOLDERS = {"models": Path(gadus.models.__file__).parent, "estimation": Path(__file__).parent}
 KEPT = 200
 """The cache holds this many models, and drops those used longest ago."""
+ENTRIES = "_density", "_record"
+Dims = dict[str, list[str]]
 
 
 @dataclass(frozen=True)
-class Function:
-    """A C function in this process, and its object code if that can run in another."""
+class Program:
+    """A compiled model: its variables with their dims, in the order that its two C functions use."""
 
-    address: int
+    free: Dims
+    recorded: Dims
+    prefix: str
+    """What the functions' symbols start with."""
+    needs: list[str]
+    """The symbols that the process must supply."""
+    code: bytes | None
+    """Object code, if it can run in another process."""
+    addresses: list[int]
+    """Of the ENTRIES."""
     owner: Any
     """Whatever keeps the code in memory."""
-    symbol: str
-    needs: list[str]
-    code: bytes | None
 
     @classmethod
-    def from_numba(cls, compiled: Any, *, portable: bool) -> Self:
-        library = compiled._library
+    def from_numba(cls, free: Dims, recorded: Dims, library: Any, prefix: str, *, portable: bool) -> Self:
+        addresses = [library.get_pointer_to_function(prefix + entry) for entry in ENTRIES]
         module = library._final_module
         outside = [item.name for item in (*module.functions, *module.global_variables) if item.is_declaration]
         needs = [name for name in outside if not name.startswith("llvm.")]
         code = library._get_compiled_object() if portable and not library.has_dynamic_globals else None
-        return cls(compiled.address, compiled, compiled.native_name, needs, code)
+        return cls(free, recorded, prefix, needs, code, addresses, library)
 
     @classmethod
-    def from_code(cls, code: bytes, symbol: str, needs: list[str]) -> Self:
+    def from_code(cls, code: bytes, *, free: Dims, recorded: Dims, prefix: str, needs: list[str]) -> Self:
         _start_numba()
         # An engine of its own, since Numba's symbols are unique only within the process that made them.
         machine = llvm.Target.from_default_triple().create_target_machine(jit=True)
@@ -66,19 +74,10 @@ class Function:
             raise LookupError(f"compiled code needs {missing}")  # LLVM would abort the process
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
-        if not (address := engine.get_function_address(symbol)):
-            raise LookupError(f"compiled code lacks {symbol}")
-        return cls(address, engine, symbol, needs, code)
-
-
-@dataclass(frozen=True)
-class Program:
-    """A compiled model: its variables with their dims, in the order that its two functions use."""
-
-    free: dict[str, list[str]]
-    recorded: dict[str, list[str]]
-    density: Function
-    record: Function
+        addresses = [engine.get_function_address(prefix + entry) for entry in ENTRIES]
+        if not all(addresses):
+            raise LookupError("compiled code lacks its entries")
+        return cls(free, recorded, prefix, needs, code, addresses, engine)
 
 
 @cache
@@ -142,12 +141,8 @@ def _through_disk(model: Model, key: str, progress: Progress) -> Program:
 def _load(path: Path) -> Program | None:
     try:
         with zipfile.ZipFile(path) as archive:
-            about = json.loads(archive.read("about.json"))
-            functions = [
-                Function.from_code(archive.read(f"{name}.o"), *about[name]) for name in ("density", "record")
-            ]
-            found = Program(about["free"], about["recorded"], *functions)
-    except (OSError, ValueError, LookupError, RuntimeError, EOFError, zipfile.BadZipFile):
+            found = Program.from_code(archive.read("model.o"), **json.loads(archive.read("about.json")))
+    except Exception:  # damage shows as any of a dozen errors, and all have the same cure
         return None
     with suppress(OSError):
         os.utime(path)
@@ -155,15 +150,12 @@ def _load(path: Path) -> Program | None:
 
 
 def _save(compiled: Program, path: Path) -> None:
-    functions = {"density": compiled.density, "record": compiled.record}
-    if any(function.code is None for function in functions.values()):
+    if compiled.code is None:
         return
-    about: dict[str, Any] = {"free": compiled.free, "recorded": compiled.recorded}
+    about = {name: getattr(compiled, name) for name in ("free", "recorded", "prefix", "needs")}
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
         with zipfile.ZipFile(Path(scratch) / path.name, "w") as archive:
-            for name, function in functions.items():
-                archive.writestr(f"{name}.o", function.code or b"")
-                about[name] = [function.symbol, function.needs]
+            archive.writestr("model.o", compiled.code)
             archive.writestr("about.json", json.dumps(about))
         os.replace(Path(scratch) / path.name, path)
     ours = [file for file in path.parent.glob("*.zip") if re.fullmatch(r"[0-9a-f]{32}", file.stem)]

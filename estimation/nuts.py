@@ -92,6 +92,7 @@ def run_nuts(
     tune: int,
     thin: int,
     target_accept: float,
+    max_depth: int,
     seed: int,
     cores: int | None,
     report: Callable[[float], None],
@@ -100,7 +101,7 @@ def run_nuts(
     lib = _nutpie()
     settings = lib.PyNutsSettings.LowRank(seed)
     settings.num_chains, settings.num_tune, settings.num_draws = chains, tune, draws * thin
-    settings.target_accept = target_accept
+    settings.target_accept, settings.maxdepth = target_accept, max_depth
     cores = max(1, min(chains, cores or os.cpu_count() or 1))
     finished = ["0"]
     counter = lib.ProgressType.template_callback(100, "{{ total_finished_draws }}", cores, finished.append)
@@ -130,11 +131,11 @@ def _column(batch: Any, name: str) -> NDArray[Any]:
 
 
 def _nutpie_model(bound: Bound) -> Any:
-    lib, program, table = _nutpie(), bound.program, bound.table.ctypes.data
+    lib, (density, record), table = _nutpie(), bound.program.addresses, bound.table.ctypes.data
     sizes, dims = {"value": bound.length}, {"values": ["value"]}
     return lib.PyMcModel(
-        lib.LogpFunc(program.density.address, table, bound),
-        lib.ExpandFunc(bound.size, bound.length, program.record.address, table, bound),
+        lib.LogpFunc(density, table, bound),
+        lib.ExpandFunc(bound.size, bound.length, record, table, bound),
         lib.PyVariable.new_variables(["values"], ["float64"], [[bound.length]], sizes, dims),
         bound.size,
         sizes,

@@ -48,7 +48,7 @@ class Sampling(Settings):
     chains: Annotated[int, Field(ge=1, le=64)] = 4
     draws: Annotated[int, Field(ge=20, le=100_000)] = 1000
     tune: Annotated[int, Field(ge=50, le=100_000)] = 400
-    target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.85
+    target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.88
     attempts: Annotated[int, Field(ge=1, le=4)] = 3
 
 
@@ -57,12 +57,19 @@ class Effort:
     tune: int
     thin: int
     target_accept: float
+    max_depth: int
 
 
 def _efforts(sampling: Sampling) -> list[Effort]:
-    """Each attempt tunes for longer, takes smaller steps, and thins a longer run."""
-    ladder = [(1, 1, 0.0), (2, 2, 0.95), (4, 6, 0.98), (8, 20, 0.995)][: sampling.attempts]
-    return [Effort(sampling.tune * k, thin, max(sampling.target_accept, least)) for k, thin, least in ladder]
+    """Each attempt tunes for longer, takes smaller steps, and thins a longer run.
+
+    Trees are kept shallow, so that a hopeless posterior costs minutes and not hours.
+    """
+    ladder = [(1, 1, 0.0, 7), (2, 2, 0.97, 8), (3, 5, 0.99, 8), (6, 15, 0.997, 10)]
+    return [
+        Effort(sampling.tune * k, thin, max(sampling.target_accept, least), depth)
+        for k, thin, least, depth in ladder[: sampling.attempts]
+    ]
 
 
 def sample(
@@ -97,6 +104,7 @@ def sample(
                 thin=effort.thin,
                 target_accept=effort.target_accept,
                 seed=int(np.random.SeedSequence([seed, number]).generate_state(1)[0]),
+                max_depth=effort.max_depth,
                 cores=cores,
                 report=lambda done, task=task: progress(task, done),  # type: ignore[misc]
             )

@@ -10,7 +10,7 @@ Array = NDArray[np.float64]
 
 
 def mohn_rho(peeled: ArrayLike, full: ArrayLike) -> float:
-    """The mean of (peel − full)/full, each at the peel's last year. Years in which `full` is 0 are left out."""
+    """The mean of (peel − full)/full, each at the peel's last year. Where `full` is 0 a year is left out."""
     peeled, full = np.asarray(peeled, dtype=float), np.asarray(full, dtype=float)
     used = full != 0
     return float(np.mean(peeled[used] / full[used] - 1)) if used.any() else math.nan
@@ -56,10 +56,10 @@ def _cumulative_distance(draws: Array, weights: Array) -> float:
 
 
 def stacking_weights(log_scores: Array) -> Array:
-    """The mixture of models (columns) that best predicts the left-out cases (rows), after Yao and others (2018).
+    """The mixture of models (columns) that best predicts the left-out cases (rows).
 
-    It maximises Σ_i ln Σ_k w_k p_ik + Σ_k ln w_k. The second sum is one imagined case per model: with a
-    handful of years, a trivial lead would otherwise take all the weight.
+    It maximises Σ_i ln Σ_k w_k p_ik + Σ_k ln w_k. The first sum is from Yao and others (2018). The second is
+    one imagined case per model: with a handful of years, a trivial lead would otherwise take all the weight.
     """
     cases, models = log_scores.shape
     p = np.exp(log_scores - log_scores.max(axis=1, keepdims=True))
