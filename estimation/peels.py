@@ -122,19 +122,19 @@ def retrospective(full: list[Draws], peels: list[list[Peel]], weights: Array, se
 
 def hindcast(history: History, peels: list[list[Peel]], weights: Array, seed: int) -> xr.Dataset | None:
     """Each one-year-ahead forecast, and MASE by series."""
-    seen, rows = history.observations, []
+    seen, rows = history.observations.eval("time = year + timing"), []
     previous = seen.groupby("series")["value"].shift()
     for forms in peels:
         forecasts = pooled([peel.forecasts for peel in forms], weights, seed)
         for point in forecasts["point"].values:
             draws = forecasts.sel(point=point)
             ranged = np.exp([np.median(draws["mean"]), *np.quantile(draws["new"], [0.05, 0.95])])
-            rows.append((*seen.loc[point, ["series", "year", "value"]], previous[point], *ranged))
+            rows.append((*seen.loc[point, ["series", "time", "value"]], previous[point], *ranged))
     if not rows:
         return None
     names = {
         "of_series": "the series forecast",
-        "year": "year",
+        "time": "year, and the fraction of it gone",
         "observed": "observation",
         "naive": "the observation before it",
         "forecast": "median forecast from the peel that ends a year earlier",
