@@ -7,6 +7,7 @@ A formula is a plain function of its variables and then its parameters. It uses 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeVar
 
 from gadus.models.errors import InputError, unknown
@@ -27,7 +28,7 @@ class Form:
     variables: int = 1
     positive: frozenset[str] = frozenset()
 
-    @property
+    @cached_property
     def parameters(self) -> tuple[str, ...]:
         return tuple(inspect.signature(self.function).parameters)[self.variables :]
 
