@@ -21,19 +21,23 @@ from gadus.policy.rules import SEEN, Variants
 
 Array = NDArray[np.float64]
 
+DIP = 0.05
+"""A fall in the harvest by less than this share is the grid's roughness, and not a valley."""
+
 
 def ridge(harvest: Array, loses_prey: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The nodes, over (prey, predator), on which the prey is fished out.
 
-    At each size of the predator these are the prey stocks from 0 up to the first that is not lost, and the
-    ridge's far slope: those beyond, for as long as the harvest keeps falling.
+    Along the prey's axis, a ridge is a first peak of the harvest on which the prey is lost. It runs from no
+    prey to the floor of the valley behind it.
     """
     found = np.zeros(harvest.shape, dtype=bool)
     for j, (catches, lost) in enumerate(zip(harvest.T, loses_prey.T, strict=True)):
-        end = len(lost) if lost.all() else int(lost.argmin())
-        while 1 < end < len(lost) - 1 and catches[end] > catches[end + 1] and catches[end - 1] > 0:
-            end += 1
-        found[:end, j] = True
+        floor = int((catches < (1 - DIP) * np.maximum.accumulate(catches)).argmax())
+        if floor and lost[catches[:floor].argmax()]:
+            while floor + 1 < len(catches) and catches[floor + 1] < catches[floor]:
+                floor += 1
+            found[:floor, j] = True
     return found & (harvest > 0)
 
 

@@ -218,3 +218,12 @@ def test_the_cube_counts_lost_prey_and_failed_draws_on_any_number_of_cores():
     assert cube.prey_lost.values.tolist() == [[False, True, False]]
     assert float(cube.p_prey_lost[0]) == 0.5
     assert pair_checks(cube, "capelin")[0].status == "fail"
+
+
+def test_a_ridge_ends_at_its_valley_and_needs_a_lost_prey():
+    columns = np.array(
+        [[0, 3, 5, 2, 1, 4, 9], [0, 3, 5, 0, 0, 4, 9], [0, 1, 2, 3, 4, 5, 9], [0, 3, 5, 2, 1, 4, 9.0]]
+    )
+    lost = np.array([[True] * 7] * 3 + [[True] + [False] * 6])
+    b = np.where(ridge(columns.T, lost.T).T, 0, columns)
+    np.testing.assert_array_equal(b, [[0, 0, 0, 0, 1, 4, 9], [0, 0, 0, 0, 0, 4, 9], *columns[2:]])
