@@ -51,7 +51,7 @@ def main(arguments: list[str]) -> int:
             "pytest",
             "--numprocesses=auto",
             "--maxprocesses=4",
-            "--dist=loadgroup",
+            "--dist=loadfile",
             *arguments[1:],
         ]
     else:

@@ -128,7 +128,7 @@ def numpy_loop(
         sums["catch_change"] += np.abs(catch - last)
         sums["years_closed"] += tac <= 0
         sums["objective"] += np.exp(-discount * t) * 2 * (np.sqrt(catch) - 1)
-        collapse = np.minimum(collapse, np.where(x < floor, t, np.inf))
+        collapse = np.where(x < floor, np.minimum(collapse, t), np.inf)
         recovery = np.minimum(recovery, np.where(large, t, np.inf))
         x, last = np.maximum((grown - catch) * shock, remnant), catch
     for name in ("below_share", "green_share", "mean_catch", "catch_change"):

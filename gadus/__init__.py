@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gadus.api import advise, check, evaluate, fit, load, pymc_model, report, solve
     from gadus.batches import batch
+    from gadus.cluster import using
     from gadus.models.errors import InputError
     from gadus.papers import reproduce
     from gadus.result import Result
@@ -33,6 +34,7 @@ __all__ = [
     "report",
     "reproduce",
     "solve",
+    "using",
 ]
 
 # Each name is imported when it is first used, so that `gadus --help` does not wait for NumPy.
@@ -44,6 +46,7 @@ _HOMES = {
     "examples": "starters",
     "init": "starters",
     "reproduce": "papers",
+    "using": "cluster",
 }
 
 

@@ -10,9 +10,10 @@ from gadus.policy import parallel
 
 @contextmanager
 def using(*, workers: int | None = None, scheduler: str | None = None) -> Iterator[None]:
+    """Within this block, runs use so many cores, or the Dask cluster whose scheduler has this address."""
     client = _connect(scheduler) if scheduler else None
     try:
-        with parallel.workers(cores=workers, client=client):
+        with parallel.workers(cores=workers or parallel.cores(), client=client or parallel.cluster()):
             yield
     finally:
         if client is not None:

@@ -38,6 +38,8 @@ class Study(Settings):
     model: str = "biomass"
     unit: Text = ""
     """The unit of biomass and catch, for labels, if the data do not state it."""
+    money_unit: Text = ""
+    """The unit of a price times a catch, for labels: dollars per kg times kt is "million dollars"."""
     note: Text = ""
     """Shown at the top of the report: the place to credit data and to mark inferred values."""
     seed: int = Field(0, ge=0, lt=2**63)
@@ -68,8 +70,8 @@ class Job:
 class Kind:
     """A kind's module imports quickly: its functions import PyMC, Numba and matplotlib when they run.
 
-    Each stage returns a tree whose variables have `long_name` and `units`; `{stock}` in `units` is replaced
-    by the study's unit. A `checks` group feeds the warnings and the diagnostics table. The fit's root has
+    Each stage returns a tree whose variables have `long_name` and `units`; `{stock}` and `{money}` in `units`
+    become the study's units. A `checks` group feeds the warnings and the diagnostics table. The fit's root has
     `converged` (0 or 1), and may have `priors` and `resolved`: JSON of the priors as text by parameter, and
     of study tables with their defaults filled in. The evaluation comes from `policy.evaluation`.
     """

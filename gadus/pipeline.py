@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -111,6 +112,7 @@ def _stamp(job: Job, stages: Mapping[str, xr.DataTree], stage: Stage, *, key: st
         "key": key,
         "parent": parent,
     }
+    names = {"stock": unit or "data units", "money": job.study.money_unit or f"price × {unit or 'catch'}"}
     for node in tree.subtree:
         node.attrs["unit"] = unit
         if not converged:
@@ -118,4 +120,6 @@ def _stamp(job: Job, stages: Mapping[str, xr.DataTree], stage: Stage, *, key: st
         for name, variable in node.variables.items():
             variable.attrs.setdefault("long_name", str(name).replace("_", " "))
             if "units" in variable.attrs:
-                variable.attrs["units"] = variable.attrs["units"].replace("{stock}", unit or "data units")
+                variable.attrs["units"] = re.sub(
+                    r"\{(stock|money)\}", lambda m: names[m[1]], variable.attrs["units"]
+                )

@@ -32,6 +32,7 @@ FEWEST_DRAWS = 1000
 """A smaller set of draws, such as a point estimate, is repeated under fresh noise to make this many."""
 TUNING_DRAWS = 4000
 TUNING_YEARS = 30
+FREE = "bayes, no cap"
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,12 +132,14 @@ def advise(
     tree["regret"] = _regret(world, found, bound, risk)
     tree["rules"] = _rule_table(found, solved["ices"], float(held_out.today[0]))
     if search.information:
-        free = found.get("bayes, no cap", found["bayes"])
+        free = found.get(FREE, found["bayes"])
         tree["information"] = value_of_information(tuning, world, free, bound.objective.values[0])
+    checks = [*read_checks(tree), *_cost_of_the_cap(tree, found, float(held_out.today[0]))]
     if history.draws.sizes["year"] > 2:
         past = [rule for rule in shown(variants) if rule.name not in ("closed", "status-quo")]
         tree["replay"] = replay(_take(history, chosen), past, settings, noise, optimal=held_out.harvest)
-        tree["checks"] = checks_dataset([*read_checks(tree), _extrapolation(history, tree)])
+        checks.append(_extrapolation(history, tree))
+    tree["checks"] = checks_dataset(checks)
     return tree
 
 
@@ -156,7 +159,7 @@ def _find_rules(
             simulate(tuning, [Variants("a", best), Variants("b", plug_in)], paths=False)
         ).values
         if excess[0] > 0:
-            rules["bayes, no cap"], best = best, bayes.optimise(tuning, best, tail=search.tail, risk=cap)
+            rules[FREE], best = best, bayes.optimise(tuning, best, tail=search.tail, risk=cap)
         if excess[1] > 0:
             size = tune(tuning, Variants("", partial(_times, plug_in)), {"size": (0, 1)}, cap).values["size"][
                 0
@@ -209,6 +212,20 @@ def _rule_table(found: Mapping[str, Any], ices: IcesRule, today: float) -> xr.Da
         {"estimate": ("estimate", x, {"long_name": "Estimate of the stock", "units": STOCK})},
     )
     return table.assign_attrs(line_a=line.tacs[0], line_b=(line.tacs[1] - line.tacs[0]) / line.top)
+
+
+def _cost_of_the_cap(tree: xr.DataTree, found: Mapping[str, Any], today: float) -> list[Check]:
+    if FREE not in found:
+        return []
+    free = tree["regret"].to_dataset(inherit=False).sel(policy=FREE)
+    share = float(free.gain) / abs(float(free.income) or 1.0)
+    tac = float(f"{found[FREE].at(np.array([today]))[0]:.3g}")
+    finding = (
+        f"The limit on risk costs the Bayes rule {share:.0%} of its value. Without the limit, its TAC would be "
+        f"{tac:,.10g} and its risk {float(free.prob3):.1%}."
+    )
+    remedy = "That is the price of precaution. [bayes] cap_risk = false lifts the limit."
+    return [Check("Cost of the risk limit", "warn" if share > 0.05 else "pass", finding, remedy)]
 
 
 def _extrapolation(history: Fishery, tree: xr.DataTree) -> Check:

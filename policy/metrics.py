@@ -16,7 +16,8 @@ Array = NDArray[np.float64]
 
 STOCK = "{stock}"
 """Stands for the study's unit of biomass and catch, in a `units` attribute."""
-MONEY = "price x {stock}"
+MONEY = "{money}"
+"""The same for the unit of a price times a catch."""
 
 LABELS: dict[str, tuple[str, str]] = {
     "tac": ("Total allowable catch", STOCK),
@@ -24,8 +25,8 @@ LABELS: dict[str, tuple[str, str]] = {
     "p_green": ("Probability of B ≥ Bmsy and F ≤ Fmsy", "1"),
     "below_share": ("Share of years below Blim (mean: Prob1)", "1"),
     "below_ever": ("Below Blim at least once (mean: Prob2)", "1"),
-    "collapse": ("Collapse", "1"),
-    "collapse_year": ("Year of collapse, where there is one", "year"),
+    "collapse": ("Collapse: ends below the level of collapse", "1"),
+    "collapse_year": ("Year of falling below that level for good, where it does", "year"),
     "recovery": ("Reaches Bmsy", "1"),
     "recovery_year": ("First year at Bmsy, where it is reached", "year"),
     "green_share": ("Share of years with B ≥ Bmsy and F ≤ Fmsy", "1"),
@@ -78,7 +79,7 @@ def _add_year(
             closed[d] += quota[d] <= 0
         collapsed, recovered = sums[_COLLAPSE, v], sums[_RECOVERY, v]
         for d in range(draws):
-            collapsed[d] = min(collapsed[d], year if x[d] < collapse[d] else _NEVER)
+            collapsed[d] = min(collapsed[d], year) if x[d] < collapse[d] else _NEVER
             recovered[d] = min(recovered[d], year if x[d] >= bmsy[d] else _NEVER)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import xarray as xr
 
+from gadus.reports import economics, recruitment, recursive
 from gadus.reports.blocks import Section
 from gadus.reports.diagnostics import diagnostic_blocks
 from gadus.reports.feedback import cost_of_uncertainty, feedback_section
@@ -19,6 +20,7 @@ def biomass_sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
         [history_section(fit), Section(DIAGNOSTICS, diagnostic_blocks(fit))] if has_history(fit) else []
     )
     sections.append(status_section(fit))
+    sections += [section for part in (recruitment, economics, recursive) for section in part.sections(fit)]
     if "policy" in stages:
         sections += [feedback_section(stages), past_section(stages)]
     if "evaluation" in stages:

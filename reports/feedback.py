@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from gadus.reports.blocks import Block, Figure, Section, Table
-from gadus.reports.numbers import amount, number, with_interval
+from gadus.reports.numbers import amount, number, with_error, with_interval
 from gadus.reports.status import has_history, median_history, trail
 from gadus.reports.style import (
     BLUE,
@@ -222,18 +222,21 @@ def cost_of_uncertainty(evaluation: xr.DataTree) -> list[Block]:
         "policy": "Rule",
         "income": with_unit("Steady income", regret["income"].attrs["units"]),
         "gain": "Against Bayes",
-        "gain_error": "± Monte Carlo",
+        "gain_error": "Against Bayes, Monte Carlo error",
         "regret": "Regret",
-        "regret_error": "± Monte Carlo ",
+        "regret_error": "Regret, Monte Carlo error",
         "prob3": "Prob3",
     }
     frame = pd.DataFrame({title: regret[name].values for name, title in titles.items()})
     caption = (
         "Each rule's value, as the steady yearly income that is worth the same, on draws and noise that it was "
         "not tuned on. Regret is the loss against perfect information: a bound that no manager can reach, "
-        "since it knows each draw's parameters and true stock."
+        "since it knows each draw's parameters and true stock. ± is the Monte Carlo error."
     )
-    tables: list[Block] = [Table("regret", frame, caption, percent=["Prob3"])]
+    shown = frame.drop(columns=[titles["gain_error"], titles["regret_error"]])
+    for name in ("gain", "regret"):
+        shown[titles[name]] = list(map(with_error, regret[name].values, regret[f"{name}_error"].values))
+    tables: list[Block] = [Table("regret", frame, caption, percent=["Prob3"], shown=shown)]
     if "information" not in evaluation.children:
         return tables
     values = evaluation["information"]

@@ -33,7 +33,7 @@ def interval(levels: Mapping[str, float | None]) -> tuple[str, str, str]:
     """Median, low and high, to about a hundredth of the interval's width."""
     median, low, high = levels["median"], levels["low"], levels["high"]
     if median is None or low is None or high is None or high - low <= 1e-9 * abs(median):
-        return (number(median, 5),) * 3
+        return ("–" if median is None else f"{median:,.6g}".replace("-", "−"),) * 3
     decimals = 1 - math.floor(math.log10(min(high - low, abs(median) or math.inf)))
     texts = [number(value, decimals=decimals) for value in (median, low, high)]
     return texts[0], texts[1], texts[2]
@@ -42,3 +42,9 @@ def interval(levels: Mapping[str, float | None]) -> tuple[str, str, str]:
 def with_interval(levels: Mapping[str, float | None]) -> str:
     median, low, high = interval(levels)
     return median if low == high else f"{median} ({low} to {high})"
+
+
+def with_error(mean: float, error: float, *, share: bool = False) -> str:
+    """A mean ± its Monte Carlo error, unless that is too small to matter."""
+    text = percent(mean) if share else number(mean)
+    return f"{text} ± {percent(error) if share else number(error, 1)}" if error > 1e-4 * abs(mean) else text

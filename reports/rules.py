@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from gadus.reports.blocks import Block, Explorer, Figure, Section, Table
-from gadus.reports.numbers import number, percent
+from gadus.reports.numbers import number, with_error
 from gadus.reports.style import (
     BLUE,
     COLOURS,
@@ -168,15 +168,6 @@ def variance_split(evaluation: xr.DataTree, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _with_error(mean: float, error: float, share: bool) -> str:
-    text = percent if share else number
-    return (
-        text(mean)
-        if not error > 1e-9 * abs(mean)
-        else f"{text(mean)} ± {percent(error) if share else number(error, 1)}"
-    )
-
-
 def rules_table(evaluation: xr.DataTree) -> Table:
     """The main metrics of every rule, in every scenario."""
     summary, unit = evaluation["summary"].to_dataset(), evaluation.attrs["unit"]
@@ -202,7 +193,7 @@ def rules_table(evaluation: xr.DataTree) -> Table:
     for title, (mean, error, share) in pairs.items():
         means, errors = (values.transpose(*summary.prob3.dims).values.ravel() for values in (mean, error))
         frame[title], frame[f"{title}, Monte Carlo error"] = means, errors
-        shown[title] = [_with_error(*pair, share) for pair in zip(means, errors, strict=True)]
+        shown[title] = [with_error(*pair, share=share) for pair in zip(means, errors, strict=True)]
     caption = "Means over the draws and the horizon, ± their Monte Carlo error. Every rule meets the same draws and noise."
     return Table("rules", frame, caption, shown=shown.head(60))
 

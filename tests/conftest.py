@@ -1,6 +1,17 @@
+import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+import tomli_w
+from filelock import FileLock
+
+from gadus.data import bundled
+
+# The tests run in several processes, where threads inside small matrix products only get in the way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -39,3 +50,56 @@ def make_fishery():
         return Fishery(data, (GROWTH.get(growth),), demand, cost, PolicySettings(**policy or {}))
 
     return make
+
+
+@pytest.fixture(scope="session")
+def command():
+    """Run the command line in a new process, as a user does."""
+
+    def run(*arguments, cwd=None, **options):
+        call = [sys.executable, "-m", "gadus", *map(str, arguments)]
+        return subprocess.run(call, capture_output=True, encoding="utf-8", cwd=cwd, check=False, **options)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def advised(command, tmp_path_factory):
+    """The folder of `gadus advise INPUT`, run once for all tests and workers. Do not change it."""
+    root = tmp_path_factory.getbasetemp()
+    root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+
+    def folder(source):
+        out = root / f"advised-{Path(source).stem}"
+        with FileLock(f"{out}.lock"):
+            if not (out / "report.html").exists():
+                done = command("advise", source, "--out", out)
+                assert done.returncode == 0, done.stderr
+        return out
+
+    return folder
+
+
+@pytest.fixture(scope="session")
+def brief():
+    """Tables that make a real run as short as it can be."""
+    return {
+        "fit": {"peels": 0},
+        "policy": {"draws": 40, "nodes": 60},
+        "bayes": {"knots": 3, "information": False},
+        "evaluation": {"years": 5, "draws": 100},
+    }
+
+
+@pytest.fixture
+def cod_study(tmp_path, brief):
+    """A brief study of northern cod, in a folder of its own. Calling it with tables rewrites the file."""
+    shutil.copy(bundled.FOLDER / "northern-cod" / "northern-cod.csv", tmp_path / "cod.csv")
+
+    def write(**tables):
+        study = {"data": {"file": "cod.csv"}} | brief
+        study |= {k: study.get(k, {}) | v if isinstance(v, dict) else v for k, v in tables.items()}
+        (tmp_path / "cod.toml").write_text(tomli_w.dumps(study), encoding="utf-8")
+        return tmp_path / "cod.toml"
+
+    return write

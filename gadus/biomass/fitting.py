@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gadus.biomass.parts import fit_parts, given_parameters, has_priors, part_model, read_parts
+from gadus.biomass.parts import (
+    fit_parts,
+    given_parameters,
+    has_priors,
+    part_model,
+    read_parts,
+    recruitment_part,
+)
 from gadus.biomass.study import BiomassStudy
 from gadus.data.read import Table
 from gadus.estimation.settings import GrowthSettings
@@ -37,11 +44,32 @@ def read(study: BiomassStudy, folder: Path | None) -> Inputs:
 def inputs_of(study: BiomassStudy, table: Table) -> Inputs:
     from gadus.estimation.growth import check_growth
 
+    if "catch" not in table.columns and {"ssb", "recruits"} <= set(table.columns):
+        return _recruitment_alone(study, table)
     table.require("catch")
     tables, remarks = read_parts(study, table)
     tables |= {"stock": table.frame, "timing": table.timing}
     check_growth(table.frame, _growth(study, tables), study.fit)
     return Inputs(tables, (_contents(table), *table.remarks, *remarks), table.unit, table.name or "")
+
+
+def _recruitment_alone(study: BiomassStudy, table: Table) -> Inputs:
+    from gadus.estimation.recruitment import check_recruitment
+
+    if study.recruitment is None:
+        raise InputError(
+            f"{table.source}: has spawners and recruits but no catch. To fit recruitment alone, write a study "
+            "with a [recruitment] table that gives their lag, such as lag = 3."
+        )
+    if others := sorted({"growth", "demand", "cost", "recursive"} & study.model_fields_set):
+        raise InputError(f"[{others[0]}] needs a catch column, and {table.source} has none.")
+    check_recruitment(table.frame, study.recruitment)
+    remarks = (_contents(table), *table.remarks, "There is no catch, so recruitment alone is fitted.")
+    return Inputs({"recruitment": table.frame}, remarks, table.unit, table.name or "")
+
+
+def recruitment_alone(job: Job) -> bool:
+    return set(job.inputs.tables) == {"recruitment"}
 
 
 def _contents(table: Table) -> str:
@@ -95,6 +123,8 @@ def _without_data(study: BiomassStudy) -> xr.DataTree:
 
 def fit(job: Job) -> xr.DataTree:
     study = job.study
+    if recruitment_alone(job):
+        return recruitment_part(job)
     if "stock" in job.inputs.tables:
         from gadus.estimation.growth import fit_growth
 

@@ -22,6 +22,11 @@ def check(job: Job, stage: Stage) -> None:
     study: BiomassStudy = job.study
     if stage == "fit":
         return
+    if fitting.recruitment_alone(job):
+        raise InputError(
+            "spawners and recruits alone give no advice: use `gadus fit`, then `gadus report`. For advice, "
+            'add catches, or give tables at age with model = "age-structured".'
+        )
     choose_objective(study.policy, demand=study.demand is not None, cost=study.cost is not None)
     _ = study.policy.rate_limit
     draws = min(study.fit.chains * study.fit.draws, study.policy.draws or MAX_CELLS)

@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 from pydantic import Field, NonNegativeFloat, model_validator
 
 from gadus.estimation.economics_settings import CostSettings, DemandSettings, RecursiveSettings
+from gadus.estimation.recruitment_settings import RecruitmentSettings
 from gadus.estimation.settings import FitSettings, GrowthSettings
 from gadus.kind import Stage, Study
 from gadus.models.errors import InputError, unknown
@@ -51,6 +52,7 @@ class BiomassStudy(Study):
     demand: DemandSettings | None = None
     cost: CostSettings | None = None
     recursive: RecursiveSettings | None = None
+    recruitment: RecruitmentSettings | None = None
     fit: FitSettings = Field(default_factory=FitSettings)
     policy: PolicySettings = Field(default_factory=PolicySettings)
     bayes: BayesSettings = Field(default_factory=BayesSettings)

@@ -1,0 +1,119 @@
+import os
+import signal
+import sys
+import threading
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import gadus
+from gadus import batches
+from gadus.biomass.point import published
+
+NAMES = ["Cod", "cod", "../=Þorskur <b>", "Arctic"]
+
+
+@pytest.fixture(scope="module")
+def stocks():
+    """Four made-up stocks from the two published histories, and one that cannot be read."""
+    northern, arctic = (
+        published("northern-cod", "northern-cod.csv"),
+        published("northeast-arctic-cod", "northeast-arctic-cod.csv"),
+    )
+    tables = dict(zip(NAMES, (northern, northern[:-8], arctic[3:], arctic), strict=True)) | {
+        "broken": northern.assign(catch=-5)
+    }
+    return pd.concat(tables, names=["stock"])[["biomass", "catch"]].reset_index()
+
+
+@pytest.fixture(scope="module")
+def local(stocks, brief, tmp_path_factory):
+    out = tmp_path_factory.mktemp("batch")
+    return gadus.batch(stocks, out=out, workers=2, progress=False, **brief), out
+
+
+def test_each_stock_gets_its_own_advice_and_a_failure_stops_nothing(local, stocks, brief):
+    cube, out = local
+    assert cube.converged.to_series().to_dict() == dict.fromkeys(NAMES, True) | {"broken": False}
+    assert "catch" in cube.reason.sel(stock="broken").item()
+    alone = gadus.evaluate(stocks, data={"stock": "Arctic"}, progress=False, **brief).summary
+    assert cube.tac.sel(stock="Arctic") == alone["advice"]["tac"]
+    assert cube.K.sel(stock="Arctic", statistic="low") == alone["parameters"]["K"]["low"]
+    xr.testing.assert_equal(xr.load_dataset(out / "batch.nc"), cube)
+    assert len(list((out / "stocks").iterdir())) == 4
+    assert "Þorskur &lt;b&gt;" in (out / "index.html").read_text(encoding="utf-8")
+
+
+def test_a_rerun_does_only_what_is_missing(local, stocks, brief, monkeypatch):
+    cube, out = local
+    (out / "stocks" / f"{batches.slug('cod')}.json").write_text("{damaged")
+    ran, advise = [], batches._advise
+    monkeypatch.setattr(batches, "_advise", lambda task: ran.append(task.job.study.name) or advise(task))
+    xr.testing.assert_identical(gadus.batch(stocks, out=out, workers=1, progress=False, **brief), cube)
+    assert ran == ["cod"]
+
+
+def test_a_stock_that_kills_its_process_stops_no_other(monkeypatch):
+    def advise(task):
+        return os._exit(1) if task == "fatal" else {"summary": task}
+
+    monkeypatch.setattr(batches, "_advise", advise)
+    outcomes = dict(batches._in_processes({name: name for name in ("a", "fatal", "b", "c")}, 2))
+    assert outcomes == {name: {"summary": name} for name in "abc"} | {
+        "fatal": {"reason": "the process that ran it died."}
+    }
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    from distributed import LocalCluster
+
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "processes": True,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(silence_logs=50, **options) as started, started.get_client() as client:
+        yield client
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(cluster, local, stocks, brief):
+    processes, killed = cluster.run(os.getpid), []
+
+    def kill_a_busy_worker():
+        for _ in range(3000):
+            if busy := [
+                worker
+                for worker, keys in cluster.processing().items()
+                if any("give_to" in str(key) for key in keys)
+            ]:
+                os.kill(processes[busy[0]], signal.SIGKILL)
+                killed.append(busy[0])
+                return
+            time.sleep(0.02)
+
+    killer = threading.Thread(target=kill_a_busy_worker)
+    killer.start()
+    cube = gadus.batch(stocks, scheduler=cluster.scheduler.address, progress=False, **brief)
+    killer.join()
+    assert len(killed) == 1
+    xr.testing.assert_identical(cube, local[0])
+
+
+def test_a_rule_grid_on_a_cluster_is_chunked_and_the_same(cluster, tmp_path, brief):
+    study = brief | {
+        "growth": {"r": {"median": 0.4, "cv": 0.2}, "K": 100, "process_sd": 0.1},
+        "start": {"year": 2000, "biomass": 50, "catch": 8},
+        "rules": [{"name": "grid", "form": "constant-rate", "rate": np.linspace(0, 0.3, 4)}],
+    }
+    here = gadus.evaluate(study, progress=False).evaluation
+    with gadus.using(scheduler=cluster.scheduler.address):
+        spread = gadus.evaluate(study, out=tmp_path, progress=False).evaluation
+        assert len(spread["catch"].chunks[0]) > 1
+    assert gadus.load(tmp_path).evaluation.equals(here)

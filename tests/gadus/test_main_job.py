@@ -1,0 +1,140 @@
+import json
+import tomllib
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import tomli_w
+import xarray as xr
+
+import gadus
+
+
+def assert_converged(folder):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # ArviZ announces its next major version on import
+        import arviz
+
+        fit = arviz.from_netcdf(folder / "fit.nc")
+        names = ["r", "K", "process_sd", "biomass"]
+        rhat, ess = arviz.rhat(fit, var_names=names), arviz.ess(fit, var_names=names)
+    assert max(float(rhat[name].max()) for name in names) <= 1.01
+    assert min(float(ess[name].min()) for name in names) >= 400
+
+
+def assert_bayes_lies_between_plug_in_and_perfect(folder):
+    regret = gadus.load(folder).evaluation["regret"].to_dataset(inherit=False)
+    income = regret.income.to_series()
+    assert income.get("bayes, no cap", income["bayes"]) > income["plug-in"]
+    assert income["bayes"] > income.get("plug-in, scaled to the cap", income["plug-in"])
+    assert income.idxmax() == "perfect information"
+
+
+def test_northern_cod_keeps_the_contract(advised):
+    folder = advised("northern-cod")
+    assert_converged(folder)
+    assert_bayes_lies_between_plug_in_and_perfect(folder)
+    summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+    assert (summary["format"], summary["converged"], summary["status"]["year"]) == (1, True, 1991)
+    assert summary["status"]["b_over_bmsy"]["high"] < 0.3
+    assert {key: summary["advice"][key] for key in ("year", "tac", "rule")} == {
+        "year": 1992,
+        "tac": 0,
+        "rule": "bayes",
+    }
+    with (
+        xr.open_dataset(folder / "policy.nc") as policy,
+        xr.open_dataset(folder / "evaluation.nc") as evaluation,
+    ):
+        assert policy.harvest.dims == policy.value.dims == ("discount", "draw", "biomass")
+        assert policy.moratorium.dims == policy.target_harvest.dims == ("discount", "draw")
+        assert (policy.harvest.units, evaluation.pv_profit.units) == ("kt", "million dollars")
+        assert evaluation.tac.dims == ("rule", "rate", "draw", "year")
+        assert evaluation.rule.values[:5].tolist() == ["closed", "status-quo", "ices", "plug-in", "bayes"]
+        for cube in (policy, evaluation):
+            assert all({"units", "long_name"} <= set(variable.attrs) for variable in cube.data_vars.values())
+            assert {"format", "study", "seed", "data_hash", "versions"} <= set(cube.attrs)
+        last = gadus.load(folder).fit["posterior"]["biomass"].sel(year=1992).values.ravel()
+        first = evaluation.biomass.isel(rule=0, rate=0, year=0)
+        assert (first.values == last[first.draw.values]).all()
+
+
+def test_albacore_in_any_units(advised, shared):
+    file = shared / "production" / "polacheck_albacore.csv"
+    assert_converged(advised(file))
+    assert_bayes_lies_between_plug_in_and_perfect(advised(file))
+    table = pd.read_csv(file)
+    small = gadus.load(advised(file)).summary
+    large = gadus.evaluate(
+        table.assign(catch=1000 * table["catch"]), fit={"peels": 0}, progress=False
+    ).summary
+    for name in ("b_over_bmsy", "f_over_fmsy"):
+        assert large["status"][name]["median"] == pytest.approx(small["status"][name]["median"], rel=0.03)
+    assert large["advice"]["tac"] == pytest.approx(1000 * small["advice"]["tac"], rel=0.1)
+
+
+def test_swordfish_with_seven_indices(shared, tmp_path, command, brief):
+    files = [shared / "production" / f"iccat_swos_{role}.csv" for role in ("catch", "cpue", "se")]
+    study = gadus.init(*files, out=tmp_path / "swordfish.toml")
+    study.write_text(tomli_w.dumps(tomllib.loads(study.read_text(encoding="utf-8")) | brief))
+    done = command("evaluate", "swordfish.toml", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert gadus.load(tmp_path / "results" / "swordfish").fit["posterior"].sizes["index"] == 7
+    assert_converged(tmp_path / "results" / "swordfish")
+
+
+def test_the_same_seed_gives_the_same_numbers_on_any_cores(cod_study, command, tmp_path):
+    assert (
+        command("evaluate", cod_study(), "--out", tmp_path / "a", "--seed", 7, "--workers", 1).returncode == 0
+    )
+    first = gadus.load(tmp_path / "a")
+    again = gadus.evaluate(tmp_path / "a" / "study.toml", progress=False)
+    assert again.summary == first.summary
+    assert np.array_equal(again.evaluation["catch"], first.evaluation["catch"])
+    assert gadus.fit(cod_study(), seed=8, progress=False).summary["parameters"] != first.summary["parameters"]
+
+
+def test_a_fit_that_did_not_converge_says_so_everywhere(cod_study, command, tmp_path):
+    out = tmp_path / "out"
+    done = command("advise", cod_study(fit={"draws": 25, "tune": 50, "attempts": 1}), "--out", out)
+    assert done.returncode == 3
+    result, page = gadus.load(out), (out / "report.html").read_text(encoding="utf-8")
+    assert not json.loads((out / "summary.json").read_bytes())["converged"]
+    assert all(tree.attrs["converged"] == 0 for tree in (result.fit, result.policy, result.evaluation))
+    assert "did not converge" in page[page.index("<body>") : page.index("<h1>")]
+    for text in (page, " ".join(done.stdout.split()), repr(result), result._repr_html_()):
+        assert (
+            "did not converge"
+            in text[text.index("What catch is advised?") : text.index("How risky is that?")]
+        )
+    assert set(result.table("catch-options")["warning"]) == {"the fit did not converge"}
+    assert "fit not converged" in [text.get_text() for text in result.plot("kobe").texts]
+
+
+def test_a_study_without_data_or_noise(tmp_path):
+    result = gadus.advise(
+        "iceland-cod", out=tmp_path, evaluation={"assessment_sd": 0, "draws": 2}, progress=False
+    )
+    assert result.policy["moratorium"].values.ravel() == pytest.approx([519.84, 648.74], rel=1e-3)
+    assert result.summary["status"]["b_over_bmsy"]["median"] == pytest.approx(790 / (2987 / 2))
+    assert "Nothing was fitted" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_pooled_forms_reach_the_advice(cod_study):
+    result = gadus.evaluate(cod_study(growth={"form": ["logistic", "fox"]}), progress=False)
+    posterior, policy = result.fit["posterior"], result.policy
+    bmsy = posterior["bmsy"].values.ravel()[policy["draw"].values]
+    assert policy["solved"].all()
+    assert (policy["target_biomass"].values[0] < 1.05 * bmsy).all()
+    assert (policy["target_biomass"].values[0] > 0.5 * bmsy).all()
+
+
+def test_runs_side_by_side(advised, cod_study, command, tmp_path):
+    other = gadus.fit(cod_study(), out=tmp_path / "other", progress=False)
+    done = command("compare", advised("northern-cod"), tmp_path / "other", "--out", tmp_path / "both")
+    assert done.returncode == 0, done.stderr
+    table = pd.read_csv(tmp_path / "both" / "runs.csv").set_index(["run", "quantity"])
+    assert table.loc[("other", "K"), "high"] == pytest.approx(other.summary["parameters"]["K"]["high"])
+    assert table.loc[("advised-northern-cod", "advice_year"), "median"] == 1992
+    assert "figure-histories" in (tmp_path / "both" / "report.html").read_text(encoding="utf-8")
