@@ -8,6 +8,7 @@ nor lengths are compiled in. For a free variable the address is an offset into t
 This module imports PyMC, and is itself imported only when the cache has no such code.
 """
 
+import inspect
 import itertools
 import warnings
 from collections.abc import Sequence
@@ -86,7 +87,10 @@ def _jit(built: Any, model: Model, free: list[Any], outputs: list[Any]) -> tuple
     if function.get_shared():
         raise TypeError(f"the model reads {function.get_shared()}, which are not among its data or coords")
     arrays = [numba.types.Array(numba.from_dtype(np.dtype(given.dtype)), given.ndim, "C") for given in inputs]
-    return function.vm.jit_fn, arrays
+    graph = function.vm.jit_fn
+    if inspect.getfullargspec(graph.py_func).varargs:  # PyTensor has wrapped it, for a cache of its own
+        graph = graph.py_func.__globals__["jitable_func"]
+    return graph, arrays
 
 
 @global_compiler_lock
