@@ -78,6 +78,13 @@ def read_parts(study: BiomassStudy, stock: Table | None) -> tuple[dict[str, Any]
         if stock is None:
             raise InputError("[recursive] is fitted to a history, so it needs [data].")
         Decisions.read(stock.frame, study.recursive, study.growth, study.fit)
+    if study.recruitment is not None:
+        from gadus.estimation.recruitment import check_recruitment
+
+        if stock is None:
+            raise InputError("[recruitment] is fitted to `ssb` and `recruits`, so it needs [data].")
+        check_recruitment(stock.frame, study.recruitment)
+        tables["recruitment"] = stock.frame
     return tables, remarks
 
 
@@ -199,20 +206,34 @@ def fit_parts(job: Job, growth: xr.DataTree) -> dict[str, xr.DataTree]:
 
         settings = growth_settings(study, tables)
         fits["recursive"] = fit_recursive(tables["stock"], study.recursive, settings, study.fit, **run)
+    if "recruitment" in tables:
+        fits["recruitment"] = recruitment_part(job)
     return fits
+
+
+def recruitment_part(job: Job) -> xr.DataTree:
+    from gadus.estimation.recruitment import fit_recruitment
+
+    study, table = job.study, job.inputs.tables["recruitment"]
+    return fit_recruitment(
+        table, study.recruitment, study.fit, seed=study.seed, cores=parallel.cores(), progress=job.progress
+    )
 
 
 def part_model(job: Job, part: str) -> Any:
     """The `pm.Model` of a fitted part other than growth. That of cost needs growth to be fitted first."""
     from gadus.estimation.growth import fit_growth
+    from gadus.estimation.recruitment import recruitment_model
     from gadus.estimation.recursive import recursive_model
 
     study, tables = job.study, job.inputs.tables
-    fitted = [name for name in ("demand", "cost") if name in tables] + ["recursive"] * (
+    fitted = [name for name in ("demand", "cost", "recruitment") if name in tables] + ["recursive"] * (
         study.recursive is not None
     )
     if part not in fitted:
         raise unknown("fitted part", part, ["growth", *fitted])
+    if part == "recruitment":
+        return recruitment_model(tables[part], study.recruitment)
     if part == "demand":
         return demand_model(tables[part], study.demand)
     settings = growth_settings(study, tables)
