@@ -1,17 +1,17 @@
 """Simulation-based calibration of the demand and cost fits.
 
-    python benchmarks/calibration_economics.py demand [--sets 200]
-    python benchmarks/calibration_economics.py cost   [--sets 200]
+    python benchmarks/calibration_economics.py [--cases cost isoelastic ...] [--sets 200]
 
 Shapes and noise are drawn from the default priors, data are simulated with explicit random walks, and the fit
-runs on its defaults. The priors on the height of price and cost are centred on the data, so those come from
+uses those priors. The priors on the height of price and cost are centred on the data, so those come from
 a wide distribution of their own. A cost set first fits growth to a simulated survey, as a user would.
 """
 
 import argparse
+import sys
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,8 @@ from gadus.models.economics import DEMAND
 from gadus.models.parameters import Prior, sample
 
 YEARS = np.arange(1990, 2020)
-FIT = FitSettings(peels=0)
+FIT = FitSettings(chains=2, draws=500, tune=300, attempts=1, peels=0)
+"""A quarter of the usual draws, and no second attempt. Fits that do not converge count too."""
 GROWTH = {
     "r": Prior(median=0.4, cv=0.2),
     "K": Prior(median=1000, cv=0.3),
@@ -35,8 +36,8 @@ GROWTH = {
     "observation_sd": Prior(median=0.15, cv=0.3),
     "initial_depletion": Prior(median=0.9, cv=0.1),
 }
-Trial = tuple[str, xr.DataTree, dict[str, tuple[float, xr.DataArray]]]
-"""A case's name, its fit, and for each parameter the truth and the draws."""
+Trial = tuple[xr.DataTree, dict[str, tuple[float, xr.DataArray]]]
+"""A fit, and for each parameter the truth and the draws."""
 
 
 def draw(priors: dict[str, Prior], rng: np.random.Generator) -> dict[str, float]:
@@ -60,34 +61,36 @@ def demand_shape(form: str, h: np.ndarray, rng: np.random.Generator) -> dict[str
     }[form]
 
 
-def demand_trials(seed: int) -> Iterator[Trial]:
-    """Thirty years with a drifting level and a covariate, for each form; and 100 days with an instrument."""
-    rng = np.random.default_rng([1, seed])
-    for form in DEMAND.names:
-        h, income = 100 * rng.lognormal(0, 0.5, len(YEARS)), rng.normal(size=len(YEARS))
-        truth = demand_shape(form, h, rng)
-        noise = draw({"observation_sd": OBSERVATION_SD, "drift_sd": DRIFT_SD}, rng)
-        effect = rng.normal(0, EFFECT_SD / income.std())
-        shifts = level(noise["drift_sd"], rng) + effect * (income - income.mean())
-        price = DEMAND.get(form)(h, values=truth) * np.exp(rng.normal(shifts, noise["observation_sd"]))
-        rows = pd.DataFrame({"year": YEARS, "catch": h, "price": price, "income": income})
-        fit = fit_demand(rows, DemandSettings(form=form, covariates=["income"]), FIT, seed=seed, cores=1)
-        truth.pop("h0", None)
-        truth |= noise | {"effect": effect}
-        yield form, fit, {name: (value, fit["posterior"][f"demand_{name}"]) for name, value in truth.items()}
+def demand_trial(form: str, seed: int) -> Trial:
+    """Thirty years with a drifting level and a covariate."""
+    rng = np.random.default_rng([seed, *form.encode()])
+    h, income = 100 * rng.lognormal(0, 0.5, len(YEARS)), rng.normal(size=len(YEARS))
+    truth = demand_shape(form, h, rng)
+    noise = draw({"observation_sd": OBSERVATION_SD, "drift_sd": DRIFT_SD}, rng)
+    effect = rng.normal(0, EFFECT_SD / income.std())
+    shifts = level(noise["drift_sd"], rng) + effect * (income - income.mean())
+    price = DEMAND.get(form)(h, values=truth) * np.exp(rng.normal(shifts, noise["observation_sd"]))
+    rows = pd.DataFrame({"year": YEARS, "catch": h, "price": price, "income": income})
+    fit = fit_demand(rows, DemandSettings(form=form, covariates=["income"]), FIT, seed=seed, cores=1)
+    truth.pop("h0", None)
+    truth |= noise | {"effect": effect}
+    return fit, {name: (value, fit["posterior"][f"demand_{name}"]) for name, value in truth.items()}
 
-    # A market in which supply answers the price, so that least squares would be biased.
+
+def market_trial(seed: int) -> Trial:
+    """A hundred days in which supply answers the price, so that least squares would be biased."""
+    rng = np.random.default_rng([1, seed])
     waves, taste, luck = rng.normal(0, [[0.5], [0.3], [0.2]], (3, 100))
     elasticity = draw({"elasticity": ELASTICITY}, rng)["elasticity"]
     log_h = (luck - waves + taste) / (1 + 1 / elasticity)
-    rows = pd.DataFrame({"catch": np.exp(log_h), "price": np.exp(taste - log_h / elasticity), "waves": waves})
-    settings = DemandSettings(form="isoelastic", h0=1, instruments=["waves"])
-    fit = fit_demand(rows, settings, FIT, seed=seed, cores=1)
+    price = np.exp(taste - log_h / elasticity)
+    rows = pd.DataFrame({"catch": np.exp(log_h), "price": price, "waves": waves})
+    fit = fit_demand(rows, DemandSettings(h0=1, instruments=["waves"]), FIT, seed=seed, cores=1)
     truth = {"price": 1.0, "elasticity": elasticity}
-    yield "instruments", fit, {name: (v, fit["posterior"][f"demand_{name}"]) for name, v in truth.items()}
+    return fit, {name: (value, fit["posterior"][f"demand_{name}"]) for name, value in truth.items()}
 
 
-def cost_trials(seed: int) -> Iterator[Trial]:
+def cost_trial(seed: int) -> Trial:
     """A stock that is fished down and rebuilt, seen through a survey alone."""
     rng = np.random.default_rng([2, seed])
     growth = draw(GROWTH, rng)
@@ -118,28 +121,33 @@ def cost_trials(seed: int) -> Iterator[Trial]:
     # This one tests the pairing: it takes the stock from the growth draw, and the rest from the cost draw.
     draws["last year's cost"] = draws["c"] * h[-1] ** draws["harvest_power"] / last ** draws["stock_power"]
     truth["last year's cost"] = costs[-1]
-    yield "cost", fit, {name: (truth[name], draws[name]) for name in truth}
+    return fit, {name: (truth[name], draws[name]) for name in truth}
+
+
+CASES = {"cost": cost_trial, "instruments": market_trial} | {
+    f: partial(demand_trial, f) for f in DEMAND.names
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=["demand", "cost"])
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--sets", type=int, default=200, help="data sets for each case")
     arguments = parser.parse_args()
-    ranks, converged = defaultdict(list), defaultdict(list)
-    for seed in range(arguments.sets):
-        for case, fit, parameters in {"demand": demand_trials, "cost": cost_trials}[arguments.part](seed):
-            converged[case].append(fit.attrs["converged"])
-            for name, (truth, draws) in parameters.items():
-                ranks[case, name].append(float((draws < truth).mean()))
     print(
-        "| Case | Parameter | In the 90% interval | In the 50% interval | Converged |\n|---|---|---|---|---|"
+        "| Case | Share of 90% intervals that hold the truth | Converged | CPU seconds |\n|---|---|---|---|"
     )
-    for (case, name), found in ranks.items():
-        distance = np.abs(np.array(found) - 0.5)
-        covered = f"{np.mean(distance <= 0.45):.1%} | {np.mean(distance <= 0.25):.1%}"
-        print(f"| {case} | {name} | {covered} | {sum(converged[case])} of {arguments.sets} |")
-    print(f"\n{time.process_time():.0f} CPU seconds")
+    for case in arguments.cases:
+        covered, converged, start = defaultdict(list), 0, time.process_time()
+        for seed in range(arguments.sets):
+            fit, parameters = CASES[case](seed)
+            converged += fit.attrs["converged"]
+            for name, (truth, draws) in parameters.items():
+                covered[name].append(0.05 <= float((draws < truth).mean()) <= 0.95)
+            print(f"{case}: {seed + 1}", end="\r", file=sys.stderr)
+        shares = ", ".join(f"{name} {np.mean(found):.1%}" for name, found in covered.items())
+        seconds = time.process_time() - start
+        print(f"| {case} | {shares} | {converged} of {arguments.sets} | {seconds:.0f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -72,8 +72,8 @@ def test_demand_does_not_depend_on_units(market, market_fit):
     rows = market.assign(catch=market.catch * 1000, price=market.price / 1000)
     scaled = demand(rows, h0=100_000, covariates="income", deflator="cpi")["posterior"].median()
     plain = market_fit["posterior"].median()
-    assert 1000 * scaled["demand_price"] == pytest.approx(plain["demand_price"], rel=0.005)
-    assert scaled["demand_elasticity"] == pytest.approx(plain["demand_elasticity"], rel=0.005)
+    assert 1000 * scaled["demand_price"] == pytest.approx(float(plain["demand_price"]), rel=0.005)
+    assert scaled["demand_elasticity"] == pytest.approx(float(plain["demand_elasticity"]), rel=0.005)
 
 
 def test_the_fulton_market(shared):
@@ -179,7 +179,7 @@ def test_effort_at_a_stated_cost(fleet, fleet_fit):
     settings = CostSettings(drift_sd=0, cost_per_effort=50, fixed=7)
     fit = fit_cost(rows, growth, settings, Sampling(), seed=0, cores=1)
     assert fit["posterior"]["cost_c"].median() == pytest.approx(
-        2 * fleet_fit["posterior"]["cost_c"].median(), rel=0.1
+        2 * np.median(fleet_fit["posterior"]["cost_c"]), rel=0.1
     )
     assert (fit["posterior"]["cost_fixed"] == 7).all()
     assert verdicts(fit)["Independent evidence (cost)"] == "warn"

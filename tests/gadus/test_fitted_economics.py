@@ -58,10 +58,12 @@ def test_yellowfin_with_a_stated_cost_per_day(shared):
     path = shared / "production/pella_tomlinson1969_yellowfin.csv"
     study = {"demand": {"form": "constant", "price": 150}, "policy": PROFIT, **QUICK}
     result = gadus.solve(path, cost={"cost_per_effort": 500}, **study)
-    draws = result.fit["posterior"].to_dataset().sel(year=1967)
-    cost = draws.cost_c * 178_944**draws.cost_harvest_power / draws.biomass**draws.cost_stock_power
+    draws = result.fit["posterior"].to_dataset()
+    data = pd.read_csv(path, index_col="year").to_xarray()
+    cost = draws.cost_c * data["catch"] ** draws.cost_harvest_power / draws.biomass**draws.cost_stock_power
+    errors = np.log(cost / (500 * data["effort"])).mean("year")  # a single year's has the index's noise in it
     assert result.fit.attrs["converged"]
-    assert cost.median() == pytest.approx(500 * 33_814, rel=0.1)
+    assert abs(errors.median()) < 0.1
     assert np.median(target(result)) > 1.1 * draws.bmsy.median()  # cost makes a larger stock pay
 
 
@@ -74,7 +76,7 @@ def test_a_market_file_is_brought_to_the_unit_and_scale_of_the_stock(simulated):
     days = pd.DataFrame(
         {"Price ($/kg)": [2.0, 3, 4, 3, 2, 1], "Quantity (kg)": [400.0, 300, 200, 350, 450, 600]}
     )
-    with pytest.raises(gadus.InputError, match=r"\[demand\] scale = 2\d\d"):
+    with pytest.raises(gadus.InputError, match=f"scale = {simulated.catch.median() / 0.375:.0f}"):
         read(stock, demand={"file": days})
     rows = read(stock, demand={"file": days, "scale": 250}).tables["demand"]
     assert (rows.price[0], rows.catch[0]) == pytest.approx((2000, 0.4))
