@@ -25,6 +25,7 @@ EXTRA_SD = Prior.lognormal(0.1, 0.8)
 """For a biomass series, and on top of supplied standard errors."""
 CATCH_ONLY_DEPLETION = Prior(low=0.15, high=0.95)
 JABBA_SD = 0.1
+BIOMASS_SD = 0.05
 SMALLEST_PROCESS_SD = 0.005
 
 
@@ -98,7 +99,7 @@ def priors_for(form: Form, history: History, growth: GrowthSettings, fit: FitSet
         catchability={name: known_q.get(name, vague_q) for name in history.series},
         covariate_b={name: Belief.of(covariate["b"]) for name, covariate in covariates.items()},
         levels={name: covariate["level"] for name, covariate in covariates.items()},
-        least_sd={name: 0.0 if name in sds else JABBA_SD for name in history.series},
+        least_sd={name: _least_sd(name, sds.get(name), history) for name in history.series},
         initial_depletion=initial,
         depletion=depletion,
         catch_sd=growth.catch_sd or 0.0,
@@ -211,7 +212,8 @@ def _try_out(form: Form, values: dict[str, float]) -> None:
 def _initial_depletion(history: History, jabba: bool) -> Prior:
     if jabba:
         return Prior(median=0.9, cv=0.25)
-    if "biomass" in history.series:
+    seen = history.observations
+    if (seen.loc[seen["series"] == "biomass", "year"] <= history.first + 1).any():
         return Prior.lognormal(0.6, 0.9)
     largest = history.catch.max()
     developed = min(1.0, 2 * history.catch.iloc[:3].mean() / largest) if largest else 1.0
@@ -241,6 +243,14 @@ def _observation_sds(history: History, growth: GrowthSettings, jabba: bool) -> d
         if name not in sds and not jabba:
             sds[name] = EXTRA_SD if name == "biomass" or se.any() else INDEX_SD
     return sds
+
+
+def _least_sd(series: str, sd: Given | None, history: History) -> float:
+    """An assessment smooths its output, which would otherwise pass for a nearly exact and calm stock."""
+    if sd is None:
+        return JABBA_SD
+    supplied = history.observations.loc[history.observations["series"] == series, "se"].any()
+    return BIOMASS_SD if series == "biomass" and isinstance(sd, Prior) and not supplied else 0.0
 
 
 def _catchabilities(history: History, growth: GrowthSettings) -> dict[str, Given]:

@@ -208,7 +208,7 @@ def _prior_blocks(fit: xr.DataTree) -> Iterator[Block]:
         "influence",
         _influence_table(fit),
         "What moved each figure. Ratios are of posterior to prior: a CV² ratio near 1 means that nothing was "
-        "learnt. Sensitivity is to a slightly heavier prior or likelihood (power-scaling): above 0.05 for the "
+        "learnt. Sensitivity is to a heavier prior or likelihood (power-scaling): above 0.05 for the "
         f"priors alone, they decide the figure; above it for both, they pull against the data.{of_form}",
         folded=True,
     )
@@ -225,14 +225,14 @@ def _data_blocks(fit: xr.DataTree) -> Iterator[Block]:
     yield Figure(
         "process-deviations",
         partial(process_deviations, fit),
-        "What growth and catch leave unexplained in the step to each year. A long stretch on one side of zero "
+        "What growth and catch leave unexplained in the step to each year. A long run on one side of zero "
         "is a change in productivity, or in unrecorded catch.",
         "Process deviations by year",
     )
     yield Figure(
         "residuals",
         partial(residuals, fit),
-        "Observed less fitted, in logs, with the band that should hold 90% of them. Signs should look random; "
+        "Observed less fitted, in logs, with the band that should hold 90% of them. Signs should be random; "
         "a series is red when they come in too few runs (p below 0.05).",
         "Residuals of each series by year",
         len(series_names(fit)),
@@ -272,7 +272,7 @@ def _refit_blocks(fit: xr.DataTree) -> Iterator[Block]:
         yield Table(
             "growth-forms",
             table.rename(columns={"log_score": "log score less the best", "log_score_se": "its error"}),
-            f"The growth forms, scored on one-year-ahead forecasts of {fit['comparison'].attrs['years']} years. "
+            f"The growth forms, scored on year-ahead forecasts of {fit['comparison'].attrs['years']} years. "
             "Each gives its weight's share of the draws. A gap within two errors does not tell forms apart.",
             percent=["weight"],
         )

@@ -42,7 +42,7 @@ def series_axes(ax: Axes, fit: xr.DataTree, name: str) -> None:
     ax.set_ylabel(
         with_unit("Biomass", fit.attrs.get("unit", "")) if name == "biomass" else "Index (own units)"
     )
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.04 * ax.get_ylim()[1])
     year_axis(ax)
 
 
@@ -171,7 +171,7 @@ def history_section(fit: xr.DataTree) -> Section:
     ]
     if names:
         caption = (
-            "Each series against the fit. The band holds 90% of the expected value; about nine in ten points, "
+            "Each series against the fit. The band holds 90% of the expected value; nine in ten points, "
             "or more, should lie on their grey bars."
         )
         blocks.append(
