@@ -86,16 +86,18 @@ def measure() -> list[dict[str, Any]]:
 
 
 def value_errors(nodes: int, discount: float) -> Any:
-    """|simulated profit / value − 1|, from a lattice of 15 × 15 nodes."""
+    """|simulated profit / value − 1|, from a lattice of 15 × 15 nodes, and which are near a basin's edge."""
     problem, times = papers_problem(nodes), np.linspace(0, 1, 4000) ** 3 * 12 / discount
     solution, errors = problem.solve(discount), []
     flow, lattice = Flow.of(problem, solution.harvest), range(nodes // 16, nodes - 1, nodes // 16)
+    basin, near_edge = flow.basins((0, 0)).basin, []
     for i, j in ((i, j) for i in lattice for j in lattice):
         path = flow.path((problem.grids[0][i], problem.grids[1][j]), times)
         stocks = zip(problem.pair.stocks, path[2:], path[:2] + 1e-9, strict=True)
         profit = sum(stock.gain("profit", h, x, problem.values) for stock, h, x in stocks)
         errors.append(np.trapezoid(profit * np.exp(-discount * times), times) / solution.value[i, j] - 1)
-    return np.abs(errors)
+        near_edge.append(np.ptp(basin[i - 3 : i + 4, j - 3 : j + 4]) > 0)
+    return np.abs(errors), np.array(near_edge)
 
 
 def many_draws(data: Path | None) -> None:
@@ -121,9 +123,10 @@ if __name__ == "__main__":
     for row in measure():
         print(f"{row['peer']}: {row['ratio']:.0f}× (target {row['target']}×)")
     for size, rate in ((size, rate) for size in (65, 129) for rate in (0.01, 0.05)):
-        misses = value_errors(size, rate)
+        misses, edge = value_errors(size, rate)
         print(
             f"Value against simulated profit, {size} nodes, discount {rate}: median {np.median(misses):.2%}, "
-            f"worst {misses.max():.1%}, within 1% from {(misses < 0.01).mean():.0%} of starts"
+            f"within 1% from {(misses < 0.01).sum()} of {misses.size} starts; worst {misses[edge].max():.1%} "
+            f"within 3 nodes of a basin's edge, {misses[~edge].max():.1%} elsewhere"
         )
     many_draws(folder if folder.is_dir() else None)

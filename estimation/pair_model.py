@@ -132,7 +132,7 @@ def pair_model(history: PairHistory, growths: Mapping[str, PairGrowth], priors: 
     for name in dict.fromkeys((*forms[0].parameters, *forms[1].parameters, "b")):
         owners = [role for role in ROLES if f"{role}_{name}" in slots]
         data[f"{name}_of"] = np.repeat([list(slots).index(f"{owners[i]}_{name}") for i in (0, -1)], steps)
-    coords = {"slot": list(slots), "state": np.arange(2 * steps + 2)}
+    coords: dict[str, Any] = {"slot": list(slots), "state": np.arange(2 * steps + 2)}
     return Model(build, data, coords, {"prey_form": forms[0], "predator_form": forms[1]}, jitter=0.5)
 
 

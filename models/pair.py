@@ -21,6 +21,9 @@ ROLES = ("prey", "predator")
 Objective = Literal["yield", "revenue", "profit"]
 Values = Mapping[Any, Any]
 
+CEILING = 4.0
+"""No stock passes this multiple of its K. Two stocks that each help the other could grow without end."""
+
 
 def covariate_factor(z: Value, effect: Value) -> Value:
     """The factor on next year's prey from a third stock, whose size over its mean is z."""

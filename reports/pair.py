@@ -11,7 +11,7 @@ import xarray as xr
 from gadus.reports import pair_figures as figures
 from gadus.reports.blocks import Block, Figure, Section, Table
 from gadus.reports.numbers import amount, number, percent
-from gadus.reports.pair_figures import long_run, name_of, plug_in, scenario_names
+from gadus.reports.pair_figures import long_run, name_of, plug_in, rates, scenario_names
 
 BANDS = "Bands hold the central 50% and 90%."
 RATES_SHOWN = 3
@@ -55,7 +55,7 @@ def _histories(fit: xr.DataTree) -> Figure:
 
 def _equilibria(policy: xr.DataTree) -> Table:
     rows = []
-    for rate in policy["discount"].values:
+    for rate in rates(policy):
         solved = plug_in(policy, rate)
         ends = [
             solved[f"equilibrium_{n}"].values
@@ -80,7 +80,7 @@ def _by_rate(policy: xr.DataTree, draw: Any, caption: str, alt: str, panels: int
             alt,
             panels,
         )
-        for i, rate in enumerate(policy["discount"].values.tolist()[:RATES_SHOWN], start=1)
+        for i, rate in enumerate(rates(policy)[:RATES_SHOWN], start=1)
     ]
 
 
@@ -101,7 +101,9 @@ def _at_the_medians(policy: xr.DataTree) -> list[Block]:
 
 def _over_the_draws(policy: xr.DataTree) -> list[Block]:
     prey = name_of(policy, "prey")
-    lost = (f"{percent(float(p))} at a rate of {float(p.discount):g}" for p in policy["p_prey_lost"])
+    lost = (
+        f"{percent(float(p))} at a rate of {float(p.discount):g}" for p in policy.to_dataset()["p_prey_lost"]
+    )
     loss = f"The share of draws whose optimal path loses the {prey}, from each start. The ring is today."
     paths = f"Each draw's optimal path from today, without noise. {BANDS}"
     return [
@@ -177,7 +179,8 @@ def strategy_blocks(evaluation: xr.DataTree) -> list[Block]:
     alt = "TACs and stocks of predator and prey under each strategy and scenario."
     blocks: list[Block] = [
         f"Strategies are judged in {where}. A is the optimal pair of rules and B is A without the ridge, "
-        "numbered by discount rate. 'closed' and 'ices' take no prey.",
+        "numbered by discount rate. 'guarded' is B1 with a tuned closure of the predator's fishery. 'closed' "
+        "and 'ices' take no prey.",
         Figure("strategies", partial(figures.strategies, evaluation), caption, alt, 4),
         strategy_table(evaluation),
     ]

@@ -29,9 +29,13 @@ def _label(result: xr.DataTree, role: str, what: str) -> str:
     return with_unit(f"{name[0].upper()}{name[1:]} {what}", result.attrs.get("unit", ""))
 
 
+def rates(policy: xr.DataTree) -> list[float]:
+    return policy.to_dataset()["discount"].values.tolist()
+
+
 def plug_in(policy: xr.DataTree, discount: float | None = None) -> xr.Dataset:
     """The solution at the posterior medians, at one discount rate: by default the first."""
-    solved = policy["plug_in"].to_dataset(inherit=False).assign_coords(discount=policy["discount"].values)
+    solved = policy.children["plug_in"].to_dataset(inherit=False).assign_coords(discount=rates(policy))
     solved = solved.rename(prey_stock="prey", predator_stock="predator")
     return solved.isel(discount=0) if discount is None else solved.sel(discount=discount)
 
@@ -58,7 +62,7 @@ def histories(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
     axes = axes or panels(2)
     seen, given = fit["observed_data"].to_dataset(), fit["constant_data"]
     for ax, role in zip(axes, ROLES, strict=True):
-        stock = fit["posterior"][f"{role}_biomass"]
+        stock = fit["posterior"].to_dataset()[f"{role}_biomass"]
         band(ax, stock.year.values, stock, label="Fitted stock")
         for number, series in enumerate(np.unique(seen.series.values[seen.role.values == role])):
             rows = seen.isel(observation=(seen.role == role).values & (seen.series == series).values)
@@ -81,7 +85,7 @@ def surfaces(
 ) -> list[Axes]:
     """The value, the predator's harvest, and the prey's harvest under strategies A and B."""
     axes, solved = axes or panels(4), plug_in(policy, discount)
-    number = policy["discount"].values.tolist().index(float(solved.discount)) + 1
+    number = rates(policy).index(float(solved.discount)) + 1
     prey, catch = solved.prey_harvest, _label(policy, "prey", "harvest")
     living = solved.value.isel(predator=slice(1, None))
     value = f"Discounted {policy.attrs['objective']}" + (" utility" * (policy.attrs["objective"] == "yield"))
@@ -150,7 +154,7 @@ def optimal_paths(policy: xr.DataTree, axes: list[Axes] | None = None) -> list[A
 
 @styled
 def hindcast(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, past = axes or panels(2), evaluation["hindcast"]
+    axes, past = axes or panels(2), evaluation["hindcast"].to_dataset()
     for ax, role in zip(axes, ROLES, strict=True):
         years, real = past["past_year"].values, past[f"{role}_real"]
         fan(ax, years, past[f"{role}_biomass"].values, label="Test bed")
@@ -164,7 +168,7 @@ def hindcast(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Ax
 
 def long_run(evaluation: xr.DataTree, record: str) -> tuple[xr.DataArray, xr.DataArray]:
     """A record's mean, and its sd over years and draws together, by (scenario, variant)."""
-    summary = evaluation["summary"].to_dataset(inherit=False)
+    summary = evaluation.children["summary"].to_dataset(inherit=False)
     summary = summary if "scenario" in summary.dims else summary.expand_dims("scenario")
     level, swing = (summary.sel(metric=f"long_run_{record}{end}", drop=True) for end in ("", "_sd"))
     sd = (level["sd"] ** 2 + swing["mean"] ** 2 + swing["sd"] ** 2) ** 0.5
@@ -172,7 +176,7 @@ def long_run(evaluation: xr.DataTree, record: str) -> tuple[xr.DataArray, xr.Dat
 
 
 def scenario_names(evaluation: xr.DataTree) -> list[str]:
-    return evaluation["scenario"].values.tolist() if "scenario" in evaluation.coords else ["base"]
+    return evaluation.coords["scenario"].values.tolist() if "scenario" in evaluation.coords else ["base"]
 
 
 @styled

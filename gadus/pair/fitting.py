@@ -44,7 +44,7 @@ def read(study: PairStudy, folder: Path | None) -> Inputs:
         raise InputError(f"the stocks are in {' and '.join(units)}. Give both data tables the same `unit`.")
     for table in tables.values():
         table.require("catch")
-    covariate = study.covariate and _covariate(study.covariate, folder)
+    covariate = _covariate(study.covariate, folder) if study.covariate else None
     timings = {role: _timing(table, study.stocks[role].growth.timing) for role, table in tables.items()}
     history = pair_history({role: table.frame for role, table in tables.items()}, timings, covariate)
     _priors(study, history)
@@ -183,7 +183,8 @@ def _findings(posterior: xr.Dataset, priors: Given, names: Mapping[str, str]) ->
                 Check(
                     f"Interaction ({role})",
                     "pass" if clear else "warn",
-                    f"With probability {max(p, 1 - p):.0%}, {effect}.",
+                    f"With probability {max(p, 1 - p):.0%}, {effect}."
+                    + " The sign is in doubt." * (not clear),
                     ""
                     if clear
                     else f"The data leave the sign open. If you know it, give [{role}.growth] b a prior.",
@@ -210,8 +211,8 @@ def fit(job: Job) -> xr.DataTree:
         )
     tree["posterior"] = posterior
     for group in ("posterior", "constant_data"):
-        for name, variable in tree[group].data_vars.items():
-            variable.attrs.setdefault("units", _units(str(name)))
+        for key, variable in tree[group].data_vars.items():
+            variable.attrs.setdefault("units", _units(str(key)))
     tree.attrs |= study.names
     return tree
 

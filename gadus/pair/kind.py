@@ -29,7 +29,7 @@ def check(job: Job, stage: Stage) -> None:
     if stage == "evaluation":
         for rule in (*study.rules, *(rule.prey for rule in study.rules if rule.prey)):
             check_arguments(rule, seen=(*SEEN, *ALSO_SEEN))
-        variants = len(STANDARD_STRATEGIES) + 2 * len(policy.discount)
+        variants = len(STANDARD_STRATEGIES) + 1 + 2 * len(policy.discount)
         variants += sum(math.prod(map(len, rule.swept.values())) for rule in study.rules)
         held = (
             study.evaluation.model_copy(update={"paths": False}) if parallel.cluster() else study.evaluation
@@ -51,8 +51,8 @@ def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
 
 
 def status(fit: xr.DataTree) -> dict[str, Any]:
-    posterior = fit["posterior"]
-    stock, catch = posterior["predator_biomass"][..., -2], float(fit["constant_data"]["predator_catch"][-1])
+    posterior, given = fit["posterior"].to_dataset(), fit["constant_data"].to_dataset()
+    stock, catch = posterior["predator_biomass"][..., -2], float(given["predator_catch"][-1])
     return {
         "year": posterior["year"][-2],
         "msy": posterior["msy"],

@@ -37,7 +37,7 @@ def setting_of(study: PairStudy, fit: xr.DataTree) -> Setting:
     for role in ROLES:
         biomass = posterior[f"{role}_biomass"]
         draws[f"{role}_start"], draws[f"{role}_mean"] = biomass.isel(year=-1, drop=True), biomass.mean("year")
-    prey, predator = (float(fit["constant_data"][f"{role}_catch"][-1]) for role in ROLES)
+    prey, predator = (float(fit["constant_data"].to_dataset()[f"{role}_catch"][-1]) for role in ROLES)
     return Setting(study.pair, draws, int(posterior.year[-1]), (prey, predator), study.policy.discount[0])
 
 
@@ -95,12 +95,16 @@ def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
     setting, bed = setting_of(study, fit), study.testbed
     if bed:
         job.progress("Finding the test bed's reference points", 0)
-    peak = bed and sustainable_peak(setting, bed, seed=study.seed)
+    peak = sustainable_peak(setting, bed, seed=study.seed) if bed else None
 
     def world_of(half: Setting) -> Any:
-        return partial(TestBedWorld, half, bed, peak) if bed else partial(BiomassWorld, half, _variation(fit))
+        if bed and peak:
+            return partial(TestBedWorld, half, bed, peak)
+        return partial(BiomassWorld, half, _variation(fit))
 
-    plug_in = policy["plug_in"].to_dataset(inherit=False).rename({new: old for old, new in FINE.items()})
+    plug_in = (
+        policy.children["plug_in"].to_dataset(inherit=False).rename({new: old for old, new in FINE.items()})
+    )
     tree = advise(
         setting,
         world_of,

@@ -85,7 +85,7 @@ class PairStudy(Study):
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
-        taken = [*STANDARD_STRATEGIES, *optimal_names(len(self.policy.discount))]
+        taken = [*STANDARD_STRATEGIES, "guarded", *optimal_names(len(self.policy.discount))]
         rules = [*taken, *(rule.name for rule in self.rules)]
         for table, names in (("rules", rules), ("scenarios", ["base", *(s.name for s in self.scenarios)])):
             if repeated := [name for i, name in enumerate(names) if name in names[:i]]:

@@ -9,19 +9,23 @@ import numpy as np
 import xarray as xr
 
 from gadus.models.checks import Check, checks_dataset, read_checks
+from gadus.models.errors import InputError
 from gadus.models.noise import Noise
 from gadus.models.progress import Progress, silent
 from gadus.policy.advice import positions
 from gadus.policy.evaluation import evaluate_rules
 from gadus.policy.loop import simulate
 from gadus.policy.pair.settings import PairEvaluation, PairRule, PairScenario
-from gadus.policy.pair.strategies import stated, with_prey
+from gadus.policy.pair.strategies import Guarded, stated, with_prey
 from gadus.policy.pair.world import Setting, TwoStocks
 from gadus.policy.rule_forms import closed, constant_catch, ices
 from gadus.policy.rules import Variants
 from gadus.policy.tuning import RiskLimit, tune
 
 WorldOf = Callable[[Setting], Callable[[PairEvaluation, Noise], TwoStocks]]
+
+TRIGGERS = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.5, 3)
+"""The closures that the guarded strategy tries, as shares of Bmsy."""
 
 
 def _half(setting: Setting, parity: int, wanted: int | None) -> Setting:
@@ -46,15 +50,23 @@ def _standard(world: TwoStocks) -> tuple[list[Variants], dict[str, Any]]:
     return strategies, solved
 
 
-def choose(world: TwoStocks, strategies: Sequence[Variants], risk: RiskLimit, limit: float) -> str:
-    """The strategy with the highest mean objective among those that are safe for both stocks.
+def best(world: TwoStocks, strategies: Sequence[Variants], risk: RiskLimit, limit: float) -> int:
+    """Which variant has the highest mean objective among those safe for both stocks, or is closest to safe.
 
     Safe for the prey means collapsed in at most `limit` more of the years than with both fisheries closed.
     """
-    cube = simulate(world, [strategy for strategy in strategies if not strategy.swept], paths=False)
-    collapsed = cube.prey_collapse_share.mean("draw")
-    excess = risk.excess(cube) + (collapsed - collapsed.sel(rule="closed", drop=True) - limit).clip(min=0)
-    return str(cube.rule.values[np.lexsort([-cube.objective.mean("draw").values, excess.values])[0]])
+    cube = simulate(world, [with_prey(Variants("unfished", closed)), *strategies], paths=False)
+    collapsed = cube.prey_collapse_share.mean("draw").values
+    excess = risk.excess(cube).values + np.maximum(collapsed - collapsed[0] - limit, 0)
+    return int(np.lexsort([-cube.objective.mean("draw").values[1:], excess[1:]])[0])
+
+
+def _guarded(world: TwoStocks, strategy: Variants, risk: RiskLimit, limit: float) -> Variants:
+    triggers = np.median(world.reference["bmsy"]) * np.array(TRIGGERS)
+    each = replace(
+        strategy, name="guarded", function=Guarded(strategy.function), values={"trigger": triggers}
+    )
+    return replace(each, values={"trigger": triggers[[best(world, [each], risk, limit)]]})
 
 
 def advise(
@@ -76,6 +88,11 @@ def advise(
     risk = RiskLimit.fair(world, settings.risk_limit).for_tuning(tuning)
     standard, solved = _standard(world)
     strategies, tuned = [*standard, *optimal], []
+    for strategy in (strategy for strategy in optimal if strategy.name == "B1"):
+        strategies.append(_guarded(tuning, strategy, risk, settings.risk_limit))
+        trigger = strategies[-1].values["trigger"][0]
+        finding = f"'guarded' is B1, closed for the predator below a spawning stock of {trigger:.6g}."
+        tuned.append(Check("Tuning (guarded)", "pass", finding))
     for rule in rules:
         strategy = stated(rule, solved)
         if rule.tune:
@@ -85,7 +102,10 @@ def advise(
                 Check(f"Tuning ({rule.name})", "pass", f"The rule '{rule.name}' is tuned to {found}.")
             )
         strategies.append(strategy)
-    advice = settings.advice or choose(tuning, strategies, risk, settings.risk_limit)
+    single = [strategy for strategy in strategies if not strategy.swept]
+    advice = settings.advice or single[best(tuning, single, risk, settings.risk_limit)].name
+    if advice not in (strategy.name for strategy in single):
+        raise InputError(f"[evaluation] advice names '{advice}', for which the solver did not converge.")
     tree = evaluate_rules(
         make_world, strategies, settings, advice=advice, noise=noise, scenarios=scenarios, progress=progress
     )

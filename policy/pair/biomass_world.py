@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gadus.models.noise import Noise
-from gadus.models.pair import ROLES, covariate_factor
+from gadus.models.pair import CEILING, ROLES, covariate_factor
 from gadus.policy.pair.settings import PairEvaluation, Variation
 from gadus.policy.pair.world import LEAST, Setting, Truth, TwoStocks, at_rate, covariate_paths
 
@@ -29,13 +29,7 @@ class BiomassWorld(TwoStocks):
         ]
         third = covariate_paths(variation, conditions, noise, self.shape)
         self.shocks[0] *= covariate_factor(third, self.values.get("covariate_effect", 0.0))
-        bmsy, msy = self.values["bmsy"], self.values["msy"]
-        self.reference = {
-            "blim": conditions.blim * bmsy,
-            "bmsy": bmsy,
-            "fmsy": msy / bmsy,
-            "collapse": conditions.collapse * bmsy,
-        }
+        self._ready(conditions, self.values["bmsy"], self.values["msy"] / self.values["bmsy"])
 
     def _first(self, variants: int) -> list[Array]:
         return [np.tile(self.values[f"{role}_start"], (variants, 1)) for role in ROLES]
@@ -50,6 +44,7 @@ class BiomassWorld(TwoStocks):
             x, growth = now[s], stock.surplus(now[s], now[1 - s], self.values)
             grown = np.maximum(x + np.where(growth > 0, self.productivity[t] * growth, growth), 0)
             catches.append(np.minimum(most, self.conditions.max_rate * np.minimum(x, grown)))
-            least = LEAST * self.values[f"{stock.role}_start"]
-            stocks[s] = np.maximum((grown - catches[s]) * self.shocks[s][t], least)
+            start, K = self.values[f"{stock.role}_start"], self.values[f"{stock.role}_K"]
+            after = (grown - catches[s]) * self.shocks[s][t]
+            stocks[s] = np.clip(after, LEAST * start, np.maximum(CEILING * K, start))
         return {"prey_catch": catches[0], "catch": catches[1], "fishing": catches[1] / now[1]}

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from gadus.models.checks import Check
-from gadus.models.pair import ROLES, Pair
+from gadus.models.pair import CEILING, ROLES, Pair
 from gadus.models.progress import Progress, silent
 from gadus.policy import parallel
 from gadus.policy.metrics import STOCK
@@ -63,7 +63,7 @@ def shared_grids(pair: Pair, draws: xr.Dataset, nodes: int, *, seen: tuple[float
     grids = []
     for stock, other, largest in zip(pair.stocks, reversed(ROLES), seen, strict=True):
         K = values[f"{stock.role}_K"]
-        x = K * np.linspace(1, 4, 61)[:, None]
+        x = K * np.linspace(1, CEILING, 61)[:, None]
         with np.errstate(all="ignore"):
             grows = stock.surplus(x, values[f"{other}_K"], values) > 0
         reach = np.maximum(np.where(grows, x, K).max(axis=0), values[f"{stock.role}_start"])

@@ -102,7 +102,8 @@ def iterate(scheme: Annual | Continuous, guess: Array) -> tuple[Array, float, in
     iterations, residual = 0, np.inf
     while residual > TOLERANCE and iterations < MAX_ITERATIONS:
         discounted = 1 - scheme.chain.weight[: scheme.size].sum(axis=1).max()
-        evaluate(scheme.chain, unknowns, TOLERANCE * discounted / 30)
+        margin = 30 if iterations < 10 else 3000  # a rough evaluation can stall just short of the tolerance
+        evaluate(scheme.chain, unknowns, TOLERANCE * discounted / margin)
         residual = scheme.improve(unknowns) / (np.abs(unknowns).max() or 1.0)
         iterations += 1
     return unknowns[: guess.size].reshape(guess.shape), float(residual), iterations

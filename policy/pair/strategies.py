@@ -5,7 +5,7 @@ its harvest at low prey and high predator. B is A without that ridge.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -63,6 +63,16 @@ class Surface:
         return _read_off(self.prey, self.predator, self.tacs, x.ravel(), y.ravel()).reshape(x.shape)
 
 
+@dataclass(frozen=True, eq=False)
+class Guarded:
+    """A surface for the predator, closed while its estimated spawning stock is below `trigger`."""
+
+    surface: Formula
+
+    def __call__(self, prey_biomass: Value, predator_biomass: Value, ssb: Value, *, trigger: Value) -> Array:
+        return np.where(ssb < trigger, 0.0, self.surface(prey_biomass, predator_biomass))
+
+
 class PreyRule(Variants):
     """A rule to which `biomass`, `ssb`, `last_tac` and the rest are the prey's.
 
@@ -82,8 +92,8 @@ class PreyRule(Variants):
 
 def with_prey(predator: Variants, prey: Variants | None = None) -> Variants:
     prey = prey or Variants("closed", closed)
-    own = {field.name: getattr(prey, field.name) for field in fields(prey)}
-    return replace(predator, others={"prey": PreyRule(**own | {"name": f"{predator.name} (prey)"})})
+    own: dict[str, Any] = vars(prey) | {"name": f"{predator.name} (prey)"}
+    return replace(predator, others={"prey": PreyRule(**own)})
 
 
 def stated(rule: PairRule, solved: Mapping[str, Formula] | None = None) -> Variants:

@@ -97,13 +97,9 @@ class TestBedWorld(TwoStocks):
         self.gain_luck = np.exp(noise.series("process", "prey gain", self.shape, sd=bed.prey.gain_sd))
         self.condition_luck = noise.series("process", "condition", self.shape, sd=bed.predator.condition_sd)
         fmsy, bmsy = (np.full(self.shape[1], level) for level in peak)
-        self.reference = {
-            "blim": conditions.blim * bmsy,
-            "bmsy": bmsy,
-            "fmsy": fmsy,
-            "collapse": conditions.collapse * bmsy,
-        }
-        self.labels |= {
+        self._ready(conditions, bmsy, fmsy)
+        self.labels = {
+            **self.labels,
             "biomass": ("Predator spawning stock", STOCK),
             "predator_biomass": ("Predator stock", STOCK),
             "fishing": ("Fishing mortality of the predator", "1/year"),
@@ -199,7 +195,8 @@ class TestBedWorld(TwoStocks):
                 stocks.numbers[v, None],
             )
         kernels.feed_all(food, self.condition_luck[t], growth, stocks.condition)
-        parents, *stocks.spawners = [*stocks.spawners, now.ssb]
+        stocks.spawners.append(now.ssb)
+        parents = stocks.spawners.pop(0)
         recruits = self._recruits("predator", t, parents, now.predator - now.ssb)
         stocks.numbers[:, 0] = np.maximum(
             recruits, LEAST * self.values["predator_start"] / drawn["predator_weight"][0]
@@ -212,7 +209,7 @@ def sustainable_peak(setting: Setting, bed: TestBed, *, seed: int = 0) -> tuple[
 
     The prey is not fished, estimates are exact, and all else varies as usual.
     """
-    levels, years = np.arange(1, 31) * 0.04, 90
+    levels, years = np.linspace(0.04, 1.2, 30, dtype=float), 90
     draws = setting.draws.isel(draw=np.arange(100) % setting.draws.sizes["draw"])
     setting = replace(
         setting, draws=draws.map(lambda v: v * 0 + v.median()).assign_coords(draw=np.arange(100))

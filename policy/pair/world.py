@@ -84,9 +84,11 @@ def _scaled(catch_at: Callable[[Any], Array], error: Array, fishing: Any) -> Arr
 
 
 class TwoStocks:
-    """A `World`, once a subclass gives it `reference`, `_first`, `_truth` and `_fish`."""
+    """A `World`, once a subclass gives it `_first`, `_truth` and `_fish`, and calls `_ready`."""
 
     reference: Mapping[str, Array]
+    labels: Mapping[str, tuple[str, str]]
+    history: Mapping[str, Any]
 
     def __init__(self, setting: Setting, conditions: PairEvaluation, noise: Noise) -> None:
         self.setting, self.conditions = setting, conditions
@@ -98,7 +100,7 @@ class TwoStocks:
         self.overshoots = [conditions.overshoots(noise, self.shape, stock=role) for role in ROLES]
         self.price, self.cost = conditions.market_shocks(noise, self.shape)
         self.productivity = conditions.productivities(self.years)
-        self.labels = {
+        labels = {
             "biomass": ("Predator stock", STOCK),
             "catch": ("Predator catch", STOCK),
             "fishing": ("Harvest rate of the predator", "1"),
@@ -111,8 +113,9 @@ class TwoStocks:
             "pv_revenue": ("Present value of both fisheries' revenue", MONEY),
         }
         for name, text in LONG_RUN.items():
-            self.labels[f"long_run_{name}"] = (f"Long-run mean of the {text}", STOCK)
-            self.labels[f"long_run_{name}_sd"] = (f"Long-run yearly sd of the {text}", STOCK)
+            labels[f"long_run_{name}"] = (f"Long-run mean of the {text}", STOCK)
+            labels[f"long_run_{name}_sd"] = (f"Long-run yearly sd of the {text}", STOCK)
+        self.labels = labels
 
     def _errors(self, role: str, noise: Noise) -> Array:
         """The manager holds the median scale throughout, and the median stock in the first year."""
@@ -131,13 +134,15 @@ class TwoStocks:
         """Move `stocks` on a year. Gives `prey_catch`, `catch` and `fishing`."""
         raise NotImplementedError
 
-    @property
-    def history(self) -> Mapping[str, Any]:
+    def _ready(self, conditions: PairEvaluation, bmsy: Array, fmsy: Array) -> None:
+        """The last step in making a world: its reference points, and what rules see of the year before."""
+        blim, collapse = conditions.blim * bmsy, conditions.collapse * bmsy
+        self.reference = {"blim": blim, "bmsy": bmsy, "fmsy": fmsy, "collapse": collapse}
         seen = self.observe(self.start(1), 0)
         prey_catch, catch = self.setting.last_catch
         last = {name: seen[name] for name in ("biomass", "ssb", "prey_biomass", "prey_ssb")}
         last |= {"tac": catch, "catch": catch, "prey_tac": prey_catch, "prey_catch": prey_catch}
-        return {f"last_{name}": value for name, value in last.items()}
+        self.history = {f"last_{name}": value for name, value in last.items()}
 
     def start(self, variants: int) -> State:
         stocks = self._first(variants)

@@ -72,6 +72,13 @@ def test_any_two_stocks_are_advised_in_their_own_model():
     assert "biomass model" in result.html()
 
 
+def test_a_depleted_predator_does_not_close_the_preys_fishery():
+    study = plain_study()
+    study["predator"]["start"] = {"year": 2020, "biomass": 200, "catch": 100}
+    facts = gadus.advise(study, **SMALL | {"evaluation": {"years": 15, "draws": 300}}).evaluation.attrs
+    assert facts["advice_tac"] == 0 < facts["advice_prey_tac"]
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

@@ -211,6 +211,14 @@ class TestBothWorlds:
         assert np.isfinite(cube.objective).all()
 
 
+def test_stocks_that_help_each_other_stop_at_the_ceiling():
+    base = setting()
+    draws = base.draws.assign(prey_b=("draw", [1e-3]), predator_b=("draw", [1e-3]))
+    world = BiomassWorld(replace(base, draws=draws), Variation(), PairEvaluation(years=100), Noise(0))
+    end = simulate(world, [CLOSED]).squeeze().isel(year=-1)
+    assert (end.prey_biomass, end.biomass) == (4 * 5000, 4 * 2500)
+
+
 def test_the_first_tac_does_not_depend_on_the_draw():
     base = setting(5)
     draws = base.draws.assign(predator_start=("draw", [900.0, 1200, 1500, 2000, 4000]))
