@@ -1,18 +1,23 @@
 """From a file's series to one of each role: a catch from its parts, a price from revenue."""
 
+import re
 from dataclasses import replace
 
 from gadus.data import units
 from gadus.data.cells import listed, quoted, spans
 from gadus.data.errors import DataError
-from gadus.data.headers import is_total, key
+from gadus.data.headers import is_total, key, words
 from gadus.data.series import CATCHES, Series, agree, total
 
+_GEAR = re.compile(
+    r"\w*(trawl|longline|gillnet|seine|handline|jig|dredge|baitboat)(e?r?s?)|pots?|traps?|lines?"
+)
 _SINGLE = ("biomass", "ssb", "immature", "recruits", "price", "cost", "effort", "revenue")
 
 
 def combine(found: list[Series], remarks: list[str]) -> list[Series]:
     """At most one series of each role, but for indices, errors and unrecognised columns."""
+    found = _gears_as_catch(found, remarks)
     chosen = {"catch": _catch([s for s in found if s.role in CATCHES], remarks)}
     for role in _SINGLE:
         chosen[role] = _one([s for s in found if s.role == role], role, remarks)
@@ -34,6 +39,19 @@ def combine(found: list[Series], remarks: list[str]) -> list[Series]:
     elif revenue:
         combined.append(replace(revenue, role="", name=revenue.header))
     return combined
+
+
+def _gears_as_catch(found: list[Series], remarks: list[str]) -> list[Series]:
+    """In a table with no catch column, those named for gears or for all four quarters are its parts."""
+    unknown = [series for series in found if not series.role and not series.given]
+    parts = [series for series in unknown if _GEAR.fullmatch(key(series.header.split("(")[0]))]
+    quarters = [series for series in unknown if re.fullmatch(r"(q|quarter)[1-4]", key(series.header))]
+    parts = parts or (quarters if len(quarters) == 4 else [])
+    if len(parts) < 2 or any(series.role in CATCHES for series in found):
+        return found
+    parts += [series for series in unknown if re.match(r"total$|other", key(series.header.split("(")[0]))]
+    remarks.append(f"No column is called catch, so {listed(s.header for s in parts)} are taken to hold it.")
+    return [replace(series, role="catch") if series in parts else series for series in found]
 
 
 def _in_same_unit(parts: list[Series], remarks: list[str]) -> list[Series]:
@@ -114,6 +132,8 @@ def _of_kind(candidates: list[Series], kind: str, remarks: list[str]) -> Series 
             whole, parts = largest, rest
     if whole is None or not parts:
         return whole or (_sum(parts, kind, remarks) if parts else None)
+    if "reported" in words(whole.header) and all("unreported" in words(part.header) for part in parts):
+        return _sum([whole, *parts], kind, remarks)
     summed = total([series.values for series in parts])
     differs = "" if agree(whole.values, summed) else ", though they do not add up to it"
     remarks.append(

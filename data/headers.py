@@ -102,6 +102,8 @@ _PLAIN |= {
     "in",
 }
 _PLAIN |= {"real", "weight", "of", "fish", "ex", "vessel", "exvessel"}
+# Rival versions of one series, which must not be added up as if they were fleets.
+_PLAIN |= {"official", "ices", "wg", "fao", "revised", "original", "reconstructed", "corrected", "old", "new"}
 _TOTALS = {"total", "totals", "tot", "all", "sum", "samtals", "alls", "allar", "allir", "totalt", "annual"}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _WORD = re.compile(r"[^\W\d_]+|\d+")
@@ -171,7 +173,9 @@ def _without_unit(header: str) -> tuple[str, str]:
         tail = header[cut.end() :].strip("._ ")
         prices = key(header[: cut.start()]).endswith("price") and units.per_weight(tail)
         money = units.is_money(tail.replace("_", " ")) and not _role(tail)[0]
-        if prices or money or (units.weight(tail) and tail.lower() != "g" and not _names_index(header, cut)):
+        if not _names_index(header, cut) and (
+            prices or money or (units.weight(tail) and tail.lower() != "g")
+        ):
             return header[: cut.start()], tail.replace("_", " ")
     return header, ""
 

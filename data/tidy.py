@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from statistics import median
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ORDER = ("catch", "biomass", "index", "se", "ssb", "immature", "recruits", "price", "cost", "effort", "")
+_LONGEST_GAP = 80
 _WEIGHTS = ("catch", "biomass", "ssb", "immature")
 
 
@@ -85,6 +87,14 @@ def tidy(found: list[Series], options: Options, remarks: list[str], *, source: s
             raise DataError(
                 f"{source}: {places[0]} to {places[-1]} is past the limit of {limits.YEARS:,} years."
             )
+        for before, after in pairwise(places):
+            if after - before > _LONGEST_GAP and options.years is None:
+                raise DataError(
+                    f"{source}: nothing between {before} and {after}, so one of them may be mistyped. If "
+                    "not, "
+                    f"set `[data] years = [{places[0]}, {places[-1]}]`."
+                )
+        remarks += _leaps(ordered)
         places = list(range(places[0], places[-1] + 1))
         columns["year"] = list(places)
         _check(ordered, remarks)
@@ -282,6 +292,19 @@ def _on_log_scale(error: Series, series: Series, options: Options, remarks: list
         return values
     remarks.append(f"{quoted(error.header)} became a standard error of the log, as sqrt(ln(1 + CV²)).")
     return {at: math.sqrt(math.log1p(min(value, 1e100) ** 2)) for at, value in values.items()}
+
+
+def _leaps(named: dict[str, Series]) -> list[str]:
+    """A change of unit or of decimal mark part way down a column shows as a leap of about a thousand."""
+    remarks = []
+    for name, series in named.items():
+        values = series.values if series.role in (*_WEIGHTS, "index") else {}
+        ratios = {
+            year: value / values[year - 1] for year, value in values.items() if value and values.get(year - 1)
+        }
+        if years := [year for year, ratio in ratios.items() if not 1 / 300 < ratio < 300]:
+            remarks.append(f"Check the units: {quoted(name)} changes over 300-fold in {spans(years)}.")
+    return remarks
 
 
 def _check(named: dict[str, Series], remarks: list[str]) -> None:

@@ -86,5 +86,7 @@ def per_weight(unit: str) -> str | None:
 def is_unit(label: str) -> bool:
     """Whether a cell beneath a header looks like that column's unit."""
     multiple, rest = _split(label)
+    if any(len(word) > 2 and word in _NAME for word in rest.split()):
+        return True
     counted = multiple > 1 and not _FILLER.sub("", rest)
     return bool(weight(label) or is_money(label) or counted or "/" in label or label.startswith(("(", "[")))

@@ -183,7 +183,7 @@ class _Rows:
             if len(groups) == 1 and not any(self.surveys):
                 name = series.name
             known = [fraction for i in rows if (fraction := self.fractions[i]) is not None]
-            timing = round(sum(known) / len(rows), 4) if known else None
+            timing = round(sum(known) / len(rows), 4) if len(known) == len(rows) else None
             parts.append(replace(series, name=name, values=self._yearly(series, rows, None), timing=timing))
         return parts
 

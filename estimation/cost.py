@@ -108,7 +108,7 @@ class Cost:
         years = self.biomass["year"].values
         coords = {
             "cost_year": years,
-            "cost_term": np.arange(len(data["prior_mean"])),
+            "cost_term": np.arange(np.size(data["prior_mean"])),
             "cost_covariate": np.array(self.settings.covariates, dtype=str),
         }
         return Model(build_cost, data, coords, shape={"form": self.form}, jitter=0.5)

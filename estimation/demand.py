@@ -92,7 +92,7 @@ class Demand:
             "log_quantity": self.log_quantity,
         }
         coords = {
-            "demand_term": np.arange(len(data["prior_mean"])),
+            "demand_term": np.arange(np.size(data["prior_mean"])),
             "demand_covariate": np.array(settings.covariates, dtype=str),
             "demand_regressor": np.array(
                 ["(constant)", *settings.columns][: self.regressors.shape[1]], dtype=str

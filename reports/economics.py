@@ -12,6 +12,10 @@ from gadus.reports.numbers import amount, with_interval
 from gadus.reports.style import BLUE, GREY, INK, legend, panels, styled, with_unit, year_axis
 
 
+def group(fit: xr.DataTree, name: str) -> xr.Dataset:
+    return fit.children[name].to_dataset()
+
+
 def is_fitted(fit: xr.DataTree, part: str) -> bool:
     return f"{part}_rows" in fit.children
 
@@ -37,7 +41,7 @@ def caution(fit: xr.DataTree) -> list[Block]:
 
 
 def _observed_label(fit: xr.DataTree, part: str) -> str:
-    about, unit = fit[f"{part}_rows"].attrs, fit.attrs.get("unit", "")
+    about, unit = group(fit, f"{part}_rows").attrs, fit.attrs.get("unit", "")
     name = f"Price per {unit or 'unit of catch'}" if part == "demand" else about["observed"].capitalize()
     return with_unit(name, about["money"])
 
@@ -45,7 +49,7 @@ def _observed_label(fit: xr.DataTree, part: str) -> str:
 @styled
 def demand_curve(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
     ax = ax or panels()[0]
-    rows, curve = fit["demand_rows"], fit["demand_curve"]
+    rows, curve = group(fit, "demand_rows"), group(fit, "demand_curve")
     quantile_band(ax, curve["demand_catch"], curve["curve"], label="Fitted demand")
     if not np.allclose(rows["observed"], rows["adjusted"]):
         ax.plot(rows["quantity"], rows["observed"], "x", color=GREY, alpha=0.6, label="Observed")
@@ -62,7 +66,7 @@ def demand_curve(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
 @styled
 def cost_curve(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
     ax = ax or panels()[0]
-    rows, curve = fit["cost_rows"], fit["cost_curve"]
+    rows, curve = group(fit, "cost_rows"), group(fit, "cost_curve")
     quantile_band(ax, curve["cost_stock"], curve["curve"], label="Fitted")
     ax.plot(rows["stock"], rows["adjusted"], "o", color=INK, markersize=3, label="Observed, adjusted")
     ax.set(xlabel="Biomass over its mean", ylabel=_observed_label(fit, "cost"), ylim=(0, None))
@@ -70,17 +74,17 @@ def cost_curve(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _time_axis(ax: Axes, rows: xr.DataTree) -> None:
+def _time_axis(ax: Axes, rows: xr.Dataset) -> None:
     if rows.attrs.get("dated", 1):
         year_axis(ax)
     else:
         ax.set_xlabel("Row")
 
 
-def predictive(ax: Axes, rows: xr.DataTree) -> None:
+def predictive(ax: Axes, rows: xr.Dataset) -> None:
     """Observations beside their predictive intervals. Rows that share a year are set side by side."""
     order = np.argsort(rows["time"].values, kind="stable")
-    ordered = rows.to_dataset().isel({rows["time"].dims[0]: order})
+    ordered = rows.isel({rows["time"].dims[0]: order})
     by_time = pd.Series(ordered["time"].values).groupby(ordered["time"].values)
     at = ordered["time"] + (by_time.cumcount() / by_time.transform("size")).to_numpy()
     quantile_band(ax, at, ordered["predicted"], label="Predicted")
@@ -93,7 +97,7 @@ def predictive(ax: Axes, rows: xr.DataTree) -> None:
 @styled
 def fitted_rows(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
     ax = ax or panels()[0]
-    predictive(ax, fit[f"{part}_rows"])
+    predictive(ax, group(fit, f"{part}_rows"))
     ax.set_ylabel(_observed_label(fit, part))
     return ax
 
@@ -101,11 +105,11 @@ def fitted_rows(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
 @styled
 def level(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
     ax = ax or panels()[0]
-    drift = fit[f"{part}_level"]
+    drift = group(fit, f"{part}_level")
     quantile_band(ax, drift[f"{part}_time"], drift["level"], label="Level")
     ax.axhline(1, color=GREY, linewidth=0.8)
     ax.set(ylabel=f"Level of {part}, over the last", ylim=(0, None))
-    _time_axis(ax, fit[f"{part}_rows"])
+    _time_axis(ax, group(fit, f"{part}_rows"))
     return ax
 
 
@@ -123,8 +127,8 @@ def _shared_blocks(fit: xr.DataTree, part: str) -> list[Block]:
         blocks.append(
             Figure(f"{part}-level", partial(level, fit, part), caption, f"The level of {part} over time")
         )
-    if f"{part}_effect" in fit["posterior"].data_vars:
-        effects = fit["posterior"][f"{part}_effect"]
+    if f"{part}_effect" in group(fit, "posterior").data_vars:
+        effects = group(fit, "posterior")[f"{part}_effect"]
         levels = effects.quantile([0.5, 0.05, 0.95], ("chain", "draw")).values
         columns = {"Covariate": effects[f"{part}_covariate"].values} | dict(
             zip(("Median", "5%", "95%"), levels, strict=True)
@@ -137,7 +141,7 @@ def _shared_blocks(fit: xr.DataTree, part: str) -> list[Block]:
 
 
 def influence_table(fit: xr.DataTree, part: str) -> Table:
-    moved = fit[f"{part}_influence"]
+    moved = group(fit, f"{part}_influence")
     columns = {
         "Parameter": moved[f"{part}_parameter"].values,
         "Posterior sd / prior sd": moved["sd_ratio"].values,
@@ -150,12 +154,12 @@ def influence_table(fit: xr.DataTree, part: str) -> Table:
 
 
 def _catch(fit: xr.DataTree, part: str) -> str:
-    return amount(fit[f"{part}_curve"].attrs["catch"], fit.attrs.get("unit", ""))
+    return amount(group(fit, f"{part}_curve").attrs["catch"], fit.attrs.get("unit", ""))
 
 
 def _demand(fit: xr.DataTree) -> Section:
-    rows = fit["demand_rows"]
-    low, median, high = fit["demand_curve"].attrs["flexibility"]
+    rows = group(fit, "demand_rows")
+    low, median, high = group(fit, "demand_curve").attrs["flexibility"]
     slope = (
         f"At a catch of {_catch(fit, 'demand')}, landing 1% more lowers the price by {median:.2f}% "
         f"(90% interval {low:.2f} to {high:.2f})."
@@ -178,7 +182,7 @@ def _demand(fit: xr.DataTree) -> Section:
         partial(demand_curve, fit),
         "Price against catch, with its central 50% and 90%. Adjusted prices are moved to the last level "
         "and to "
-        "the covariates' means.",
+        "the covariates' means. A drifting level draws them close to the curve, so judge it by its band.",
         "The fitted demand curve with the prices",
     )
     text = f"{opening} {slope} {cause}" if high > 0 or low < 0 else opening
@@ -186,7 +190,7 @@ def _demand(fit: xr.DataTree) -> Section:
 
 
 def _cost(fit: xr.DataTree) -> Section:
-    rows, posterior = fit["cost_rows"], fit["posterior"]
+    rows, posterior = group(fit, "cost_rows"), group(fit, "posterior")
     text = (
         f"The {fit.attrs['cost_form']} form is fitted to {rows.sizes['cost_row']} rows of "
         f"{rows.attrs['observed']}, "

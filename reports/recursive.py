@@ -7,14 +7,22 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gadus.reports.blocks import Figure, Section
-from gadus.reports.economics import caution, influence_table, interval, is_fitted, predictive, quantile_band
+from gadus.reports.economics import (
+    caution,
+    group,
+    influence_table,
+    interval,
+    is_fitted,
+    predictive,
+    quantile_band,
+)
 from gadus.reports.style import BLUE, GREY, INK, ORANGE, legend, panels, styled, with_unit
 
 
 @styled
 def reaction(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
     ax = ax or panels()[0]
-    rows, curve = fit["recursive_rows"], fit["recursive_curve"]
+    rows, curve = group(fit, "recursive_rows"), group(fit, "recursive_curve")
     quantile_band(ax, curve["recursive_stock"], curve["curve"], label="Fitted rule")
     ax.plot(rows["stock"], rows["ratio"], "o", color=INK, markersize=3, label="Observed")
     ax.axhline(1, color=GREY, linewidth=0.8)
@@ -27,7 +35,7 @@ def reaction(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
 @styled
 def tacs(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
     ax = ax or panels()[0]
-    predictive(ax, fit["recursive_rows"])
+    predictive(ax, group(fit, "recursive_rows"))
     ax.set_ylabel(with_unit("TAC", fit.attrs.get("unit", "")))
     return ax
 
@@ -35,7 +43,9 @@ def tacs(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
 @styled
 def stability(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
     ax = ax or panels()[0]
-    modulus, stable = (fit["posterior"][f"recursive_{name}"].values.ravel() for name in ("modulus", "stable"))
+    modulus, stable = (
+        group(fit, "posterior")[f"recursive_{name}"].values.ravel() for name in ("modulus", "stable")
+    )
     low, high = np.quantile(modulus, [0.005, 0.98])
     width = max(high - low, 0.1) / 40
     bins = 1 + width * np.arange(
@@ -60,7 +70,7 @@ def sections(fit: xr.DataTree) -> list[Section]:
     """The section, if the rule was fitted."""
     if not is_fitted(fit, "recursive"):
         return []
-    posterior, unit = fit["posterior"], fit.attrs.get("unit", "")
+    posterior, unit = group(fit, "posterior"), fit.attrs.get("unit", "")
     text = (
         "Suppose that each TAC was the last one, changed in proportion to the stock's distance from a "
         "target: "
@@ -92,7 +102,7 @@ def sections(fit: xr.DataTree) -> list[Section]:
         Figure(
             "recursive-stability",
             partial(stability, fit),
-            "Swings around the target die out where the modulus is below 1.",
+            "Swings around the target die out where the modulus is below 1 and the target is below K.",
             "Posterior of the modulus of the rule's eigenvalues",
         ),
     ]

@@ -53,7 +53,8 @@ def _observed(part: EconomicsSettings) -> str:
 
 def read_parts(study: BiomassStudy, stock: Table | None) -> tuple[dict[str, Any], list[str]]:
     """The parts' own tables by name, and remarks. Raises all that can be found before sampling."""
-    tables, remarks = {}, []
+    tables: dict[str, Any] = {}
+    remarks: list[str] = []
     for name, part in _economics(study).items():
         if part.fit and part.file is not None:
             tables[name] = _own_table(name, part, stock, study.unit, remarks)
@@ -117,6 +118,8 @@ def _own_table(
     except DataError as error:
         raise InputError(str(error).replace("[data]", f"[{name}.read]")) from None
     remarks += [f"{table.source}: {remark}".replace("[data]", f"[{name}.read]") for remark in table.remarks]
+    if "catch" not in table.columns:
+        remarks.append(f"{table.source} has no quantities, so [{name}] is fitted to the stock's catch.")
     return frame
 
 

@@ -121,6 +121,9 @@ REFUSED = {
     "year,catch,biomass¶1990,50000,400¶1991,60000,380": r"units may differ.*\[data\] units",
     "year,catch,biomass¶1990,50,400000¶1991,60,380000": "units may differ",
     "year,catch,cpue,se¶1990,5,400,40¶1991,6,380,50": 'errors = "natural"',
+    "year,ICES catch,official catch¶1990,5,6": "both 'ICES catch' and 'official catch'",
+    "year,catch (hundred tonnes),biomass (t)¶1990,5,6000": "cannot be converted",
+    "year,catch¶1990,1¶1991,1¶2192,1": "mistyped",
     "year,3,4,5¶1990,1,2,3¶1991,1,2,3": "at age",
     "year,catch¶1500,1¶2500,2": "limit of 1,000 years",
     "<html><table>": "HTML",
@@ -175,6 +178,10 @@ def test_refuses_with_the_file_and_the_cause(read, content, cause):
         ("year,catch,survey,index,se¶1990,5,A,1,.1¶1990,5,B,2,.2", {}, {"catch": [5], "se_B": [0.2]}),
         ("year,cpue_a,se,cpue_b,se¶1990,5,.1,6,.2", {}, {"se_cpue_a": [0.1], "se_cpue_b": [0.2]}),
         ("year,biomass,se_biomass¶1990,5,.1", {}, {"se_biomass": [0.1]}),
+        ("year,reported catch,unreported catch¶1990,5,2", {}, {"catch": [7]}),
+        ("year,Trawl,Longliners,Other,cpue¶1990,5,2,1,9", {}, {"catch": [8]}),
+        ("year,Q1,Q2,Q3,Q4,Total¶1990,1,2,3,4,10", {}, {"catch": [10]}),
+        ("year,index_$x$,index_T¶1990,1,2", {}, {"index_$x$": [1], "index_T": [2]}),
         ("date,catch¶33054,5¶33419,6", {}, {"year": [1990, 1991]}),
         ("stock,year,catch¶Cod,1990,1¶COD,1991,2", {}, {"catch": [1, 2]}),
         (",Catch data,¶year,catch,sst¶1990,1,2", {}, {"catch": [1], "sst": [2]}),
@@ -349,3 +356,7 @@ def test_checking_a_file_imports_nothing_heavy(write):
         "print({'pandas', 'numpy', 'xarray'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code, path], text=True).strip() == "set()"
+
+
+def test_a_leap_of_a_thousand_is_remarked(read):
+    assert "300-fold in 1991" in read("year,catch¶1990,1.200¶1991,950").remarks[0]
