@@ -8,8 +8,9 @@ import io
 import json
 import os
 import shutil
+import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +66,7 @@ def write_tree(path: Path, tree: xr.DataTree) -> None:
     }
     if tree.nbytes < IN_MEMORY and not tree.chunksizes.get("/"):
         buffer = io.BytesIO()
-        tree.to_netcdf(buffer, engine="h5netcdf", encoding=encoding)
+        _to_netcdf(tree, buffer, encoding)
         write_file(path, buffer.getbuffer())
         return
     lazy = {name: variable for name, variable in tree.data_vars.items() if variable.chunks}
@@ -73,8 +74,15 @@ def write_tree(path: Path, tree: xr.DataTree) -> None:
     eager.dataset = tree.to_dataset().drop_vars(lazy)
     encoding["/"] = {name: settings for name, settings in encoding["/"].items() if name not in lazy}
     with _replacing(path) as partial:
-        eager.to_netcdf(partial, engine="h5netcdf", encoding=encoding)
+        _to_netcdf(eager, partial, encoding)
         _append_by_chunk(partial, lazy)
+
+
+def _to_netcdf(tree: xr.DataTree, target: Any, encoding: Any) -> None:
+    # While a Dask client is open, xarray would ask the cluster for a lock on what only this process writes.
+    dask = sys.modules.get("dask")
+    with dask.config.set(scheduler="synchronous") if dask else nullcontext():
+        tree.to_netcdf(target, engine="h5netcdf", encoding=encoding)
 
 
 def _append_by_chunk(path: Path, variables: Mapping[Any, xr.DataArray]) -> None:

@@ -12,7 +12,7 @@ import xarray as xr
 from gadus.models.checks import Check, checks_dataset, read_checks
 from gadus.models.noise import Noise
 from gadus.models.progress import Progress, silent
-from gadus.policy import bayes
+from gadus.policy import bayes, parallel
 from gadus.policy.compiled import Array
 from gadus.policy.conditions import Scenario
 from gadus.policy.evaluation import evaluate_rules, shown
@@ -143,6 +143,7 @@ def advise(
     return tree
 
 
+@parallel.here()
 def _find_rules(
     tuning: StockWorld, plug_in: TableRule, search: BayesSettings, risk: RiskLimit, progress: Progress
 ) -> dict[str, Any]:

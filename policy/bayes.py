@@ -64,9 +64,8 @@ class _Search:
     def outcomes(self, points: Array) -> Array:
         """A row for each point: its score, then its risks."""
         rule = Variants("bayes", self._rule, {"tacs": self.msy * np.cumsum(points, axis=1)})
-        pieces = list(rule.chunks(max(1, 2 * CHUNK // len(self._world.draws))))
-        with parallel.workers(cores=parallel.cores()):  # too brief to be worth a cluster
-            return np.vstack(list(parallel.each(self._run, pieces)))
+        pieces = list(rule.chunks(max(1, CHUNK // len(self._world.draws))))
+        return np.vstack(list(parallel.each(self._run, pieces)))
 
     def __call__(self, point: Array, slopes: bool) -> Array:
         key = point.tobytes(), slopes
@@ -91,6 +90,7 @@ def through(table: TableRule, top: float, knots: int) -> KnotRule:
     return KnotRule(top, np.minimum.accumulate(tacs[::-1])[::-1])
 
 
+@parallel.here()
 def optimise(world: World, start: KnotRule, *, tail: float = 1.0, risk: RiskLimit | None = None) -> KnotRule:
     """The best rule with the knots of `start`, searched from there."""
     if risk is not None:

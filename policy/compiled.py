@@ -58,31 +58,56 @@ def handle(handles: Handles, draw: int) -> Handle:
     return handles[draw, 0], handles[draw, 1]
 
 
+@intrinsic
+def call_all(typing: Any, target: Any, x: Any, out: Any) -> Any:
+    """Fill `out` with a formula of one variable at `x`, a value for each draw. `target` is `Bound.for_all`."""
+
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, size = ir.DoubleType().as_pointer(), context.get_value_type(types.intp)
+        kind = ir.FunctionType(ir.VoidType(), [size, pointer, pointer, pointer])
+        given, wanted = (
+            context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (1, 2)
+        )
+        function = builder.inttoptr(builder.extract_value(arguments[0], 0), kind.as_pointer())
+        columns = builder.inttoptr(builder.extract_value(arguments[0], 1), pointer)
+        builder.call(function, [given.nitems, given.data, columns, wanted.data])
+        return context.get_dummy_value()
+
+    return (types.none(target, x, out), call) if x.layout == out.layout == "C" else None
+
+
 def _unpacker(constants: tuple[float | None, ...]) -> Any:
+    """An intrinsic that loads the parameters that are not constants, from `pointer[first + i * stride]`."""
     kind = types.UniTuple(types.float64, len(constants)) if constants else types.Tuple(())
 
     def load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values = [
-            builder.load(builder.gep(arguments[0], [context.get_constant(types.intp, i)]))
-            if constant is None
-            else context.get_constant(types.float64, constant)
-            for i, constant in enumerate(constants)
-        ]
+        pointer, place, stride = arguments
+        values = []
+        for constant in constants:
+            known = constant is not None
+            values.append(ir.DoubleType()(constant) if known else builder.load(builder.gep(pointer, [place])))
+            place = builder.add(place, stride)
         return context.make_tuple(builder, kind, values)
 
-    return intrinsic(lambda typing, pointer: (kind(pointer), load))
+    return intrinsic(lambda typing, pointer, first, stride: (kind(pointer, types.intp, types.intp), load))
 
 
 @cache
-def _native(form: Form, constants: tuple[float | None, ...]) -> Any:
-    formula, unpack = inner(form.function), _unpacker(constants)
+def _native(form: Form, constants: tuple[float | None, ...], *, for_all: bool = False) -> Any:
+    formula, unpack, pointer = inner(form.function), _unpacker(constants), types.CPointer(types.float64)
+
+    def over_draws(draws: int, x: Any, columns: Any, out: Any) -> None:
+        for d in range(draws):
+            out[d] = formula(x[d], *unpack(columns, d, draws))
+
     wrappers: dict[int, Callable[..., Any]] = {
-        1: lambda x, pointer: formula(x, *unpack(pointer)),
-        2: lambda first, second, pointer: formula(first, second, *unpack(pointer)),
+        1: lambda x, row: formula(x, *unpack(row, 0, 1)),
+        2: lambda first, second, row: formula(first, second, *unpack(row, 0, 1)),
     }
-    signature = types.float64(*[types.float64] * form.variables, types.CPointer(types.float64))
+    single = types.float64(*[types.float64] * form.variables, pointer)
+    signature = types.void(types.intp, pointer, pointer, pointer) if for_all else single
     try:
-        return cfunc(signature, error_model="numpy")(wrappers[form.variables])
+        return cfunc(signature, error_model="numpy")(over_draws if for_all else wrappers[form.variables])
     except NumbaError as error:
         raise InputError(
             f"the function '{form.name}' cannot be compiled. It must return one number, using arithmetic and "
@@ -131,12 +156,27 @@ class Bound:
         handles = np.empty((len(self.which), 2), dtype=np.int64)
         handles[:, 1] = self.parameters.ctypes.data + np.arange(len(handles)) * self.parameters.strides[0]
         for index in np.unique(self.which):
-            form, chosen = self.forms[index], self.which == index
-            columns = self.parameters[chosen, : len(form.parameters)].T
-            # A power of 1 or 2 that is known when compiling becomes a multiplication, which is much faster.
-            constants = tuple(float(c[0]) if c[0] in (1, 2) and (c == c[0]).all() else None for c in columns)
-            handles[chosen, 0] = _native(form, constants).address
+            handles[self.which == index, 0] = _native(self.forms[index], self._constants(index)).address
         return handles
+
+    @cached_property
+    def for_all(self) -> Handle:
+        """For `call_all`, which runs on vector instructions. It is (0, 0) if the draws' forms differ."""
+        index = int(self.which[0])
+        if (self.which != index).any():
+            return 0, 0
+        return _native(
+            self.forms[index], self._constants(index), for_all=True
+        ).address, self._columns.ctypes.data
+
+    @cached_property
+    def _columns(self) -> Array:
+        return np.ascontiguousarray(self.parameters.T)
+
+    def _constants(self, index: int) -> tuple[float | None, ...]:
+        """A power of 1 or 2 that is known when compiling becomes a multiplication, which is much faster."""
+        columns = self.parameters[self.which == index, : len(self.forms[index].parameters)].T
+        return tuple(float(c[0]) if c[0] in (1, 2) and (c == c[0]).all() else None for c in columns)
 
     def __call__(self, *variables: Any) -> Array:
         """The formula on arrays whose first axis is the draws."""
@@ -146,7 +186,7 @@ class Bound:
         return _apply(self.handles, flat[0], flat[-1], len(flat)).reshape(shape)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "handles"}
+        return {name: value for name, value in self.__dict__.items() if name not in ("handles", "for_all")}
 
 
 @kernel

@@ -100,7 +100,27 @@ _steepest, best_harvest = maximiser(_slope), maximiser(hamiltonian)
 
 
 @inner
-def _step(stock: Stock, steady: float, start: Point, x: float) -> Point:
+def _near(
+    context: tuple[Economy, float, float, float, float], guess: float, low: float, high: float
+) -> tuple[float, float]:
+    """The maximum by one parabola, if it is next to `guess` and beats the far bound. Otherwise NaN."""
+    width = 0.002 * min(guess - low, high - guess, abs(guess - context[2]))
+    if width > 0:
+        left, middle, right = (
+            _slope(context, guess - width),
+            _slope(context, guess),
+            _slope(context, guess + width),
+        )
+        bend = 2 * middle - left - right
+        shift = (right - left) / (2 * bend)
+        top = middle + shift * (right - left) / 4
+        if bend > 0 and abs(shift) < 2 and top >= _slope(context, high if guess > context[2] else low):
+            return guess + shift * width, top
+    return np.nan, np.nan
+
+
+@inner
+def _step(stock: Stock, steady: float, start: Point, x: float, guess: float) -> Point:
     """The point at x on the branch through `start`. Its h is NaN if no harvest moves the stock that way."""
     growth, cap, dx = call1(stock.g, x), stock.max_rate * x, abs(x - start.x)
     low, high = (0.0, min(growth * (1 - 1e-9), cap)) if x < start.x else (max(growth * (1 + 1e-9), 0.0), cap)
@@ -111,7 +131,9 @@ def _step(stock: Stock, steady: float, start: Point, x: float) -> Point:
     stiff = not start.moving or stock.discount * dx > 2 * speed
     known, implicit = (start.w, dx) if stiff else (start.w + dx / 2 * start.slope, dx / 2)
     context = (stock.economy, x, growth, steady + stock.discount * known, stock.discount * implicit)
-    h, slope = _steepest(context, low, high, 4 if x < start.x else 10)
+    h, slope = _near(context, guess, low, high)
+    if np.isnan(h):
+        h, slope = _steepest(context, low, high, 3 if x < start.x else 10)
     resting = (
         abs(h - growth) <= 2e-9 * growth
     )  # then w is S(x)/δ, and the slope says nothing about the next step
@@ -134,16 +156,20 @@ def _march(
     level = steady / stock.discount if stock.discount > 0 else 0.0
     split, moratorium = np.searchsorted(grid, origin), 0.0
     for side in (-1, 1):
-        point = _origin(stock, K, origin, side)
+        point = last = older = _origin(stock, K, origin, side)
         for i in range(split - 1, -1, -1) if side < 0 else range(split, len(grid), 1):
-            last, point = point, _step(stock, steady, point, grid[i])
+            # The rule is smooth, so three nodes foretell the next. Now and then a full search checks that.
+            guess = 3 * (point.h - last.h) + older.h if i % 16 else np.nan
+            older, last, point = last, point, _step(stock, steady, point, grid[i], guess)
             if np.isnan(point.h):
                 break
             if side < 0 and point.h == 0 and moratorium == 0:
                 low, high = point.x, last.x
                 for _ in range(14):
                     middle = (low + high) / 2
-                    low, high = (middle, high) if _step(stock, steady, last, middle).h == 0 else (low, middle)
+                    low, high = (
+                        (middle, high) if _step(stock, steady, last, middle, np.nan).h == 0 else (low, middle)
+                    )
                 moratorium = (low + high) / 2
             if not level + point.w <= value[i]:
                 harvest[i], value[i], prices[i] = point.h, level + point.w, side * point.slope
@@ -158,9 +184,9 @@ def _audit(stock: Stock, grid: Array, harvest: Array, prices: Array, scale: floa
     concave, so that fishing in pulses would beat every smooth rule.
     """
     residual, pulse = 0.0, False
-    for i in range(len(grid) // 16, len(grid), len(grid) // 16):
+    for i in range(len(grid) // 16, len(grid), len(grid) // 8):
         context, growth = (stock.economy, grid[i], prices[i]), call1(stock.g, grid[i])
-        h, best = best_harvest(context, 0.0, stock.max_rate * grid[i], 16)
+        h, best = best_harvest(context, 0.0, stock.max_rate * grid[i], 10)
         gain = (best - hamiltonian(context, harvest[i])) / (
             scale + abs(best - payoff(stock.economy, 0.0, grid[i]))
         )

@@ -10,6 +10,7 @@ import xarray as xr
 from gadus.models.checks import Check, checks_dataset
 from gadus.models.noise import Noise
 from gadus.models.progress import Progress, silent
+from gadus.policy import parallel
 from gadus.policy.conditions import EvaluationSettings, Scenario
 from gadus.policy.loop import World, simulate
 from gadus.policy.metrics import binomial_error, per_draw, summarise
@@ -133,12 +134,13 @@ def shown(rules: Sequence[Variants]) -> list[Variants]:
     return list(rules) if sum(map(len, rules)) <= 16 else [next(rule.chunks(1)) for rule in rules]
 
 
+@parallel.here()
 def _fans(world: World, rules: Sequence[Variants]) -> xr.Dataset:
     """Quantiles of the paths, so that a report needs none of the paths themselves."""
     fans = []
     for rule in shown(rules):
         cube = simulate(world, [rule])
-        paths = cube[[name for name, variable in cube.data_vars.items() if variable.ndim == 3]].compute()
+        paths = cube[[name for name, variable in cube.data_vars.items() if variable.ndim == 3]]
         fan = paths.quantile(FAN, "draw", skipna=False, keep_attrs=True)
         fans.append(fan.assign(p_below=cube.p_below, p_green=cube.p_green))
     return xr.concat(fans, "rule")

@@ -21,7 +21,7 @@ from gadus.policy.rules import Variants
 
 Array = NDArray[np.float64]
 
-CHUNK = 16_000
+CHUNK = 32_000
 """Variants × draws in one piece of work: enough to hide Python's overhead, few enough to stay in cache."""
 
 

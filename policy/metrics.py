@@ -40,15 +40,17 @@ LABELS: dict[str, tuple[str, str]] = {
     "pv_value_added": ("Present value of value added", MONEY),
 }
 
-_BELOW, _GREEN, _CATCH, _CHANGE, _CLOSED, _COLLAPSE, _RECOVERY = range(7)
-_NEVER = 1e9
+_CATCH, _CHANGE = range(2)
+_BELOW, _GREEN, _CLOSED, _COLLAPSE, _RECOVERY = range(5)
+_NEVER = 30_000
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _add_year(
     sums: Array,
+    counts: NDArray[np.int16],
     shares: Array,
-    year: float,
+    t: int,
     biomass: Array,
     fishing: Array,
     tac: Array,
@@ -58,29 +60,27 @@ def _add_year(
 ) -> None:
     variants, draws = biomass.shape
     blim, bmsy, fmsy, collapse = reference[0], reference[1], reference[2], reference[3]
-    # One short loop per tally: each of them is then compiled to vector instructions.
-    for v in range(variants):
+    now, never = np.int16(t), np.int16(_NEVER)
+    for v in range(variants):  # a few short loops, each of which compiles to vector instructions
         x, f, h, h_last, quota = biomass[v], fishing[v], catch[v], last_catch[v], tac[v]
-        tally, count = sums[_BELOW, v], 0
+        below, green, below_now, green_now = counts[_BELOW, v], counts[_GREEN, v], 0, 0
         for d in range(draws):
-            tally[d] += x[d] < blim[d]
-            count += x[d] < blim[d]
-        shares[0, v] = count / draws
-        tally, count = sums[_GREEN, v], 0
-        for d in range(draws):
-            green = (x[d] >= bmsy[d]) & (f[d] <= fmsy[d])
-            tally[d] += green
-            count += green
-        shares[1, v] = count / draws
-        total, change, closed = sums[_CATCH, v], sums[_CHANGE, v], sums[_CLOSED, v]
+            is_below, is_green = x[d] < blim[d], (x[d] >= bmsy[d]) & (f[d] <= fmsy[d])
+            below[d] += is_below
+            green[d] += is_green
+            below_now += is_below
+            green_now += is_green
+        shares[0, v], shares[1, v] = below_now / draws, green_now / draws
+        total, change, closed = sums[_CATCH, v], sums[_CHANGE, v], counts[_CLOSED, v]
         for d in range(draws):
             total[d] += h[d]
             change[d] += abs(h[d] - h_last[d])
             closed[d] += quota[d] <= 0
-        collapsed, recovered = sums[_COLLAPSE, v], sums[_RECOVERY, v]
+        collapsed, recovered = counts[_COLLAPSE, v], counts[_RECOVERY, v]
         for d in range(draws):
-            collapsed[d] = min(collapsed[d], year) if x[d] < collapse[d] else _NEVER
-            recovered[d] = min(recovered[d], year if x[d] >= bmsy[d] else _NEVER)
+            since = min(collapsed[d], now)
+            collapsed[d] = since if x[d] < collapse[d] else never
+            recovered[d] = min(recovered[d], now if x[d] >= bmsy[d] else never)
 
 
 class Tally:
@@ -92,32 +92,32 @@ class Tally:
         self._years = years
         levels = [np.broadcast_to(reference[name], shape[1]) for name in ("blim", "bmsy", "fmsy", "collapse")]
         self._reference = np.array(levels, dtype=float)
-        self._sums = np.zeros((7, *shape))
-        self._sums[_COLLAPSE:] = _NEVER
+        self._sums, self._counts = np.zeros((2, *shape)), np.zeros((5, *shape), dtype=np.int16)
+        self._counts[_COLLAPSE:] = _NEVER
         self._shares = np.zeros((len(years), 2, shape[0]))
 
     def add(self, t: int, record: Mapping[str, Array], last_catch: Array) -> None:
         self._biomass = record["biomass"]
         paths = (record[name] for name in ("biomass", "fishing", "tac", "catch"))
-        _add_year(self._sums, self._shares[t], float(self._years[t]), *paths, last_catch, self._reference)
+        _add_year(self._sums, self._counts, self._shares[t], t, *paths, last_catch, self._reference)
 
     def by_year(self) -> dict[str, Array]:
         return {"p_below": self._shares[:, 0].T, "p_green": self._shares[:, 1].T}
 
     def by_draw(self) -> dict[str, Array]:
-        sums, count = self._sums, len(self._years)
-        collapsed, recovered = sums[_COLLAPSE] < _NEVER, sums[_RECOVERY] < _NEVER
+        sums, counts, count = self._sums, self._counts.astype(float), len(self._years)
+        collapsed, recovered = counts[_COLLAPSE] < _NEVER, counts[_RECOVERY] < _NEVER
         return {
-            "below_share": sums[_BELOW] / count,
-            "below_ever": (sums[_BELOW] > 0) * 1.0,
+            "below_share": counts[_BELOW] / count,
+            "below_ever": (counts[_BELOW] > 0) * 1.0,
             "collapse": collapsed * 1.0,
-            "collapse_year": np.where(collapsed, sums[_COLLAPSE], np.nan),
+            "collapse_year": np.where(collapsed, self._years[0] + counts[_COLLAPSE], np.nan),
             "recovery": recovered * 1.0,
-            "recovery_year": np.where(recovered, sums[_RECOVERY], np.nan),
-            "green_share": sums[_GREEN] / count,
+            "recovery_year": np.where(recovered, self._years[0] + counts[_RECOVERY], np.nan),
+            "green_share": counts[_GREEN] / count,
             "mean_catch": sums[_CATCH] / count,
             "catch_change": sums[_CHANGE] / count,
-            "years_closed": sums[_CLOSED],
+            "years_closed": counts[_CLOSED],
             "final_biomass": self._biomass,
         }
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from gadus.policy import parallel
 from gadus.policy.loop import World, simulate
 from gadus.policy.metrics import STOCK, binomial_error
 from gadus.policy.rule_forms import constant_catch
@@ -16,6 +17,7 @@ LEVELS = 21
 """Constant catches in the strategy matrix, and on the report's slider."""
 
 
+@parallel.here()
 def catch_options(
     world: World,
     advised: Variants,
@@ -64,8 +66,8 @@ def _outcomes(world: World, rule: Variants, tacs: np.ndarray, risk: RiskLimit) -
     for piece in rule.chunks(8):
         cube = simulate(world, [piece]).drop_vars("rule")
         after = min(1, len(world.years) - 1)
-        stock = cube.biomass.isel(year=after, drop=True).compute()
-        fishing = cube.fishing.isel(year=0, drop=True).compute()
+        stock = cube.biomass.isel(year=after, drop=True)
+        fishing = cube.fishing.isel(year=0, drop=True)
         prob3 = risk.prob3(cube)
         described = {
             "f_over_fmsy": ((fishing / world.reference["fmsy"]).median("draw"), "Median F/Fmsy", "1"),
@@ -80,7 +82,7 @@ def _outcomes(world: World, rule: Variants, tacs: np.ndarray, risk: RiskLimit) -
             "prob3_error": (binomial_error(prob3, len(world.draws)), "Monte Carlo error of Prob3", "1"),
             "long_run_catch": (cube.mean_catch.mean("draw"), "Mean catch over the horizon", STOCK),
             "stock": (
-                cube.biomass.compute().quantile([0.05, 0.5, 0.95], "draw", skipna=False),
+                cube.biomass.quantile([0.05, 0.5, 0.95], "draw", skipna=False),
                 "Stock",
                 STOCK,
             ),

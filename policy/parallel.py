@@ -31,6 +31,13 @@ def workers(*, cores: int | None = None, client: Any = None) -> Iterator[None]:
         _CLIENT.reset(tokens[1])
 
 
+@contextmanager
+def here() -> Iterator[None]:
+    """Keep work that is too brief to be worth a cluster on this machine. It also serves as a decorator."""
+    with workers(cores=cores()):
+        yield
+
+
 def cores() -> int:
     available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return _CORES.get() or available or 1

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from gadus.models.noise import Noise
+from gadus.policy import parallel
 from gadus.policy.evaluation import FAN
 from gadus.policy.fishery import Fishery
 from gadus.policy.loop import simulate
@@ -63,6 +64,7 @@ def score_past(fishery: Fishery, rules: xr.Dataset) -> xr.Dataset:
     )
 
 
+@parallel.here()
 def replay(
     fishery: Fishery,
     rules: Sequence[Variants],
@@ -87,7 +89,7 @@ def replay(
         world = StockWorld(
             then, conditions, noise, today=assessment_today(then), deviations=deviations, perfect=perfect
         )
-        return simulate(world, rules)[["biomass", "catch"]].compute()
+        return simulate(world, rules)[["biomass", "catch"]]
 
     actual = fishery.draws[["biomass", "catch"]].isel(year=slice(first, -1)).reset_coords(drop=True)
     parts = [xr.broadcast(actual)[0].expand_dims(rule=[ACTUAL]), run(rules, False)]

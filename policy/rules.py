@@ -222,6 +222,7 @@ class Variants:
         arguments = inspect.signature(self.function).parameters
         wanted = [name for name in arguments if name not in values]
         needed = {name for name in wanted if arguments[name].default is inspect.Parameter.empty}
+        zeros = np.zeros(len(draws))  # NumPy compares with an array several times faster than with a number
 
         def decide(seen: Mapping[str, Any], t: int) -> Array:
             # A further stock's one rule serves every variant of the main rule.
@@ -231,7 +232,7 @@ class Variants:
                 raise RuleError(f"rule '{self.name}' asks for more than a manager sees: {error}")
             inputs = {name: seen[name] for name in wanted if name in seen} | values
             tac = self._each(inputs, shape, draws, seen["year"]) if self.own else self.function(**inputs)
-            tac = np.maximum(tac, 0.0, out=np.empty(shape))
+            tac = np.maximum(tac, zeros, out=np.empty(shape))
             return _limited(tac, seen[last], seen["biomass"], t, limits) if limits else tac
 
         return decide

@@ -12,7 +12,7 @@ import numpy as np
 
 from gadus.models.economics import value_added
 from gadus.models.noise import Noise
-from gadus.policy.compiled import Array, Handles, call1, handle, inner, kernel
+from gadus.policy.compiled import Array, Handle, Handles, call1, call_all, handle, kernel
 from gadus.policy.fishery import Fishery
 from gadus.policy.managers import FilteringManager, NoisyManager, PerfectManager, assessment_today
 from gadus.policy.metrics import STOCK
@@ -30,15 +30,10 @@ _LABELS = {
 }
 
 
-@inner
-def _grow(growth: Handles, productivity: float, x: Array, grown: Array) -> None:
-    for d in range(len(x)):
-        grown[d] = x[d] + productivity * call1(handle(growth, d), x[d])
-
-
 @kernel
 def _fish(
     growth: Handles,
+    same_form: Handle,
     productivity: float,
     max_rate: float,
     remnant: Array,
@@ -51,13 +46,16 @@ def _fish(
     """Fill `out` with the catch, the harvest rate and next year's stock."""
     for v in range(len(biomass)):
         x, quota, catch, rate, after = biomass[v], tac[v], out[0, v], out[1, v], out[2, v]
-        _grow(growth, productivity, x, after)
+        if same_form[0]:
+            call_all(same_form, x, after)
+        else:
+            for d in range(len(x)):
+                after[d] = call1(handle(growth, d), x[d])
         for d in range(len(x)):
-            catch[d] = min(quota[d] * overshoot[d], max_rate * max(min(x[d], after[d]), 0.0))
-        for d in range(len(x)):
-            rate[d] = catch[d] / x[d]
-        for d in range(len(x)):
-            after[d] = max((after[d] - catch[d]) * shock[d], remnant[d])
+            grown = x[d] + productivity * after[d]
+            catch[d] = h = min(quota[d] * overshoot[d], max_rate * max(min(x[d], grown), 0.0))
+            rate[d] = h / x[d]
+            after[d] = max((grown - h) * shock[d], remnant[d])
 
 
 @kernel
@@ -153,7 +151,11 @@ class StockWorld:
         self._remnant = REMNANT * fishery["K"]
         self._first = fishery.draws["biomass"].isel(year=-1).values
         self._money = fishery.demand is not None or fishery.economies.terms.objective != YIELD
-        _ = fishery.growth.handles, fishery.economies  # compiled once, before any thread starts
+        _ = (
+            fishery.growth.handles,
+            fishery.growth.for_all,
+            fishery.economies,
+        )  # compiled once, before any thread starts
 
     def _noise(self, noise: Noise) -> Array:
         """Process noise that carries on from the draw's last deviation."""
@@ -183,7 +185,7 @@ class StockWorld:
             self._overshoots[t],
             self._shocks[t],
         )
-        _fish(fishery.growth.handles, *nature, x, tac, out)
+        _fish(fishery.growth.handles, fishery.growth.for_all, *nature, x, tac, out)
         catch, rate, state.biomass = out
         _earn(
             fishery.economies,

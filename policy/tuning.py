@@ -7,6 +7,7 @@ import xarray as xr
 from scipy.stats import qmc
 
 from gadus.models.parameters import Z90
+from gadus.policy import parallel
 from gadus.policy.loop import World, simulate
 from gadus.policy.metrics import binomial_error, first_fair_year
 from gadus.policy.rule_forms import closed
@@ -62,6 +63,7 @@ class RiskLimit:
         return cube.p_below.sel(year=slice(self.start, None)).max("year")
 
 
+@parallel.here()
 def tune(world: World, rule: Variants, bounds: dict[str, tuple[float, float]], risk: RiskLimit) -> Variants:
     """The rule with the highest mean objective within the limit, or the safest one if none is within it.
 

@@ -58,10 +58,10 @@ def _recruitment_alone(study: BiomassStudy, table: Table) -> Inputs:
 
     if study.recruitment is None:
         raise InputError(
-            f"{table.source}: has spawners and recruits but no catch. To fit recruitment alone, write a study "
-            "with a [recruitment] table that gives their lag, such as lag = 3."
+            f"{table.source}: has spawners and recruits but no catch. To fit recruitment alone, write a "
+            "study with a [recruitment] table that gives their lag, such as lag = 3."
         )
-    if others := sorted({"growth", "demand", "cost", "recursive"} & study.model_fields_set):
+    if others := [name for name in ("demand", "cost", "recursive") if getattr(study, name) is not None]:
         raise InputError(f"[{others[0]}] needs a catch column, and {table.source} has none.")
     check_recruitment(table.frame, study.recruitment)
     remarks = (_contents(table), *table.remarks, "There is no catch, so recruitment alone is fitted.")

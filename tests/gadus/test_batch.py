@@ -13,7 +13,7 @@ import gadus
 from gadus import batches
 from gadus.biomass.point import published
 
-NAMES = ["Cod", "cod", "../=Þorskur <b>", "Arctic"]
+NAMES = ["Cod/2", "Cod 2", "../=Þorskur <b>", "Arctic"]
 
 
 @pytest.fixture(scope="module")
@@ -49,11 +49,11 @@ def test_each_stock_gets_its_own_advice_and_a_failure_stops_nothing(local, stock
 
 def test_a_rerun_does_only_what_is_missing(local, stocks, brief, monkeypatch):
     cube, out = local
-    (out / "stocks" / f"{batches.slug('cod')}.json").write_text("{damaged")
+    (out / "stocks" / f"{batches.slug('Cod 2')}.json").write_text("{damaged")
     ran, advise = [], batches._advise
     monkeypatch.setattr(batches, "_advise", lambda task: ran.append(task.job.study.name) or advise(task))
     xr.testing.assert_identical(gadus.batch(stocks, out=out, workers=1, progress=False, **brief), cube)
-    assert ran == ["cod"]
+    assert ran == ["Cod 2"]
 
 
 def test_a_stock_that_kills_its_process_stops_no_other(monkeypatch):
