@@ -31,7 +31,7 @@ def set_up(extras: str) -> None:
 
 
 def kernel_cache() -> Path:
-    """Numba would not notice a change to a formula that a kernel calls from another file, but this folder does."""
+    """A folder for each state of the source: Numba misses changes to what a kernel calls in other files."""
     digest = hashlib.sha256()
     for path in sorted([*ROOT.glob("models/**/*.py"), *ROOT.glob("policy/**/*.py")]):
         digest.update(path.read_bytes())

@@ -22,7 +22,8 @@ def costate_rule(
     *,
     rtol: float = 1e-8,
 ) -> tuple[float, Array]:
-    """The target and the rule for logistic growth and Π = (price − slope·h) h − c h²/x, by SciPy's ODE solver.
+    """The target and the rule for logistic growth and Π = (price − slope·h) h − c h²/x, by SciPy's ODE
+    solver.
 
     With the costate λ, h = max(0, (price − λ)/(2 slope + 2c/x)) and dλ/dx = ((δ − g') λ − ∂Π/∂x)/(g − h).
     It is integrated outwards from the steady state, starting along the stable direction.

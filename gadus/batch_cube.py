@@ -71,4 +71,7 @@ def batch_cube(outcomes: Mapping[str, Outcome], job: Job) -> xr.Dataset:
 def tally(cube: xr.Dataset) -> str:
     converged, failed = int(cube.converged.sum()), int(cube.failed.sum())
     total = cube.sizes["stock"]
-    return f"Of {total} stocks, {converged} converged, {total - converged - failed} did not, and {failed} could not be run."
+    return (
+        f"Of {total} stocks, {converged} converged, {total - converged - failed} did not, and {failed} "
+        "could not be run."
+    )

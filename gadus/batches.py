@@ -35,7 +35,11 @@ from gadus.storage import claimed, json_text, write_file, write_tree
 from gadus.study import load_study
 from gadus.terminal import progress_bars
 
-BRISK = {"policy": {"draws": 2000}, "bayes": {"information": False}, "evaluation": {"paths": False}}
+BRISK: dict[str, dict[str, Any]] = {
+    "policy": {"draws": 2000},
+    "bayes": {"information": False},
+    "evaluation": {"paths": False},
+}
 """What a batch that keeps summaries alone leaves out, unless the study says otherwise."""
 
 
@@ -106,7 +110,7 @@ def _study(source: Any, changes: Mapping[str, Any], *, full: bool) -> BiomassStu
 
 
 def slug(name: str) -> str:
-    """A name that is safe in a path, and that differs for any two stocks, even where letter case does not count."""
+    """A name that is safe in a path, and unique even where letter case does not count."""
     plain = re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:40] or "stock"
     return f"{plain}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
@@ -168,7 +172,7 @@ def _on_cluster(tasks: Mapping[str, _Task]) -> Iterator[tuple[str, Outcome]]:
 
 
 def _in_processes(tasks: Mapping[str, _Task], count: int) -> Iterator[tuple[str, Outcome]]:
-    """A worker that dies takes its pool with it. The stocks that were under way then run alone, to find which."""
+    """A worker that dies takes its pool with it. The stocks then under way run again alone, to find which."""
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
     left = dict(tasks)

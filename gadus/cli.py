@@ -60,6 +60,10 @@ def _folder(out: Path | None, source: str) -> Path:
     return out or Path("results") / default_name(source)
 
 
+def _seeded(seed: int | None) -> dict[str, Any]:
+    return {} if seed is None else {"seed": seed}
+
+
 def _stage_command(name: str, until: Any, text: str) -> None:
     @app.command(name, help=text)
     def command(
@@ -75,8 +79,7 @@ def _stage_command(name: str, until: Any, text: str) -> None:
         from gadus.pipeline import prepare, run
 
         with using(workers=workers, scheduler=scheduler), progress_bars() as progress:
-            changes = {} if seed is None else {"seed": seed}
-            job = prepare(source, changes, until=until, data=data, progress=progress)
+            job = prepare(source, _seeded(seed), until=until, data=data, progress=progress)
             for remark in job.inputs.remarks:
                 tell(remark)
             result = run(job, until=until, out=folder, report=name == "advise", source=source, tell=tell)
@@ -181,7 +184,7 @@ def batch(
     """Advise on many stocks. A rerun does only what is missing."""
     from gadus import batches
 
-    folder, changes = _folder(out, source), {} if seed is None else {"seed": seed}
+    folder, changes = _folder(out, source), _seeded(seed)
     cube = batches.batch(source, out=folder, workers=workers, scheduler=scheduler, full=full, **changes)
     for stock, reason in zip(cube.stock.values, cube.reason.values, strict=True):
         if reason:

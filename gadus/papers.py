@@ -36,7 +36,8 @@ def reproduce(
     data_folder: str | os.PathLike[str] | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """One paper's figures, or all five's, as `quantity`, `published`, `ours`, `difference`, `paper` and `note`.
+    """One paper's figures, or all five's, as `quantity`, `published`, `ours`, `difference`, `paper` and
+    `note`.
 
     With `out`, also write `comparison.csv` and `report.html` there. Parts that need a history take it from
     `data_folder`, and are left out without one; `attrs["notices"]` says so.

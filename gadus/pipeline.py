@@ -52,7 +52,9 @@ def run(
     source: Any = None,
     tell: Callable[[str], None] = lambda remark: None,
 ) -> Result:
-    """Run the job as far as `until`. With `out`, save each stage there, and reuse those that are still good."""
+    """Run the job as far as `until`. With `out`, save each stage there, and reuse those that are
+    still good.
+    """
     if out is None:
         return Result(_stages(job, until, None, tell))
     with claimed(out):

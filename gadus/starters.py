@@ -11,7 +11,7 @@ from gadus.models.errors import InputError, unknown
 _TEMPLATE = """\
 # Run this study with: gadus advise {file}
 # Every key is optional except the data. Remove the # from a line to use it.
-# A parameter is a number, or a prior: {{ median = 0.3, cv = 0.5 }}, or {{ low = 1, high = 2 }} for its central 90%.
+# A parameter is a number or a prior: by median and cv, or by the low and high ends of its central 90%.
 
 name = {name}
 {unit}
@@ -21,7 +21,8 @@ name = {name}
 {remarks}
 
 [growth]
-form = "logistic"   # or fox, pella-tomlinson, cubic, skewed-logistic, depensatory; a list fits and pools several
+# The forms are logistic, fox, pella-tomlinson, cubic, skewed-logistic and depensatory. A list pools several.
+form = "logistic"
 # r = {{ median = 0.3, cv = 0.5 }}
 # K = {{ low = {low:.3g}, high = {high:.3g} }}   # 4 to 40 times the largest catch
 # initial_depletion = {{ median = 0.9, cv = 0.25 }}   # biomass over K in {first}
@@ -99,25 +100,23 @@ def init(*files: str | os.PathLike[str], out: str | os.PathLike[str] | None = No
         roles = guess_roles([Path(file) for file in files])
         table = read_table(roles)
         table.require("catch")
+        columns, remarks, name, unit = table.columns, table.remarks, table.name, table.unit
     except DataError as error:
         if len(files) > len(roles) or "[data]" not in str(error):
             raise InputError(str(error)) from None
         # The message names the key that settles the matter, and the study file is where that key goes.
-        table, remarks = None, [f"To settle before this will run: {error}"]
-    else:
-        remarks = table.remarks
-    columns = table.columns if table else {"year": [0], "catch": [1.0]}
+        columns, name, unit = {"year": [0], "catch": [1.0]}, None, ""
+        remarks = [f"To settle before this will run: {error}"]
     caught = {
         int(year): catch for year, catch in zip(columns["year"], columns["catch"], strict=True) if catch >= 0
     }
-    unit = table.unit if table else ""
     near = (
         f"{role} = {_quoted(Path(os.path.relpath(file, path.parent)).as_posix())}"
         for role, file in roles.items()
     )
     text = _TEMPLATE.format(
         file=" ".join(path.name.split()),
-        name=_quoted((table and table.name) or Path(files[0]).stem),
+        name=_quoted(name or Path(files[0]).stem),
         unit=f"unit = {_quoted(unit)}" if unit else '# unit = "t"   # of catch and biomass, for labels',
         sources="\n".join(near),
         remarks="\n".join(f"# {' '.join(remark.split())}" for remark in remarks),
@@ -125,7 +124,7 @@ def init(*files: str | os.PathLike[str], out: str | os.PathLike[str] | None = No
         high=40 * max(caught.values()),
         first=min(caught) or "the first year",
         last=caught[max(caught)],
-        after=max(caught) + 1 if table else "the year after the data",
+        after=max(caught) + 1 if max(caught) else "the year after the data",
         prices=" Your data have prices: give a form and no values to fit it." if "price" in columns else "",
     )
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -11,6 +11,7 @@ import shutil
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -98,10 +99,10 @@ def _append_by_chunk(path: Path, variables: Mapping[Any, xr.DataArray]) -> None:
                 stored[region] = variable.data[region].compute()
 
 
-def check_format(path: Path, found: Any) -> None:
-    if not isinstance(found, int):
+def _check_format(path: Path, found: Any) -> None:
+    if not isinstance(found, Integral):
         raise InputError(f"{path}: is not a gadus result.")
-    if found > FORMAT:
+    if int(found) > FORMAT:
         raise NewerFormat(f"{path}: has format {found}, and this gadus reads up to {FORMAT}. Upgrade gadus.")
 
 
@@ -114,8 +115,7 @@ def read_tree(path: Path) -> xr.DataTree:
                 tree.load()
     except Exception as error:  # HDF5 reports damage through errors of many kinds
         raise InputError(f"{path}: is damaged or is not netCDF ({error}). Run the study again.") from error
-    found = tree.attrs.get("format")
-    check_format(path, found.item() if hasattr(found, "item") and found.size == 1 else found)
+    _check_format(path, tree.attrs.get("format"))
     return tree
 
 

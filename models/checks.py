@@ -34,5 +34,5 @@ def read_checks(result: xr.DataTree) -> list[Check]:
     """The checks stored in a result."""
     if "checks" not in result.children:
         return []
-    columns: list[Any] = [result["checks"][field.name].values.tolist() for field in fields(Check)]
+    columns: list[Any] = [result["checks"][field.name].to_numpy().tolist() for field in fields(Check)]
     return [Check(*row) for row in zip(*columns, strict=True)]

@@ -218,11 +218,12 @@ def _rule_table(found: Mapping[str, Any], ices: IcesRule, today: float) -> xr.Da
 def _cost_of_the_cap(tree: xr.DataTree, found: Mapping[str, Any], today: float) -> list[Check]:
     if FREE not in found:
         return []
-    free = tree["regret"].to_dataset(inherit=False).sel(policy=FREE)
+    free = tree["regret"].to_dataset().sel(policy=FREE)
     share = float(free.gain) / abs(float(free.income) or 1.0)
     tac = float(f"{found[FREE].at(np.array([today]))[0]:.3g}")
     finding = (
-        f"The limit on risk costs the Bayes rule {share:.0%} of its value. Without the limit, its TAC would be "
+        f"The limit on risk costs the Bayes rule {share:.0%} of its value. Without the limit, "
+        "its TAC would be "
         f"{tac:,.10g} and its risk {float(free.prob3):.1%}."
     )
     remedy = "That is the price of precaution. [bayes] cap_risk = false lifts the limit."

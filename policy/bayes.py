@@ -83,7 +83,7 @@ def through(table: TableRule, top: float, knots: int) -> KnotRule:
     """A rule with so many knots that follows `table`, opening the fishery where that does."""
     x = np.linspace(0, top, knots)
     tacs = np.maximum.accumulate(table(x))
-    opens = table.estimates[max(np.argmax(table.tacs > 0) - 1, 0)]
+    opens = table.estimates[max(int(np.argmax(table.tacs > 0)) - 1, 0)]
     first = int(np.argmax(tacs > 0))
     if first > 0:
         tacs[:first] = tacs[first] * (x[:first] - opens) / max(x[first] - opens, 0.2 * x[1])

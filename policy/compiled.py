@@ -60,7 +60,9 @@ def handle(handles: Handles, draw: int) -> Handle:
 
 @intrinsic
 def call_all(typing: Any, target: Any, x: Any, out: Any) -> Any:
-    """Fill `out` with a formula of one variable at `x`, a value for each draw. `target` is `Bound.for_all`."""
+    """Fill `out` with a formula of one variable at `x`, a value for each draw. `target` is
+    `Bound.for_all`.
+    """
 
     def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer, size = ir.DoubleType().as_pointer(), context.get_value_type(types.intp)

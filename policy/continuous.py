@@ -9,9 +9,9 @@ away from x* is
     m(x) = max_h (Π(h, x) − S(x*) − δ w) / |g(x) − h|
 
 over the harvests that move the right way. We integrate this outwards from every steady state by the implicit
-trapezoid rule, and keep the best branch at each stock. It needs no derivative of Π, so profit that is linear in
-h, a moratorium and a cap are all just maxima at a bound. At δ = 0, m depends on x alone: the rule is then the
-closed form P = max S, with no error from the grid.
+trapezoid rule, and keep the best branch at each stock. It needs no derivative of Π, so profit that is linear
+in h, a moratorium and a cap are all just maxima at a bound. At δ = 0, m depends on x alone: the rule is then
+the closed form P = max S, with no error from the grid.
 """
 
 from typing import NamedTuple

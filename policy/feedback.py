@@ -7,7 +7,7 @@ from importlib import import_module
 import numpy as np
 import xarray as xr
 
-from gadus.models.checks import Check
+from gadus.models.checks import Check, Status
 from gadus.models.progress import Progress, silent
 from gadus.policy import parallel
 from gadus.policy.compiled import Array
@@ -136,9 +136,9 @@ def solve_sweep(fishery: Fishery, *, progress: Progress = silent) -> xr.Dataset:
     """`solve_rules`, with a further dimension for each key of `[policy] sweep`."""
     sweep = fishery.policy.sweep
     cases = []
-    for values in itertools.product(*sweep.values()):
+    for combination in itertools.product(*sweep.values()):
         case = fishery
-        for key, value in zip(sweep, values, strict=True):
+        for key, value in zip(sweep, combination, strict=True):
             case = case.with_value(key, value)
         cases.append(case)
     grid = max((shared_grid(case) for case in cases), key=lambda points: points[-1])
@@ -170,7 +170,8 @@ def solver_checks(cube: xr.Dataset) -> list[Check]:
         "Fishing out": (
             cube.fished_out,
             "fishing the stock out is optimal",
-            "The stock grows more slowly than money is discounted. Keep the cap on risk, or lower the discount rate.",
+            "The stock grows more slowly than money is discounted. Keep the cap on risk, or lower "
+            "the discount rate.",
         ),
         "Fishery that never pays": (
             cube.never_pays,
@@ -190,6 +191,6 @@ def solver_checks(cube: xr.Dataset) -> list[Check]:
     }
     for name, (flags, what, remedy) in notes.items():
         if count := int(flags.sum()):
-            status = "warn" if count >= 0.01 * total else "pass"
+            status: Status = "warn" if count >= 0.01 * total else "pass"
             checks.append(Check(name, status, f"In {count:,} of {total:,} cases {what}.", remedy))
     return checks

@@ -143,7 +143,9 @@ class Fishery:
         return payoffs(economies, *flat).reshape(shape)
 
     def _utility_floor(self) -> float:
-        """Where the utility is not finite at every income: 1% of the best sustainable income, at the medians."""
+        """Where the utility is not finite at every income: 1% of the best sustainable income, at the
+        medians.
+        """
         objective, sigma = self.objective
         if sigma == 0 or (sigma < 1 and objective in ("yield", "revenue")):
             return 0.0

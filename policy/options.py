@@ -48,7 +48,9 @@ def catch_options(
     options = options.rename(rule="option").assign_coords(option=list(named))
 
     sustainable = float(np.median(world.reference["fmsy"] * world.reference["bmsy"]))
-    levels = np.arange(LEVELS) * _round_up(max(1.25 * max(last, advice, sustainable), *tacs) / (LEVELS - 1))
+    levels = np.arange(LEVELS, dtype=float) * _round_up(
+        max(1.25 * max(last, advice, sustainable), *tacs) / (LEVELS - 1)
+    )
     constant = Variants("constant", constant_catch, {"catch": levels}, others=advised.others)
     tradeoff = _outcomes(world, constant, levels, risk).rename(rule="level").assign_coords(level=levels)
     return {"options": options.sortby("option_tac"), "tradeoff": tradeoff}

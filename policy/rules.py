@@ -254,7 +254,8 @@ class Variants:
                 variant, draw = divmod(i, shape[1])
                 given = ", ".join(f"{name}={value:.6g}" for name, value in row.items()) or "no inputs"
                 raise RuleError(
-                    f"rule '{self.labels[variant % len(self)]}' failed in draw {draws[draw]}, year {year}, with {given}: "
+                    f"rule '{self.labels[variant % len(self)]}' failed in draw {draws[draw]}, year "
+                    f"{year}, with {given}: "
                     f"{type(error).__name__}: {error}"
                 ) from error
         return tacs

@@ -26,7 +26,9 @@ Values = Annotated[list[float], BeforeValidator(_listed)]
 
 class PolicySettings(Settings):
     objective: Any = None
-    """One of `OBJECTIVES`, or a function of (h, x). By default profit, revenue or yield, as the study allows."""
+    """One of `OBJECTIVES`, or a function of (h, x). By default profit, revenue or yield, as the study
+    allows.
+    """
     sigma: NonNegativeFloat | None = None
     """Aversion to swings in income. By default 0.5 for yield, and 0 for the rest."""
     share: float = Field(1.0, gt=0, le=1)
@@ -103,6 +105,7 @@ def choose_objective(policy: PolicySettings, *, demand: bool, cost: bool) -> tup
         raise InputError(f"[policy] objective '{objective}' needs prices: add a [demand] table.")
     if objective == "value-added" and policy.factor_share is None:
         raise InputError(
-            "[policy] objective 'value-added' needs factor_share, the share of cost that pays labour and capital."
+            "[policy] objective 'value-added' needs factor_share, the share of cost that "
+            "pays labour and capital."
         )
     return objective, (0.5 if objective == "yield" else 0.0) if policy.sigma is None else policy.sigma

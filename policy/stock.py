@@ -99,7 +99,9 @@ class State:
 
 
 def past_deviations(fishery: Fishery) -> Array:
-    """Each draw's ε in each past year, over (year, draw): what turned its stock and catch into its next stock."""
+    """Each draw's ε in each past year, over (year, draw): what turned its stock and catch into its
+    next stock.
+    """
     biomass = fishery.draws["biomass"].transpose("draw", "year").values
     catch = fishery.draws["catch"].transpose(..., "year").values[..., :-1]
     x = biomass[:, :-1]

@@ -29,17 +29,18 @@ def _outlook(prob3: Any, catch: Any, green: xr.DataArray, unit: str) -> list[tup
 
 
 def explorer_data(evaluation: xr.DataTree) -> dict[str, Any]:
-    unit, fans, tradeoff = evaluation.attrs["unit"], evaluation["fans"], evaluation["tradeoff"]
+    unit = evaluation.attrs["unit"]
+    fans, tradeoff = evaluation["fans"].to_dataset(), evaluation["tradeoff"].to_dataset()
     summary = base_summary(evaluation)
     tacs, rules = [], []
     for level in tradeoff["level"].values:
-        at = tradeoff.to_dataset().sel(level=level)
+        at = tradeoff.sel(level=level)
         figures = _outlook(at.prob3, at.long_run_catch, at.p_green, unit)
         figures.append(("stock", "Stock after one year", amount(float(at.next_biomass), unit)))
         tacs.append(_choice(amount(level, unit), at.stock, figures))
     names = fans["variant"].values.tolist()
     for name in names:
-        at, means = fans.to_dataset().sel(variant=name), summary["mean"].sel(variant=name)
+        at, means = fans.sel(variant=name), summary["mean"].sel(variant=name)
         figures = [
             ("tac", f"TAC in {int(at.year[0])}", amount(float(means.sel(metric="first_tac")), unit)),
             *_outlook(summary.prob3.sel(variant=name), means.sel(metric="mean_catch"), at.p_green, unit),
@@ -50,7 +51,7 @@ def explorer_data(evaluation: xr.DataTree) -> dict[str, Any]:
     ticks = MaxNLocator(5).tick_values(0, max(highest, fans.attrs["bmsy"]))
     advised = evaluation.attrs["advice_variant"]
     return {
-        "years": evaluation["year"].values.tolist(),
+        "years": fans["year"].values.tolist(),
         "axis": with_unit("Stock: median and 90%", unit),
         "ticks": [(tick, f"{tick:,.10g}") for tick in ticks],
         "levels": [("Bmsy", fans.attrs["bmsy"], GREEN), ("Blim", fans.attrs["blim"], RED)],

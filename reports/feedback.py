@@ -29,7 +29,7 @@ from gadus.reports.style import (
 Stages = Mapping[str, xr.DataTree]
 
 
-def levels(quantiles: xr.DataArray) -> dict[str, float | None]:
+def levels(quantiles: xr.DataArray) -> dict[str, float]:
     return {
         name: float(quantiles.sel(quantile=q)) for name, q in (("median", 0.5), ("low", 0.05), ("high", 0.95))
     }
@@ -105,7 +105,7 @@ def advice_rule(evaluation: xr.DataTree, ax: Axes | None = None) -> Axes:
 
 @styled
 def information_bars(evaluation: xr.DataTree, ax: Axes | None = None) -> Axes:
-    ax, values = ax or panels()[0], evaluation["information"]
+    ax, values = ax or panels()[0], evaluation["information"].to_dataset()
     names = [name.capitalize() for name in values["group"].values]
     ax.barh(
         names, values["gain"], xerr=2 * values["gain_error"], color=BLUE, height=0.6, error_kw={"ecolor": INK}
@@ -132,7 +132,8 @@ def feedback_section(stages: Stages) -> Section:
     fit, policy = stages["fit"], stages["policy"]
     brief, unit = policy["summary"].to_dataset(), policy.attrs["unit"]
     caption = (
-        "The optimal harvest at each stock size, if the parameters were known. The band spans the posterior's "
+        "The optimal harvest at each stock size, if the parameters were known. The band "
+        "spans the posterior's "
         "draws, and is not advice. Where a rule crosses the growth curve, the stock settles."
     )
     blocks: list[Block] = [
@@ -146,7 +147,8 @@ def feedback_section(stages: Stages) -> Section:
     ]
     if "evaluation" in stages:
         caption = (
-            "Rules that a manager can follow. The Bayes rule does best across all draws, allowing for error in "
+            "Rules that a manager can follow. The Bayes rule does best across all draws, allowing "
+            "for error in "
             "the estimate. The plug-in rule is the optimum at the posterior medians."
         )
         blocks.append(
@@ -195,9 +197,12 @@ def _lookup(evaluation: xr.DataTree) -> list[Block]:
     if b > 0:
         difference = float(line["gain"])
         text = (
-            f"As a straight line, the Bayes rule is TAC = {number(b)} × (estimate − {amount(-a / b, unit)}), or 0 if that "
-            f"is negative. Against the full rule it {'loses' if difference <= 0 else 'gains'} {number(abs(difference), 2)} "
-            f"± {number(float(line['gain_error']), 1)} of a steady yearly income of {number(float(line['income']))}."
+            f"As a straight line, the Bayes rule is TAC = {number(b)} × (estimate − "
+            f"{amount(-a / b, unit)}), or 0 if that "
+            f"is negative. Against the full rule it {'loses' if difference <= 0 else 'gains'} "
+            f"{number(abs(difference), 2)} "
+            f"± {number(float(line['gain_error']), 1)} of a steady yearly income of "
+            f"{number(float(line['income']))}."
         )
     titles = {
         "estimate": "Estimate",
@@ -217,7 +222,7 @@ def _lookup(evaluation: xr.DataTree) -> list[Block]:
 
 
 def cost_of_uncertainty(evaluation: xr.DataTree) -> list[Block]:
-    regret = evaluation["regret"]
+    regret = evaluation["regret"].to_dataset()
     titles = {
         "policy": "Rule",
         "income": with_unit("Steady income", regret["income"].attrs["units"]),
@@ -229,7 +234,8 @@ def cost_of_uncertainty(evaluation: xr.DataTree) -> list[Block]:
     }
     frame = pd.DataFrame({title: regret[name].values for name, title in titles.items()})
     caption = (
-        "Each rule's value, as the steady yearly income that is worth the same, on draws and noise that it was "
+        "Each rule's value, as the steady yearly income that is worth the same, on draws "
+        "and noise that it was "
         "not tuned on. Regret is the loss against perfect information: a bound that no manager can reach, "
         "since it knows each draw's parameters and true stock. ± is the Monte Carlo error."
     )
@@ -244,7 +250,8 @@ def cost_of_uncertainty(evaluation: xr.DataTree) -> list[Block]:
     frame = pd.DataFrame({title: values[name].values for name, title in titles.items()})
     caption = (
         "Value of information: what a manager would gain from knowing one thing exactly, ± two Monte Carlo "
-        "errors. The gains for single things are lower bounds. Everything includes the true stock in each year to come."
+        "errors. The gains for single things are lower bounds. Everything includes the true stock in "
+        "each year to come."
     )
     figure = Figure(
         "information",

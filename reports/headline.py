@@ -43,7 +43,8 @@ def _stock(summary: Summary) -> Card:
     answer = answers[small, hard]
     msy = f"{with_interval(status['msy'])} {summary['unit']}".strip()
     detail = (
-        f"In {status['year']} the stock was {with_interval(size)} times the size that gives the largest lasting "
+        f"In {status['year']} the stock was {with_interval(size)} times the size that gives the "
+        "largest lasting "
         f"catch (B/Bmsy), and fishing was {with_interval(fishing)} times the matching rate (F/Fmsy). "
         f"That catch, MSY, is {msy}."
     )
@@ -73,8 +74,10 @@ def _risk(summary: Summary) -> Card:
     risk, limit, error = advice["risk"], advice["risk_limit"], advice["risk_error"]
     late = advice["risk_from"] > advice["year"]
     detail = (
-        f"If the rule is followed, this is the chance of a stock below its safe limit (Blim) in the worst year"
-        f"{' from ' + str(advice['risk_from']) + ' on' if late else ''} (Prob3, Monte Carlo error {percent(error)})."
+        "If the rule is followed, this is the chance of a stock below its safe limit (Blim) "
+        "in the worst year"
+        f"{' from ' + str(advice['risk_from']) + ' on' if late else ''} (Prob3, Monte Carlo error "
+        f"{percent(error)})."
     )
     detail += " Before that year, even a closed fishery is over the limit." if late else ""
     within = risk <= limit

@@ -9,7 +9,7 @@ from gadus.reports.style import with_unit
 
 
 def options_table(evaluation: xr.DataTree) -> Table:
-    options, facts = evaluation["options"], evaluation.attrs
+    options, facts = evaluation["options"].to_dataset(), evaluation.attrs
     year, unit = int(facts["advice_year"]), facts["unit"]
     advised = f"Rule: {facts['advice_rule']}"
     columns = {
@@ -25,7 +25,8 @@ def options_table(evaluation: xr.DataTree) -> Table:
     basis = [f"{name} (advised)" if name == advised else name for name in options["option"].values]
     frame = pd.DataFrame({"Basis": basis} | {title: options[name].values for name, title in columns.items()})
     caption = (
-        f"Each row is one TAC for {year}. Prob3 is the risk if the advised rule takes over in the year after. "
+        f"Each row is one TAC for {year}. Prob3 is the risk if the advised rule takes over "
+        "in the year after. "
         "Stock and fishing are medians."
     )
     shares = [columns[name] for name in ("tac_change", "next_p_below", "prob3", "prob3_error")]
@@ -40,7 +41,8 @@ def strategy_matrix(evaluation: xr.DataTree) -> Table:
     some = [years[i] for i in np.unique(np.rint(np.linspace(0, 1, 12) ** 1.6 * (len(years) - 1)).astype(int))]
     error = 0.5 / np.sqrt(evaluation.sizes["draw"])
     caption = (
-        "Kobe strategy matrix: the chance that B ≥ Bmsy and F ≤ Fmsy in each year, if one catch is taken every "
+        "Kobe strategy matrix: the chance that B ≥ Bmsy and F ≤ Fmsy in each year, if one "
+        "catch is taken every "
         f"year. The Monte Carlo error is at most {error * 100:.1f} points. The CSV has every year and catch."
     )
     return Table("kobe-matrix", frame, caption, percent=years, shown=frame[[title, *some]][::2], shaded=True)

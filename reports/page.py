@@ -43,7 +43,7 @@ def draw(figure: Figure, axes: Any = None, *, converged: bool = True) -> Any:
     each = [axes] if isinstance(axes, Axes) else list(getattr(axes, "flat", axes))
     figure.draw(each if figure.panels > 1 else each[0])
     for ax in each if not converged else []:
-        place = {"transform": ax.transAxes, "ha": "center", "va": "center", "rotation": 15}
+        place: dict[str, Any] = {"transform": ax.transAxes, "ha": "center", "va": "center", "rotation": 15}
         getattr(ax, "text2D", ax.text)(0.5, 0.5, "fit not converged", color=RED, size=20, alpha=0.45, **place)
     return axes
 
@@ -57,7 +57,7 @@ def marked(frame: pd.DataFrame, *, converged: bool) -> pd.DataFrame:
 def _pictures(figure: Figure, converged: bool) -> list[dict[str, Any]]:
     """One picture for each panel, so that a narrow screen can stack them."""
     axes = [panels()[0] for _ in range(figure.panels)]
-    canvases = [FigureCanvasAgg(ax.figure) for ax in axes]
+    canvases = [FigureCanvasAgg(ax.figure.figure) for ax in axes]
     pictures = []
     with catch_warnings():
         filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks

@@ -29,7 +29,7 @@ from gadus.reports.style import (
 
 @styled
 def against_optimum(fit: xr.DataTree, policy: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, past = axes or panels(2), policy["past"]
+    axes, past = axes or panels(2), policy["past"].to_dataset()
     band(axes[0], past["year"], past["optimal_harvest"], label="Optimal at that year's stock")
     catch = median_history(fit)[1]
     axes[0].plot(past["year"], catch, ".-", color=INK, linewidth=1, label="Catch")
@@ -64,7 +64,7 @@ def replayed(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Ax
     return axes
 
 
-def _scores(past: xr.DataTree) -> Table:
+def _scores(past: xr.Dataset) -> Table:
     rows = []
     for name in ("eta", "phi", "moratorium_due"):
         values = past[name].dropna("draw")
@@ -80,11 +80,15 @@ def _scores(past: xr.DataTree) -> Table:
     shown = frame[["Score", "Value"]].assign(
         **{"Draws that have one": [percent(s) for s in frame["Share of draws"]]}
     )
-    caption = "Both scores would be 1 under optimal management. η below 1 is a stock kept too small; φ above 1 is too much taken."
+    caption = (
+        "Both scores would be 1 under optimal management. η below 1 is a stock kept too small; φ "
+        "above 1 "
+        "is too much taken."
+    )
     return Table("past-scores", frame.drop(columns="Value"), caption, shown=shown)
 
 
-def _forgone(replay: xr.DataTree) -> Table:
+def _forgone(replay: xr.Dataset) -> Table:
     names = [name for name in replay["variant"].values if name != "actual"]
     frame, shown = (pd.DataFrame({"Rule": names}) for _ in range(2))
     for name in ("forgone", "forgone_discounted"):
@@ -93,24 +97,32 @@ def _forgone(replay: xr.DataTree) -> Table:
         shown[title] = [with_interval(one) for one in found]
         for key in found[0]:
             frame[f"{title}, {key}"] = np.array([one[key] for one in found])
-    caption = "What each rule would have earned beyond what was earned. The larger or smaller stock left at the end is not counted."
+    caption = (
+        "What each rule would have earned beyond what was earned. The larger or smaller stock left at "
+        "the end is not counted."
+    )
     return Table("forgone", frame, caption, shown=shown)
 
 
 def past_section(stages: Mapping[str, xr.DataTree]) -> Section:
     blocks: list[Block] = []
     if "past" in stages["policy"].children:
-        caption = "What was caught beside what the optimal rule would have taken from the same stock, and that stock against its target."
+        caption = (
+            "What was caught beside what the optimal rule would have taken from the same stock, "
+            "and that "
+            "stock against its target."
+        )
         draw = partial(against_optimum, stages["fit"], stages["policy"])
         blocks += [
             Figure(
                 "past", draw, caption, "Actual and optimal harvest, and stock over target, by year.", panels=2
             ),
-            _scores(stages["policy"]["past"]),
+            _scores(stages["policy"]["past"].to_dataset()),
         ]
     if "evaluation" in stages and "replay" in stages["evaluation"].children:
         caption = (
-            "A replay: the rule runs forward on the stocks that it would itself have left, through the good and bad "
+            "A replay: the rule runs forward on the stocks that it would itself have left, through "
+            "the good and bad "
             "years that really came. It was made with today's knowledge, so this is hindsight."
         )
         figure = Figure(
@@ -120,5 +132,5 @@ def past_section(stages: Mapping[str, xr.DataTree]) -> Section:
             "Replayed and actual stock and income by year.",
             panels=2,
         )
-        blocks += [figure, _forgone(stages["evaluation"]["replay"])]
+        blocks += [figure, _forgone(stages["evaluation"]["replay"].to_dataset())]
     return Section("Past management", blocks)

@@ -2,6 +2,7 @@
 
 import json
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -77,10 +78,15 @@ def advised_fans(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> lis
 def paths_by_rule(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
     axes, fans, looks = axes or panels(2), evaluation["fans"].to_dataset(), _looks(evaluation)
     names = base_summary(evaluation)["name"].sel(variant=fans.variant).values
-    firsts = {name: variant for name, variant in reversed(list(zip(names, fans.variant.values, strict=True)))}
+    firsts = dict(zip(names[::-1], fans.variant.values[::-1], strict=True))
     for name in [name for name in looks if name in firsts][:12]:
         at, (colour, marker) = fans.sel(variant=firsts[name]), looks[name]
-        look = {"color": colour, "marker": marker, "markevery": 0.2, "label": short(firsts[name])}
+        look: dict[str, Any] = {
+            "color": colour,
+            "marker": marker,
+            "markevery": 0.2,
+            "label": short(firsts[name]),
+        }
         axes[0].plot(at.year, at.catch.sel(quantile=0.5), **look)
         axes[1].plot(at.year, at.p_below, **look)
     axes[0].set_ylabel(with_unit("Median catch", evaluation.attrs["unit"]))
@@ -194,7 +200,10 @@ def rules_table(evaluation: xr.DataTree) -> Table:
         means, errors = (values.transpose(*summary.prob3.dims).values.ravel() for values in (mean, error))
         frame[title], frame[f"{title}, Monte Carlo error"] = means, errors
         shown[title] = [with_error(*pair, share=share) for pair in zip(means, errors, strict=True)]
-    caption = "Means over the draws and the horizon, ± their Monte Carlo error. Every rule meets the same draws and noise."
+    caption = (
+        "Means over the draws and the horizon, ± their Monte Carlo error. Every rule meets the same "
+        "draws and noise."
+    )
     return Table("rules", frame, caption, shown=shown.head(60))
 
 
@@ -237,7 +246,8 @@ def rules_section(evaluation: xr.DataTree) -> Section:
         Figure(
             "advised-rule",
             partial(advised_fans, evaluation),
-            "Stock and catch if the advised rule is followed each year, by a manager whose estimate of the stock is imperfect.",
+            "Stock and catch if the advised rule is followed each year, by a manager whose estimate "
+            "of the stock is imperfect.",
             "Fan charts of future stock and catch under the advised rule.",
             panels=2,
         ),
@@ -245,7 +255,8 @@ def rules_section(evaluation: xr.DataTree) -> Section:
         Figure(
             "rules-over-time",
             partial(paths_by_rule, evaluation),
-            f"Median catch and yearly risk under each rule. The dotted line is the risk limit, judged from {facts['risk_from']} on. "
+            "Median catch and yearly risk under each rule. The dotted line is the risk limit, judged "
+            f"from {facts['risk_from']} on. "
             "Of a rule with a list of values, the first is shown.",
             "Lines of median catch and of risk by year, one for each rule.",
             panels=2,
@@ -253,7 +264,8 @@ def rules_section(evaluation: xr.DataTree) -> Section:
         Figure(
             "frontier",
             partial(frontier, evaluation),
-            "Yield against risk and against swings in catch: up and to the left is better. Filled marks are the "
+            "Yield against risk and against swings in catch: up and to the left is better. Filled "
+            "marks are the "
             "frontier. For each hollow mark, some other rule is as good on all three counts.",
             "Scatter plots of each rule's mean catch against its risk and its yearly change in catch.",
             panels=2,
@@ -276,7 +288,8 @@ def variance_blocks(evaluation: xr.DataTree) -> list[Block]:
     frame.columns = ["Rule", "Metric", *(str(name).capitalize() for name in frame.columns[2:])]
     caption = (
         "Where the spread of results under the advised rule comes from. Research can shrink the share of the "
-        "parameters, which includes today's stock. Better surveys shrink that of assessment error. Process noise stays."
+        "parameters, which includes today's stock. Better surveys shrink that of assessment error. "
+        "Process noise stays."
     )
     return [
         Table(

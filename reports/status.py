@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,14 +24,14 @@ def trail(ax: Axes, x: xr.DataArray, y: xr.DataArray, *, label: str = "History")
     """A path through the years, with its ends named."""
     ax.plot(x, y, ".-", color=INK, linewidth=0.8, markersize=4, label=label)
     for end, marker in ((0, "s"), (-1, "^")):
-        look = {"color": INK, "markerfacecolor": "white", "markersize": 7, "zorder": 5}
+        look: dict[str, Any] = {"color": INK, "markerfacecolor": "white", "markersize": 7, "zorder": 5}
         ax.plot(x[end], y[end], marker, label=str(int(x.year[end])), **look)
 
 
 def median_history(fit: xr.DataTree) -> tuple[xr.DataArray, xr.DataArray]:
     """Stock and catch, in each year that has a catch."""
     catch = catches(fit).isel(year=slice(-1))
-    biomass = fit["posterior"]["biomass"].isel(year=slice(-1)).median(OVER)
+    biomass = fit["posterior"].to_dataset()["biomass"].isel(year=slice(-1)).median(OVER)
     return biomass, catch.median(OVER) if "draw" in catch.dims else catch
 
 
@@ -83,7 +84,8 @@ def status_section(fit: xr.DataTree) -> Section:
     blocks: list[Block] = []
     if has_history(fit):
         caption = (
-            "Kobe plot. The line is the median path, and the dots are draws of the last year. The legend gives "
+            "Kobe plot. The line is the median path, and the dots are draws of the last year. The "
+            "legend gives "
             "their share in each quarter: lower right is a large stock that is not fished too hard."
         )
         blocks.append(
@@ -92,7 +94,10 @@ def status_section(fit: xr.DataTree) -> Section:
             )
         )
     if "production" in fit.children:
-        caption = "Production curve: what the stock adds in a year, by its size. A catch above the curve shrinks the stock."
+        caption = (
+            "Production curve: what the stock adds in a year, by its size. A catch above the curve "
+            "shrinks the stock."
+        )
         blocks.append(
             Figure(
                 "production",

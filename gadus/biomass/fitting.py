@@ -140,7 +140,7 @@ def fit(job: Job) -> xr.DataTree:
     per_year = "1/(year {stock})" if study.growth.form == "depensatory" else "1/year"
     for group in {"posterior", "prior", "constant_data"} & set(tree.children):
         for name, variable in tree[group].data_vars.items():
-            variable.attrs.setdefault("units", (_UNITS | {"r": per_year}).get(name, "as in its formula"))
+            variable.attrs.setdefault("units", (_UNITS | {"r": per_year}).get(str(name), "as in its formula"))
     return tree
 
 

@@ -82,7 +82,7 @@ def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
 
 
 def status(fit: xr.DataTree) -> dict[str, Any]:
-    posterior = fit["posterior"]
+    posterior = fit["posterior"].to_dataset()
     if "biomass" not in posterior.data_vars:
         return {"msy": posterior["msy"]} if "msy" in posterior.data_vars else {}
     last = {name: ratio.isel(year=-1) for name, ratio in kobe(fit).items()}

@@ -134,13 +134,15 @@ def _figures(fishery: Fishery, rules: xr.Dataset, history: Any) -> list[Figure]:
         Figure(
             "rules",
             partial(curves, phase, "Stock (kt)", "Harvest or growth (kt a year)"),
-            "The paper's Figures 4 and 5: the optimal rules, the growth curve, and the catches that were taken.",
+            "The paper's Figures 4 and 5: the optimal rules, the growth curve, and the "
+            "catches that were taken.",
             "Optimal harvest, growth and actual catch against stock size.",
         ),
         Figure(
             "revenue",
             partial(curves, revenue, "Year", "Net revenue (million dollars)"),
-            f"The paper's Figure 6: the rule at discount 0, run forward from 1962. It earns {forgone:,.0f} million more in all.",
+            "The paper's Figure 6: the rule at discount 0, run forward from 1962. It earns "
+            f"{forgone:,.0f} million more in all.",
             "Net revenue by year, actual and under the optimal rule.",
         ),
     ]

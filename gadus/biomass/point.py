@@ -33,7 +33,9 @@ def point_fishery(source: Any, **tables: Any) -> Fishery:
 
 
 def with_history(fishery: Fishery, history: pd.DataFrame) -> Fishery:
-    """With these years' `biomass` and `catch` as its past. The last row gives the stock that it starts from."""
+    """With these years' `biomass` and `catch` as its past. The last row gives the stock that it
+    starts from.
+    """
     draws = fishery.draws.drop_dims("year", errors="ignore").assign(
         biomass=(("draw", "year"), history["biomass"].to_numpy(float)[None]),
         catch=("year", history["catch"].to_numpy(float)),

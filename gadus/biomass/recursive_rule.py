@@ -38,7 +38,7 @@ def reproduce(*, data: Path | None, seed: int, progress: Progress) -> Comparison
     rows, notices = [], []
     for done, (name, (tables, printed)) in enumerate(EXPERIMENTS.items()):
         progress("Fitting the recursive rule", done / len(EXPERIMENTS))
-        study = {"recursive": {}, "fit": {"peels": 0}, "seed": seed} | tables
+        study: dict[str, Any] = {"recursive": {}, "fit": {"peels": 0}, "seed": seed} | tables
         result = api.fit(history[["biomass", "catch"]], progress=False, **study)
         posterior, doubt = result.fit["posterior"], "" if result.converged else " Not converged."
         notices += [] if result.converged else [f"The fit '{name}' did not converge."]
@@ -72,7 +72,10 @@ def reproduce(*, data: Path | None, seed: int, progress: Progress) -> Comparison
         restart=0,
         first_tac=300,
     )
-    start = "The first stock (500) and the restart catch (200) are inferred. The paper's text drops the sign of gamma."
+    start = (
+        "The first stock (500) and the restart catch (200) are inferred. The paper's text drops "
+        "the sign of gamma."
+    )
     rows += [
         Row("rebuilding example: final stock", 4000, float(rebuilt.biomass[-1]), start),
         Row(

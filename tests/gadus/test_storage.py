@@ -81,7 +81,8 @@ def stop_at(log, task, done):
 terminal._Log.__call__ = stop_at
 if moment.endswith(".nc"):
     sync = os.fsync
-    os.fsync = lambda fd: os.kill(os.getpid(), sign) if moment in os.readlink(f"/proc/self/fd/{fd}") else sync(fd)
+    name = lambda fd: os.readlink(f"/proc/self/fd/{fd}")
+    os.fsync = lambda fd: os.kill(os.getpid(), sign) if moment in name(fd) else sync(fd)
 cli.main()
 """
 
@@ -156,7 +157,7 @@ def test_a_newer_format_is_neither_read_nor_replaced(tmp_path):
         file.attrs["format"] = 2
     before = contents(tmp_path)
     for use in (gadus.load, lambda out: gadus.fit("iceland-cod", out=out)):
-        with pytest.raises(gadus.InputError, match="has format 2.*Upgrade"):
+        with pytest.raises(gadus.InputError, match=r"has format 2.*Upgrade"):
             use(tmp_path)
     assert contents(tmp_path) == before
 

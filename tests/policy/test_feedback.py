@@ -165,7 +165,8 @@ def test_reeds_constant_escapement(make_fishery, sd):
     x, h = rule.biomass.values, rule.harvest.values
     grown = x + 0.5 * x * (1 - x / 100)
     left = (grown - h)[(h > 0) & (h < 0.899 * np.minimum(x, grown))]
-    # While the stock stays above the escapement s, β E[e^ε (1 + g'(s e^ε))] = 1. Noise this small rarely takes it below.
+    # While the stock stays above the escapement s, β E[e^ε (1 + g'(s e^ε))] = 1. Noise this small rarely
+    # takes it below.
     expected = (1.5 * np.exp(sd**2 / 2) - np.exp(0.05)) * 100 / np.exp(2 * sd**2)
     assert len(left) > 400
     assert left == pytest.approx(left[0], rel=1e-4)

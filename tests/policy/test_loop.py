@@ -311,7 +311,8 @@ result = gadus.evaluate(
     evaluation={"years": 50, "draws": 4000, "paths": False},
     progress=False,
 )
-print(result.evaluation["mean_catch"].sel(rule="grid").size, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+print(result.evaluation["mean_catch"].sel(rule="grid").size)
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
     size, kilobytes = map(
         int, subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout.split()
