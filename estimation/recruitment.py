@@ -5,7 +5,7 @@ out in turn with all that follows it. A forecast has only the observed stock to 
 as exact. The forms' draws are then pooled by stacking weights.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -46,7 +46,7 @@ from gadus.models.recruitment import expected_recruits
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 BLOCKS = 3
-REFIT = Sampling(chains=2, draws=400, attempts=2)
+REFIT = Sampling(chains=2, draws=1000, tune=300, attempts=2)
 
 LABELS = {
     "recruitment_alpha": ("Recruits per unit of a small spawning stock", "recruits / {stock}"),
@@ -80,6 +80,8 @@ class _Fitter:
     seed: int
     cores: int | None
     progress: Progress
+    unsettled: list[str] = field(default_factory=list)
+    """Forms of which a refit did not converge."""
 
     def fit(self, form: Form, cohorts: Cohorts, sampling: Sampling) -> xr.DataTree:
         model = model_of(form, cohorts, self.settings, priors_for(form, cohorts, self.settings))
@@ -92,7 +94,9 @@ class _Fitter:
         scores: list[float] = []
         exact = replace(self, settings=self.settings.model_copy(update={"ssb_sd": 0, "immature_sd": 0}))
         for block in filter(len, np.array_split(left_out, BLOCKS)):
-            values = _flat(exact.fit(form, cohorts.first(block[0]), REFIT)["posterior"].to_dataset())
+            refit = exact.fit(form, cohorts.first(block[0]), REFIT)
+            self.unsettled.extend([] if refit.attrs["converged"] else [form.name])
+            values = _flat(refit["posterior"].to_dataset())
             expected = expected_recruits([form], cohorts.S[:, None], cohorts.J[:, None], values)
             new, sd = _innovations(cohorts, np.log(cohorts.R[:, None] / expected), values)
             scores += list(logsumexp(normal_log_density(new, sd)[block], axis=1) - np.log(new.shape[1]))
@@ -145,6 +149,11 @@ def fit_recruitment(
     )
     group.attrs = {"lag": cohorts.lag, "left_out": len(scores)}
     checks = [*_checks(cohorts, group), *learning("recruitment", each[best], priors[best])]
+    if unsettled := ", ".join(dict.fromkeys(fitter.unsettled)):
+        finding = (
+            f"A refit without the last cohorts did not converge for {unsettled}, so the weights are unsure."
+        )
+        checks.append(Check("Refits (recruitment)", "warn", finding, "Tighten the prior on kappa."))
     for own, prior in zip(each, priors, strict=True):
         if isinstance(prior.get("recruitment_xi"), Prior):
             checks.append(_cannibalism(own["recruitment_xi"], prior["recruitment_xi"]))
@@ -167,7 +176,7 @@ def _pooled(each: list[xr.Dataset], weights: Array, seed: int) -> xr.Dataset:
     )
     names = {name for own in each for name in own.data_vars}
     filled = [
-        own.assign({name: 0 * own.recruitment_sd for name in sorted(names - set(own), key=str)})
+        own.assign(dict.fromkeys(sorted(names - set(own), key=str), 0 * own.recruitment_sd))
         for own in each
     ]
     return xr.concat(filled, "form").isel(form=form).assign(recruitment_form=form)

@@ -14,8 +14,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from gadus.estimation.cohort_parts import Array, bounded_data, bounded_term, chosen, normal_log_density
-from gadus.estimation.model import Model, Tensors, term, term_data
+from gadus.estimation.cohort_parts import Array, bounded_data, chosen, normal_log_density
+from gadus.estimation.model import Model, Tensors, term_data
 from gadus.estimation.recruitment_settings import RecruitmentSettings
 from gadus.models.errors import InputError
 from gadus.models.forms import Form, Value
@@ -110,28 +110,33 @@ def innovations(
     return deviation - memory * before, np.sqrt(1 - memory**2)
 
 
-def _latent(name: str, data: Tensors) -> Value:
-    import pymc as pm
-
-    errors = pm.math.concatenate([np.zeros(1), pm.Normal(f"_{name}_error", dims=f"{name}_error")])
-    log = np.log(data[name]) + data[f"{name}_sd"] * errors[data[f"{name}_slot"]]
-    step = term(f"_{name}_step", data) * np.sqrt(data["gap"][1:])
-    pm.Potential(f"_{name}_walk", normal_log_density(log[1:] - log[:-1], step).sum())
-    return pm.Deterministic(f"recruitment_{name}", np.exp(log), dims="cohort")
-
-
 def build(data: Tensors, *, own: Form | None) -> None:
+    """Parameters are one vector and the two stocks one matrix, since compile time grows with each operation."""
     import pymc as pm
 
-    forms = [own] if own else [RECRUITMENT.get(name) for name in RECRUITMENT.names]
-    names = dict.fromkeys(name for form in forms for name in form.parameters)
-    values = {name: term(f"recruitment_{name}", data) for name in names}
-    S, J = _latent("ssb", data), _latent("immature", data)
+    forms, names = _forms_and_names(own)
+    u = data["mean"] + data["sd"] * pm.Normal("_z", dims="term")
+    theta = data["log"] * np.exp(data["log"] * u) + (1 - data["log"]) * u
+    values = {name: pm.Deterministic(f"recruitment_{name}", theta[k]) for k, name in enumerate(names)}
+    rho = pm.Deterministic("recruitment_rho", np.tanh(u[-3]))
+
+    errors = pm.math.concatenate([np.zeros(1), pm.Normal("_errors", dims="error")])
+    log_stock = data["log_stock"] + data["error_sd"] * errors[data["slot"]]
+    steps = (log_stock[:, 1:] - log_stock[:, :-1]) / data["root_gap"]
+    pm.Potential("_walk", normal_log_density(steps, theta[-2:, None]).sum())
+    S, J = (
+        pm.Deterministic(f"recruitment_{name}", np.exp(log_stock[k]), dims="cohort")
+        for k, name in enumerate(("ssb", "immature"))
+    )
     expected = np.log(sum(data["form"][k] * form(S, J, values=values) for k, form in enumerate(forms)))
-    deviation, rho = data["log_recruits"] - expected, bounded_term("recruitment_rho", data)
+    deviation = data["log_recruits"] - expected
     new, scale = innovations(deviation, deviation[data["before"]], data["gap"], data["linked"], rho)
-    sd = term("recruitment_sd", data) * scale
-    pm.Normal("log_recruits", data["log_recruits"] - new, sd, observed=data["log_recruits"])
+    pm.Normal("log_recruits", data["log_recruits"] - new, values["sd"] * scale, observed=data["log_recruits"])
+
+
+def _forms_and_names(own: Form | None) -> tuple[list[Form], list[str]]:
+    forms = [own] if own else [RECRUITMENT.get(name) for name in RECRUITMENT.names]
+    return forms, [*dict.fromkeys(name for form in forms for name in form.parameters), "sd"]
 
 
 def links(cohorts: Cohorts) -> dict[str, Any]:
@@ -141,24 +146,32 @@ def links(cohorts: Cohorts) -> dict[str, Any]:
 
 
 def model_of(form: Form, cohorts: Cohorts, settings: RecruitmentSettings, priors: dict[str, Any]) -> Model:
-    known = form.name in RECRUITMENT.names
-    unused = {f"recruitment_{n}": 0.0 for f in RECRUITMENT.names for n in RECRUITMENT.get(f).parameters}
-    data: dict[str, Any] = {name: term_data(prior) for name, prior in (unused | priors).items()}
-    data |= links(cohorts) | {
-        "recruitment_rho": bounded_data(priors["recruitment_rho"]),
-        "form": [float(name == form.name) for name in RECRUITMENT.names] if known else [1.0],
-        "log_recruits": np.log(cohorts.R),
-        "ssb": cohorts.S,
-        "immature": cohorts.J,
-        "_ssb_step": term_data(STEP),
-        "_immature_step": term_data(STEP if np.ptp(cohorts.J) else 1.0),
-    }
-    coords, eaten = (
-        {"cohort": cohorts.year},
-        bool(np.ptp(cohorts.J)) and (not known or "xi" in form.parameters),
+    own = None if form.name in RECRUITMENT.names else form
+    forms, names = _forms_and_names(own)
+    eaten = bool(np.ptp(cohorts.J)) and (own is not None or "xi" in form.parameters)
+    terms = [term_data(priors.get(f"recruitment_{name}", 0.0)) for name in names]
+    terms += [
+        np.append(bounded_data(priors["recruitment_rho"]), 0),
+        term_data(STEP),
+        term_data(STEP if eaten else 1.0),
+    ]
+    error_sd = np.array([[settings.ssb_sd], [settings.immature_sd * eaten]], dtype=float) * np.ones(
+        len(cohorts)
     )
-    for name, sd in (("ssb", settings.ssb_sd), ("immature", settings.immature_sd * eaten)):
-        # A series without error adds nothing to sample: all its cohorts read the 0 in slot 0.
-        data |= {f"{name}_sd": sd, f"{name}_slot": np.arange(1, len(cohorts) + 1) * (sd > 0)}
-        coords[f"{name}_error"] = np.arange(len(cohorts) * (sd > 0))
-    return Model(build, data, coords, {"own": None if known else form})
+    # A stock without error adds nothing to sample: it reads the 0 in slot 0.
+    slot = np.where(error_sd > 0, np.cumsum(error_sd > 0).reshape(error_sd.shape), 0)
+    data = links(cohorts) | dict(zip(("mean", "sd", "log"), np.transpose(terms), strict=True))
+    data |= {
+        "form": [float(other.name == form.name) for other in forms],
+        "log_recruits": np.log(cohorts.R),
+        "log_stock": np.log([cohorts.S, cohorts.J]),
+        "error_sd": error_sd,
+        "slot": slot,
+        "root_gap": np.sqrt(np.diff(cohorts.year)),
+    }
+    coords = {
+        "cohort": cohorts.year,
+        "term": [*names, "rho", "ssb_step", "immature_step"],
+        "error": np.arange(slot.max()),
+    }
+    return Model(build, data, coords, {"own": own})

@@ -181,7 +181,7 @@ def _stock_section(fit: xr.DataTree) -> Section:
 def steady_section(stages: Stages) -> Section:
     blocks: list[Block] = []
     if "policy" in stages:
-        caption = "The catch that holds the stock steady, at the median parameters. A catch above the curve shrinks the stock."
+        caption = "The catch that holds the stock steady, at the median parameters and median recruitment. A catch above the curve shrinks the stock."
         if "evaluation" in stages:
             caption += " The advised rule settles at a stable crossing; below an unstable one the stock goes on falling."
         if "history" in stages["fit"].children:

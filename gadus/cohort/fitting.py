@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gadus.biomass.parts import given_parameters
 from gadus.cohort.stock import food_of, recruitment_of, stock_of
 from gadus.cohort.study import CohortStudy
 from gadus.cohort.tables import history_of, read_tables
@@ -16,7 +17,6 @@ from gadus.data.read import read_table
 from gadus.estimation import neighbours, recruitment, weight
 from gadus.estimation.cohort_parts import SAMPLES
 from gadus.kind import Inputs, Job
-from gadus.biomass.parts import given_parameters
 from gadus.merge import drawn, merge_fits
 from gadus.models.checks import Check, checks_dataset, read_checks
 from gadus.models.draws import flat

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from gadus.data.read import read_table
 from gadus.data.options import Options
+from gadus.data.read import read_table
 from gadus.study import locate
 
 # Table 2, by objective.

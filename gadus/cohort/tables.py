@@ -31,7 +31,9 @@ def read_tables(data: AgeData, stock: StockSettings) -> tuple[xr.Dataset, list[s
         key: source.name if isinstance(source, Path) else f"[data] {key}" for key, source in sources.items()
     }
     read = {key: read_ages(source, data) for key, source in sources.items()}
-    remarks = [line for table in read.values() for line in table.attrs["remarks"].splitlines()]
+    remarks = list(
+        dict.fromkeys(line for table in read.values() for line in table.attrs["remarks"].splitlines())
+    )
     ages = _common_ages(read, names, stock)
     fished = read.get("fishing", read.get("catch"))
     assert fished is not None

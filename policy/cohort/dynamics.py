@@ -153,11 +153,11 @@ class Dynamics:
         fishery = self.fishery
         if fishery.has("bycatch"):
             record["bycatch"] = state.bycatch
-            record["bycatch_catch"], left = bycatch_year(fishery.values, state.bycatch, record["immature"])
+            record["bycatch_catch"], left = bycatch_year(fishery.compact, state.bycatch, record["immature"])
             state.bycatch = left * self.bycatch_factor[t]
         if not fishery.has("prey"):
             return None
-        season = prey_season(fishery.values, self.prey_recruits[t], record["biomass"])
+        season = prey_season(fishery.compact, self.prey_recruits[t], record["biomass"])
         record["prey"], record["prey_late_catch"] = season.stock, state.prey_late_catch
         record["prey_catch"] = state.prey_late_catch + season.early
         state.prey_late_catch = season.late

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -88,6 +89,11 @@ class Fishery:
     deviation_year: int | None = None
     """The year in which the recruits of `recruitment_last_deviation` were counted."""
 
+    @cached_property
+    def compact(self) -> dict[str, Value]:
+        """`values`, with a plain number where all draws agree. NumPy then skips powers such as 0 and 1."""
+        return {name: v if np.ptp(v) else float(v.flat[0]) for name, v in self.values.items()}
+
     def has(self, part: str) -> bool:
         return f"{part}_recruits" in self.values
 
@@ -103,12 +109,17 @@ class Fishery:
         return np.array([self.values[f"weight_{n}_at_age"] for n in ("level", "carry", "prey", "sd")])
 
     def food(self, prey: Value) -> Value:
-        return prey / self.values["weight_prey_mean"] - 1
+        return prey / self.compact["weight_prey_mean"] - 1
+
+    @cached_property
+    def _highest_immature(self) -> Array | None:
+        helped = self.values.get("recruitment_xi", np.zeros(1)) < 0
+        return np.where(helped, self.stock.most_immature, np.inf) if helped.any() else None
 
     def recruits(self, S: Value, J: Value) -> Value:
         """Median recruitment."""
-        if "recruitment_xi" in self.values:
-            J = np.minimum(J, np.where(self.values["recruitment_xi"] < 0, self.stock.most_immature, np.inf))
+        if self._highest_immature is not None:
+            J = np.minimum(J, self._highest_immature)
         return expected_recruits(self.recruitment, S, J, self.values)
 
     def take(self, index: Any) -> Self:

@@ -25,6 +25,11 @@ crowding = inlined(cohort.crowding)
 LEANEST = 0.2
 """The lowest condition: a linear model of weight must not reach zero."""
 
+SETTLED = 1e-4
+"""A step in F this small is the last: the error that it leaves is about half its square."""
+BLOCK = 128
+"""Draws that iterate together, so that one slow draw does not hold up all."""
+
 SPAWNING, IMMATURE, FISHABLE, EXPLOITABLE = range(4)
 """The totals that `weigh` gives."""
 
@@ -33,8 +38,9 @@ SPAWNING, IMMATURE, FISHABLE, EXPLOITABLE = range(4)
 def survival(Z: float) -> float:
     """e^(−Z) to 1e-14, as the 32nd power of a series: unlike a call to `exp`, this can be vectorised."""
     x = min(Z, 40.0) * (-1 / 32)
-    y = 1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880))))
-    y = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * y))))
+    x2 = x * x
+    high = (1 / 24 + x * (1 / 120)) + x2 * ((1 / 720 + x * (1 / 5040)) + x2 * (1 / 40320 + x * (1 / 362880)))
+    y = (1 + x) + x2 * (1 / 2 + x * (1 / 6)) + (x2 * x2) * high
     y *= y
     y *= y
     y *= y
@@ -42,38 +48,50 @@ def survival(Z: float) -> float:
     return y * y
 
 
+@inlined
+def _newton_step(
+    tac: Array, B: Array, M: Array, s: Array, ceiling: float, some: range, work: Array, F: Array
+) -> bool:
+    """Improve F in some of the draws, and say whether any of them still moves."""
+    catch, slope = work[0], work[1]
+    for d in some:
+        catch[d] = slope[d] = 0
+    for a in range(len(s)):
+        s_a, mass, dying = s[a], B[a], M[a]
+        for d in some:
+            f, m = s_a * F[d], dying[d]
+            left, per_z = survival(f + m), 1 / (f + m)
+            dead = (1 - left) * per_z
+            catch[d] += mass[d] * f * dead
+            slope[d] += mass[d] * s_a * (m * dead + f * left) * per_z
+    moving = 0
+    for d in some:
+        new = min(max(F[d] + (tac[d] - catch[d]) / (slope[d] + 1e-300), 0.0), ceiling)
+        moving += abs(new - F[d]) > SETTLED
+        F[d] = new
+    return moving > 0
+
+
 @kernel
 def fishing_for(tac: Array, B: Array, M: Array, s: Array, ceiling: float, F: Array) -> None:
     """The F that takes `tac`, or `ceiling` if that is lower."""
     ages, draws = B.shape
-    catch, slope = np.zeros(draws), np.zeros(draws)
-    for a in range(ages):  # C ≈ c F / (1 + k F / c) has the curve's first two derivatives, nearly
-        s_a = s[a]
+    work = np.zeros((2, draws))
+    linear, bend = work[0], work[1]
+    for a in range(ages):  # the first guess takes C = c F / (1 + k F / c), with c `linear` and k `bend`
+        s_a, mass, dying = s[a], B[a], M[a]
         for d in range(draws):
-            exposed = s_a * B[a, d] * max(1 - M[a, d] * (0.5 - M[a, d] / 7), 0.1)
-            catch[d] += exposed
-            slope[d] += exposed * s_a / 2
+            exposed = s_a * mass[d] * (1 - dying[d] * (0.5 - dying[d] * (1 / 7)))
+            linear[d] += exposed
+            bend[d] += exposed * s_a * 0.5
     for d in range(draws):
-        room = catch[d] * catch[d] - tac[d] * slope[d]
-        F[d] = min(tac[d] * catch[d] / room, ceiling) if room > 0 else ceiling * (tac[d] > 0)
-    for _ in range(60):
-        catch[:] = 0
-        slope[:] = 0
-        for a in range(ages):
-            s_a = s[a]
-            for d in range(draws):
-                f, m = s_a * F[d], M[a, d]
-                left, per_z = survival(f + m), 1 / (f + m)
-                dead = (1 - left) * per_z
-                catch[d] += B[a, d] * f * dead
-                slope[d] += B[a, d] * s_a * (m * dead + f * left) * per_z
-        moving = 0
-        for d in range(draws):
-            new = min(max(F[d] + (tac[d] - catch[d]) / (slope[d] + 1e-300), 0.0), ceiling)
-            moving += abs(new - F[d]) > 1e-5  # the error that is left is the square of this
-            F[d] = new
-        if not moving:
-            break
+        room = linear[d] * linear[d] - tac[d] * bend[d]
+        F[d] = min(tac[d] * linear[d] / room, ceiling) if room > 0 else ceiling * (tac[d] > 0)
+    for first in range(0, draws, BLOCK):
+        some = range(np.uint64(first), np.uint64(min(first + BLOCK, draws)))
+        for _ in range(60):
+            if not _newton_step(tac, B, M, s, ceiling, some, work, F):
+                break
 
 
 @kernel
@@ -92,11 +110,14 @@ def take_catch(F: Array, B: Array, M: Array, s: Array, numbers: Array, catch: Ar
 def grow_older(plus_group: bool, numbers: Array) -> None:
     """Move each cohort up an age, and leave the first age empty. The oldest stay if they are a plus group."""
     ages, draws = numbers.shape
+    moved = np.empty(draws)
     for a in range(ages - 1, 0, -1):
         older, younger = numbers[a], numbers[a - 1]
         stay = 1.0 if plus_group and a == ages - 1 else 0.0
         for d in range(draws):
-            older[d] = younger[d] + stay * older[d]
+            moved[d] = younger[d] + stay * older[d]
+        for d in range(draws):
+            older[d] = moved[d]
     numbers[0] = 0
 
 
@@ -104,12 +125,15 @@ def grow_older(plus_group: bool, numbers: Array) -> None:
 def feed(food: Array, shock: Array, growth: Array, condition: Array) -> None:
     """Move each cohort's condition up an age. `growth` is (level, carry, effect, exposure to the shock)."""
     ages, draws = condition.shape
+    grown = np.empty(draws)  # writing straight into the same array would keep the loop from being vectorised
     for a in range(ages - 1, 0, -1):
         older, younger = condition[a], condition[a - 1]
         level, carry, effect, exposure = growth[0, a], growth[1, a], growth[2, a], growth[3, a]
         for d in range(draws):
             g = next_condition(younger[d], food[d], level[d], carry[d], effect[d])
-            older[d] = max(g + exposure[d] * shock[d], LEANEST)
+            grown[d] = max(g + exposure[d] * shock[d], LEANEST)
+        for d in range(draws):
+            older[d] = grown[d]
     condition[0] = 1
 
 
@@ -132,17 +156,20 @@ def weigh(numbers: Array, condition: Array, weights: Array, crowd: Array, B: Arr
         uncrowded = factor[d]
         factor[d] = crowding(uncrowded, start, end, least)
         totals[SPAWNING, d] = uncrowded * factor[d]
-    for k in (IMMATURE, FISHABLE, EXPLOITABLE):
-        total = totals[k]
-        total[:] = 0
-        for a in range(ages):
-            w = weights[k, a]
-            for d in range(draws):
-                total[d] += w * factor[d] * B[a, d]
+    totals[IMMATURE:] = 0
     for a in range(ages):
-        w = weights[4, a]
+        young, old, exposed, w = (
+            weights[IMMATURE, a],
+            weights[FISHABLE, a],
+            weights[EXPLOITABLE, a],
+            weights[4, a],
+        )
         for d in range(draws):
-            B[a, d] *= w * factor[d]
+            mass = B[a, d] * factor[d]
+            totals[IMMATURE, d] += young * mass
+            totals[FISHABLE, d] += old * mass
+            totals[EXPLOITABLE, d] += exposed * mass
+            B[a, d] = w * mass
 
 
 @kernel

@@ -54,7 +54,7 @@ class Accounts(NamedTuple):
 def accounts(fishery: Fishery, record: Values) -> Accounts:
     """From a year's record. A species that has no price is left out."""
     assert fishery.demand is not None
-    values, h = fishery.values, record["catch"]
+    values, h = fishery.compact, record["catch"]
     trace = TRACE * np.nansum(fishery.stock.start.numbers * fishery.stock.schedule.weight)
     revenue = own_revenue = h * fishery.demand(h + trace, values=values, prefix="demand_")
     cost = own_cost = 0 * h

@@ -1,7 +1,8 @@
 """Optimal paths of yearly fishing mortality, in the model without noise.
 
 A path has a free F in each year of the adjustment but its last, and from then on one long-run F. The first
-objectives choose all of these to maximise discounted profit (or yield, where there are no prices). The rest
+objectives choose all of these to maximise discounted profit; with no prices, the square root
+of yield, since yield itself is greatest when the stock is fished out every few years. The rest
 keep that long-run F and choose only the way there: they maximise Σ e^(−δt) u(y_t) over the adjustment, with
 y the value added and u a CRRA utility, and must arrive at the long-run catch in its last year.
 
@@ -25,8 +26,8 @@ from gadus.policy.metrics import MONEY, STOCK
 
 SETTLING = 40
 """Years at the long-run F, after which the last years go on for ever."""
-TOLERANCE = 1e-4
-"""On the slope of the objective, in good years' incomes per unit of F."""
+TOLERANCE = 1e-5
+"""On what one more Newton step promises, in good years' incomes. A slope would not vanish at a kink."""
 ARRIVAL = 0.005
 _STEP, _PENALTY = 1e-4, 100.0
 
@@ -41,7 +42,7 @@ class Goal:
 
 def goals(fishery: Fishery) -> list[Goal]:
     if fishery.demand is None:
-        income, first = "yield", [Goal("yield", Objective("yield", 0))]
+        income, first = "yield", [Goal("yield", Objective("yield", 0.5))]
     else:
         income, first = "value-added", [Goal("profit", Objective("profit", 0))]
         if fishery.neighbours:
@@ -75,7 +76,7 @@ class Projection:
 
 
 def maximise(value: Callable[[Array], Array], x: Array, ceiling: float) -> tuple[Array, Array]:
-    """The best x in [0, ceiling] over (variable, draw), and the largest slope that is left in each draw.
+    """The best x in [0, ceiling] over (variable, draw), and the gain that a further step promises in each draw.
 
     `value` takes (variable, variant, draw) and gives (variant, draw).
     """
@@ -87,17 +88,20 @@ def maximise(value: Callable[[Array], Array], x: Array, ceiling: float) -> tuple
         here, up, down, both = np.split(value(x[:, None] + stencil), [1, n + 1, 2 * n + 1])
         slope = (up - down) / (2 * _STEP)
         free = ~(((x <= 1e-6) & (slope < 0)) | ((x >= ceiling - 1e-6) & (slope > 0)))
-        residual = np.abs(slope * free).max(axis=0)
-        if residual.max() < TOLERANCE:
-            break
         bend = np.zeros((n, n, len(each)))
         bend[i, j] = bend[j, i] = (up[i] + up[j] - both - here) * free[i] * free[j] / _STEP**2
         bend[range(n), range(n)] = np.where(free, (2 * here - up - down) / _STEP**2, 1.0)
         size, axes = np.linalg.eigh(bend.T)  # by their size alone, so that every step climbs
         step = np.einsum("dik,dk,djk,jd->id", axes, 1 / np.maximum(np.abs(size), 1e-6), axes, slope * free)
+        residual = (step * slope * free).sum(axis=0) / 2
+        if residual.max() < TOLERANCE / 100:
+            break
         step /= np.maximum(np.abs(step).max(axis=0) / 0.25, 1)
         tried = np.clip(x[:, None] + lengths * step[:, None], 0, ceiling)
-        x = tried[:, value(tried).argmax(axis=0), each]
+        values = value(tried)
+        x = tried[:, values.argmax(axis=0), each]
+        if (values.max(axis=0) - here).max() < TOLERANCE / 1e4:
+            break
     return x, residual
 
 
@@ -158,11 +162,15 @@ def optimal_paths(
         else:
             F, residual, miss = _adjustment(run, goal, best, ceiling)
         part = _described(run, F, span, years)
-        part["residual"] = ("draw", residual, {"long_name": "Largest slope left", "units": "1"})
+        part["residual"] = (
+            "draw",
+            residual,
+            {"long_name": "Gain that a further step promises", "units": "1"},
+        )
         part["miss"] = ("draw", miss, {"long_name": "Miss of the long-run stock at arrival", "units": "1"})
         part["converged"] = (
             "draw",
-            1 * (residual < 10 * TOLERANCE),
+            1 * (residual < TOLERANCE),
             {"long_name": "Converged", "units": "1"},
         )
         parts.append(part.expand_dims(objective=[goal.name]))

@@ -12,6 +12,7 @@ import numpy as np
 from gadus.models.cohort import baranov, next_condition
 from gadus.models.forms import Value
 from gadus.policy.cohort.fishery import Array, Fishery, Stock
+from gadus.policy.cohort.kernels import LEANEST
 from gadus.policy.cohort.neighbours import accounts, bycatch_year, prey_season
 
 TOTALS = ("biomass", "immature", "fishable", "exploitable", "catch")
@@ -61,7 +62,7 @@ def steady_state(fishery: Fishery, F: Array) -> dict[str, Array]:
 
     def at(S: Array, totals: slice) -> Array:
         food, crowded = _food_and_crowding(fishery, S)
-        return np.maximum(plain[totals] + gain[totals] * food, 1e-300) * crowded
+        return np.maximum(plain[totals] + gain[totals] * food, LEANEST * plain[totals]) * crowded
 
     today = np.nansum(stock.start.numbers * stock.schedule.weight)
     lower, width = np.full(plain.shape[1:], SEARCH[0]), SEARCH[1] - SEARCH[0]
