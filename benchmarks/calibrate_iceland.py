@@ -175,7 +175,8 @@ def calibrate(data: Path) -> dict[str, dict[str, Any]]:
     )
     print("Misses:", ", ".join(f"{name} {miss:+.1%}" for name, miss in misses(fishery).items()))
     print(
-        f"Not fitted: steady recruits {steady['recruits'].round()} (paper about 240), F {steady['fishing'].round(2)} (about 0.3)"
+        f"Not fitted: steady recruits {steady['recruits'].round()} (paper about 240), F "
+        f"{steady['fishing'].round(2)} (about 0.3)"
     )
 
     slope = (64 - np.mean([29, 28])) / (steady["immature"].mean() - first["immature"])

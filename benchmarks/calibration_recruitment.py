@@ -59,7 +59,7 @@ def simulate(
 
 
 def calibrate(sets: int, form: str) -> pd.DataFrame:
-    """For each data set: the share of each parameter's draws below its truth, and whether the fit converged."""
+    """For each data set: each truth's rank among its draws, from 0 to 1, and whether the fit converged."""
     priors = {name: prior for name, prior in PRIORS.items() if name != "xi" or form == "ricker-cannibalism"}
     settings = RecruitmentSettings(form=form, lag=LAG, ssb_sd=ERROR, immature_sd=ERROR, **priors)
     rows = []
@@ -83,7 +83,8 @@ def main() -> None:
     ranks = calibrate(arguments.sets, arguments.form)
     converged = ranks.pop("converged")
     print(
-        f"{len(ranks)} data sets, all counted; {converged.sum()} converged; {time.process_time():.0f} CPU seconds\n"
+        f"{len(ranks)} data sets, all counted; {converged.sum()} converged; {time.process_time():.0f} CPU "
+        "seconds\n"
     )
     print("| Parameter | 90% intervals cover | 50% intervals cover | Uniform ranks, p |\n|---|---|---|---|")
     for name, rank in ranks.items():

@@ -56,7 +56,8 @@ def prior_draws(priors: Priors, sampling: Sampling, seed: int) -> xr.Dataset:
     for name, prior in priors.items():
         rng = Noise(seed, "fit").rng("parameters", name)
         if name in WITHIN_ONE and isinstance(prior, Prior):
-            draws[name] = (SAMPLES, np.tanh(rng.normal(*bounded_data(prior), shape)))
+            mean, sd = bounded_data(prior)
+            draws[name] = (SAMPLES, np.tanh(rng.normal(mean, sd, shape)))
         else:
             draws[name] = (SAMPLES, sample(prior, rng, shape))
     return xr.Dataset(draws, dict(zip(SAMPLES, map(np.arange, shape), strict=True)))
@@ -92,7 +93,8 @@ def established(name: str, subject: str, effect: xr.DataArray, described: str, r
     low, median, high = np.quantile(effect, [0.05, 0.5, 0.95])
     finding = (
         f"{subject} is {'supported by these data' if low > 0 else 'not established'}: {described} is "
-        f"{median:.2g} (90% interval {low:.2g} to {high:.2g}), and above 0 in {float((effect > 0).mean()):.0%} of draws."
+        f"{median:.2g} (90% interval {low:.2g} to {high:.2g}), and above 0 in "
+        f"{float((effect > 0).mean()):.0%} of draws."
     )
     return Check(name, "pass" if low > 0 else "warn", finding, remedy)
 

@@ -5,7 +5,8 @@ spawn. Their sum is the stock B that reached the fishery, in the year t before:
 
     B_t = recruits · cycle_t · e^(−predation · S_t) · e^ε
 
-The cycle's period is one of a few given lengths, and is summed out. The bycatch's table has `biomass` and `catch`:
+The cycle's period is one of a few given lengths, and is summed out. The bycatch's table has `biomass`
+and `catch`:
 
     B_{t+1} = (survival · B_t − Y_t + recruits − predation · J_t) · e^ε
 
@@ -62,7 +63,8 @@ LABELS = {
 def _paired(part: str, table: pd.DataFrame, needed: tuple[str, ...]) -> None:
     if missing := [column for column in needed if column not in table]:
         raise InputError(
-            f"[{part}] file: there is no `{missing[0]}` column. It needs {' and '.join(needed)}."
+            f"[{part}] file: there is no `{missing[0]}` column. It needs {' and '.join(needed)}; "
+            f'name its header with [{part}] columns = {{ {missing[0]} = "..." }}.'
         )
 
 
@@ -70,7 +72,8 @@ def _enough(part: str, rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.dropna()
     if len(rows := rows[rows["observed"] > 0]) < FEWEST:
         raise InputError(
-            f"[{part}] file: only {len(rows)} of its years overlap the stock's own history; {FEWEST} are needed."
+            f"[{part}] file: only {len(rows)} of its years overlap the stock's own history; {FEWEST} are "
+            "needed."
         )
     return rows
 
@@ -237,7 +240,8 @@ def fit_bycatch(
 def given_neighbour(settings: Neighbour) -> dict[str, float | Prior]:
     """The coefficients of a species that has no table."""
     if isinstance(settings, PreySettings):
-        part, optional = "prey", ("sd", "amplitude", "trough")
+        part = "prey"
+        optional: tuple[str, ...] = ("sd", "amplitude", "trough")
         needed: tuple[str, ...] = (
             "recruits",
             "predation",

@@ -89,7 +89,7 @@ class _Fitter:
         return sample(model, sampling, part=part, seed=self.seed, cores=self.cores, progress=self.progress)
 
     def scores(self, form: Form, cohorts: Cohorts) -> Array:
-        """Log predictive densities of the left-out cohorts, each from the stock observed and the one before."""
+        """Log predictive densities of the left-out cohorts, given the stock and the cohort before."""
         left_out = np.arange(max(len(cohorts) - len(cohorts) // 3, FEWEST), len(cohorts))
         scores: list[float] = []
         exact = replace(self, settings=self.settings.model_copy(update={"ssb_sd": 0, "immature_sd": 0}))
@@ -126,7 +126,7 @@ def fit_recruitment(
     cores: int | None = None,
     progress: Progress = silent,
 ) -> xr.DataTree:
-    """The groups `posterior`, `sample_stats`, `checks`, and `recruitment`: the data, the curve and the forms."""
+    """The groups `posterior`, `sample_stats`, `checks`, and `recruitment` with the data and the curve."""
     cohorts, forms = cohorts_of(table, settings), settings.forms
     fitter = _Fitter(settings, seed, cores, progress)
     runs = [fitter.fit(form, cohorts, sampling) for form in forms]
@@ -176,8 +176,7 @@ def _pooled(each: list[xr.Dataset], weights: Array, seed: int) -> xr.Dataset:
     )
     names = {name for own in each for name in own.data_vars}
     filled = [
-        own.assign(dict.fromkeys(sorted(names - set(own), key=str), 0 * own.recruitment_sd))
-        for own in each
+        own.assign(dict.fromkeys(sorted(names - set(own), key=str), 0 * own.recruitment_sd)) for own in each
     ]
     return xr.concat(filled, "form").isel(form=form).assign(recruitment_form=form)
 

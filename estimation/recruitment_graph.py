@@ -111,7 +111,7 @@ def innovations(
 
 
 def build(data: Tensors, *, own: Form | None) -> None:
-    """Parameters are one vector and the two stocks one matrix, since compile time grows with each operation."""
+    """Parameters are one vector and the two stocks one matrix, since each operation costs compile time."""
     import pymc as pm
 
     forms, names = _forms_and_names(own)

@@ -179,7 +179,7 @@ def fit_weight(
         remedy = "Set [weight] prey = 0, or try other ages."
         subject, gain = "The prey's effect on weight", "the gain at twice the mean prey"
         checks.append(established("Prey and weight", subject, posterior.weight_prey, gain, remedy))
-    posterior = _at_every_age(posterior, weights.age.values, growth.prey_mean)
+    posterior = _at_every_age(posterior, weights.age.values, growth.prey_mean or settings.prey_mean)
     return part_tree(posterior, priors, LABELS, run=run, checks=checks, groups={"weight": group})
 
 

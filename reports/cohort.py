@@ -64,11 +64,11 @@ def stock_history(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes
     past = history[["ssb", "fishing"]].dropna("year")
     x, y = past.ssb / bmsy, past.fishing / fmsy
     now = [middle[name].values.ravel()[:600] for name in ("b_over_bmsy", "f_over_fmsy")]
-    kobe_quarters(
-        axes[1],
-        *(1.08 * max(1.8, float(v.max()), np.quantile(n, 0.97)) for v, n in zip((x, y), now, strict=True)),
+    right, top = (
+        1.08 * max(1.8, float(v.max()), np.quantile(n, 0.97)) for v, n in zip((x, y), now, strict=True)
     )
-    axes[1].scatter(*now, s=4, color=GREY, alpha=0.4, linewidths=0)
+    kobe_quarters(axes[1], right, top)
+    axes[1].scatter(now[0], now[1], s=4, color=GREY, alpha=0.4, linewidths=0)
     trail(axes[1], x, y, label="_")
     legend(axes[1])
     return axes
@@ -163,8 +163,8 @@ def _stock_section(fit: xr.DataTree) -> Section:
     blocks: list[Block] = []
     if "history" in fit.children:
         caption = (
-            "The stock as its tables have it, and the Kobe plot against the median reference points. The dots are "
-            "draws of the last year; lower right is a large stock that is not fished too hard."
+            "The stock as its tables have it, and the Kobe plot against the median reference points. The "
+            "dots are draws of the last year; lower right is a large stock that is not fished too hard."
         )
         blocks.append(
             Figure(
@@ -181,9 +181,15 @@ def _stock_section(fit: xr.DataTree) -> Section:
 def steady_section(stages: Stages) -> Section:
     blocks: list[Block] = []
     if "policy" in stages:
-        caption = "The catch that holds the stock steady, at the median parameters and median recruitment. A catch above the curve shrinks the stock."
+        caption = (
+            "The catch that holds the stock steady, at the median parameters and median recruitment. A "
+            "catch above the curve shrinks the stock."
+        )
         if "evaluation" in stages:
-            caption += " The advised rule settles at a stable crossing; below an unstable one the stock goes on falling."
+            caption += (
+                " The advised rule settles at a stable crossing; below an unstable one the stock goes on "
+                "falling."
+            )
         if "history" in stages["fit"].children:
             caption += " The thin line is the history."
         alt = "Steady catch against spawning stock and against fishable stock."

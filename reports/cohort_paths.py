@@ -17,7 +17,7 @@ PATHS = {"catch": "Catch", "biomass": "Spawning stock"}
 
 @styled
 def optimal_paths(policy: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    """Each objective's path at the medians, and the spread over draws of the one that the others adjust to."""
+    """Each objective's path at the medians, and the spread over draws of the main one."""
     axes, central, spread = axes or panels(4), policy["central"].to_dataset(), policy["summary"].to_dataset()
     objectives, unit = central.objective.values.tolist(), policy.attrs.get("unit", "")
     main = "profit" if "profit" in objectives else objectives[0]
@@ -34,7 +34,7 @@ def optimal_paths(policy: xr.DataTree, axes: list[Axes] | None = None) -> list[A
             label=f"{main}, over the draws",
         )
         for ax in (axes[k], axes[2 + k]):
-            ax.set(ylabel=with_unit(label, unit), ylim=0)
+            ax.set(ylabel=with_unit(label, unit), ylim=(0, 1.06 * ax.dataLim.y1))
             year_axis(ax)
             legend(ax)
     return axes
@@ -58,8 +58,9 @@ def paths_table(policy: xr.DataTree) -> Table:
 def paths_section(stages: Mapping[str, xr.DataTree]) -> Section:
     policy = stages["policy"]
     caption = (
-        "The best yearly fishing if the model were known and had no noise: a yardstick, not advice. A higher σ is "
-        "a stronger dislike of lean years. Above, at the median parameters; below, each draw's own best path."
+        "The best yearly fishing if the model were known and had no noise: a yardstick, not advice. A "
+        "higher σ is a stronger dislike of lean years. Above, at the median parameters; below, each draw's "
+        "own best path."
     )
     alt = "Optimal catch and spawning stock by year, under each objective."
     blocks: list[Block] = [
@@ -71,9 +72,9 @@ def paths_section(stages: Mapping[str, xr.DataTree]) -> Section:
         summary = base_summary(evaluation).sel(variant=evaluation.attrs["advice_variant"], metric="pv_profit")
         earned = float(summary["mean"])
         blocks.append(
-            f"The present value of profit is {number(best)} on the optimal path at the median parameters, and "
-            f"{number(earned)} on average under the advised rule, with noise and uncertainty. The difference, "
-            f"{number(best - earned)}, is a rough measure of what the rule costs."
+            f"The present value of profit is {number(best)} on the optimal path at the median parameters, "
+            f"and {number(earned)} on average under the advised rule, with noise and uncertainty. The "
+            f"difference, {number(best - earned)}, is a rough measure of what the rule costs."
         )
     return Section("Optimal paths", blocks)
 

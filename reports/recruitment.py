@@ -86,9 +86,9 @@ def species_fit(fit: xr.DataTree, ax: Axes | None = None, *, part: str = "prey")
 def _recruitment(fit: xr.DataTree) -> Section:
     group = fit["recruitment"].to_dataset()
     caption = (
-        f"Recruits against the stock that spawned them, {group.attrs['lag']} years earlier. The bands are the "
-        "curve's 50% and 90% intervals, and nine in ten cohorts should lie between the dashed lines. "
-        "A drift in the deviations is a change in productivity."
+        f"Recruits against the stock that spawned them, {group.attrs['lag']} years earlier. The bands are "
+        "the curve's 50% and 90% intervals, and nine in ten cohorts should lie between the dashed lines. A "
+        "drift in the deviations is a change in productivity."
     )
     alt = "The stock-recruitment curve with the cohorts on it, and their deviations by year."
     blocks = [
@@ -97,7 +97,10 @@ def _recruitment(fit: xr.DataTree) -> Section:
     ]
     if group.sizes["form"] > 1:
         frame = pd.DataFrame({"Form": group.form, "Log score": group.score, "Weight": group.weight})
-        caption = f"The forms' forecasts of {group.attrs['left_out']} left-out cohorts, and their shares of the draws."
+        caption = (
+            f"The forms' forecasts of {group.attrs['left_out']} left-out cohorts, and their shares of the "
+            "draws."
+        )
         blocks.append(Table("recruitment-forms", frame, caption, percent=["Weight"]))
     return Section("Recruitment", blocks)
 
@@ -107,8 +110,8 @@ def sections(fit: xr.DataTree) -> list[Section]:
     found = [_recruitment(fit)] if "recruitment" in fit.children else []
     if "weight" in fit.children:
         caption = (
-            "Weights of the modelled ages, averaged, beside what the year before foretold; and each age's own "
-            "coefficient with its 90% interval."
+            "Weights of the modelled ages, averaged, beside what the year before foretold; and each age's "
+            "own coefficient with its 90% interval."
         )
         figure = Figure(
             "weight", partial(weight_fit, fit), caption, "Observed and expected weights by year.", 2

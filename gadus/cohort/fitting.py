@@ -66,9 +66,10 @@ def read(study: CohortStudy, folder: Path | None) -> Inputs:
         if settings.file is None:
             neighbours.given_neighbour(settings)
             continue
-        table = read_table(settings.file, Options(columns=dict(settings.columns)))
+        unit = (study.data and study.data.unit) or study.unit or None
+        table = read_table(settings.file, Options(columns=dict(settings.columns), unit=unit))
         tables[part] = table.frame.set_index("year")
-        remarks += table.remarks
+        remarks += [f"[{part}] {remark}" for remark in table.remarks if "growth model" not in remark]
         _ROWS[part](tables[part], tables["history"])
     stock = stock_of(study, tables)
     if "history" in tables:
@@ -133,8 +134,10 @@ def fishery_of(job: Job, fit: xr.DataTree) -> Fishery:
     if study.prey is not None:
         catch = study.prey.catch
         if catch is None:  # the season under way is taken to be like the last one seen
-            seen = tables["prey"]["catch"].loc[: stock.start.year].dropna() if "prey" in tables else []
-            catch = seen.iloc[-1] if len(seen) else 0.0
+            seen = (
+                tables["prey"]["catch"].loc[: stock.start.year].dropna().tolist() if "prey" in tables else []
+            )
+            catch = seen[-1] if seen else 0.0
         settled = {"escapement": study.prey.escapement, "early_share": study.prey.early_share, "catch": catch}
         values |= {
             f"prey_{name}": np.full(draws.sizes["draw"], float(value)) for name, value in settled.items()
@@ -150,7 +153,7 @@ def fishery_of(job: Job, fit: xr.DataTree) -> Fishery:
         cost,
         discount=study.policy.discount,
         factor_share=study.policy.factor_share or 0.0,
-        deviation_year=int(fit["recruitment"]["cohort"][-1]) + stock.lag if fitted else None,
+        deviation_year=int(fit["recruitment"].dataset.cohort[-1]) + stock.lag if fitted else None,
     )
 
 
@@ -205,7 +208,7 @@ def fit(job: Job) -> xr.DataTree:
 
 
 def _status(fishery: Fishery, history: pd.DataFrame | None) -> tuple[int, Any, Any]:
-    """The last year with a catch, with its spawning stock and F by draw. Without data that is the start year."""
+    """The last year with a catch, and its spawning stock and F by draw. Without data, the start year."""
     from gadus.policy.cohort.dynamics import Dynamics
 
     start, scale = fishery.stock.start, fishery.values["start_scale"]
@@ -225,17 +228,23 @@ def _checks(
 ) -> list[Check]:
     checks = []
     if lost.any():
-        finding = f"In {lost.sum()} of {lost.size} draws the stock dies out unfished; these are judged by the others' median Bmsy."
+        finding = (
+            f"In {lost.sum()} of {lost.size} draws the stock dies out unfished; these are judged by the "
+            "others' median Bmsy."
+        )
         checks.append(Check("Viable stock", "warn", finding, "Tighten the prior on [recruitment] alpha."))
     if (share := np.mean(points["fmsy"] > 0.99 * HIGHEST_F)) > 0.05:
-        finding = f"In {share:.0%} of draws yield still rises at F = {HIGHEST_F:g}, so Fmsy is that bound, not a peak."
+        finding = (
+            f"In {share:.0%} of draws yield still rises at F = {HIGHEST_F:g}, so Fmsy is that bound, not a "
+            "peak."
+        )
         checks.append(
             Check("Fmsy", "warn", finding, "Judge rules against [evaluation] blim_ssb, and see F0.1.")
         )
     if history is not None:
         finding = (
-            "The tables are an assessment's output, treated as data. Today's stock has the stated log error of "
-            f"{study.start.sd:g}; selectivity, maturity and natural mortality have none."
+            "The tables are an assessment's output, treated as data. Today's stock has the stated log error "
+            f"of {study.start.sd:g}; selectivity, maturity and natural mortality have none."
         )
         checks.append(
             Check("Assessment as data", "warn", finding, "Set [start] sd from the assessment's own errors.")

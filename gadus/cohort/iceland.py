@@ -60,18 +60,29 @@ METRICS = {
     "M": "its sd",
 }
 
-# Table 4: each scenario's rule in the example, its changes to [evaluation], and its metrics.
-SCENARIOS: dict[str, tuple[str, dict[str, Any], tuple[float | None, ...]]] = {
-    "base": ("floor 165", {}, (3.0, 2000, 96.7, 2007, 806, 328, 30, 509, 31, 141, 46, 526, 47)),
-    "floor 190": ("floor 190", {}, (20.0, 2000, 77.7, 2008, 664, 275, 26, 588, 40, 93, 95, 489, 94)),
-    "floor 140": ("floor 140", {}, (0.0, None, 100.0, 2005, 834, 340, 31, 494, 29, 155, 17, 534, 21)),
-    "weight 0.25": ("weight 0.25", {}, (3.0, 2000, 96.7, 2006, 805, 329, 45, 509, 31, 141, 46, 527, 47)),
-    "weight 0.75": ("weight 0.75", {}, (3.0, 2000, 96.7, 2008, 801, 328, 16, 512, 31, 140, 46, 521, 45)),
-    "fishable biomass": ("fishable 22%", {}, (3.0, 2001, 96.7, 2007, 763, 332, 28, 540, 30, 139, 45, 535, 48)),
-    "no crowding": ("floor 165", {"crowding": False}, (5.0, 2002, 94.3, 2007, 797, 333, 26, 517, 25, 139, 56, 523, 56)),
-    "recruitment +10%": ("floor 165", {"productivity": 1.1}, (2.0, 2001, 97.3, 2006, 863, 348, 30, 469, 28, 152, 40, 541, 41)),
-    "recruitment -10%": ("floor 165", {"productivity": 0.9}, (4.7, 2000, 95.3, 2008, 742, 305, 29, 552, 34, 128, 52, 508, 53)),
-}  # fmt: skip
+TABLE_4 = {
+    "base": (3.0, 2000, 96.7, 2007, 806, 328, 30, 509, 31, 141, 46, 526, 47),
+    "floor 190": (20.0, 2000, 77.7, 2008, 664, 275, 26, 588, 40, 93, 95, 489, 94),
+    "floor 140": (0.0, None, 100.0, 2005, 834, 340, 31, 494, 29, 155, 17, 534, 21),
+    "weight 0.25": (3.0, 2000, 96.7, 2006, 805, 329, 45, 509, 31, 141, 46, 527, 47),
+    "weight 0.75": (3.0, 2000, 96.7, 2008, 801, 328, 16, 512, 31, 140, 46, 521, 45),
+    "fishable biomass": (3.0, 2001, 96.7, 2007, 763, 332, 28, 540, 30, 139, 45, 535, 48),
+    "no crowding": (5.0, 2002, 94.3, 2007, 797, 333, 26, 517, 25, 139, 56, 523, 56),
+    "recruitment +10%": (2.0, 2001, 97.3, 2006, 863, 348, 30, 469, 28, 152, 40, 541, 41),
+    "recruitment -10%": (4.7, 2000, 95.3, 2008, 742, 305, 29, 552, 34, 128, 52, 508, 53),
+}
+SCENARIOS: dict[str, tuple[str, dict[str, Any]]] = {
+    "base": ("floor 165", {}),
+    "floor 190": ("floor 190", {}),
+    "floor 140": ("floor 140", {}),
+    "weight 0.25": ("weight 0.25", {}),
+    "weight 0.75": ("weight 0.75", {}),
+    "fishable biomass": ("fishable 22%", {}),
+    "no crowding": ("floor 165", {"crowding": False}),
+    "recruitment +10%": ("floor 165", {"productivity": 1.1}),
+    "recruitment -10%": ("floor 165", {"productivity": 0.9}),
+}
+"""Each row of Table 4 as a rule of the example, and changes to its `[evaluation]`."""
 
 TRIGGER = 220
 """The spawning stock below which today's rule cuts the harvest rate."""

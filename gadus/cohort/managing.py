@@ -21,7 +21,7 @@ CURVE_DRAWS = 400
 
 
 def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
-    """Optimal paths over (objective, draw, year). `central` has them at the medians, and `steady` the curves."""
+    """Optimal paths over (objective, draw, year). `central` has them at the medians."""
     fishery, policy = fishery_of(job, fit), job.study.policy
     cube, central = (
         optimal_paths(

@@ -129,7 +129,7 @@ def table_3(cube: xr.Dataset, best: float) -> Iterator[Row]:
 
 def table_4(cubes: Mapping[str, xr.Dataset]) -> Iterator[Row]:
     notes = {"A": "The paper ran 300 simulations.", "L": INFERRED, "M": INFERRED}
-    for scenario, (_, _, published) in iceland.SCENARIOS.items():
+    for scenario, published in iceland.TABLE_4.items():
         for (column, ours), theirs in zip(metrics(cubes[scenario]).items(), published, strict=True):
             quantity = f"Table 4, {scenario}: {column}, {iceland.METRICS[column]}"
             yield Row(quantity, np.nan if theirs is None else theirs, ours, notes.get(column, ""))
@@ -175,7 +175,10 @@ def against_point_estimates(trial: Trial) -> Table:
             )
     risks = ["Ever below 100 kt", f"Ever below {iceland.TRIGGER} kt"]
     levels = [f"{name}, {level}" for name in ("Spawning stock", "Catch") for level in ("5%", "median", "95%")]
-    caption = "The paper's rules from 2018 on, with long-run stock and catch in kt. Point estimates keep the future's noise."
+    caption = (
+        "The paper's rules from 2018 on, with long-run stock and catch in kt. Point estimates keep the "
+        "future's noise."
+    )
     return Table(
         "today", pd.DataFrame(rows, columns=["Rule", "Judged on", *risks, *levels]), caption, percent=risks
     )
@@ -186,7 +189,7 @@ def reproduce(*, data: Path | None, seed: int, progress: Progress = silent) -> C
     result = run(job, until="evaluation")
     stages = {"fit": result.fit, "policy": result.policy, "evaluation": result.evaluation}
     trial, cubes = Trial(job.study, fishery_of(job, stages["fit"])), {}
-    for done, (scenario, (rule, conditions, _)) in enumerate(iceland.SCENARIOS.items(), start=1):
+    for done, (scenario, (rule, conditions)) in enumerate(iceland.SCENARIOS.items(), start=1):
         cubes[scenario] = trial.cube(rule, **conditions)
         progress("Simulating the paper's scenarios", done / len(iceland.SCENARIOS))
     central = stages["policy"]["central"].to_dataset()

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gadus.cohort.study import ByAge, CohortStudy
-from gadus.cohort.tables import by_age, immature_weight, reference_f
+from gadus.cohort.tables import by_age, immature_weight, reference_f, selectivity_of
 from gadus.estimation.neighbours import january_prey
 from gadus.estimation.recruitment_settings import RecruitmentSettings
 from gadus.estimation.weight import growth_of
@@ -55,10 +55,7 @@ def _averages(study: CohortStudy, tables: Tables) -> dict[str, Any]:
         years = growth_of(at_age["weight"], food_of(study, tables), study.weight).now.year
         means = means.assign(at_age[["weight", "stock_weight"]].sel(year=years).mean("year"))
     found = {key: means[key].values for key in (*SCHEDULE, "natural_mortality")}
-    found["selectivity"] = means["fishing"].values
-    if not found["selectivity"].any():  # the fishery has been closed
-        found["selectivity"] = at_age["fishing"].mean("year").values
-    return found
+    return found | {"selectivity": selectivity_of(at_age, study.stock)}
 
 
 def stock_of(study: CohortStudy, tables: Tables) -> Stock:
@@ -75,7 +72,7 @@ def stock_of(study: CohortStudy, tables: Tables) -> Stock:
                 f"[data]: {key} at age {ages[gaps][0]} is missing in the years that are averaged. "
                 f"Raise [stock] average_years, or give [stock] {key}."
             )
-    full = reference_f(found["selectivity"], ages, settings.f_ages)
+    full = reference_f(found["selectivity"], found["selectivity"], ages, settings.f_ages)
     if not (
         full > 0
         and (found["selectivity"] * found["weight"]).any()
@@ -163,7 +160,8 @@ def _start(study: CohortStudy, tables: Tables, usual: Schedule, lag: int, plus_g
         past[key] = np.append(past[key][: depth - len(stated)], stated)
     start = Start(
         **given,
-        **past,
+        ssb=past["ssb"],
+        immature=past["immature"],
         schedule=_start_schedule(settings, tables, usual, ages),
         recruits=tuple(settings.recruits),
         recruits_sd=settings.recruits_sd,
@@ -182,7 +180,8 @@ def _check_parents(start: Start, lag: int, *, eaten: bool) -> None:
         for key, back in (("ssb", lag), *[("immature", immature_lag(lag))] * eaten):
             if ahead < back and np.isnan(getattr(start, key)[ahead - back]):
                 raise InputError(
-                    f"too little spawning history: the recruits of {start.year + ahead}, counted at age {lag}, "
-                    f"depend on `{key}` in {start.year + ahead - back}. Give [start] {key} for each year from then "
-                    f"to {start.year - 1}, or estimates of the coming recruits in [start] recruits."
+                    f"too little spawning history: the recruits of {start.year + ahead}, counted at age "
+                    f"{lag}, depend on `{key}` in {start.year + ahead - back}. Give [start] {key} for each "
+                    f"year from then to {start.year - 1}, or estimates of the coming recruits in [start] "
+                    "recruits."
                 )

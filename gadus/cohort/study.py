@@ -157,7 +157,7 @@ class CohortStudy(Study):
                 raise InputError("[weight] prey needs a [prey] table.")
             if self.data and self.prey.file is None and self.weight.prey_mean is None:
                 raise InputError("[weight] prey needs prey_mean, or a [prey] file from which to take it.")
-        for part, table in self.neighbours.items():
-            if table.file is not None and self.data is None:
+        for part, species in self.neighbours.items():
+            if species.file is not None and self.data is None:
                 raise InputError(f"[{part}] file is fitted against the stock's history, so it needs [data].")
         return self

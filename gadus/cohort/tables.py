@@ -12,6 +12,7 @@ from gadus.data.ages import read_ages
 from gadus.models.cohort import baranov
 from gadus.models.errors import InputError
 
+MOST_CAUGHT = 0.9
 BIOLOGY = ("natural_mortality", "weight", "stock_weight", "maturity")
 
 
@@ -66,7 +67,9 @@ def read_tables(data: AgeData, stock: StockSettings) -> tuple[xr.Dataset, list[s
         remarks.append("There is no table of stock weights, so the catch weights stand in for them.")
     M = tables["natural_mortality"]
     if "fishing" not in tables:
-        tables["fishing"] = _fishing_for(tables["catch"] / tables["numbers"].where(tables["numbers"] > 0), M)
+        tables["fishing"] = _fishing_for(
+            tables["catch"] / tables["numbers"].where(tables["numbers"] > 0), M, remarks
+        )
     if "catch" not in tables:
         tables["catch"] = tables["numbers"] * baranov(tables["fishing"], M, np.exp(-tables["fishing"] - M))
     plus = bool(read["numbers"].attrs["plus_group"]) if stock.plus_group is None else stock.plus_group
@@ -105,14 +108,20 @@ def _check_range(key: str, table: xr.DataArray, name: str) -> None:
     if wrong.any():
         cell = table[np.unravel_index(wrong.values.argmax(), wrong.shape)]
         raise InputError(
-            f"{name}: {key} is {float(cell):g} in {int(cell.year)} at age {int(cell.age)}; it must be {bounds}."
+            f"{name}: {key} is {float(cell):g} in {int(cell.year)} at age {int(cell.age)}; it must be "
+            f"{bounds}."
         )
 
 
-def _fishing_for(caught: xr.DataArray, M: xr.DataArray) -> xr.DataArray:
+def _fishing_for(caught: xr.DataArray, M: xr.DataArray, remarks: list[str]) -> xr.DataArray:
     """The F that catches this share, by bisection."""
-    if (caught >= 1).any():
-        raise InputError("[data] catch exceeds numbers at some age. Both must be counts, in the same unit.")
+    if (over := int((caught > MOST_CAUGHT).sum())) > 0.1 * caught.count():
+        raise InputError("[data] catch exceeds numbers at many ages. Both must be counts, in the same unit.")
+    if over:  # an assessment need not fit every catch, least of all that of the oldest fish
+        remarks.append(
+            f"In {over} cells the catch is over {MOST_CAUGHT:.0%} of the numbers; F is capped there."
+        )
+        caught = caught.clip(max=MOST_CAUGHT)
     F, width = 0 * caught * M, 16.0
     for _ in range(45):
         width /= 2
@@ -130,10 +139,10 @@ def _total(numbers: xr.DataArray, weight: xr.DataArray, share: Any = 1.0) -> Any
     )
 
 
-def reference_f(fishing: Any, ages: Any, f_ages: tuple[int, int] | None) -> Any:
+def reference_f(fishing: Any, selectivity: Any, ages: Any, f_ages: tuple[int, int] | None) -> Any:
     """The one F that stands for F at age, which is along the last axis."""
     if f_ages is None:
-        return np.max(fishing, axis=-1)
+        return fishing[..., np.nan_to_num(selectivity).argmax()]
     if not ages[0] <= f_ages[0] <= f_ages[1] <= ages[-1]:
         raise InputError(f"[stock] f_ages must be a first and a last age from {ages[0]} to {ages[-1]}.")
     return np.mean(fishing[..., (ages >= f_ages[0]) & (ages <= f_ages[1])], axis=-1)
@@ -146,6 +155,14 @@ def immature_weight(weights: Any, stock: StockSettings, ages: Any) -> Any:
     return weights["weight" if stock.immature_weight == "catch" else "stock_weight"]
 
 
+def selectivity_of(tables: xr.Dataset, stock: StockSettings) -> Any:
+    """The study's own, or mean F over the last years; over all years if the fishery has been closed."""
+    if stock.selectivity is not None:
+        return by_age("stock", "selectivity", stock.selectivity, tables.age.values)
+    recent = tables["fishing"].isel(year=slice(-1 - stock.average_years, -1)).mean("year").values
+    return recent if recent.any() else tables["fishing"].mean("year").values
+
+
 def history_of(tables: xr.Dataset, stock: StockSettings) -> pd.DataFrame:
     """`ssb`, `immature`, `fishable` and `recruits` on 1 January, with `catch` and `fishing`, by year."""
     N, ages = tables["numbers"], tables.age.values
@@ -155,6 +172,6 @@ def history_of(tables: xr.Dataset, stock: StockSettings) -> pd.DataFrame:
         "fishable": _total(N, tables["weight"], tables.age >= (stock.fishable_age or 0)),
         "recruits": N.values[:, 0],
         "catch": _total(tables["catch"], tables["weight"]),
-        "fishing": reference_f(tables["fishing"].values, ages, stock.f_ages),
+        "fishing": reference_f(tables["fishing"].values, selectivity_of(tables, stock), ages, stock.f_ages),
     }
     return pd.DataFrame(columns, pd.Index(tables.year.values, name="year"))

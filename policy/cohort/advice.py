@@ -34,7 +34,7 @@ def sliding_f(ssb: Value, catch_at: rule_forms.CatchAt, *, f: Value, trigger: Va
 
 
 def own_forms(world: CohortWorld) -> dict[str, Formula]:
-    """`ices` is the rule for assessed stocks: the median catch at Fmsy, which slides below 1.4 Blim or Bmsy/2."""
+    """`ices` is the median catch at Fmsy, with F sliding below the larger of 1.4 Blim and Bmsy/2."""
     middle = {name: float(np.median(value)) for name, value in world.reference.items()}
     trigger = max(0.5 * middle["bmsy"], 1.4 * middle["blim"])
     sd = world.settings.assessment_sd
@@ -45,7 +45,7 @@ def own_forms(world: CohortWorld) -> dict[str, Formula]:
 
 
 def _halves(fishery: Fishery, count: int | None) -> tuple[Fishery, Fishery]:
-    """Draws to tune on, and draws to judge on. Where more are wanted than there are, they meet fresh noise."""
+    """Draws to tune on, and draws to judge on. If more are wanted than there are, they are repeated."""
     tuning, judged = fishery.take(slice(1, None, 2)), fishery.take(slice(0, None, 2))
     if count is not None and count > len(judged.draws):
         judged = replace(judged.take(np.arange(count) % len(judged.draws)), draws=np.arange(count))
@@ -75,12 +75,13 @@ def advise(
     bmsy, fmsy = (float(np.median(practice.reference[name])) for name in ("bmsy", "fmsy"))
     lowest = float(np.median(practice.reference["blim"]))
     bounds = {"f": (0.0, min(1.5 * fmsy, settings.max_f)), "trigger": (lowest, max(1.5 * bmsy, 2 * lowest))}
-    wanted = [
+    wanted: list[tuple[Variants, dict]] = [
         (Variants("closed", rule_forms.closed), {}),
         *((Variants(name, form), {}) for name, form in forms.items()),
     ]
     wanted += [(Variants("tuned", sliding_f), bounds), *((rule.variants(forms), rule.tune) for rule in rules)]
-    variants, tuned = [], {}
+    variants: list[Variants] = []
+    tuned: dict[str, dict[str, float]] = {}
     for done, (rule, box) in enumerate(wanted):
         progress("Tuning rules", done / len(wanted))
         variants.append(tune(practice, rule, box, risk) if box else rule)
@@ -101,5 +102,6 @@ def advise(
     tree["steady"] = crossings(fishery.central(), [advised, *others[:11]], settings.max_f)
     cube = simulate(world, [advised]).isel(rule=0, drop=True)
     paths = cube[[name for name, variable in cube.data_vars.items() if variable.ndim == 2]]
-    tree["samples"] = paths.isel(draw=slice(SAMPLE_PATHS)).compute().drop_vars("draw").rename(draw="path")
+    apart = slice(None, None, -(-len(judged.draws) // SAMPLE_PATHS))  # neighbours in a chain are alike
+    tree["samples"] = paths.isel(draw=apart).compute().drop_vars("draw").rename(draw="path")
     return tree

@@ -121,7 +121,7 @@ class Dynamics:
         return state
 
     def step(self, state: State, t: int, *, tac: Array | None = None, F: Any) -> dict[str, Array]:
-        """Take `tac` with a fishing mortality of at most the number F; or, with no TAC, fish at the array F."""
+        """Take `tac` with a mortality of at most the number F; or, with no TAC, fish at the array F."""
         stock, totals = self.fishery.stock, state.totals
         record = {
             "biomass": totals[SPAWNING],

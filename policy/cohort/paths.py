@@ -76,7 +76,7 @@ class Projection:
 
 
 def maximise(value: Callable[[Array], Array], x: Array, ceiling: float) -> tuple[Array, Array]:
-    """The best x in [0, ceiling] over (variable, draw), and the gain that a further step promises in each draw.
+    """The best x in [0, ceiling] over (variable, draw), and the gain that a further step promises.
 
     `value` takes (variable, variant, draw) and gives (variant, draw).
     """

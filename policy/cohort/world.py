@@ -105,6 +105,10 @@ class Run:
 class CohortWorld:
     """See `policy.loop.World`. The fishery's values include its reference points."""
 
+    reference: Mapping[str, Any]
+    history: Mapping[str, Any]
+    labels: Mapping[str, tuple[str, str]] = LABELS
+
     def __init__(
         self,
         fishery: Fishery,
@@ -127,7 +131,6 @@ class CohortWorld:
             "blim": settings.blim_ssb or settings.blim * values["bmsy"],
             "collapse": settings.collapse_ssb or settings.collapse * values["bmsy"],
         }
-        self.labels = LABELS
         span, shape = self._interim + settings.years, (settings.years, len(self.draws))
         calendar = start.year + np.arange(span + 1)
         shifted = calendar >= (settings.productivity_year or self.years[0])
