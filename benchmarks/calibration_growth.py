@@ -21,7 +21,7 @@ YEARS = np.arange(1990, 2020)
 CATCH = np.interp(YEARS, [1990, 2002, 2008, 2012, 2019], [10, 100, 90, 35, 45])
 OBSERVED = (YEARS >= 1993) & (YEARS != 2005)
 GROWTH = GrowthSettings(timing=0.5)
-FIT = FitSettings(chains=2, draws=300, tune=200, target_accept=0.93, attempts=1)
+FIT = FitSettings(chains=2, draws=250, tune=150, target_accept=0.92, attempts=1)
 
 
 def simulate(priors: Priors, rng: np.random.Generator) -> tuple[pd.DataFrame, dict[str, float]]:

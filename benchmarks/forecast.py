@@ -18,6 +18,8 @@ from gadus.estimation.settings import FitSettings, GrowthSettings
 from gadus.models.errors import InputError
 
 LEFT_OUT = 5
+BRIEF = FitSettings(chains=2, draws=250, tune=150, target_accept=0.9, attempts=1)
+"""Enough for one stock's quantiles, given that hundreds are averaged."""
 
 
 def forecast(table: pd.DataFrame, growth: GrowthSettings, fit: FitSettings) -> pd.DataFrame:
@@ -55,6 +57,8 @@ def summary(rows: pd.DataFrame) -> pd.DataFrame:
     table = scored.groupby(rows["ahead"].to_numpy()).mean()
     table.loc["all"] = scored.mean()
     table["ratio"] = table["error"] / table["error of no change"]
+    closer = scored["error"] < scored["error of no change"]
+    table["closer"] = [*closer.groupby(rows["ahead"].to_numpy()).mean(), closer.mean()]
     return table.rename_axis("years ahead")
 
 
@@ -63,12 +67,15 @@ def main() -> None:
     arguments.add_argument("--half", choices=["choose", "report"], default="report")
     arguments.add_argument("--every", type=int, default=1, help="take every nth stock of that half")
     arguments.add_argument("--csv", help="also write each forecast to this file")
+    arguments.add_argument(
+        "--full", action="store_true", help="sample as a default fit does, to count convergence"
+    )
     given = arguments.parse_args()
     stocks = list(ram(given.data).items())[given.half == "report" :: 2 * given.every]
     results = {}
     for name, table in stocks:
         try:
-            results[name] = forecast(table, GrowthSettings(), FitSettings())
+            results[name] = forecast(table, GrowthSettings(), FitSettings() if given.full else BRIEF)
         except InputError as error:
             print(f"{name} was refused: {error}", flush=True)
     rows = pd.concat(results, names=["stock", None])
@@ -76,9 +83,13 @@ def main() -> None:
         rows.to_csv(given.csv)
     print(summary(rows).round(3).to_string())
     fits = rows.groupby("stock").first()
-    print(f"{fits['converged'].sum()} of {len(stocks)} converged, in {time.process_time():.0f} CPU seconds")
-    print("attempts:", fits["attempts"].value_counts().to_dict())
-    print(fits.loc[fits["converged"] == 0, ["rhat", "ess", "divergences"]].round(3).to_string())
+    print(f"{len(fits)} stocks, all counted; {(fits['rhat'] > 1.05).sum()} had an R-hat above 1.05")
+    if given.full:
+        print(
+            f"{fits['converged'].sum()} converged; by attempts: {fits['attempts'].value_counts().to_dict()}"
+        )
+        print(fits.loc[fits["converged"] == 0, ["rhat", "ess", "divergences"]].round(3).to_string())
+    print(f"{time.process_time():.0f} CPU seconds")
 
 
 if __name__ == "__main__":

@@ -124,6 +124,11 @@ class Convergence:
     def converged(self) -> bool:
         return self.rhat <= MAX_RHAT and self.ess >= MIN_ESS and self.divergent <= MANY_DIVERGENCES
 
+    @property
+    def hopeless(self) -> bool:
+        """Whether a run a few times longer, with smaller steps, would still fall short."""
+        return self.ess < MIN_ESS / 5 or self.divergent > 3 * MANY_DIVERGENCES
+
     def checks(self, part: str) -> list[Check]:
         longer = (
             "Raise [fit] draws and tune; if that fails, tighten vague priors or fix a weakly known parameter."

@@ -78,7 +78,8 @@ def fit_growth(
     if len(fits) > 1:
         groups["comparison"] = diagnostics.comparison(names, scores, weights, converged)
     checks = [check for one in fits for check in read_checks(one.run)]
-    groups["checks"] = checks_dataset(checks + growth_checks(groups, fits[weights.argmax()].draws, fit.peels))
+    checks += growth_checks(groups, fits[weights.argmax()].draws, peels=fit.peels, converged=all(converged))
+    groups["checks"] = checks_dataset(checks)
     attrs = {"converged": min(converged), "growth_forms": json.dumps(names)} | _assumptions(each)
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
 

@@ -19,7 +19,7 @@ UNINFORMED = 0.75
 """A posterior that keeps this much of its prior's squared CV has learnt little."""
 
 
-def growth_checks(groups: Groups, best: Draws, peels: int) -> list[Check]:
+def growth_checks(groups: Groups, best: Draws, *, peels: int, converged: bool) -> list[Check]:
     """`best` is the form with the most weight; `peels` is how many were asked for."""
     history = best.problem.history
     checks = [*_data(history), *_dynamics(best), _prior_predictive(groups["prior_predictive"])]
@@ -27,6 +27,8 @@ def growth_checks(groups: Groups, best: Draws, peels: int) -> list[Check]:
         checks += [*_contrast(history, groups["posterior"]), *_influence(groups["influence"], best)]
         checks += [*_residuals(groups), _process(history, groups["posterior"])]
         checks += _peels(groups, peels)
+    if history.series and not converged:
+        checks += _unobserved(history)
     if "comparison" in groups:
         checks.append(_comparison(groups["comparison"]))
     return checks
@@ -93,6 +95,20 @@ def _data(history: History) -> Iterator[Check]:
                 f"The covariate {name} is missing in {_listed(y.index[y.isna()])}, and has no effect there."
             )
             yield Check("Missing covariate", "warn", finding, "Fill in the series, or start the fit later.")
+
+
+def _unobserved(history: History) -> Iterator[Check]:
+    """The usual reason why a fit does not converge."""
+    first, last = history.observations["year"].min(), history.observations["year"].max()
+    if first - history.first > 3:
+        finding = f"Nothing was observed before {first}, and years with catches alone are hard to sample."
+        remedy = f"Leave out the years before {first}, or tighten the priors on r and initial_depletion."
+        yield Check("Unobserved years", "warn", finding, remedy)
+    if history.last - last > 3:
+        finding = f"Nothing was observed after {last}, and years with catches alone are hard to sample."
+        yield Check(
+            "Unobserved years", "warn", finding, "Give a prior on recent depletion in [growth] depletion."
+        )
 
 
 def _dynamics(draws: Draws) -> Iterator[Check]:

@@ -217,7 +217,7 @@ def _initial_depletion(history: History, jabba: bool) -> Prior:
         return Prior.lognormal(0.6, 0.9)
     largest = history.catch.max()
     developed = min(1.0, 2 * history.catch.iloc[:3].mean() / largest) if largest else 1.0
-    return Prior.lognormal(round(0.95 - 0.35 * developed, 3), round(0.15 + 0.35 * developed, 3))
+    return Prior.lognormal(round(0.95 - 0.4 * developed, 3), round(0.15 + 0.25 * developed, 3))
 
 
 def _depletion(history: History, growth: GrowthSettings) -> dict[int, Any]:

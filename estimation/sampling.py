@@ -118,6 +118,8 @@ def sample(
         attempts.append((run, verdict))
         if size <= MIN_ESS or (verdict.converged and (number or verdict.divergent <= FEW_DIVERGENCES)):
             break
+        if number == 1 and sampling.attempts == 3 and verdict.hopeless:
+            break
     run, verdict = max(reversed(attempts), key=lambda attempt: attempt[1].converged)
     return _tree(model, bound.program.recorded, run, verdict, part, len(attempts))
 
