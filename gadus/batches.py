@@ -36,7 +36,8 @@ from gadus.study import load_study
 from gadus.terminal import progress_bars
 
 BRISK: dict[str, dict[str, Any]] = {
-    "policy": {"draws": 2000},
+    "fit": {"peels": 0},
+    "policy": {"draws": 1000},
     "bayes": {"information": False},
     "evaluation": {"paths": False},
 }

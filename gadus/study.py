@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from gadus.data import bundled
 from gadus.kind import Study, kind_of
 from gadus.models.errors import InputError, unknown
+from gadus.policy.conditions import Scenario
 
 MAX_BYTES = 5_000_000
 
@@ -128,7 +129,9 @@ def plain(value: Any, other: Callable[[Any], Any]) -> Any:
     """A study as TOML can hold it, defaults included. `other` is given each file, DataFrame and function."""
     if isinstance(value, BaseModel):
         aliases = {name: field.alias or name for name, field in type(value).model_fields.items()}
-        return plain({aliases.get(name, name): item for name, item in value}, other)
+        # A scenario changes only the keys that it names, so its defaults must not be written out.
+        keys = value.model_fields_set if isinstance(value, Scenario) else dict(value)
+        return plain({aliases.get(name, name): item for name, item in value if name in keys}, other)
     if isinstance(value, Mapping):
         return {str(key): plain(item, other) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
 from gadus.reports.numbers import amount, percent
-from gadus.reports.rules import base_summary
+from gadus.reports.rules import base_summary, stock_label
 from gadus.reports.style import GREEN, RED, with_unit
 
 
@@ -36,7 +36,9 @@ def explorer_data(evaluation: xr.DataTree) -> dict[str, Any]:
     for level in tradeoff["level"].values:
         at = tradeoff.sel(level=level)
         figures = _outlook(at.prob3, at.long_run_catch, at.p_green, unit)
-        figures.append(("stock", "Stock after one year", amount(float(at.next_biomass), unit)))
+        figures.append(
+            ("stock", f"{stock_label(evaluation)} after one year", amount(float(at.next_biomass), unit))
+        )
         tacs.append(_choice(amount(level, unit), at.stock, figures))
     names = fans["variant"].values.tolist()
     for name in names:
@@ -52,7 +54,7 @@ def explorer_data(evaluation: xr.DataTree) -> dict[str, Any]:
     advised = evaluation.attrs["advice_variant"]
     return {
         "years": fans["year"].values.tolist(),
-        "axis": with_unit("Stock: median and 90%", unit),
+        "axis": with_unit(stock_label(evaluation), unit) + ": median and 90%",
         "ticks": [(tick, f"{tick:,.10g}") for tick in ticks],
         "levels": [("Bmsy", fans.attrs["bmsy"], GREEN), ("Blim", fans.attrs["blim"], RED)],
         "tac": {

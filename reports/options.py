@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from gadus.reports.blocks import Explorer, Section, Table
+from gadus.reports.rules import stock_label
 from gadus.reports.style import with_unit
 
 
@@ -16,7 +17,7 @@ def options_table(evaluation: xr.DataTree) -> Table:
         "option_tac": with_unit(f"TAC {year}", unit),
         "tac_change": "Against last catch",
         "f_over_fmsy": f"F/Fmsy {year}",
-        "next_biomass": with_unit(f"Stock {year + 1}", unit),
+        "next_biomass": with_unit(f"{stock_label(evaluation)} {year + 1}", unit),
         "next_b_over_bmsy": f"B/Bmsy {year + 1}",
         "next_p_below": f"P(B < Blim) {year + 1}",
         "prob3": "Prob3",

@@ -39,6 +39,11 @@ def base_summary(evaluation: xr.DataTree) -> xr.Dataset:
     return summary.isel(scenario=0, drop=True) if "scenario" in summary.prob3.dims else summary
 
 
+def stock_label(evaluation: xr.DataTree) -> str:
+    """The stock that Blim refers to, which in an age-structured model is the spawning stock."""
+    return evaluation["fans"]["biomass"].attrs["long_name"].removesuffix(" at the start of the year")
+
+
 def _looks(evaluation: xr.DataTree) -> dict[str, tuple[str, str]]:
     """A colour and a marker for each rule, the same in every figure. The advised rule is blue."""
     names = sorted(
@@ -60,7 +65,7 @@ def _reference_lines(evaluation: xr.DataTree, ax: Axes) -> None:
 def advised_fans(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
     axes, fans = axes or panels(2), evaluation["fans"].to_dataset()
     advised = fans.sel(variant=evaluation.attrs["advice_variant"])
-    for ax, name, label in zip(axes, ("biomass", "catch"), ("Stock", "Catch"), strict=True):
+    for ax, name, label in zip(axes, ("biomass", "catch"), (stock_label(evaluation), "Catch"), strict=True):
         fan(ax, fans.year, advised[name], label=short(evaluation.attrs["advice_rule"]))
         ax.set_ylabel(with_unit(label, evaluation.attrs["unit"]))
         year_axis(ax)

@@ -85,9 +85,8 @@ def test_swordfish_with_seven_indices(shared, tmp_path, command, brief):
 
 
 def test_the_same_seed_gives_the_same_numbers_on_any_cores(cod_study, command, tmp_path):
-    assert (
-        command("evaluate", cod_study(), "--out", tmp_path / "a", "--seed", 7, "--workers", 1).returncode == 0
-    )
+    study = cod_study(evaluation={"overshoot": 1.2}, scenarios=[{"name": "late", "lag": 1}])
+    assert command("evaluate", study, "--out", tmp_path / "a", "--seed", 7, "--workers", 1).returncode == 0
     first = gadus.load(tmp_path / "a")
     again = gadus.evaluate(tmp_path / "a" / "study.toml", progress=False)
     assert again.summary == first.summary
