@@ -8,8 +8,8 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from gadus.estimation.economics_settings import CostSettings, DemandSettings, RecursiveSettings
 from gadus.estimation.recruitment_settings import RecruitmentSettings
 from gadus.estimation.settings import FitSettings, GrowthSettings
-from gadus.kind import Stage, Study
-from gadus.models.errors import InputError, unknown
+from gadus.kind import Stage, Study, check_names
+from gadus.models.errors import InputError
 from gadus.models.parameters import Parameter, Prior
 from gadus.models.settings import Settings
 from gadus.policy.rules import Rule
@@ -64,12 +64,5 @@ class BiomassStudy(Study):
     def _coherent(self) -> Self:
         if self.data is not None and self.start is not None:
             raise InputError("[start] is for a study without [data]; with data, the fit gives today's stock.")
-        rules = [*STANDARD_RULES, *(rule.name for rule in self.rules)]
-        for table, names in (("rules", rules), ("scenarios", ["base", *(s.name for s in self.scenarios)])):
-            if repeated := [name for i, name in enumerate(names) if name in names[:i]]:
-                raise InputError(f"[[{table}]]: the name '{repeated[0]}' is taken. Choose another.")
-        if self.evaluation.advice not in rules:
-            raise unknown("rule in [evaluation] advice", self.evaluation.advice, rules)
-        if any(rule.name == self.evaluation.advice and rule.swept for rule in self.rules):
-            raise InputError("[evaluation] advice must name a rule that has no lists of values.")
+        check_names(self, STANDARD_RULES)
         return self

@@ -11,8 +11,8 @@ from gadus.data.options import Options
 from gadus.data.read import Table, read_table
 from gadus.estimation.pair_settings import PairCost, PairDemand, PairGrowth
 from gadus.estimation.sampling import Sampling
-from gadus.kind import Stage, Study
-from gadus.models.errors import InputError, unknown
+from gadus.kind import Stage, Study, check_names
+from gadus.models.errors import InputError
 from gadus.models.pair import ROLES, Objective, Pair, Stock
 from gadus.models.parameters import Parameter
 from gadus.models.settings import Settings, Text
@@ -86,14 +86,7 @@ class PairStudy(Study):
     @model_validator(mode="after")
     def _coherent(self) -> Self:
         taken = [*STANDARD_STRATEGIES, "guarded", *optimal_names(len(self.policy.discount))]
-        rules = [*taken, *(rule.name for rule in self.rules)]
-        for table, names in (("rules", rules), ("scenarios", ["base", *(s.name for s in self.scenarios)])):
-            if repeated := [name for i, name in enumerate(names) if name in names[:i]]:
-                raise InputError(f"[[{table}]]: the name '{repeated[0]}' is taken. Choose another.")
-        if self.evaluation.advice not in (None, *rules):
-            raise unknown("rule in [evaluation] advice", str(self.evaluation.advice), rules)
-        if any(rule.name == self.evaluation.advice and rule.swept for rule in self.rules):
-            raise InputError("[evaluation] advice must name a rule that has no lists of values.")
+        check_names(self, taken)
         unpriced = [role for role, stock in self.stocks.items() if stock.demand is None]
         if unpriced and self.objective != "yield":
             raise InputError(
