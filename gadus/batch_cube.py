@@ -13,7 +13,7 @@ from gadus.storage import FORMAT
 
 LEVELS = ["median", "low", "high"]
 _UNITS = {
-    **dict.fromkeys(("tac", "last_catch", "msy", "bmsy", "K"), "each stock's unit"),
+    **dict.fromkeys(("tac", "capped_tac", "last_catch", "msy", "bmsy", "K"), "each stock's unit"),
     **dict.fromkeys(("status_year", "advice_year", "risk_from"), "year"),
     "r": "1/year",
 }
@@ -41,6 +41,10 @@ def batch_cube(outcomes: Mapping[str, Outcome], job: Job) -> xr.Dataset:
         "p_green": (column("status", "p_green"), "Probability of B ≥ Bmsy and F ≤ Fmsy"),
         "advice_year": (column("advice", "year"), "Year of the advice"),
         "tac": (column("advice", "tac"), "Advised TAC"),
+        "capped_tac": (
+            column("advice", "capped_tac"),
+            "TAC of the Bayes rule held to the risk limit, if that binds",
+        ),
         "last_catch": (column("advice", "last_catch"), "Last catch"),
         "risk": (column("advice", "risk"), "Prob3 of the advised rule"),
         "risk_from": (column("advice", "risk_from"), "First year in which risk is judged"),

@@ -45,6 +45,9 @@ form = "logistic"
 [policy]
 discount = 0.05
 
+# [bayes]
+# cap_risk = true   # hold the advised rule to the risk limit
+
 [evaluation]
 years = 30
 risk_limit = 0.05   # on the yearly chance of a stock below Blim

@@ -21,10 +21,21 @@ def interval(draws: Any) -> dict[str, float | None]:
     return dict(zip(("median", "low", "high"), levels, strict=True))
 
 
+def _parameters(fit: xr.DataTree) -> dict[str, Any]:
+    """Every scalar, and each element of a vector that has a prior of its own, as `name[label]`."""
+    found, priors = {}, json.loads(fit.attrs.get("priors", "{}"))
+    for name, draws in fit["posterior"].data_vars.items() if "posterior" in fit.children else ():
+        if draws.dims == ("chain", "draw") and draws.dtype.kind == "f":
+            found[str(name)] = interval(draws)
+        elif draws.ndim == 3:
+            labels = (f"{name}[{label}]" for label in draws[draws.dims[-1]].values)
+            found |= {key: interval(draws[..., i]) for i, key in enumerate(labels) if key in priors}
+    return found
+
+
 def summarise(stages: Mapping[str, xr.DataTree]) -> dict[str, Any]:
     fit = stages["fit"]
     checks = [check for tree in stages.values() for check in read_checks(tree)]
-    scalars = fit["posterior"].data_vars if "posterior" in fit.children else {}
     summary: dict[str, Any] = {
         "format": FORMAT,
         "name": fit.attrs["name"],
@@ -37,11 +48,7 @@ def summarise(stages: Mapping[str, xr.DataTree]) -> dict[str, Any]:
         "checks": {
             status: sum(check.status == status for check in checks) for status in ("pass", "warn", "fail")
         },
-        "parameters": {
-            str(name): interval(draws)
-            for name, draws in scalars.items()
-            if set(draws.dims) == {"chain", "draw"} and draws.dtype.kind == "f"
-        },
+        "parameters": _parameters(fit),
     }
     if status := kind_of(fit.attrs["model"]).status(fit):
         summary["status"] = {key: int(v) if key == "year" else interval(v) for key, v in status.items()}
@@ -61,4 +68,6 @@ def summarise(stages: Mapping[str, xr.DataTree]) -> dict[str, Any]:
             "risk_from": int(facts["risk_from"]),
             "last_catch": float(facts["last_catch"]),
         }
+        if "capped_tac" in facts:
+            summary["advice"]["capped_tac"] = float(facts["capped_tac"])
     return summary | {"seed": int(fit.attrs["seed"]), "versions": json.loads(fit.attrs["versions"])}

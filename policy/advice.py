@@ -32,7 +32,8 @@ FEWEST_DRAWS = 1000
 """A smaller set of draws, such as a point estimate, is repeated under fresh noise to make this many."""
 TUNING_DRAWS = 4000
 TUNING_YEARS = 30
-FREE = "bayes, no cap"
+FREE, CAPPED = "bayes, no cap", "bayes, capped"
+"""Where the risk limit binds, the name of whichever of the two is not the study's Bayes rule."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +135,11 @@ def advise(
     if search.information:
         free = found.get(FREE, found["bayes"])
         tree["information"] = value_of_information(tuning, world, free, bound.objective.values[0])
-    checks = [*read_checks(tree), *_cost_of_the_cap(tree, found, float(held_out.today[0]))]
+    checks = read_checks(tree)
+    if CAPPED in found or FREE in found:
+        capped = found.get(CAPPED, found["bayes"]).at(held_out.today[:1])[0]
+        tree.attrs["capped_tac"] = float(capped)
+        checks.append(_cost_of_the_cap(tree["regret"].to_dataset(), found, held_out.today[:1]))
     if history.draws.sizes["year"] > 2:
         past = [rule for rule in shown(variants) if rule.name not in ("closed", "status-quo")]
         tree["replay"] = replay(_take(history, chosen), past, settings, noise, optimal=held_out.harvest)
@@ -154,21 +159,19 @@ def _find_rules(
     best = bayes.optimise(tuning, start, tail=search.tail)
     rules: dict[str, Any] = {"plug-in": plug_in}
     progress(task, 0.4)
-    cap = risk if search.cap_risk else None
-    if cap is not None:
-        excess = cap.excess(
-            simulate(tuning, [Variants("a", best), Variants("b", plug_in)], paths=False)
-        ).values
-        if excess[0] > 0:
-            rules[FREE], best = best, bayes.optimise(tuning, best, tail=search.tail, risk=cap)
-        if excess[1] > 0:
-            size = tune(tuning, Variants("", partial(_times, plug_in)), {"size": (0, 1)}, cap).values["size"][
-                0
-            ]
-            rules["plug-in, scaled to the cap"] = TableRule(plug_in.estimates, size * plug_in.tacs)
+    excess = risk.excess(simulate(tuning, [Variants("a", best), Variants("b", plug_in)], paths=False)).values
+    if excess[0] > 0:
+        capped = bayes.optimise(tuning, best, tail=search.tail, risk=risk)
+        rules |= {FREE: best} if search.cap_risk else {CAPPED: capped}
+        best = capped if search.cap_risk else best
+    if excess[1] > 0:
+        size = tune(tuning, Variants("", partial(_times, plug_in)), {"size": (0, 1)}, risk).values["size"][0]
+        rules["plug-in, scaled to the cap"] = TableRule(plug_in.estimates, size * plug_in.tacs)
     progress(task, 0.8)
     visited = simulate(tuning, [Variants("", best)]).biomass.values
-    line = bayes.optimise(tuning, bayes.straightened(best, visited), tail=search.tail, risk=cap)
+    line = bayes.optimise(
+        tuning, bayes.straightened(best, visited), tail=search.tail, risk=risk if search.cap_risk else None
+    )
     progress(task, 1)
     return rules | {"bayes": best, "straight line": line}
 
@@ -191,7 +194,7 @@ def _regret(world: StockWorld, found: Mapping[str, Any], bound: xr.Dataset, risk
         ),
         regret_error=against_bound.gain_error,
         prob3=("policy", risk.prob3(cube).values, {"long_name": "Prob3", "units": "1"}),
-    )
+    ).assign_attrs(limit=risk.limit)
 
 
 def _rule_table(found: Mapping[str, Any], ices: IcesRule, today: float) -> xr.Dataset:
@@ -204,6 +207,7 @@ def _rule_table(found: Mapping[str, Any], ices: IcesRule, today: float) -> xr.Da
         "straight_line": line.at(x),
         "plug_in": found["plug-in"](x),
         "ices": ices(x[None])[0],
+        **({"capped": found[CAPPED].at(x)} if CAPPED in found else {}),
     }
     table = xr.Dataset(
         {
@@ -215,19 +219,19 @@ def _rule_table(found: Mapping[str, Any], ices: IcesRule, today: float) -> xr.Da
     return table.assign_attrs(line_a=line.tacs[0], line_b=(line.tacs[1] - line.tacs[0]) / line.top)
 
 
-def _cost_of_the_cap(tree: xr.DataTree, found: Mapping[str, Any], today: float) -> list[Check]:
-    if FREE not in found:
-        return []
-    free = tree["regret"].to_dataset().sel(policy=FREE)
-    share = float(free.gain) / abs(float(free.income) or 1.0)
-    tac = float(f"{found[FREE].at(np.array([today]))[0]:.3g}")
+def _cost_of_the_cap(regret: xr.Dataset, found: Mapping[str, Any], today: Array) -> Check:
+    names = [name if name in found else "bayes" for name in (FREE, CAPPED)]
+    free, capped = (regret.sel(policy=name) for name in names)
+    tacs = [float(f"{found[name].at(today)[0]:.3g}") for name in names]
+    share = max(float(free.income - capped.income), 0) / abs(float(free.income) or 1.0)
     finding = (
-        f"The limit on risk costs the Bayes rule {share:.0%} of its value. Without the limit, "
-        "its TAC would be "
-        f"{tac:,.10g} and its risk {float(free.prob3):.1%}."
+        f"Held to the risk limit, the Bayes rule gives a TAC of {tacs[1]:,.10g} at a risk of "
+        f"{float(capped.prob3):.1%}; left free, {tacs[0]:,.10g} at {float(free.prob3):.1%}. "
+        f"The limit costs {share:.0%} of its value."
     )
-    remedy = "That is the price of precaution. [bayes] cap_risk = false lifts the limit."
-    return [Check("Cost of the risk limit", "warn" if share > 0.05 else "pass", finding, remedy)]
+    matters = share > 0.05 if FREE in found else free.prob3 > regret.attrs["limit"]
+    remedy = "[bayes] cap_risk chooses which of the two gives the advice."
+    return Check("Cost of the risk limit", "warn" if matters else "pass", finding, remedy)
 
 
 def _extrapolation(history: Fishery, tree: xr.DataTree) -> Check:

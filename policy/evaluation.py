@@ -203,7 +203,11 @@ def _checks(
             "Risk of the advice",
             "pass" if within else "warn",
             f"The risk (Prob3) of the '{advice}' rule is {prob3:.1%}, {verdict} the limit of {limit}.",
-            "" if within else "Choose a lower catch from the options, or a more cautious rule.",
+            ""
+            if within
+            else (
+                "Name a more cautious rule in [evaluation] advice, or choose a lower catch from the options."
+            ),
         )
     )
     return checks

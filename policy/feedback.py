@@ -124,7 +124,8 @@ def _landmarks(
     return {
         "target_biomass": target,
         "target_harvest": target_harvest,
-        "moratorium": moratorium,
+        # So close to an empty sea, a harvest rounds to 0 even where the optimum never closes the fishery.
+        "moratorium": np.where(moratorium > 0.002 * K, moratorium, 0.0),
         "capped_from": np.where(capped.any(axis=-1), grid[capped.argmax(axis=-1)], np.nan),
         "fish_out_below": np.where(lost > counted.argmax(axis=-1), grid[lost], 0.0),
         "fished_out": fished_out,
@@ -170,7 +171,7 @@ def solver_checks(cube: xr.Dataset) -> list[Check]:
         "Fishing out": (
             cube.fished_out,
             "fishing the stock out is optimal",
-            "The stock grows more slowly than money is discounted. Keep the cap on risk, or lower "
+            "The stock grows more slowly than money is discounted. Set [bayes] cap_risk = true, or lower "
             "the discount rate.",
         ),
         "Fishery that never pays": (

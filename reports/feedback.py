@@ -19,6 +19,7 @@ from gadus.reports.style import (
     GREY,
     INK,
     ORANGE,
+    PURPLE,
     fan,
     legend,
     panels,
@@ -86,9 +87,11 @@ def advice_rule(evaluation: xr.DataTree, ax: Axes | None = None) -> Axes:
         "straight_line": ("Straight line", INK, ":"),
         "plug_in": ("Plug-in", ORANGE, "--"),
         "ices": ("ICES", GREEN, "-."),
+        "capped": ("Bayes, capped", PURPLE, "-"),
     }
     for name, (label, colour, dashes) in looks.items():
-        ax.plot(rules["estimate"], rules[name], color=colour, linestyle=dashes, label=label)
+        if name in rules.data_vars:
+            ax.plot(rules["estimate"], rules[name], color=colour, linestyle=dashes, label=label)
     today = evaluation.attrs["estimate"], evaluation.attrs["advice_tac"]
     ax.plot(*today, "o", color=INK, markersize=7, clip_on=False, zorder=5, label="Advice")
     top = 1.15 * max(float(rules["straight_line"].max()), float(rules["ices"].max()), today[1])
@@ -156,7 +159,7 @@ def feedback_section(stages: Stages) -> Section:
                 "bayes-rule",
                 partial(advice_rule, stages["evaluation"]),
                 caption,
-                "TAC against the estimate of the stock, for four rules.",
+                "TAC against the estimate of the stock, for each rule.",
             )
         )
     if float(brief.p_moratorium.max()) > 0.05:
@@ -210,7 +213,7 @@ def _lookup(evaluation: xr.DataTree) -> list[Block]:
         "straight_line": "Straight line",
         "plug_in": "Plug-in",
         "ices": "ICES",
-    }
+    } | ({"capped": "Bayes, capped"} if "capped" in rules.data_vars else {})
     frame = pd.DataFrame({with_unit(title, unit): rules[name].values for name, title in titles.items()})
     shown = frame[
         (np.arange(len(frame)) % 4 == 0) | (rules["estimate"].values == evaluation.attrs["estimate"])

@@ -81,6 +81,10 @@ def _risk(summary: Summary) -> Card:
     )
     detail += " Before that year, even a closed fishery is over the limit." if late else ""
     within = risk <= limit
+    if not within and "capped_tac" in advice:
+        detail += (
+            f" The best rule within the limit starts at {amount(advice['capped_tac'], summary['unit'])}."
+        )
     return Card(
         "How risky is that?",
         f"{percent(risk)}, {'within' if within else 'above'} the limit of {limit * 100:g}%",

@@ -26,8 +26,8 @@ def assert_converged(folder):
 def assert_bayes_lies_between_plug_in_and_perfect(folder):
     regret = gadus.load(folder).evaluation["regret"].to_dataset(inherit=False)
     income = regret.income.to_series()
-    assert income.get("bayes, no cap", income["bayes"]) > income["plug-in"]
-    assert income["bayes"] > income.get("plug-in, scaled to the cap", income["plug-in"])
+    assert income["bayes"] > income["plug-in"]
+    assert income["bayes, capped"] > income["plug-in, scaled to the cap"]
     assert income.idxmax() == "perfect information"
 
 

@@ -72,7 +72,8 @@ def test_two_runs_do_not_share_a_folder(command, tmp_path):
 
 
 STOPPED = """
-import os, sys
+import os, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
 from gadus import cli, terminal
 moment, sign = sys.argv.pop(1), int(sys.argv.pop(1))
 def stop_at(log, task, done):
