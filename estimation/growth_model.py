@@ -19,6 +19,7 @@ from gadus.estimation.growth_priors import Priors, catch_beliefs
 from gadus.estimation.history import History
 from gadus.estimation.model import Model
 from gadus.estimation.sampling import Sampling, sample
+from gadus.models.growth import depensatory
 from gadus.models.parameters import Prior
 from gadus.models.progress import Progress, silent
 
@@ -99,7 +100,7 @@ class Problem:
         data |= {
             "centre": np.array(centre, dtype=float),
             "spread": free * np.array(spread),
-            "stretch": free * [guide.stretch * (key == K) for key in keys],
+            "stretch": free * [guide.stretch * (key == K and not self._r_has_units) for key in keys],
             "against_r": [float(key == K and self._against_r) for key in keys],
             "standing": self._standing,
             "source": np.maximum(np.cumsum(free) - 1, 0),
@@ -119,7 +120,13 @@ class Problem:
     @property
     def _against_r(self) -> bool:
         rate = self.beliefs.get(R)
-        return not (self.absolute or self.beliefs[K].fixed) and rate is not None and rate.link == "log"
+        on_log_scale = rate is not None and rate.link == "log"
+        return on_log_scale and not (self.absolute or self.beliefs[K].fixed or self._r_has_units)
+
+    @property
+    def _r_has_units(self) -> bool:
+        """Then ln r and ln K lie along a straight ridge, which any bend in K's scale would spoil."""
+        return self.priors.form.function is depensatory
 
     @property
     def _standing(self) -> float:

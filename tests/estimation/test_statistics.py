@@ -48,6 +48,7 @@ def test_stacking_finds_the_optimum_of_its_score():
     assert stacking_weights(np.empty((0, 4))) == pytest.approx([0.25] * 4)
 
 
+@pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated:FutureWarning")  # raised inside ArviZ 1.3
 def test_power_scaling_agrees_with_arviz(arviz):
     x = np.random.default_rng(0).normal(size=(4, 1000))
     log_prior = -0.5 * (x - 1) ** 2
