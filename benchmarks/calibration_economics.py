@@ -1,6 +1,6 @@
 """Simulation-based calibration of the demand and cost fits.
 
-    python benchmarks/calibration_economics.py [--cases cost isoelastic ...] [--sets 200]
+    python benchmarks/calibration_economics.py [--cases cost-quota isoelastic ...] [--sets 200]
 
 Shapes and noise are drawn from the default priors, data are simulated with explicit random walks, and the fit
 uses those priors. The priors on the height of price and cost are centred on the data, so those come from
@@ -90,13 +90,19 @@ def market_trial(seed: int) -> Trial:
     return fit, {name: (value, fit["posterior"][f"demand_{name}"]) for name, value in truth.items()}
 
 
-def cost_trial(seed: int) -> Trial:
-    """A stock that is fished down and rebuilt, seen through a survey alone."""
+def cost_trial(seed: int, *, by_quota: bool) -> Trial:
+    """A stock that is fished down and rebuilt, seen through a survey alone.
+
+    Under a quota the catch follows the survey, as the models assume. Otherwise it follows the true stock, and
+    so holds information on the stock that the fits do not use.
+    """
     rng = np.random.default_rng([2, seed])
     growth = draw(GROWTH, rng)
     rates = np.interp(YEARS, [1990, 2003, 2012, 2019], [0.05, 0.38, 0.1, 0.15]) * rng.lognormal(
         0, 0.2, len(YEARS)
     )
+    seen = rng.lognormal(0, growth["observation_sd"], len(YEARS)) if by_quota else np.ones(len(YEARS))
+    rates = np.minimum(rates * seen, 0.9)
     x = [growth["K"] * growth["initial_depletion"] * rng.lognormal(0, growth["process_sd"])]
     for rate in rates[:-1]:
         x.append(
@@ -109,7 +115,8 @@ def cost_trial(seed: int) -> Trial:
     truth["c"] = rng.lognormal(5, 1)
     costs = truth["c"] * h ** truth["harvest_power"] / np.power(x, truth["stock_power"])
     shifts = level(truth["drift_sd"], rng) + truth["trend"] * (YEARS - YEARS[-1])
-    survey = 0.01 * np.array(x) * rng.lognormal(0, growth["observation_sd"], len(YEARS))
+    seen = seen if by_quota else rng.lognormal(0, growth["observation_sd"], len(YEARS))
+    survey = 0.01 * np.array(x) * seen
     observed = costs * np.exp(rng.normal(shifts, truth["observation_sd"]))
     table = pd.DataFrame({"year": YEARS, "catch": h, "index_survey": survey, "cost": observed})
 
@@ -124,9 +131,11 @@ def cost_trial(seed: int) -> Trial:
     return fit, {name: (truth[name], draws[name]) for name in truth}
 
 
-CASES = {"cost": cost_trial, "instruments": market_trial} | {
-    f: partial(demand_trial, f) for f in DEMAND.names
-}
+CASES = {
+    "cost-quota": partial(cost_trial, by_quota=True),
+    "cost-effort": partial(cost_trial, by_quota=False),
+    "instruments": market_trial,
+} | {f: partial(demand_trial, f) for f in DEMAND.names}
 
 
 def main() -> None:
