@@ -185,7 +185,7 @@ def against_point_estimates(trial: Trial) -> Table:
 
 
 def reproduce(*, data: Path | None, seed: int, progress: Progress = silent) -> Comparison:
-    job = prepare("iceland", {"seed": seed, "scenarios": []}, until="evaluation", progress=progress)
+    job = prepare("iceland", {"seed": seed}, until="evaluation", progress=progress)
     result = run(job, until="evaluation")
     stages = {"fit": result.fit, "policy": result.policy, "evaluation": result.evaluation}
     trial, cubes = Trial(job.study, fishery_of(job, stages["fit"])), {}
