@@ -8,10 +8,24 @@ import numpy as np
 import xarray as xr
 
 from gadus.models.checks import checks_dataset, read_checks
+from gadus.models.errors import InputError
 from gadus.models.noise import Noise
-from gadus.models.parameters import Prior, sample
+from gadus.models.parameters import Part, Prior, sample
 
 _JOINED = ("posterior", "prior")
+
+
+def given_parameters(name: str, part: Part, *, prefix: str) -> dict[str, float | Prior]:
+    """Every parameter of a part that has no data to be fitted to."""
+    if len(part.forms) > 1:
+        raise InputError(f"[{name}] has no data by which to weigh several forms. Choose one.")
+    form = part.forms[0]
+    values = form.defaults | part.given
+    if missing := [key for key in form.parameters if key not in values]:
+        raise InputError(
+            f"[{name}] has no data to be fitted to, so it needs a value or a prior for {', '.join(missing)}."
+        )
+    return {prefix + key: values[key] for key in form.parameters}
 
 
 def drawn(parameters: Mapping[str, float | Prior], shape: tuple[int, int], seed: int) -> xr.DataTree:

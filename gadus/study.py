@@ -48,7 +48,11 @@ def _read_toml(path: Path) -> dict[str, Any]:
     raw = path.read_bytes()
     try:
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        # Western text in Windows-1252 has lone accents. Other scripts, and damaged UTF-8, would be misread.
+        if re.search(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|\0", raw):
+            number = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{path}: line {number} is not UTF-8. Save the file as UTF-8.") from None
         text = raw.decode("cp1252", errors="replace")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
@@ -59,6 +63,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
         hints = {
             r"\\": "Write a path with / or in 'single quotes'.",
             "[“”‘’]": 'Use straight quotes (").',
+            "\xa0": "Replace its no-break space with a plain one.",
+            "^```": "Remove that line.",
             r"=\s*\d+,\d": "Write decimals with a point.",
         }
         hint = next((f" {hint}" for sign, hint in hints.items() if re.search(sign, line)), "")

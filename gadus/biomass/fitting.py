@@ -9,7 +9,7 @@ import xarray as xr
 
 from gadus.biomass.parts import (
     fit_parts,
-    given_parameters,
+    growth_settings,
     has_priors,
     part_model,
     read_parts,
@@ -17,9 +17,8 @@ from gadus.biomass.parts import (
 )
 from gadus.biomass.study import BiomassStudy
 from gadus.data.read import Table
-from gadus.estimation.settings import GrowthSettings
 from gadus.kind import Inputs, Job
-from gadus.merge import drawn, merge_fits
+from gadus.merge import drawn, given_parameters, merge_fits
 from gadus.models.errors import InputError
 from gadus.models.growth import msy_point
 from gadus.models.parameters import Prior
@@ -49,7 +48,7 @@ def inputs_of(study: BiomassStudy, table: Table) -> Inputs:
     table.require("catch")
     tables, remarks = read_parts(study, table)
     tables |= {"stock": table.frame, "timing": table.timing}
-    check_growth(table.frame, _growth(study, tables), study.fit)
+    check_growth(table.frame, growth_settings(study, tables), study.fit)
     return Inputs(tables, (_contents(table), *table.remarks, *remarks), table.unit, table.name or "")
 
 
@@ -82,14 +81,6 @@ def _contents(table: Table) -> str:
             errors = ", with errors" if f"se_{name.removeprefix('index_')}" in frame else ""
             spans.append(f"{name} ({years[0]}–{years[-1]}{gaps}{errors})")
     return f"Read {table.source}: {'; '.join(spans)}."
-
-
-def _growth(study: BiomassStudy, tables: Any) -> GrowthSettings:
-    """`[growth]`, with the times of year that the file states, unless the study states its own."""
-    timing = study.growth.timing
-    if not tables["timing"] or isinstance(timing, float):
-        return study.growth
-    return study.growth.model_copy(update={"timing": tables["timing"] | (timing or {})})
 
 
 def _given_growth(study: BiomassStudy) -> dict[str, float | Prior]:
@@ -128,7 +119,7 @@ def fit(job: Job) -> xr.DataTree:
     if "stock" in job.inputs.tables:
         from gadus.estimation.growth import fit_growth
 
-        table, settings = job.inputs.tables["stock"], _growth(study, job.inputs.tables)
+        table, settings = job.inputs.tables["stock"], growth_settings(study, job.inputs.tables)
         growth = fit_growth(
             table, settings, study.fit, seed=study.seed, cores=parallel.cores(), progress=job.progress
         )
@@ -167,4 +158,6 @@ def pymc_model(job: Job, part: str) -> Any:
         raise InputError("a study without [data] has no growth model to fit.")
     from gadus.estimation.growth import growth_model
 
-    return growth_model(job.inputs.tables["stock"], _growth(job.study, job.inputs.tables), job.study.fit)
+    return growth_model(
+        job.inputs.tables["stock"], growth_settings(job.study, job.inputs.tables), job.study.fit
+    )

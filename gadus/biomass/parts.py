@@ -17,27 +17,14 @@ from gadus.estimation.economics_rows import Rows, find_column
 from gadus.estimation.economics_settings import CostSettings, DemandSettings, EconomicsSettings
 from gadus.estimation.settings import GrowthSettings
 from gadus.kind import Job
-from gadus.merge import drawn
+from gadus.merge import drawn, given_parameters
 from gadus.models.errors import InputError, unknown
-from gadus.models.parameters import Part, Prior
+from gadus.models.parameters import Prior
 from gadus.policy import parallel
 
 SCALES_APART = 4
 """How far a part's own quantities may be from the stock's catch before it has to state its `scale`."""
 _FOR_A_FIT = ("scale", "deflator", "covariates", "instruments", "cost_per_effort", "trend", "drift_sd")
-
-
-def given_parameters(name: str, part: Part, *, prefix: str) -> dict[str, float | Prior]:
-    """Every parameter of a part that has no data to be fitted to."""
-    if len(part.forms) > 1:
-        raise InputError(f"[{name}] has no data by which to weigh several forms. Choose one.")
-    form = part.forms[0]
-    values = form.defaults | part.given
-    if missing := [key for key in form.parameters if key not in values]:
-        raise InputError(
-            f"[{name}] has no data to be fitted to, so it needs a value or a prior for {', '.join(missing)}."
-        )
-    return {prefix + key: values[key] for key in form.parameters}
 
 
 def _economics(study: BiomassStudy) -> dict[str, EconomicsSettings]:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gadus.biomass.parts import given_parameters
 from gadus.cohort.stock import food_of, recruitment_of, stock_of
 from gadus.cohort.study import CohortStudy
 from gadus.cohort.tables import history_of, read_tables
@@ -17,7 +16,7 @@ from gadus.data.read import read_table
 from gadus.estimation import neighbours, recruitment, weight
 from gadus.estimation.cohort_parts import SAMPLES
 from gadus.kind import Inputs, Job
-from gadus.merge import drawn, merge_fits
+from gadus.merge import drawn, given_parameters, merge_fits
 from gadus.models.checks import Check, checks_dataset, read_checks
 from gadus.models.draws import flat
 from gadus.models.errors import InputError, unknown
@@ -37,7 +36,7 @@ LABELS = {
     "mey": ("Catch at maximum economic yield", "{stock}"),
     "bmey": ("Spawning stock at maximum economic yield", "{stock}"),
     "fmey": ("Fishing mortality at maximum economic yield", "1/year"),
-    "mey_profit": ("Largest sustainable profit", "price x {stock}"),
+    "mey_profit": ("Largest sustainable profit", "{money}"),
     "b_over_bmsy": ("Spawning stock over Bmsy", "1"),
     "f_over_fmsy": ("F over Fmsy", "1"),
     "ssb": ("Spawning stock", "{stock}"),

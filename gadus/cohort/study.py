@@ -15,8 +15,8 @@ from gadus.estimation.cohort_settings import (
 )
 from gadus.estimation.recruitment_settings import RecruitmentSettings
 from gadus.estimation.sampling import Sampling
-from gadus.kind import Stage, Study
-from gadus.models.errors import InputError, unknown
+from gadus.kind import Stage, Study, check_names
+from gadus.models.errors import InputError
 from gadus.models.settings import Settings, Source
 from gadus.policy.cohort.settings import STANDARD_RULES, CohortEvaluation, CohortPolicy, CohortScenario
 from gadus.policy.rules import Rule
@@ -141,14 +141,7 @@ class CohortStudy(Study):
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
-        rules = [*STANDARD_RULES, *(rule.name for rule in self.rules)]
-        for table, names in (("rules", rules), ("scenarios", ["base", *(s.name for s in self.scenarios)])):
-            if repeated := [name for i, name in enumerate(names) if name in names[:i]]:
-                raise InputError(f"[[{table}]]: the name '{repeated[0]}' is taken. Choose another.")
-        if self.evaluation.advice not in rules:
-            raise unknown("rule in [evaluation] advice", self.evaluation.advice, rules)
-        if any(rule.name == self.evaluation.advice and rule.swept for rule in self.rules):
-            raise InputError("[evaluation] advice must name a rule that has no lists of values.")
+        check_names(self, STANDARD_RULES)
         priced = self.cost or any(table.price is not None or table.cost for table in self.neighbours.values())
         if priced and self.demand is None:
             raise InputError("costs, and prices of other species, need the stock's own price: add [demand].")

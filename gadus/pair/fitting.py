@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gadus.biomass.parts import given_parameters
 from gadus.data.read import Table
 from gadus.estimation.pair_history import PairHistory, pair_history
 from gadus.estimation.pair_model import COVARIATE_EFFECT, default_priors, fit_pair, pair_model
 from gadus.kind import Inputs, Job
-from gadus.merge import drawn, merge_fits
+from gadus.merge import drawn, given_parameters, merge_fits
 from gadus.models.checks import Check, checks_dataset, read_checks
 from gadus.models.errors import InputError, unknown
 from gadus.models.pair import ROLES, sustainable_point
