@@ -37,9 +37,14 @@ def _templates() -> jinja2.Environment:
 
 @styled
 def draw(figure: Figure, axes: Any = None, *, converged: bool = True) -> Any:
-    """Draw a figure on its axes, or on new ones, and return them."""
+    """Draw a figure on its axes, and return them. New axes come from pyplot, so that a notebook shows
+    them.
+    """
     if axes is None:
-        axes = panels(figure.panels) if figure.panels > 1 else panels()[0]
+        from matplotlib import pyplot
+
+        axes = panels(figure.panels, new_figure=pyplot.figure)
+        axes = axes if figure.panels > 1 else axes[0]
     each = [axes] if isinstance(axes, Axes) else list(getattr(axes, "flat", axes))
     figure.draw(each if figure.panels > 1 else each[0])
     for ax in each if not converged else []:

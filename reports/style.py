@@ -66,11 +66,11 @@ def styled(draw: Callable[P, T]) -> Callable[P, T]:
 
 
 @styled
-def panels(count: int = 1) -> list[Axes]:
-    """Axes on a new figure, two to a row. The figure is not registered with pyplot."""
+def panels(count: int = 1, *, new_figure: Callable[..., Figure] = Figure) -> list[Axes]:
+    """Axes on a new figure, two to a row. By default pyplot does not know of the figure."""
     columns = min(count, 2)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(PANEL[0] * columns, PANEL[1] * rows), layout="constrained")
+    figure = new_figure(figsize=(PANEL[0] * columns, PANEL[1] * rows), layout="constrained")
     return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 

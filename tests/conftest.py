@@ -12,6 +12,7 @@ from gadus.data import bundled
 
 # The tests run in several processes, where threads inside small matrix products only get in the way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "agg")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -103,3 +104,10 @@ def cod_study(tmp_path, brief):
         return tmp_path / "cod.toml"
 
     return write
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
