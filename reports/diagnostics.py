@@ -49,9 +49,7 @@ def prior_and_posterior(fit: xr.DataTree, axes: Any = None) -> list[Axes]:
     names = compared(fit)
     axes = as_list(axes, len(names))
     for ax, name in zip(axes, names, strict=False):
-        both = [
-            x[np.isfinite(x)] for x in (fit[group][name].values.ravel() for group in ("prior", "posterior"))
-        ]
+        both = [x[np.isfinite(x)] for x in (np.ravel(fit[group][name]) for group in ("prior", "posterior"))]
         log = name != "process_rho" and all((x > 0).all() for x in both)
         ends = np.concatenate([np.quantile(x, [0.002, 0.998]) for x in both if x.size])
         edges = (np.geomspace if log else np.linspace)(ends.min(), ends.max(), 61)

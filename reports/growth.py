@@ -29,7 +29,7 @@ SAMPLES = "chain", "draw"
 
 def series_names(fit: xr.DataTree) -> list[str]:
     """The observed series, by their columns' names."""
-    return fit["residuals"]["series"].values.tolist() if "residuals" in fit.children else []
+    return fit["residuals"].to_dataset()["series"].values.tolist() if "residuals" in fit.children else []
 
 
 def series_label(name: str) -> str:
@@ -74,7 +74,7 @@ def biomass_history(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
 @styled
 def catch_history(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
     ax = ax or panels()[0]
-    recorded, posterior = fit["constant_data"]["catch"], fit["posterior"]
+    recorded, posterior = fit["constant_data"].to_dataset()["catch"], fit["posterior"].to_dataset()
     years = recorded["year"].values
     ax.bar(years, np.nan_to_num(recorded.values), color=GREY, alpha=0.6, width=0.8, label="Recorded catch")
     if "catch" in posterior:
