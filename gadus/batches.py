@@ -148,17 +148,12 @@ def _advise(task: _Task) -> Outcome:
 
 
 def _outcomes(tasks: Mapping[str, _Task]) -> Iterator[tuple[str, Outcome]]:
-    """The first stock runs here, which compiles the models once and leaves them on disk for the workers."""
-    rest = dict(tasks)
-    if parallel.cluster() is None and rest:
-        first = next(iter(rest))
-        yield first, _advise(rest.pop(first))
-    if parallel.cluster() is not None:
-        yield from _on_cluster(rest)
-    elif parallel.cores() == 1 or len(rest) < 2:
-        yield from ((name, _advise(task)) for name, task in rest.items())
-    else:
-        yield from _in_processes(rest, parallel.cores())
+    """If the model is not compiled yet, one worker does that while the others wait for its file."""
+    if parallel.cluster() is not None and tasks:
+        return _on_cluster(tasks)
+    if parallel.cores() == 1 or len(tasks) < 2:
+        return ((name, _advise(task)) for name, task in tasks.items())
+    return _in_processes(tasks, parallel.cores())
 
 
 def _on_cluster(tasks: Mapping[str, _Task]) -> Iterator[tuple[str, Outcome]]:

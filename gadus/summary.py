@@ -68,6 +68,6 @@ def summarise(stages: Mapping[str, xr.DataTree]) -> dict[str, Any]:
             "risk_from": int(facts["risk_from"]),
             "last_catch": float(facts["last_catch"]),
         }
-        if "capped_tac" in facts:
-            summary["advice"]["capped_tac"] = float(facts["capped_tac"])
+        further = {"capped_tac": "capped_tac", "prey_tac": "advice_prey_tac"}
+        summary["advice"] |= {key: float(facts[name]) for key, name in further.items() if name in facts}
     return summary | {"seed": int(fit.attrs["seed"]), "versions": json.loads(fit.attrs["versions"])}

@@ -63,6 +63,7 @@ def _advice(summary: Summary) -> Card:
     if tac > 0 and last > 0:
         detail += f", so this is {abs(tac / last - 1):.0%} {'more' if tac > last else 'less'}"
     detail += "." if unit else ". Amounts are in the data's own units."
+    detail += f" For its prey, the TAC is {amount(advice['prey_tac'], unit)}." if "prey_tac" in advice else ""
     answer = f"{amount(tac, unit)} in {advice['year']}" if tac > 0 else f"No catch in {advice['year']}"
     return Card(
         "What catch is advised?", answer, _doubt(summary) + detail, "plain" if summary["converged"] else "bad"
@@ -80,6 +81,7 @@ def _risk(summary: Summary) -> Card:
         f"{percent(error)})."
     )
     detail += " Before that year, even a closed fishery is over the limit." if late else ""
+    detail += " No simulation went below it in those years." if risk == 0 else ""
     within = risk <= limit
     if not within and "capped_tac" in advice:
         detail += (

@@ -10,6 +10,8 @@ def number(value: float | None, digits: int = 3, *, decimals: int | None = None)
         return "–"
     if value == 0:
         return "0"
+    if decimals is not None and round(value, decimals) == 0:
+        return "0"
     if not 1e-4 <= abs(value) < 1e13:
         return f"{value:.{digits - 1}e}".replace("-", "−")
     if decimals is None:

@@ -57,11 +57,18 @@ def _inputs(stages: Stages, summary: Mapping[str, Any]) -> list[Block]:
         for name, v in levels.items()
     ]
     rounded = [(name, *(interval(v) if v else "–––"), priors.get(name, "")) for name, v in levels.items()]
-    if exact:
-        frames = (pd.DataFrame(rows, columns=columns) for rows in (exact, rounded))
-        blocks.append(
-            Table("parameters", next(frames), "The parameters and their priors.", shown=next(frames))
+    frame, shown = (pd.DataFrame(rows, columns=columns) for rows in (exact, rounded))
+    fixed = frame["5%"] == frame["95%"]
+    if not fixed.all():
+        caption = (
+            "The uncertain parameters, and their priors. In a prior, low and high bound its central 90%."
         )
+        blocks.append(Table("parameters", frame[~fixed], caption, shown=shown[~fixed]))
+    if fixed.any():
+        values = [
+            table.loc[fixed, columns[:2]].rename(columns={"Median": "Value"}) for table in (frame, shown)
+        ]
+        blocks.append(Table("fixed", values[0], "The fixed parameters", shown=values[1], folded=True))
     libraries = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
     blocks.append(Listing("The study, with its defaults filled in", last.attrs["study"]))
     return [

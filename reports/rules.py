@@ -179,7 +179,7 @@ def variance_split(evaluation: xr.DataTree, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def rules_table(evaluation: xr.DataTree) -> Table:
+def rules_tables(evaluation: xr.DataTree) -> list[Table]:
     """The main metrics of every rule, in every scenario."""
     summary, unit = evaluation["summary"].to_dataset(), evaluation.attrs["unit"]
     metrics = {
@@ -209,7 +209,13 @@ def rules_table(evaluation: xr.DataTree) -> Table:
         "Means over the draws and the horizon, ± their Monte Carlo error. Every rule meets the same "
         "draws and noise."
     )
-    return Table("rules", frame, caption, shown=shown.head(60))
+    if "Scenario" not in shown:
+        return [Table("rules", frame, caption, shown=shown.head(60))]
+    base = shown["Scenario"] == "base"
+    return [
+        Table("rules", frame[base], caption, shown=shown[base].drop(columns="Scenario").head(60)),
+        Table("scenarios", frame, "The same in every scenario", shown=shown.head(200), folded=True),
+    ]
 
 
 def metrics_table(evaluation: xr.DataTree) -> Table:
@@ -275,7 +281,7 @@ def rules_section(evaluation: xr.DataTree) -> Section:
             "Scatter plots of each rule's mean catch against its risk and its yearly change in catch.",
             panels=2,
         ),
-        rules_table(evaluation),
+        *rules_tables(evaluation),
     ]
     for rule, values in json.loads(facts.get("tuned", "{}")).items():
         found = ", ".join(f"{name} = {number(value)}" for name, value in values.items())
