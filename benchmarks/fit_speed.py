@@ -154,8 +154,8 @@ def main() -> None:
         )
         print(f"{who}: {statistics.geometric_mean(table[f'{who} ratio']):.0f} times JAGS (geometric mean)")
     print(table.round(2).to_string())
-    second = table.loc["swos", "command s"]
-    print(f"albacore, cold: {cold:.1f} s; then swordfish: {second:.1f} s, {cold / second:.1f} times faster")
+    for stock, second in table["command s"].iloc[1:].items():
+        print(f"albacore, cold: {cold:.1f} s; then {stock}: {second:.1f} s, {cold / second:.1f} times faster")
     print(f"models compiled for the four commands: {compiled}")
 
 
