@@ -19,6 +19,7 @@ from gadus.estimation.growth_model import Problem
 from gadus.estimation.growth_priors import priors_for
 from gadus.estimation.history import History
 from gadus.estimation.peels import Peel, fit_peel, hindcast, possible_peels, retrospective
+from gadus.estimation.rescaling import in_standard_units, in_users_units
 from gadus.estimation.sampling import sample
 from gadus.estimation.settings import FitSettings, GrowthSettings
 from gadus.estimation.statistics import stacking_weights
@@ -97,9 +98,10 @@ def fit_form(
     """One form's posterior and peels, without diagnostics."""
     entropy = [seed, *problem.priors.form.name.encode()]
     seeds = np.random.SeedSequence(entropy).generate_state(2 + peels).tolist()
-    guide = problem.pilot(seed=seeds[0], cores=cores, progress=progress)
-    run = sample(problem.model(guide), fit, part=part, seed=seeds[1], cores=cores, progress=progress)
-    sampled = run["posterior"].to_dataset()
+    standard, factor = in_standard_units(problem)
+    guide = standard.pilot(seed=seeds[0], cores=cores, progress=progress)
+    run = sample(standard.model(guide), fit, part=part, seed=seeds[1], cores=cores, progress=progress)
+    sampled = in_users_units(run["posterior"].to_dataset(), factor)
     guide, peeled, task = problem.guide_from(sampled), [], f"Refitting {part} without its last years"
     for peel in range(1, peels + 1):
         progress(task, (peel - 1) / peels)

@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from gadus.estimation.growth_draws import Draws
-from gadus.estimation.history import History, label
+from gadus.estimation.history import History
 from gadus.estimation.peels import FEWEST_YEARS, SETTLED_RHAT
 from gadus.models.checks import Check, Status
+from gadus.models.draws import series_title
 
 Groups = Mapping[str, xr.Dataset]
 MOHN_RANGE = -0.15, 0.20
@@ -45,7 +46,7 @@ def _listed(items: Iterable[Any], most: int = 8) -> str:
 
 def _by_series(values: xr.DataArray) -> dict[str, float]:
     pairs = zip(values["series"].values.tolist(), values.values.tolist(), strict=True)
-    return {label(name): value for name, value in pairs if np.isfinite(value)}
+    return {series_title(name): value for name, value in pairs if np.isfinite(value)}
 
 
 def _figures(values: Mapping[str, float], digits: int = 2) -> str:

@@ -46,7 +46,7 @@ form = "logistic"
 discount = 0.05
 
 # [bayes]
-# cap_risk = true   # hold the advised rule to the risk limit
+# cap_risk = false   # maximise the objective whatever the risk
 
 [evaluation]
 years = 30

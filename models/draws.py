@@ -35,3 +35,9 @@ def kobe(fit: xr.DataTree) -> dict[str, Any]:
     biomass = posterior["biomass"].isel(year=slice(-1))
     fishing = catches(fit) / biomass * posterior["bmsy"] / posterior["msy"]
     return {"b_over_bmsy": biomass / posterior["bmsy"], "f_over_fmsy": fishing.transpose(*biomass.dims)}
+
+
+def series_title(series: str) -> str:
+    """What to call a series in a sentence or a figure. A bare number would read as a value."""
+    name = series.removeprefix("index_")
+    return f"index {name}" if name.isdigit() else name

@@ -30,7 +30,7 @@ from gadus.policy.tuning import RiskLimit, tune
 
 FEWEST_DRAWS = 1000
 """A smaller set of draws, such as a point estimate, is repeated under fresh noise to make this many."""
-TUNING_DRAWS = 4000
+TUNING_DRAWS = 20_000
 TUNING_YEARS = 30
 FREE, CAPPED = "bayes, no cap", "bayes, capped"
 """Where the risk limit binds, the name of whichever of the two is not the study's Bayes rule."""
@@ -230,7 +230,9 @@ def _cost_of_the_cap(regret: xr.Dataset, found: Mapping[str, Any], today: Array)
         f"The limit costs {share:.0%} of its value."
     )
     matters = share > 0.05 if FREE in found else free.prob3 > regret.attrs["limit"]
-    remedy = "[bayes] cap_risk chooses which of the two gives the advice."
+    if FREE in found and tacs[1] < 0.8 * tacs[0]:
+        matters, finding = True, f"{finding} A TAC held down this far can move with the seed."
+    remedy = "[bayes] cap_risk chooses which gives the advice. Try a second seed, or more [fit] draws."
     return Check("Cost of the risk limit", "warn" if matters else "pass", finding, remedy)
 
 

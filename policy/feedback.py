@@ -171,7 +171,7 @@ def solver_checks(cube: xr.Dataset) -> list[Check]:
         "Fishing out": (
             cube.fished_out,
             "fishing the stock out is optimal",
-            "The stock grows more slowly than money is discounted. Set [bayes] cap_risk = true, or lower "
+            "The stock grows more slowly than money is discounted. Keep the cap on risk, or lower "
             "the discount rate.",
         ),
         "Fishery that never pays": (

@@ -63,7 +63,7 @@ class PolicySettings(Settings):
 
 
 class BayesSettings(Settings):
-    cap_risk: bool = False
+    cap_risk: bool = True
     """Whether the rule must keep Prob3 within `[evaluation] risk_limit`."""
     tail: float = Field(1.0, gt=0, le=1)
     """The share of draws, worst first, whose mean objective is maximised. Below 1 is risk-averse."""

@@ -53,7 +53,8 @@ class RiskLimit:
         base = simulate(world, [Variants("closed", closed)], paths=False).p_below[0].drop_vars("rule")
         room = (self.limit - self.closed).clip(0, 1)
         allowed = (room - Z90 * np.sqrt(2) * binomial_error(room, len(world.draws))).clip(min=0)
-        return replace(self, ceilings=base.sel(year=room.year) + allowed)
+        # A limit that cannot be met holds the added risk in every year, also past a short horizon.
+        return replace(self, ceilings=base + (allowed if self.attainable else allowed.item()))
 
     def excess(self, cube: xr.Dataset) -> xr.DataArray:
         """By how much each rule's worst year is over its ceiling, or 0."""

@@ -1,6 +1,5 @@
 """The figures and tables behind a growth fit's verdicts."""
 
-import json
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -208,13 +207,6 @@ def _prior_blocks(fit: xr.DataTree) -> Iterator[Block]:
         "What moved each figure. Ratios are of posterior to prior: a CV² ratio near 1 means that nothing was "
         "learnt. Sensitivity is to a heavier prior or likelihood (power-scaling): above 0.05 for the "
         f"priors alone, they decide the figure; above it for both, they pull against the data.{of_form}",
-        folded=True,
-    )
-    priors = pd.DataFrame(json.loads(fit.attrs["priors"]).items(), columns=["parameter", "prior"])
-    yield Table(
-        "priors",
-        priors,
-        "The priors used, defaults included. Low and high bound the central 90%.",
         folded=True,
     )
 

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from gadus.models.draws import series_title
 from gadus.reports.blocks import Block, Figure, Section, Table
 from gadus.reports.style import (
     BLUE,
@@ -33,7 +34,7 @@ def series_names(fit: xr.DataTree) -> list[str]:
 
 
 def series_label(name: str) -> str:
-    return "Biomass estimates" if name == "biomass" else name.removeprefix("index_")
+    return "Biomass estimates" if name == "biomass" else series_title(name)
 
 
 def series_axes(ax: Axes, fit: xr.DataTree, name: str) -> None:

@@ -26,8 +26,8 @@ def assert_converged(folder):
 def assert_bayes_lies_between_plug_in_and_perfect(folder):
     regret = gadus.load(folder).evaluation["regret"].to_dataset(inherit=False)
     income = regret.income.to_series()
-    assert income["bayes"] > income["plug-in"]
-    assert income["bayes, capped"] > income["plug-in, scaled to the cap"]
+    assert income["bayes, no cap"] > income["plug-in"]
+    assert income["bayes"] > income["plug-in, scaled to the cap"]
     assert income.idxmax() == "perfect information"
 
 
@@ -70,8 +70,8 @@ def test_albacore_in_any_units(advised, shared):
         table.assign(catch=1000 * table["catch"]), fit={"peels": 0}, progress=False
     ).summary
     for name in ("b_over_bmsy", "f_over_fmsy"):
-        assert large["status"][name]["median"] == pytest.approx(small["status"][name]["median"], rel=0.03)
-    assert large["advice"]["tac"] == pytest.approx(1000 * small["advice"]["tac"], rel=0.1)
+        assert large["status"][name]["median"] == pytest.approx(small["status"][name]["median"], rel=1e-6)
+    assert large["advice"]["tac"] == pytest.approx(1000 * small["advice"]["tac"], rel=0.01)
 
 
 def test_swordfish_with_seven_indices(shared, tmp_path, command, brief):

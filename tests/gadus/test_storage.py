@@ -173,7 +173,7 @@ def test_files_of_two_runs_are_not_read_as_one(tmp_path):
 
 def test_results_of_format_1_open_whole(tmp_path):
     """The files in format-1/ stand for what users have stored. Never make them again to get this to pass."""
-    folder = shutil.copytree(FORMAT_1, tmp_path / "old")
+    folder = shutil.copytree(FORMAT_1, tmp_path / "old") / "run"
     result, stored = gadus.load(folder), json.loads((folder / "summary.json").read_bytes())
     assert {key: result.summary[key] for key in ("parameters", "status", "advice")} == {
         key: stored[key] for key in ("parameters", "status", "advice")

@@ -42,7 +42,7 @@ def judged(risky):
         {"name": "patient", "form": "plug-in", "discount": 0.01},
     ]
     scenarios = [StockScenario(name="same"), StockScenario(name="cheating", overshoot=1.5)]
-    return advice(risky, rules, {"information": True, "cap_risk": True}, scenarios)
+    return advice(risky, rules, {"information": True}, scenarios)
 
 
 @pytest.mark.parametrize("case", ["northern cod", "escapement", "yield"])
@@ -56,7 +56,7 @@ def test_at_a_point_the_bayes_rule_earns_99_percent_of_the_optimum(make_fishery,
         ),
         "yield": lambda: make_fishery(r=0.4, K=1, process_sd=0.1, stock=0.8),
     }[case]()
-    rules = advice(fishery, **EXACT)["rules"]
+    rules = advice(fishery, search={"cap_risk": False}, **EXACT)["rules"]
     # Run long enough to need no terminal value, which would lend the rule some of the optimum.
     world = StockWorld(fishery.take(np.zeros(4000, int)), StockEvaluation(years=200, **EXACT), Noise(1))
     earned = simulate(
@@ -86,6 +86,12 @@ def test_the_cap_binds_and_holds_on_held_out_draws(judged):
         regret.regret.drop_sel(policy="perfect information")
         > 3 * regret.regret_error.drop_sel(policy="perfect information")
     ).all()
+
+
+def test_a_horizon_too_short_to_recover_in_does_not_lift_the_cap(make_fishery):
+    fishery = make_fishery(r=0.15, K=1000, process_sd=0.1, stock=40)
+    free, capped = (advice(fishery, search={"cap_risk": cap}, years=3).attrs["advice_tac"] for cap in (False, True))
+    assert capped < 0.5 * free
 
 
 def test_information_has_value_only_where_there_is_doubt(judged):
@@ -136,7 +142,7 @@ def test_variance_goes_to_its_only_source(make_fishery):
 def test_risk_aversion_lifts_the_worst_outcomes(risky):
     tails = []
     for tail in (1, 0.1):
-        summary = advice(risky, search={"tail": tail})["summary"]
+        summary = advice(risky, search={"tail": tail, "cap_risk": False})["summary"]
         tails.append(
             [float(summary[name].sel(variant="bayes", metric="objective")) for name in ("mean", "tail")]
         )
