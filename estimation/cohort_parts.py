@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 from gadus.estimation.model import Tensors
 from gadus.estimation.sampling import Sampling
 from gadus.estimation.settings import central_90
+from gadus.estimation.statistics import UNINFORMED
 from gadus.models.checks import Check, checks_dataset, read_checks
+from gadus.models.draws import SAMPLES
 from gadus.models.forms import Value
 from gadus.models.noise import Noise
 from gadus.models.parameters import Z90, Prior, sample
@@ -23,10 +25,7 @@ Array = NDArray[np.float64]
 Priors = Mapping[str, float | Prior]
 Labels = Mapping[str, tuple[str, str]]
 
-SAMPLES = ("chain", "draw")
 WITHIN_ONE = ("recruitment_rho", "prey_amplitude")
-UNINFORMED = 0.75
-"""A posterior that keeps this share of its prior's variance has learnt little."""
 
 
 def chosen(part: str, settings: Any, defaults: Priors) -> dict[str, float | Prior]:

@@ -10,10 +10,10 @@ import xarray as xr
 from gadus.estimation.economics_rows import Array, Priors, Rows
 from gadus.estimation.statistics import runs_test
 from gadus.models.checks import Check, checks_dataset, read_checks
+from gadus.models.draws import FAN
 from gadus.models.parameters import Prior
 
 SHOWN_DRAWS = 500
-LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 _LONG_NAMES = {
     "observation_sd": "log sd of a row around the model",
     "drift_sd": "sd of the log level's step",
@@ -63,19 +63,19 @@ def row_groups(
         "residual": (row, y - mean.mean(axis=0), {"long_name": "log residual", "units": "1"}),
         "predicted": (
             (quantile, row),
-            np.quantile(replicates, LEVELS, axis=0),
+            np.quantile(replicates, FAN, axis=0),
             {"long_name": "posterior predictive"},
         ),
     }
     about = {"money": rows.money, "dated": int(rows.dated), "left_out": rows.left_out}
-    groups = {f"{part}_rows": xr.Dataset(variables, {quantile: LEVELS}, about)}
+    groups = {f"{part}_rows": xr.Dataset(variables, {quantile: FAN}, about)}
     if rows.drifts or np.ptp(shift) > 0:
         at, first = np.unique(times[period] if rows.drifts else rows.time, return_index=True)
-        relative = np.quantile(np.exp(level[:, first]), LEVELS, axis=0)
+        relative = np.quantile(np.exp(level[:, first]), FAN, axis=0)
         described = {"long_name": "level relative to the last", "units": "1"}
         groups[f"{part}_level"] = xr.Dataset(
             {"level": ((quantile, f"{part}_time"), relative, described)},
-            {quantile: LEVELS, f"{part}_time": at},
+            {quantile: FAN, f"{part}_time": at},
         )
     return groups
 
@@ -83,10 +83,8 @@ def row_groups(
 def curve_group(part: str, along: str, grid: Array, curves: Array, long_name: str) -> xr.Dataset:
     """Quantiles of a fitted curve, kept because a report cannot call a user's own form."""
     dims = (f"{part}_quantile", f"{part}_{along}")
-    quantiles = np.quantile(curves, LEVELS, axis=0)
-    return xr.Dataset(
-        {"curve": (dims, quantiles, {"long_name": long_name})}, {dims[0]: LEVELS, dims[1]: grid}
-    )
+    quantiles = np.quantile(curves, FAN, axis=0)
+    return xr.Dataset({"curve": (dims, quantiles, {"long_name": long_name})}, {dims[0]: FAN, dims[1]: grid})
 
 
 def influence(part: str, posterior: xr.Dataset, priors: Priors, labels: Mapping[str, str]) -> xr.Dataset:

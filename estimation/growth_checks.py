@@ -10,14 +10,13 @@ import xarray as xr
 from gadus.estimation.growth_draws import Draws
 from gadus.estimation.history import History
 from gadus.estimation.peels import FEWEST_YEARS, SETTLED_RHAT
+from gadus.estimation.statistics import UNINFORMED
 from gadus.models.checks import Check, Status
 from gadus.models.draws import series_title
 
 Groups = Mapping[str, xr.Dataset]
 MOHN_RANGE = -0.15, 0.20
 SENSITIVE = 0.05
-UNINFORMED = 0.75
-"""A posterior that keeps this much of its prior's squared CV has learnt little."""
 
 
 def growth_checks(groups: Groups, best: Draws, *, peels: int, converged: bool) -> list[Check]:

@@ -9,11 +9,11 @@ from gadus.estimation.growth_draws import Array, Draws
 from gadus.estimation.growth_model import Problem
 from gadus.estimation.history import History
 from gadus.estimation.statistics import power_scaling, runs_test
+from gadus.models.draws import SAMPLES
 from gadus.models.parameters import Prior
 
 KEPT = 400
 """Predictive draws that are saved."""
-SAMPLES = "chain", "draw"
 
 
 def described(variables: dict[str, tuple[Any, Any, str]], coords: Any = None) -> xr.Dataset:

@@ -21,7 +21,6 @@ import xarray as xr
 from scipy.special import softmax
 
 from gadus.estimation.cohort_parts import (
-    SAMPLES,
     Priors,
     bounded_data,
     bounded_term,
@@ -37,6 +36,7 @@ from gadus.estimation.cohort_settings import BycatchSettings, Neighbour, PreySet
 from gadus.estimation.model import Model, Tensors, term, term_data
 from gadus.estimation.sampling import Sampling, sample
 from gadus.models.cohort import bycatch_stock, prey_cycle, prey_stock
+from gadus.models.draws import FAN, SAMPLES
 from gadus.models.errors import InputError
 from gadus.models.forms import Value
 from gadus.models.noise import Noise
@@ -171,7 +171,6 @@ def _fitted(
         checks.append(
             established(f"Predation ({part})", f"Predation on the {part}", effect, "its coefficient", remedy)
         )
-    levels = [0.05, 0.25, 0.5, 0.75, 0.95]
     group = xr.Dataset(
         {
             "observed": (
@@ -181,11 +180,11 @@ def _fitted(
             ),
             "expected": (
                 ("quantile", "year"),
-                np.quantile(expected, levels, axis=(0, 1)),
+                np.quantile(expected, FAN, axis=(0, 1)),
                 {"long_name": "Expected stock", "units": "{stock}"},
             ),
         },
-        {"year": rows.index.to_numpy() + (part == "bycatch"), "quantile": levels},
+        {"year": rows.index.to_numpy() + (part == "bycatch"), "quantile": FAN},
     )
     return part_tree(posterior, priors, LABELS, run=run, checks=checks, groups={part: group})
 

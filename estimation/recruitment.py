@@ -14,7 +14,6 @@ import xarray as xr
 from scipy.special import logsumexp, ndtr, ndtri
 
 from gadus.estimation.cohort_parts import (
-    SAMPLES,
     Array,
     chosen,
     established,
@@ -37,6 +36,7 @@ from gadus.estimation.recruitment_settings import RecruitmentSettings
 from gadus.estimation.sampling import Sampling, sample
 from gadus.estimation.statistics import runs_test, stacking_weights
 from gadus.models.checks import Check, checks_dataset, read_checks
+from gadus.models.draws import FAN, SAMPLES
 from gadus.models.errors import InputError
 from gadus.models.forms import Form
 from gadus.models.noise import Noise
@@ -44,7 +44,6 @@ from gadus.models.parameters import Prior
 from gadus.models.progress import Progress, silent
 from gadus.models.recruitment import expected_recruits
 
-QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 BLOCKS = 3
 REFIT = Sampling(chains=2, draws=1000, tune=300, attempts=2)
 
@@ -188,7 +187,7 @@ def _summary(
     curve = expected_recruits(forms, grid[:, None], cohorts.J.mean() + 0 * grid[:, None], values)
     spread = np.exp(Noise(seed, "fit").rng("process", "scatter").normal(0, values["recruitment_sd"]))
     new, sd = _innovations(cohorts, deviation, values)
-    q, per_grid, per_cohort = QUANTILES, ("quantile", "spawning"), ("quantile", "cohort")
+    q, per_grid, per_cohort = FAN, ("quantile", "spawning"), ("quantile", "cohort")
     variables = {
         "ssb": ("cohort", cohorts.S, "Observed spawning stock", "{stock}"),
         "recruits": ("cohort", cohorts.R, "Observed recruits", "recruits"),

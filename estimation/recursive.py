@@ -28,6 +28,7 @@ from gadus.estimation.sampling import sample
 from gadus.estimation.settings import FitSettings, GrowthSettings
 from gadus.estimation.statistics import runs_test
 from gadus.models.checks import Check, checks_dataset, read_checks
+from gadus.models.draws import FAN
 from gadus.models.errors import InputError
 from gadus.models.forms import Form
 from gadus.models.parameters import Prior
@@ -203,7 +204,7 @@ def _groups(decisions: Decisions, sampled: xr.Dataset, rng: np.random.Generator)
         "residual": (row, after - mean.mean(axis=0), {"long_name": "residual", "units": "{stock}"}),
         "predicted": (
             (quantile, row),
-            np.quantile(replicates, results.LEVELS, axis=0),
+            np.quantile(replicates, FAN, axis=0),
             {"long_name": "posterior predictive", "units": "{stock}"},
         ),
     }
@@ -212,7 +213,7 @@ def _groups(decisions: Decisions, sampled: xr.Dataset, rng: np.random.Generator)
     grid = np.linspace(0.8 * stock.min(), 1.3 * stock.max(), 60)
     curves = recursive_tac(1.0, grid * scale / np.median(scale), gamma, target)
     return {
-        "recursive_rows": xr.Dataset(variables, {quantile: results.LEVELS}),
+        "recursive_rows": xr.Dataset(variables, {quantile: FAN}),
         "recursive_curve": results.curve_group(
             "recursive", "stock", grid, curves, "TAC over the year before's"
         ),

@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 
+UNINFORMED = 0.75
+"""A posterior that keeps this share of its prior's variance has learnt little."""
+
 
 def mohn_rho(peeled: ArrayLike, full: ArrayLike) -> float:
     """The mean of (peel − full)/full, each at the peel's last year. Where `full` is 0 a year is left out."""

@@ -15,20 +15,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gadus.estimation.cohort_parts import (
-    SAMPLES,
-    Array,
-    Priors,
-    chosen,
-    established,
-    learning,
-    part_tree,
-    prior_draws,
-)
+from gadus.estimation.cohort_parts import Array, Priors, chosen, established, learning, part_tree, prior_draws
 from gadus.estimation.cohort_settings import WeightSettings
 from gadus.estimation.model import Model, Tensors, term, term_data
 from gadus.estimation.sampling import Sampling, sample
 from gadus.models.cohort import next_condition
+from gadus.models.draws import SAMPLES
 from gadus.models.errors import InputError
 from gadus.models.parameters import Prior
 from gadus.models.progress import Progress, silent

@@ -5,6 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+SAMPLES = ("chain", "draw")
+FAN = [0.05, 0.25, 0.5, 0.75, 0.95]
+"""The quantiles of a fan chart."""
+
 
 def flat(posterior: xr.Dataset) -> xr.Dataset:
     """The same variables with one dimension `draw`, which counts through the chains one after another."""

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from gadus.models.checks import Check, checks_dataset
+from gadus.models.draws import FAN
 from gadus.models.noise import Noise
 from gadus.models.progress import Progress, silent
 from gadus.policy import parallel
@@ -23,7 +24,6 @@ WorldMaker = Callable[[Any, Noise], World]
 
 SPREAD_CELLS = 30_000_000
 """Past this, and at over ten times its own size, a cube keeps one label for each variant: see `spread`."""
-FAN = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 def evaluate_rules(

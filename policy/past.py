@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from gadus.models.draws import FAN
 from gadus.models.noise import Noise
 from gadus.policy import parallel
-from gadus.policy.evaluation import FAN
 from gadus.policy.fishery import Fishery
 from gadus.policy.loop import simulate
 from gadus.policy.managers import assessment_today

@@ -9,11 +9,12 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from gadus.models.draws import SAMPLES
 from gadus.reports import recruitment
 from gadus.reports.blocks import Block, Figure, Section, Table
 from gadus.reports.cohort_paths import future_section, paths_section
 from gadus.reports.numbers import with_interval
-from gadus.reports.status import OVER, kobe_quarters, trail
+from gadus.reports.status import kobe_quarters, trail
 from gadus.reports.style import (
     BLUE,
     GREEN,
@@ -136,7 +137,7 @@ def reference_table(fit: xr.DataTree) -> Table:
         for name in ("msy", "bmsy", "fmsy", "f01", "mey", "bmey", "fmey", "mey_profit")
         if name in posterior
     ]
-    rows = [{key: float(posterior[name].quantile(q, OVER)) for key, q in levels.items()} for name in names]
+    rows = [{key: float(posterior[name].quantile(q, SAMPLES)) for key, q in levels.items()} for name in names]
     labels = [with_unit(posterior[name].attrs["long_name"], posterior[name].attrs["units"]) for name in names]
     frame = pd.DataFrame(rows).set_axis(["Median", "5%", "95%"], axis=1)
     frame.insert(0, "Reference point", labels)

@@ -86,7 +86,7 @@ def _shown(evaluation: xr.DataTree, species: Mapping[str, str]) -> dict[str, str
     labels = {name: with_unit(label, unit) for name, label in labels.items()}
     labels |= {
         "fishing": "Fishing mortality (1/year)",
-        "profit": with_unit("Profit", unit and f"price × {unit}"),
+        "profit": with_unit("Profit", fans["profit"].attrs["units"] if "profit" in fans else ""),
     }
     labels["fishable"] = with_unit("Fishable stock", unit)
     names = [name for name in labels if name in fans]

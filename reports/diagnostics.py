@@ -10,8 +10,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from gadus.models.draws import SAMPLES
 from gadus.reports.blocks import Block, Figure, Table
-from gadus.reports.growth import SAMPLES, as_list, points_of, series_axes, series_label, series_names
+from gadus.reports.growth import as_list, points_of, series_axes, series_label, series_names
 from gadus.reports.style import (
     BLUE,
     COLOURS,

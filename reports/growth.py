@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gadus.models.draws import series_title
+from gadus.models.draws import SAMPLES, series_title
 from gadus.reports.blocks import Block, Figure, Section, Table
 from gadus.reports.style import (
     BLUE,
@@ -24,8 +24,6 @@ from gadus.reports.style import (
     with_unit,
     year_axis,
 )
-
-SAMPLES = "chain", "draw"
 
 
 def series_names(fit: xr.DataTree) -> list[str]:

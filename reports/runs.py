@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gadus.models.draws import kobe
-from gadus.reports.status import OVER, kobe_quarters
+from gadus.models.draws import SAMPLES, kobe
+from gadus.reports.status import kobe_quarters
 from gadus.reports.style import BLUE, COLOURS, GREY, INK, legend, panels, short, styled, year_axis
 
 
@@ -20,7 +20,7 @@ def histories(fits: Mapping[str, xr.DataTree], axes: list[Axes] | None = None) -
             short(name) + ("" if fit.attrs["converged"] else " (not converged)"),
         )
         for ax, ratio in zip(axes, kobe(fit).values(), strict=True):
-            low, median, high = ratio.quantile([0.05, 0.5, 0.95], OVER)
+            low, median, high = ratio.quantile([0.05, 0.5, 0.95], SAMPLES)
             ax.fill_between(ratio.year, low, high, color=colour, alpha=0.12, linewidth=0)
             ax.plot(ratio.year, median, color=colour, linestyle=("-", "--", "-.", ":")[i % 4], label=label)
     for ax, label in zip(axes, ("Stock (B/Bmsy)", "Fishing (F/Fmsy)"), strict=True):

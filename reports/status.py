@@ -8,12 +8,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gadus.models.draws import catches, kobe
+from gadus.models.draws import SAMPLES, catches, kobe
 from gadus.reports.blocks import Block, Figure, Section
 from gadus.reports.numbers import percent
 from gadus.reports.style import GREEN, INK, ORANGE, RED, YELLOW, fan, legend, panels, styled, with_unit
-
-OVER = ("chain", "draw")
 
 
 def has_history(fit: xr.DataTree) -> bool:
@@ -31,8 +29,8 @@ def trail(ax: Axes, x: xr.DataArray, y: xr.DataArray, *, label: str = "History")
 def median_history(fit: xr.DataTree) -> tuple[xr.DataArray, xr.DataArray]:
     """Stock and catch, in each year that has a catch."""
     catch = catches(fit).isel(year=slice(-1))
-    biomass = fit["posterior"].to_dataset()["biomass"].isel(year=slice(-1)).median(OVER)
-    return biomass, catch.median(OVER) if "draw" in catch.dims else catch
+    biomass = fit["posterior"].to_dataset()["biomass"].isel(year=slice(-1)).median(SAMPLES)
+    return biomass, catch.median(SAMPLES) if "draw" in catch.dims else catch
 
 
 def kobe_quarters(ax: Axes, right: float, top: float, labels: Sequence[str] = "____") -> None:
@@ -48,7 +46,7 @@ def kobe_plot(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
     ax = ax or panels()[0]
     size, fishing = kobe(fit).values()
     now = size.isel(year=-1).values.ravel(), fishing.isel(year=-1).values.ravel()
-    x, y = size.median(OVER), fishing.median(OVER)
+    x, y = size.median(SAMPLES), fishing.median(SAMPLES)
     right, top = (
         1.08 * max(1.8, float(path.max()), np.quantile(last, 0.97))
         for path, last in zip((x, y), now, strict=True)

@@ -13,6 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from gadus.models.draws import FAN
+
 # Okabe and Ito's palette.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = (
     "#0072B2",
@@ -82,7 +84,7 @@ def band(
     values = draws.transpose(*over, ...).values.reshape(-1, np.size(x))
     seen = np.isfinite(values).any(axis=0)
     levels = np.full((5, seen.size), np.nan)
-    levels[:, seen] = np.nanquantile(values[:, seen], [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
+    levels[:, seen] = np.nanquantile(values[:, seen], FAN, axis=0)
     fan(ax, x, levels, colour=colour, label=label)
 
 

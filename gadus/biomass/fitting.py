@@ -19,6 +19,7 @@ from gadus.biomass.study import BiomassStudy
 from gadus.data.read import Table
 from gadus.kind import Inputs, Job
 from gadus.merge import drawn, given_parameters, merge_fits
+from gadus.models.draws import FAN
 from gadus.models.errors import InputError
 from gadus.models.growth import msy_point
 from gadus.models.parameters import Prior
@@ -143,11 +144,10 @@ def _production(study: BiomassStudy, posterior: xr.Dataset) -> xr.Dataset:
         chosen = posterior["growth_form"].values.ravel() == index
         values = {name: posterior[name].values.reshape(-1, 1)[chosen] for name in form.parameters}
         curves[chosen] = form(stocks, values=values)
-    levels = [0.05, 0.25, 0.5, 0.75, 0.95]
     described = {"long_name": "Surplus growth in a year", "units": "{stock}"}
     return xr.Dataset(
-        {"growth": (("quantile", "stock"), np.quantile(curves, levels, axis=0), described)},
-        {"quantile": levels, "stock": ("stock", stocks, {"units": "{stock}"})},
+        {"growth": (("quantile", "stock"), np.quantile(curves, FAN, axis=0), described)},
+        {"quantile": FAN, "stock": ("stock", stocks, {"units": "{stock}"})},
     )
 
 

@@ -8,9 +8,8 @@ import xarray as xr
 from gadus.biomass.study import BiomassStudy
 from gadus.kind import Job
 from gadus.models.checks import checks_dataset
-from gadus.models.draws import catches, flat
+from gadus.models.draws import FAN, catches, flat
 from gadus.policy.advice import advise
-from gadus.policy.evaluation import FAN
 from gadus.policy.feedback import solve_rules, solve_sweep, solver_checks
 from gadus.policy.fishery import Fishery
 from gadus.policy.past import score_past

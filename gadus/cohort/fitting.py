@@ -14,11 +14,10 @@ from gadus.cohort.tables import history_of, read_tables
 from gadus.data.options import Options
 from gadus.data.read import read_table
 from gadus.estimation import neighbours, recruitment, weight
-from gadus.estimation.cohort_parts import SAMPLES
 from gadus.kind import Inputs, Job
 from gadus.merge import drawn, given_parameters, merge_fits
 from gadus.models.checks import Check, checks_dataset, read_checks
-from gadus.models.draws import flat
+from gadus.models.draws import SAMPLES, flat
 from gadus.models.errors import InputError, unknown
 from gadus.models.parameters import Prior
 from gadus.policy import parallel

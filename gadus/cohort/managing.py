@@ -9,12 +9,12 @@ from gadus.cohort.fitting import HIGHEST_F, fishery_of
 from gadus.cohort.kind import objective_of
 from gadus.kind import Job
 from gadus.models.checks import Check, checks_dataset
+from gadus.models.draws import FAN
 from gadus.policy.cohort.advice import advise
 from gadus.policy.cohort.fishery import Fishery
 from gadus.policy.cohort.paths import ARRIVAL, optimal_paths
 from gadus.policy.cohort.steady import steady_state
 from gadus.policy.cohort.world import LABELS, Objective
-from gadus.policy.evaluation import FAN
 
 PATH_YEARS = 30
 CURVE_DRAWS = 400

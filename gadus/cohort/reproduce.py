@@ -14,6 +14,7 @@ from gadus.cohort.fitting import fishery_of
 from gadus.cohort.study import CohortStudy
 from gadus.comparison import Comparison, Row
 from gadus.models.checks import read_checks
+from gadus.models.draws import FAN
 from gadus.models.noise import Noise
 from gadus.models.progress import Progress, silent
 from gadus.pipeline import prepare, run
@@ -116,7 +117,7 @@ def table_3(cube: xr.Dataset, best: float) -> Iterator[Row]:
     labels = ("5%", "25%", "median", "75%", "95%", "mean", "sd")
     for name, published in iceland.PRESENT_VALUES.items():
         values = cube[f"pv_{name}"].values / BILLION
-        ours = (*np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95]), values.mean(), values.std(ddof=1))
+        ours = (*np.quantile(values, FAN), values.mean(), values.std(ddof=1))
         for label, theirs, found in zip(labels, published, ours, strict=True):
             note = INFERRED if name == "value_added" else ""
             yield Row(

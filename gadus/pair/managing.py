@@ -12,11 +12,10 @@ import xarray as xr
 from gadus.estimation.pair_history import PairHistory
 from gadus.kind import Job
 from gadus.models.checks import Check, checks_dataset, read_checks
-from gadus.models.draws import flat
+from gadus.models.draws import FAN, flat
 from gadus.models.noise import Noise
 from gadus.models.pair import ROLES
 from gadus.pair.study import PairStudy
-from gadus.policy.evaluation import FAN
 from gadus.policy.metrics import STOCK
 from gadus.policy.pair.advice import advise
 from gadus.policy.pair.biomass_world import BiomassWorld

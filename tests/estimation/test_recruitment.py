@@ -48,9 +48,18 @@ def test_without_errors_the_fit_is_least_squares(shared, last, expected):
 
 
 def test_simulated_data_give_xi_back():
-    fit = fitted(simulated(100, error=0.1), form="ricker-cannibalism")
-    low, high = fit["posterior"]["recruitment_xi"].quantile([0.05, 0.95]).values
-    assert fit.attrs["converged"] and 0.0004 < low < 0.00069 < high < 0.001
+    table = simulated(100, error=0.1)
+    fit = fitted(table, form="ricker-cannibalism")
+    xi = fit["posterior"]["recruitment_xi"]
+    low, high = xi.quantile([0.05, 0.95]).values
+    assert fit.attrs["converged"] and low < 0.00069 < high
+    # Errors of 10% in the stocks cost little, so xi is known about as well as least squares says.
+    S, J, R = table["ssb"].values[:-3], table["immature"].values[1:-2], table["recruits"].values[3:]
+    design = np.column_stack([np.ones_like(S), -S, -J])
+    estimate, squares, *_ = np.linalg.lstsq(design, np.log(R / S))
+    error = np.sqrt(squares[0] / (len(S) - 3) * np.linalg.inv(design.T @ design)[2, 2])
+    assert float(xi.mean()) == pytest.approx(estimate[2], abs=error)
+    assert float(xi.std()) == pytest.approx(error, rel=0.2)
     assert {check.name: check.status for check in read_checks(fit)}["Cannibalism"] == "pass"
 
 

@@ -137,3 +137,19 @@ def test_runs_side_by_side(advised, cod_study, command, tmp_path):
     assert table.loc[("other", "K"), "high"] == pytest.approx(other.summary["parameters"]["K"]["high"])
     assert table.loc[("advised-northern-cod", "advice_year"), "median"] == 1992
     assert "figure-histories" in (tmp_path / "both" / "report.html").read_text(encoding="utf-8")
+
+
+def test_an_own_growth_form_is_fitted_and_solved_like_the_built_in_one(cod_study):
+    def parabola(x, r, K):
+        return r * x - r * x * x / K
+
+    priors = {"r": {"median": 0.3, "cv": 0.5}}
+    own, built_in = (
+        gadus.solve(cod_study(growth=priors), growth={"form": form}, progress=False)
+        for form in (parabola, "logistic")
+    )
+    for name in ("r", "K", "msy"):
+        assert own.summary["parameters"][name]["median"] == pytest.approx(
+            built_in.summary["parameters"][name]["median"], rel=0.05
+        )
+    assert own.policy["solved"].all()

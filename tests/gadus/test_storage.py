@@ -72,8 +72,7 @@ def test_two_runs_do_not_share_a_folder(command, tmp_path):
 
 
 STOPPED = """
-import os, signal, sys
-signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
+import os, sys
 from gadus import cli, terminal
 moment, sign = sys.argv.pop(1), int(sys.argv.pop(1))
 def stop_at(log, task, done):

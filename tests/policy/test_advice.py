@@ -90,7 +90,9 @@ def test_the_cap_binds_and_holds_on_held_out_draws(judged):
 
 def test_a_horizon_too_short_to_recover_in_does_not_lift_the_cap(make_fishery):
     fishery = make_fishery(r=0.15, K=1000, process_sd=0.1, stock=40)
-    free, capped = (advice(fishery, search={"cap_risk": cap}, years=3).attrs["advice_tac"] for cap in (False, True))
+    free, capped = (
+        advice(fishery, search={"cap_risk": cap}, years=3).attrs["advice_tac"] for cap in (False, True)
+    )
     assert capped < 0.5 * free
 
 
