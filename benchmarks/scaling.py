@@ -37,15 +37,15 @@ CASES: dict[str, tuple[int, dict[str, Any]]] = {
 
 
 def main() -> None:
-    print("| `gadus advise` | Wall (s) | CPU (s) | Peak memory (MB) |\n|---|---|---|---|")
+    print("| `gadus advise` | CPU seconds | Peak MB |\n|---|---|---|")
     for run, (name, (years, tables)) in enumerate([next(iter(CASES.items())), *CASES.items()]):
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)
             simulated(years).to_csv(folder / "stock.csv", index=False)
             (folder / "stock.toml").write_text(tomli_w.dumps({"data": {"file": "stock.csv"}} | tables))
-            wall, cpu, memory = process("-m", "gadus", "advise", "stock.toml", cwd=folder)
+            _, cpu, memory = process("-m", "gadus", "advise", "stock.toml", cwd=folder)
         if run:  # the first only warms the caches
-            print(f"| {name} | {wall:.0f} | {cpu:.0f} | {memory:.0f} |", flush=True)
+            print(f"| {name} | {cpu:.0f} | {memory:.0f} |", flush=True)
 
 
 if __name__ == "__main__":

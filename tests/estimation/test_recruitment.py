@@ -53,13 +53,13 @@ def test_simulated_data_give_xi_back():
     xi = fit["posterior"]["recruitment_xi"]
     low, high = xi.quantile([0.05, 0.95]).values
     assert fit.attrs["converged"] and low < 0.00069 < high
-    # Errors of 10% in the stocks cost little, so xi is known about as well as least squares says.
+    # Least squares takes the stocks as exact and the years as independent, so the fit must be less sure.
     S, J, R = table["ssb"].values[:-3], table["immature"].values[1:-2], table["recruits"].values[3:]
     design = np.column_stack([np.ones_like(S), -S, -J])
     estimate, squares, *_ = np.linalg.lstsq(design, np.log(R / S))
     error = np.sqrt(squares[0] / (len(S) - 3) * np.linalg.inv(design.T @ design)[2, 2])
     assert float(xi.mean()) == pytest.approx(estimate[2], abs=error)
-    assert float(xi.std()) == pytest.approx(error, rel=0.2)
+    assert float(xi.std()) > error and high - low < 0.0006
     assert {check.name: check.status for check in read_checks(fit)}["Cannibalism"] == "pass"
 
 
