@@ -152,6 +152,7 @@ def summarise(cube: xr.Dataset, *, risk_from: int | None = None) -> xr.Dataset:
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = np.nansum(ordered, axis=-1) / count
         sd = np.sqrt(np.nansum((ordered - mean[..., None]) ** 2, axis=-1) / np.maximum(count - 1, count > 0))
+        sd[sd < 1e-12 * np.abs(mean)] = 0  # rounding, in a metric that is the same in every draw
         statistics = {
             "mean": mean,
             "error": sd / np.sqrt(count),

@@ -69,4 +69,3 @@ function wire(name, prepare) {
 
 wire("tac", (slider, choices) => (slider.max = choices.length - 1));
 wire("rule", (select, choices) => choices.forEach((choice, i) => add(select, "option", { value: i }, choice.label)));
-addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((fold) => (fold.open = true)));

@@ -56,6 +56,17 @@ def test_a_rerun_does_only_what_is_missing(local, stocks, brief, monkeypatch):
     assert ran == ["Cod 2"]
 
 
+def test_full_results_from_the_command_line(stocks, cod_study, command, tmp_path):
+    stocks[stocks["stock"].isin(["Arctic", "broken"])].to_csv(tmp_path / "cod.csv", index=False)
+    done = command("batch", cod_study(), "--out", tmp_path / "all", "--full")
+    assert done.returncode == 0, done.stderr
+    assert "Of 2 stocks, 1 converged, 0 did not, and 1 could not be run" in done.stdout
+    own = f"stocks/{batches.slug('Arctic')}"
+    assert f'href="{own}/report.html"' in (tmp_path / "all" / "index.html").read_text(encoding="utf-8")
+    tac = xr.load_dataset(tmp_path / "all" / "batch.nc").tac.sel(stock="Arctic")
+    assert gadus.load(tmp_path / "all" / own).summary["advice"]["tac"] == tac
+
+
 def test_a_stock_that_kills_its_process_stops_no_other(monkeypatch):
     def advise(task):
         return os._exit(1) if task == "fatal" else {"summary": task}
