@@ -118,6 +118,11 @@ def _compile(model: Model, progress: Progress) -> Program:
     from gadus.estimation.compiler import compile_model
 
     compiled = compile_model(model)
+    if compiled.code is not None:
+        # In Numba's own engine, the same code can differ in its last digits. Loading it as a later process
+        # does gives the first run the same draws as every run after it.
+        with suppress(LookupError):
+            compiled = Program.from_code(compiled.code, **_about(compiled))
     progress(task, 1)
     return compiled
 
@@ -149,14 +154,17 @@ def _load(path: Path) -> Program | None:
     return found
 
 
+def _about(compiled: Program) -> dict[str, Any]:
+    return {name: getattr(compiled, name) for name in ("free", "recorded", "prefix", "needs")}
+
+
 def _save(compiled: Program, path: Path) -> None:
     if compiled.code is None:
         return
-    about = {name: getattr(compiled, name) for name in ("free", "recorded", "prefix", "needs")}
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
         with zipfile.ZipFile(Path(scratch) / path.name, "w") as archive:
             archive.writestr("model.o", compiled.code)
-            archive.writestr("about.json", json.dumps(about))
+            archive.writestr("about.json", json.dumps(_about(compiled)))
         os.replace(Path(scratch) / path.name, path)
     ours = [file for file in path.parent.glob("*.zip") if re.fullmatch(r"[0-9a-f]{32}", file.stem)]
     for old in sorted(ours, key=lambda file: file.stat().st_mtime)[:-KEPT]:

@@ -46,7 +46,7 @@ def _replacing(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def write_file(path: Path, content: str | bytes | memoryview) -> None:
+def write_file(path: Path, content: str | bytes) -> None:
     with _replacing(path) as partial:
         partial.write_bytes(content.encode() if isinstance(content, str) else content)
 
@@ -68,7 +68,7 @@ def write_tree(path: Path, tree: xr.DataTree) -> None:
     if tree.nbytes < IN_MEMORY and not tree.chunksizes.get("/"):
         buffer = io.BytesIO()
         _to_netcdf(tree, buffer, encoding)
-        write_file(path, buffer.getbuffer())
+        write_file(path, buffer.getvalue())
         return
     lazy = {name: variable for name, variable in tree.data_vars.items() if variable.chunks}
     eager = tree.copy()
