@@ -92,7 +92,8 @@ def _append_by_chunk(path: Path, variables: Mapping[Any, xr.DataArray]) -> None:
     from dask.array.core import slices_from_chunks
 
     with h5netcdf.File(path, "a") as file:
-        for name, variable in variables.items():
+        for name, given in variables.items():
+            variable = xr.conventions.encode_cf_variable(given.variable)  # netCDF has no booleans
             stored = file.create_variable(name, variable.dims, variable.dtype, fletcher32=True)
             stored.attrs.update(variable.attrs)
             for region in slices_from_chunks(variable.chunks):

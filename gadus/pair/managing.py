@@ -16,6 +16,7 @@ from gadus.models.draws import FAN, flat
 from gadus.models.noise import Noise
 from gadus.models.pair import ROLES
 from gadus.pair.study import PairStudy
+from gadus.policy import parallel
 from gadus.policy.metrics import STOCK
 from gadus.policy.pair.advice import advise
 from gadus.policy.pair.biomass_world import BiomassWorld
@@ -60,7 +61,8 @@ def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
         fine[0],
         fine[1] * 1.25,
     )  # rules are level beyond the grid, and a richer world may hold more predators
-    solved = solve_pairs(pair, central, policy, fine)
+    with parallel.here():
+        solved = solve_pairs(pair, central, policy, fine)
     plug_in = solved.isel(draw=0, drop=True).drop_vars(["p_prey_lost", "p_loses_prey"])
     ridges = [
         ridge(u, lost) for u, lost in zip(plug_in.prey_harvest.values, plug_in.loses_prey.values, strict=True)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from gadus.models.checks import Check
 from gadus.models.pair import CEILING, ROLES, Pair
 from gadus.models.progress import Progress, silent
-from gadus.policy import parallel
+from gadus.policy.gathering import Variables, gathered
 from gadus.policy.metrics import STOCK
 from gadus.policy.pair.paths import MAX_EQUILIBRIA, Basins, Flow
 from gadus.policy.pair.settings import PairPolicy
@@ -22,6 +22,8 @@ Array = NDArray[np.float64]
 Grids = tuple[Array, Array]
 
 PATH_YEARS = 60
+CHUNK = 4
+"""Draws in one piece of work."""
 _GRID, _END, _PATH = ("prey", "predator"), ("equilibrium",), ("time",)
 _VARIABLES: dict[str, tuple[tuple[str, ...], str, str]] = {
     "value": (_GRID, "Value of both fisheries", "objective"),
@@ -83,9 +85,13 @@ class _Work:
             self.pair, values, self.grids, time=policy.time, noise=policy.noise, max_rate=policy.max_rate
         )
 
-    def __call__(self, values: dict[str, float]) -> list[dict[str, Any]]:
-        problem = self.problem(values)
-        return [_described(problem, discount) for discount in self.policy.discount]
+    def __call__(self, draws: list[dict[str, float]]) -> Variables:
+        problems = map(self.problem, draws)
+        solved = [[_described(problem, rate) for rate in self.policy.discount] for problem in problems]
+        return {
+            name: (("draw", "discount", *dims), np.array([[case[name] for case in draw] for draw in solved]))
+            for name, (dims, *_) in _VARIABLES.items()
+        }
 
 
 def _described(problem: Problem, discount: float) -> dict[str, Any]:
@@ -117,9 +123,13 @@ def _described(problem: Problem, discount: float) -> dict[str, Any]:
 def solve_pairs(
     pair: Pair, draws: xr.Dataset, policy: PairPolicy, grids: Grids, *, progress: Progress = silent
 ) -> xr.Dataset:
-    """Solve each draw, whose stocks today are `prey_start` and `predator_start`."""
-    task = "Solving the two-stock rules"
-    solved = list(parallel.each(_Work(pair, grids, policy), rows(draws), task=task, progress=progress))
+    """Solve each draw, whose stocks today are `prey_start` and `predator_start`.
+
+    On a cluster each draw's surfaces stay there, as Dask arrays chunked by draw.
+    """
+    each, task = rows(draws), "Solving the two-stock rules"
+    pieces = [each[first : first + CHUNK] for first in range(0, len(each), CHUNK)]
+    solved = gathered(_Work(pair, grids, policy), pieces, large=set(_GRID), task=task, progress=progress)
     cube = xr.Dataset(
         coords={
             "discount": ("discount", policy.discount, _about("Continuous discount rate", "1/year")),
@@ -131,14 +141,13 @@ def solve_pairs(
         }
     )
     for name, (dims, text, unit) in _VARIABLES.items():
-        values = np.array([[case.pop(name) for case in rate] for rate in zip(*solved, strict=True)])
-        cube[name] = (("discount", "draw", *dims), values, _about(text, unit))
+        cube[name] = (("discount", "draw", *dims), solved[name][1].swapaxes(0, 1), _about(text, unit))
     count = cube.solved.sum("draw")
     for name, flags, text in (
         ("p_prey_lost", cube.prey_lost, "today's stocks"),
         ("p_loses_prey", cube.loses_prey, "these stocks"),
     ):
-        cube[name] = (flags & cube.solved).sum("draw") / count.where(count > 0)
+        cube[name] = (flags & cube.solved).sum("draw").compute() / count.where(count > 0)
         cube[name].attrs = _about(f"Share of solved draws whose optimal path from {text} loses the prey", "1")
     return cube
 

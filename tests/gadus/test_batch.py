@@ -128,3 +128,14 @@ def test_a_rule_grid_on_a_cluster_is_chunked_and_the_same(cluster, tmp_path, bri
         spread = gadus.evaluate(study, out=tmp_path, progress=False).evaluation
         assert len(spread["catch"].chunks[0]) > 1
     assert gadus.load(tmp_path).evaluation.equals(here)
+
+
+def test_two_stock_draws_on_a_cluster_are_chunked_and_the_same(cluster, tmp_path):
+    study = {"policy": {"nodes": 17, "draws": 9, "discount": [0.05, 0.1]}, "progress": False}
+    here = gadus.solve("barents", **study).policy
+    with gadus.using(scheduler=cluster.scheduler.address):
+        spread = gadus.solve("barents", out=tmp_path, **study).policy
+        assert spread["value"].chunksizes["draw"] == spread["loses_prey"].chunksizes["draw"] == (4, 4, 1)
+    saved = gadus.load(tmp_path).policy
+    assert saved.equals(here)
+    assert saved.to_dataset().dtypes == here.to_dataset().dtypes
