@@ -25,6 +25,8 @@ from gadus.policy.search import maximiser
 
 TOLERANCE = 1e-4
 _SCAN = 80
+_SCANNED = 1.001 * np.linspace(0, 1, _SCAN + 1) ** 1.5
+"""The shares of K between which steady states are sought."""
 
 
 class Stock(NamedTuple):
@@ -38,6 +40,7 @@ class Point(NamedTuple):
     """A point on a branch. `slope` is m, and `moving` says whether the next step can build on it."""
 
     x: float
+    growth: float
     h: float
     w: float
     slope: float
@@ -55,13 +58,18 @@ def _marginal(economy: Economy, h: float, x: float) -> float:
 
 
 @inner
+def _after_interest(stock: Stock, x: float, more: float) -> float:
+    """The payoff at x + `more`, less the interest on `more` in fish. Its slope is S' − δ ∂Π/∂h."""
+    return payoff(stock.economy, max(call1(stock.g, x + more) - stock.discount * more, 0.0), x + more)
+
+
+@inner
 def _should_grow(stock: Stock, x: float) -> bool:
     """Whether a slightly larger steady state is better than x, or cannot be avoided."""
     growth = call1(stock.g, x)
     if not 0 < growth < stock.max_rate * x:
         return growth > 0
-    slope = (_sustainable(stock, x * (1 + 1e-5)) - _sustainable(stock, x * (1 - 1e-5))) / (2e-5 * x)
-    return slope > stock.discount * _marginal(stock.economy, growth, x)
+    return _after_interest(stock, x, 1e-5 * x) > _after_interest(stock, x, -1e-5 * x)
 
 
 @inner
@@ -72,7 +80,7 @@ def _steady_states(stock: Stock, K: float, found: Array) -> int:
     if not growing:
         found[0], count = low, 1
     for i in range(1, _SCAN + 1):
-        high = 1.001 * K * (i / _SCAN) ** 1.5
+        high = K * _SCANNED[i]
         was_growing, growing = growing, _should_grow(stock, high)
         if was_growing and not growing:
             a, b = low, high
@@ -125,26 +133,26 @@ def _step(stock: Stock, steady: float, start: Point, x: float, guess: float) -> 
     growth, cap, dx = call1(stock.g, x), stock.max_rate * x, abs(x - start.x)
     low, high = (0.0, min(growth * (1 - 1e-9), cap)) if x < start.x else (max(growth * (1 + 1e-9), 0.0), cap)
     if high < low:
-        return Point(x, np.nan, -np.inf, np.nan, False)
+        return Point(x, growth, np.nan, -np.inf, np.nan, False)
     # Where the stock hardly moves in the time that discounting takes, the trapezoid rule would ring.
-    speed = abs(growth - start.h) + abs(call1(stock.g, start.x) - growth)
+    speed = abs(growth - start.h) + abs(start.growth - growth)
     stiff = not start.moving or stock.discount * dx > 2 * speed
     known, implicit = (start.w, dx) if stiff else (start.w + dx / 2 * start.slope, dx / 2)
     context = (stock.economy, x, growth, steady + stock.discount * known, stock.discount * implicit)
     h, slope = _near(context, guess, low, high)
     if np.isnan(h):
         h, slope = _steepest(context, low, high, 3 if x < start.x else 10)
-    resting = (
-        abs(h - growth) <= 2e-9 * growth
-    )  # then w is S(x)/δ, and the slope says nothing about the next step
-    return Point(x, h, known + implicit * slope, slope, not resting)
+    # At rest, w is S(x)/δ, and the slope says nothing about the next step.
+    resting = abs(h - growth) <= 2e-9 * growth
+    return Point(x, growth, h, known + implicit * slope, slope, not resting)
 
 
 @inner
 def _origin(stock: Stock, K: float, x: float, side: float) -> Point:
     growth = call1(stock.g, x)
     interior = x > 1e-5 * K and 1e-6 * K < growth < stock.max_rate * x * (1 - 1e-6)
-    return Point(x, growth, 0.0, side * _marginal(stock.economy, growth, x) if interior else 0.0, interior)
+    slope = side * _marginal(stock.economy, growth, x) if interior else 0.0
+    return Point(x, growth, growth, 0.0, slope, interior)
 
 
 @inner

@@ -3,6 +3,7 @@
 import itertools
 from functools import partial
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,6 +15,7 @@ from gadus.policy.compiled import Array
 from gadus.policy.fishery import Fishery
 from gadus.policy.landmarks import MORATORIUM, PULSE, RESIDUAL, TARGET, TARGET_VALUE, Problem, Solution
 from gadus.policy.metrics import STOCK
+from gadus.policy.rule_features import features
 
 CHUNK = 125
 FEW = 50
@@ -49,15 +51,37 @@ def shared_grid(fishery: Fishery, nodes: int | None = None) -> Array:
 
 def _solve_chunk(
     fishery: Fishery, grid: Array, method: str, nodes: int, piece: tuple[float, int]
-) -> Solution:
+) -> dict[str, Any]:
     discount, first = piece
     rows = min(CHUNK, len(fishery) - first)
     solution = Solution(np.empty((rows, len(grid))), np.empty((rows, len(grid))), np.zeros((rows, 5)))
     noise = fishery["process_sd"] * fishery.policy.noise
     growth, cap = fishery.growth.handles, fishery.policy.rate_limit
     problem = Problem(growth, fishery.economies, fishery["K"], noise, discount, cap, grid, nodes)
-    import_module(f"gadus.policy.{method}").solve(problem, solution, first)
-    return solution
+    solver = import_module(f"gadus.policy.{method}")
+    solver.solve(problem, solution, first)
+    harvest, value, marks = solution
+    if discount == 0:
+        value -= marks[:, TARGET_VALUE, None]
+    found = features(problem, solution, first, annual=fishery.policy.time == "annual")
+    K, target, moratorium = problem.K[first : first + rows], marks[:, TARGET], marks[:, MORATORIUM]
+    fished_out = target < 0.01 * K
+    return {
+        "harvest": harvest,
+        "value": value,
+        "shadow_price": found.shadow_price,
+        "residual": marks[:, RESIDUAL],
+        "solved": (marks[:, RESIDUAL] < solver.TOLERANCE) & found.finite,
+        "pulse": marks[:, PULSE] > 0,
+        "target_biomass": target,
+        "target_harvest": found.target_harvest,
+        # So close to an empty sea, a harvest rounds to 0 even where the optimum never closes the fishery.
+        "moratorium": np.where(moratorium > 0.002 * K, moratorium, 0.0),
+        "capped_from": found.capped_from,
+        "fish_out_below": found.fish_out_below,
+        "fished_out": fished_out,
+        "never_pays": ~fished_out & (moratorium > 0.995 * K),
+    }
 
 
 def solve_rules(
@@ -82,55 +106,21 @@ def solve_rules(
     pieces = list(itertools.product(policy.discount, range(0, len(fishery), CHUNK)))
     work = partial(_solve_chunk, fishery, grid, method, nodes)
     parts = list(parallel.each(work, pieces, task="Solving the feedback rules", progress=progress))
-    shape = (len(policy.discount), len(fishery), -1)
-    harvest, value, marks = (np.concatenate(arrays).reshape(shape) for arrays in zip(*parts, strict=True))
-    value -= np.where(np.array(policy.discount)[:, None] == 0, marks[..., TARGET_VALUE], 0)[..., None]
-    tolerance = import_module(f"gadus.policy.{method}").TOLERANCE
-    solved = (marks[..., RESIDUAL] < tolerance) & np.isfinite(harvest + value).all(axis=-1)
-    value[~np.isfinite(value)] = np.nan
+    shape = len(policy.discount), len(fishery)
     variables = {
-        "harvest": harvest,
-        "value": value,
-        "shadow_price": np.gradient(value, grid, axis=-1),
-        "residual": marks[..., RESIDUAL],
-        "solved": solved,
-        "pulse": marks[..., PULSE] > 0,
-        **_landmarks(fishery, grid, harvest, marks[..., TARGET], marks[..., MORATORIUM]),
+        name: np.concatenate([part[name] for part in parts]).reshape(*shape, *example.shape[1:])
+        for name, example in parts[0].items()
     }
     cube = xr.Dataset(
         {name: (("discount", "draw", "biomass")[: array.ndim], array) for name, array in variables.items()},
         {"discount": policy.discount, "draw": fishery.draws["draw"].values, "biomass": grid},
     )
-    cube["p_moratorium"] = (cube.biomass < cube.moratorium).mean("draw").transpose("discount", "biomass")
+    cube["p_moratorium"] = ("discount", "biomass"), (grid < variables["moratorium"][..., None]).mean(axis=1)
     for name, (text, unit) in _LABELS.items():
         cube[name].attrs = {"long_name": text, "units": unit}
     cube["biomass"].attrs = {"long_name": "Stock", "units": STOCK}
     cube["discount"].attrs = {"long_name": "Continuous discount rate", "units": "1/year"}
     return cube
-
-
-def _landmarks(
-    fishery: Fishery, grid: Array, harvest: Array, target: Array, moratorium: Array
-) -> dict[str, np.ndarray]:
-    K, growth = fishery["K"], fishery.growth(grid[None, :])
-    target_harvest = np.maximum(fishery.growth(np.maximum(target, 1e-12 * K).T).T, 0) * (target > 0)
-    available = np.minimum(grid, grid + growth) if fishery.policy.time == "annual" else grid
-    capped = (harvest >= fishery.policy.rate_limit * available * (1 - 1e-6)) & (grid > target[..., None])
-    capped &= grid < K[:, None]
-    counted = grid > 0.01 * K[:, None]
-    recovers = counted & (harvest < growth)
-    lost = np.where(recovers.any(axis=-1), recovers.argmax(axis=-1), len(grid) - 1)
-    fished_out = target < 0.01 * K
-    return {
-        "target_biomass": target,
-        "target_harvest": target_harvest,
-        # So close to an empty sea, a harvest rounds to 0 even where the optimum never closes the fishery.
-        "moratorium": np.where(moratorium > 0.002 * K, moratorium, 0.0),
-        "capped_from": np.where(capped.any(axis=-1), grid[capped.argmax(axis=-1)], np.nan),
-        "fish_out_below": np.where(lost > counted.argmax(axis=-1), grid[lost], 0.0),
-        "fished_out": fished_out,
-        "never_pays": ~fished_out & (moratorium > 0.995 * K),
-    }
 
 
 def solve_sweep(fishery: Fishery, *, progress: Progress = silent) -> xr.Dataset:
