@@ -25,6 +25,8 @@ from gadus.models.forms import Form
 Array = NDArray[np.float64]
 Handles = NDArray[np.int64]
 Handle = tuple[int, int]
+ForAll = tuple[int, int, int]
+"""The addresses of a function and of its parameters over (parameter, draw), and the number of draws."""
 
 kernel = njit(cache=True, nogil=True, error_model="numpy")
 """Decorator for a function that Python calls."""
@@ -59,23 +61,22 @@ def handle(handles: Handles, draw: int) -> Handle:
 
 
 @intrinsic
-def call_all(typing: Any, target: Any, x: Any, out: Any) -> Any:
-    """Fill `out` with a formula of one variable at `x`, a value for each draw. `target` is
-    `Bound.for_all`.
-    """
+def call_all(typing: Any, target: Any, first: Any, x: Any, out: Any) -> Any:
+    """Fill `out` with a formula of one variable at `x`, which has a value for each draw from `first` on."""
 
     def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer, size = ir.DoubleType().as_pointer(), context.get_value_type(types.intp)
-        kind = ir.FunctionType(ir.VoidType(), [size, pointer, pointer, pointer])
+        kind = ir.FunctionType(ir.VoidType(), [size, size, pointer, pointer, pointer])
         given, wanted = (
-            context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (1, 2)
+            context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (2, 3)
         )
-        function = builder.inttoptr(builder.extract_value(arguments[0], 0), kind.as_pointer())
-        columns = builder.inttoptr(builder.extract_value(arguments[0], 1), pointer)
-        builder.call(function, [given.nitems, given.data, columns, wanted.data])
+        function, columns, draws = (builder.extract_value(arguments[0], i) for i in range(3))
+        columns = builder.gep(builder.inttoptr(columns, pointer), [arguments[1]])
+        function = builder.inttoptr(function, kind.as_pointer())
+        builder.call(function, [given.nitems, draws, given.data, columns, wanted.data])
         return context.get_dummy_value()
 
-    return (types.none(target, x, out), call) if x.layout == out.layout == "C" else None
+    return (types.none(target, types.intp, x, out), call) if x.layout == out.layout == "C" else None
 
 
 def _unpacker(constants: tuple[float | None, ...]) -> Any:
@@ -98,8 +99,8 @@ def _unpacker(constants: tuple[float | None, ...]) -> Any:
 def _native(form: Form, constants: tuple[float | None, ...], *, for_all: bool = False) -> Any:
     formula, unpack, pointer = inner(form.function), _unpacker(constants), types.CPointer(types.float64)
 
-    def over_draws(draws: int, x: Any, columns: Any, out: Any) -> None:
-        for d in range(draws):
+    def over_draws(count: int, draws: int, x: Any, columns: Any, out: Any) -> None:
+        for d in range(count):
             out[d] = formula(x[d], *unpack(columns, d, draws))
 
     wrappers: dict[int, Callable[..., Any]] = {
@@ -107,7 +108,7 @@ def _native(form: Form, constants: tuple[float | None, ...], *, for_all: bool = 
         2: lambda first, second, row: formula(first, second, *unpack(row, 0, 1)),
     }
     single = types.float64(*[types.float64] * form.variables, pointer)
-    signature = types.void(types.intp, pointer, pointer, pointer) if for_all else single
+    signature = types.void(types.intp, types.intp, pointer, pointer, pointer) if for_all else single
     try:
         return cfunc(signature, error_model="numpy")(over_draws if for_all else wrappers[form.variables])
     except NumbaError as error:
@@ -162,14 +163,13 @@ class Bound:
         return handles
 
     @cached_property
-    def for_all(self) -> Handle:
-        """For `call_all`, which runs on vector instructions. It is (0, 0) if the draws' forms differ."""
+    def for_all(self) -> ForAll:
+        """For `call_all`, which runs on vector instructions. It is all 0 if the draws' forms differ."""
         index = int(self.which[0])
         if (self.which != index).any():
-            return 0, 0
-        return _native(
-            self.forms[index], self._constants(index), for_all=True
-        ).address, self._columns.ctypes.data
+            return 0, 0, 0
+        native = _native(self.forms[index], self._constants(index), for_all=True)
+        return native.address, self._columns.ctypes.data, len(self.which)
 
     @cached_property
     def _columns(self) -> Array:

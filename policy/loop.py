@@ -5,9 +5,10 @@ takes the catch and moves on. The rule is handed the estimates and nothing else,
 Everything is an array over (variant, draw), where a variant is one set of a rule's parameters.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 from gadus.models.errors import InputError
 from gadus.models.progress import Progress, silent
 from gadus.policy import parallel
+from gadus.policy.gathering import Variables, gathered
 from gadus.policy.metrics import LABELS, Tally
 from gadus.policy.rules import Variants
 
@@ -23,6 +25,8 @@ Array = NDArray[np.float64]
 
 CHUNK = 32_000
 """Variants × draws in one piece of work: enough to hide Python's overhead, few enough to stay in cache."""
+SWEPT_FROM = 8
+"""With fewer variants than this, a world's `sweep` does not repay the time it takes to compile."""
 
 
 class World(Protocol):
@@ -56,6 +60,16 @@ class World(Protocol):
         """The model's own metrics after the last year, among them the discounted `objective`."""
 
 
+@runtime_checkable
+class Sweeping(Protocol):
+    """A world that can take some rules through all its years at once, with the same outcome as `steps`."""
+
+    def can_sweep(self, rule: Variants) -> bool: ...
+
+    def sweep(self, state: Any, rule: Variants, tally: Tally, *, keep: bool) -> dict[str, Array]:
+        """The records over (year, variant, draw): of every year if `keep`, and else of the first."""
+
+
 def steps(world: World, rule: Variants, state: Any) -> Iterator[tuple[dict[str, Array], Array]]:
     """Run the loop from `state`, giving each year's records and the catch of the year before."""
     shape = (len(rule), len(world.draws))
@@ -75,26 +89,38 @@ def steps(world: World, rule: Variants, state: Any) -> Iterator[tuple[dict[str, 
         last = {name: known.get(name.removeprefix("last_"), value) for name, value in last.items()}
 
 
-def _run(world: World, keep: bool, rule: Variants) -> dict[str, dict[str, Any]]:
-    shape = (len(rule), len(world.draws))
-    state, tally = world.start(len(rule)), Tally(shape, world.years, world.reference)
-    paths: dict[str, Any] = {}
+def _stepped(world: World, state: Any, rule: Variants, tally: Tally, *, keep: bool) -> dict[str, Array]:
+    paths: dict[str, Array] = {}
     for t, (record, last_catch) in enumerate(steps(world, rule, state)):
         tally.add(t, record, last_catch)
         if t == 0:
-            first_tac = record["tac"]
-            kept = [name for name in record if name in world.labels or name == "tac"] if keep else []
-            paths = {name: np.empty((len(world.years), *shape)) for name in kept}
+            kept = [name for name in record if name == "tac" or (keep and name in world.labels)]
+            paths = {name: np.empty((len(world.years) if keep else 1, *record["tac"].shape)) for name in kept}
         for name, path in paths.items():
-            path[t] = record[name]
-    return {
-        "draw": tally.by_draw() | {"first_tac": first_tac} | world.metrics(state),
-        "year": tally.by_year(),
-        "paths": {name: np.moveaxis(path, 0, -1) for name, path in paths.items()},
+            if t < len(path):
+                path[t] = record[name]
+    return paths
+
+
+def _run(world: World, keep: bool, many: bool, rule: Variants) -> Variables:
+    state, tally = world.start(len(rule)), Tally((len(rule), len(world.draws)), world.years, world.reference)
+    if many and isinstance(world, Sweeping) and world.can_sweep(rule):
+        paths = world.sweep(state, rule, tally, keep=keep)
+    else:
+        paths = _stepped(world, state, rule, tally, keep=keep)
+    first_tac, paths = paths["tac"][0], paths if keep else {}
+    groups = {
+        ("rule", "draw"): tally.by_draw() | {"first_tac": first_tac} | world.metrics(state),
+        ("rule", "year"): tally.by_year(),
+        ("rule", "draw", "year"): {name: np.moveaxis(path, 0, -1) for name, path in paths.items()},
     }
+    return {name: (dims, values) for dims, group in groups.items() for name, values in group.items()}
 
 
-_DIMS = {"draw": ("rule", "draw"), "year": ("rule", "year"), "paths": ("rule", "draw", "year")}
+def _piece_size(variants: int, draws: int) -> int:
+    """Several pieces are made even, and as many as keep every core busy to the end."""
+    count, cores = math.ceil(variants / max(1, CHUNK // draws)), parallel.cores()
+    return math.ceil(variants / (cores * math.ceil(count / cores))) if count > 1 else variants
 
 
 def simulate(
@@ -107,54 +133,11 @@ def simulate(
     labels = [label for rule in rules for label in rule.labels]
     if not labels:
         raise InputError("there is no rule to test.")
-    pieces = [piece for rule in rules for piece in rule.chunks(max(1, CHUNK // len(world.draws)))]
-    work = partial(_run, world, paths)
-    gather = _on_cluster if paths and parallel.cluster() is not None else _here
-    variables = gather(work, pieces, progress)
+    pieces = [piece for rule in rules for piece in rule.chunks(_piece_size(len(rule), len(world.draws)))]
+    work = partial(_run, world, paths, max(map(len, rules)) >= SWEPT_FROM)
+    variables = gathered(work, pieces, large={"draw", "year"}, task="Simulating rules", progress=progress)
     cube = xr.Dataset(variables, {"rule": labels, "draw": world.draws, "year": world.years})
     known = LABELS | {"first_tac": ("TAC in the first year", LABELS["tac"][1])} | dict(world.labels)
     for name in variables:
         cube[name].attrs = dict(zip(("long_name", "units"), known.get(name, (name, "1")), strict=True))
     return cube
-
-
-def _here(work: Any, pieces: Sequence[Variants], progress: Progress) -> dict[str, Any]:
-    variables: dict[str, Any] = {}
-    total, at = sum(map(len, pieces)), 0
-    outcomes = parallel.each(work, pieces, task="Simulating rules", progress=progress)
-    for piece, outcome in zip(pieces, outcomes, strict=True):
-        for kind, arrays in outcome.items():
-            for name, array in arrays.items():
-                if name not in variables:
-                    variables[name] = (_DIMS[kind], np.full((total, *array.shape[1:]), np.nan))
-                variables[name][1][at : at + len(piece)] = array
-        at += len(piece)
-    return variables
-
-
-def _on_cluster(work: Any, pieces: Sequence[Variants], progress: Progress) -> dict[str, Any]:
-    import dask
-    import dask.array
-
-    futures = parallel.submit(work, pieces)
-    light = [parallel.cluster().submit(_without_paths, future) for future in futures]
-    outcomes = []
-    for done, future in enumerate(light, start=1):
-        outcomes.append(future.result())
-        progress("Simulating rules", done / len(light))
-    variables: dict[str, Any] = {
-        name: (_DIMS[kind], np.concatenate([outcome[kind][name] for outcome in outcomes]))
-        for kind in ("draw", "year")
-        for name in outcomes[0][kind]
-    }
-    for name in outcomes[0]["paths"]:
-        chunks = [
-            dask.array.from_delayed(dask.delayed(future)["paths"][name], outcome["paths"][name], float)
-            for future, outcome in zip(futures, outcomes, strict=True)
-        ]
-        variables[name] = (_DIMS["paths"], dask.array.concatenate(chunks))
-    return variables
-
-
-def _without_paths(outcome: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
-    return outcome | {"paths": {name: path.shape for name, path in outcome["paths"].items()}}

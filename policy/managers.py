@@ -38,14 +38,14 @@ class NoisyManager:
     def __init__(self, fishery: Fishery, settings: StockEvaluation, noise: Noise, today: Array) -> None:
         persistent, fading = _errors_today(fishery, settings, today)
         shape = (settings.years, len(fishery))
-        self._errors = np.exp(persistent) * settings.assessment_errors(noise, shape, first=fading)
-        self._today = today[0]
+        self.errors = np.exp(persistent) * settings.assessment_errors(noise, shape, first=fading)
+        self.today = today[0]
 
     def start(self) -> Any:
         return None
 
     def estimate(self, memory: Any, t: int, biomass: Array, last_catch: Array | None) -> Array:
-        return biomass * self._errors[t] if t else np.full_like(biomass, self._today)
+        return biomass * self.errors[t] if t else np.full_like(biomass, self.today)
 
 
 class FilteringManager:

@@ -6,13 +6,13 @@ that no path has to be kept.
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from numba import njit
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from gadus.policy.compiled import Array, inner, kernel
 
 STOCK = "{stock}"
 """Stands for the study's unit of biomass and catch, in a `units` attribute."""
@@ -41,46 +41,56 @@ LABELS: dict[str, tuple[str, str]] = {
 }
 
 _CATCH, _CHANGE = range(2)
-_BELOW, _GREEN, _CLOSED, _COLLAPSE, _RECOVERY = range(5)
+_BELOW, _GREEN, _CLOSED, _COLLAPSE, _RECOVERY, _NOW = range(6)
+"""The counts. `_NOW` has a bit for each of the others, set if it holds in this year."""
 _NEVER = 30_000
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _add_year(
-    sums: Array,
-    counts: NDArray[np.int16],
-    shares: Array,
-    t: int,
-    biomass: Array,
-    fishing: Array,
-    tac: Array,
-    catch: Array,
-    last_catch: Array,
-    reference: Array,
+class Totals(NamedTuple):
+    """Running totals over (total, variant, draw); `shares` counts draws, over (total, variant, year)."""
+
+    sums: Array
+    counts: NDArray[np.int16]
+    shares: Array
+    reference: Array
+
+
+@inner
+def add_row(
+    totals: Totals, t: int, v: int, first: int, x: Array, f: Array, tac: Array, h: Array, h_last: Array
 ) -> None:
-    variants, draws = biomass.shape
-    blim, bmsy, fmsy, collapse = reference[0], reference[1], reference[2], reference[3]
-    now, never = np.int16(t), np.int16(_NEVER)
-    for v in range(variants):  # a few short loops, each of which compiles to vector instructions
-        x, f, h, h_last, quota = biomass[v], fishing[v], catch[v], last_catch[v], tac[v]
-        below, green, below_now, green_now = counts[_BELOW, v], counts[_GREEN, v], 0, 0
-        for d in range(draws):
-            is_below, is_green = x[d] < blim[d], (x[d] >= bmsy[d]) & (f[d] <= fmsy[d])
-            below[d] += is_below
-            green[d] += is_green
-            below_now += is_below
-            green_now += is_green
-        shares[0, v], shares[1, v] = below_now / draws, green_now / draws
-        total, change, closed = sums[_CATCH, v], sums[_CHANGE, v], counts[_CLOSED, v]
-        for d in range(draws):
-            total[d] += h[d]
-            change[d] += abs(h[d] - h_last[d])
-            closed[d] += quota[d] <= 0
-        collapsed, recovered = counts[_COLLAPSE, v], counts[_RECOVERY, v]
-        for d in range(draws):
-            since = min(collapsed[d], now)
-            collapsed[d] = since if x[d] < collapse[d] else never
-            recovered[d] = min(recovered[d], now if x[d] >= bmsy[d] else never)
+    """Count year t of the variant v, in the draws from `first` on."""
+    sums, counts, shares, reference = totals
+    blim, bmsy, fmsy = reference[0, first:], reference[1, first:], reference[2, first:]
+    collapse, now = reference[3, first:], counts[_NOW, v, first:]
+    # A few short loops, on floats or on small integers, each of which compiles to vector instructions.
+    for d in range(len(x)):
+        large = x[d] >= bmsy[d]
+        bits = (x[d] < blim[d]) << _BELOW | (large & (f[d] <= fmsy[d])) << _GREEN | (tac[d] <= 0) << _CLOSED
+        now[d] = bits | (x[d] < collapse[d]) << _COLLAPSE | large << _RECOVERY
+    total, change = sums[_CATCH, v, first:], sums[_CHANGE, v, first:]
+    for d in range(len(x)):
+        total[d] += h[d]
+        change[d] += abs(h[d] - h_last[d])
+    for k in (_BELOW, _GREEN, _CLOSED):
+        years, bit, draws = counts[k, v, first:], np.int16(1 << k), np.int32(0)
+        for d in range(len(x)):
+            holds = np.int16(now[d] & bit) != 0
+            years[d] += holds
+            draws = np.int32(draws + holds)
+        shares[k, v, t] += draws
+    collapsed, recovered = counts[_COLLAPSE, v, first:], counts[_RECOVERY, v, first:]
+    year, never = np.int16(t), np.int16(_NEVER)
+    for d in range(len(x)):
+        since = min(collapsed[d], year)
+        collapsed[d] = since if now[d] & 1 << _COLLAPSE else never
+        recovered[d] = min(recovered[d], year if now[d] & 1 << _RECOVERY else never)
+
+
+@kernel
+def _add_year(totals: Totals, t: int, x: Array, f: Array, tac: Array, h: Array, h_last: Array) -> None:
+    for v in range(len(x)):
+        add_row(totals, t, v, 0, x[v], f[v], tac[v], h[v], h_last[v])
 
 
 class Tally:
@@ -91,34 +101,35 @@ class Tally:
     ) -> None:
         self._years = years
         levels = [np.broadcast_to(reference[name], shape[1]) for name in ("blim", "bmsy", "fmsy", "collapse")]
-        self._reference = np.array(levels, dtype=float)
-        self._sums, self._counts = np.zeros((2, *shape)), np.zeros((5, *shape), dtype=np.int16)
-        self._counts[_COLLAPSE:] = _NEVER
-        self._shares = np.zeros((len(years), 2, shape[0]))
+        sums, counts = np.zeros((2, *shape)), np.zeros((6, *shape), dtype=np.int16)
+        counts[_COLLAPSE:] = _NEVER
+        self.totals = Totals(sums, counts, np.zeros((3, shape[0], len(years))), np.array(levels, dtype=float))
+        self.final_biomass = np.empty(0)
 
     def add(self, t: int, record: Mapping[str, Array], last_catch: Array) -> None:
-        self._biomass = record["biomass"]
+        self.final_biomass = record["biomass"]
         paths = (record[name] for name in ("biomass", "fishing", "tac", "catch"))
-        _add_year(self._sums, self._counts, self._shares[t], t, *paths, last_catch, self._reference)
+        _add_year(self.totals, t, *paths, last_catch)
 
     def by_year(self) -> dict[str, Array]:
-        return {"p_below": self._shares[:, 0].T, "p_green": self._shares[:, 1].T}
+        shares = self.totals.shares / self.totals.sums.shape[-1]
+        return {"p_below": shares[_BELOW], "p_green": shares[_GREEN]}
 
     def by_draw(self) -> dict[str, Array]:
-        sums, counts, count = self._sums, self._counts.astype(float), len(self._years)
-        collapsed, recovered = counts[_COLLAPSE] < _NEVER, counts[_RECOVERY] < _NEVER
+        sums, counts, count = self.totals.sums, self.totals.counts, len(self._years)
+        collapsed, recovered, first = counts[_COLLAPSE] < _NEVER, counts[_RECOVERY] < _NEVER, self._years[0]
         return {
             "below_share": counts[_BELOW] / count,
-            "below_ever": (counts[_BELOW] > 0) * 1.0,
-            "collapse": collapsed * 1.0,
-            "collapse_year": np.where(collapsed, self._years[0] + counts[_COLLAPSE], np.nan),
-            "recovery": recovered * 1.0,
-            "recovery_year": np.where(recovered, self._years[0] + counts[_RECOVERY], np.nan),
+            "below_ever": (counts[_BELOW] > 0).astype(float),
+            "collapse": collapsed.astype(float),
+            "collapse_year": np.where(collapsed, counts[_COLLAPSE] + float(first), np.nan),
+            "recovery": recovered.astype(float),
+            "recovery_year": np.where(recovered, counts[_RECOVERY] + float(first), np.nan),
             "green_share": counts[_GREEN] / count,
             "mean_catch": sums[_CATCH] / count,
             "catch_change": sums[_CHANGE] / count,
-            "years_closed": counts[_CLOSED],
-            "final_biomass": self._biomass,
+            "years_closed": counts[_CLOSED].astype(float),
+            "final_biomass": self.final_biomass,
         }
 
 

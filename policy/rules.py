@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -213,27 +214,59 @@ class Variants:
         others = {stock: rule._part(part) if len(rule) > 1 else rule for stock, rule in self.others.items()}
         return replace(self, values={name: value[part] for name, value in self.values.items()}, others=others)
 
+    @property
+    def built_in(self) -> bool:
+        return not self.own and any(self.function is RULES.get(name).function for name in RULES.names)
+
+    @cached_property
+    def _columns(self) -> dict[str, Array]:
+        return {name: value[:, None] if value.ndim == 1 else value for name, value in self.values.items()}
+
+    @cached_property
+    def _wanted(self) -> dict[str, bool]:
+        """The function's arguments that have no value here, and whether each must be seen."""
+        arguments = inspect.signature(self.function).parameters
+        return {name: a.default is a.empty for name, a in arguments.items() if name not in self.values}
+
+    def inputs(self, seen: Mapping[str, Any]) -> dict[str, Any]:
+        """The arguments for the function."""
+        if missing := [name for name, needed in self._wanted.items() if needed and name not in seen]:
+            error = unknown("argument", min(missing), seen)
+            raise RuleError(f"rule '{self.name}' asks for more than a manager sees: {error}")
+        parameters = {name: value for name, value in self._columns.items() if name not in LIMITS}
+        return {name: seen[name] for name in self._wanted if name in seen} | parameters
+
+    def limited(self, tac: Value, last_tac: Value, biomass: Value, is_first: Value) -> Value:
+        """The TAC after the limits."""
+        limits, steady = self._columns, tac
+        if "smoothing" in limits:
+            steady = tac + limits["smoothing"] * (last_tac - tac)
+        if "max_change" in limits:
+            step = limits["max_change"] * last_tac
+            held = np.minimum(np.maximum(steady, last_tac - step), last_tac + step)
+            steady = np.where(last_tac > 0, held, steady)
+        tac = (
+            np.where(biomass < limits["suspend_below"], tac, steady) if "suspend_below" in limits else steady
+        )
+        if "min_tac" in limits:
+            tac = np.maximum(tac, limits["min_tac"])
+        if "max_tac" in limits:
+            tac = np.minimum(tac, limits["max_tac"])
+        return np.where(is_first, limits["first_tac"], tac) if "first_tac" in limits else tac
+
     def decider(
         self, draws: NDArray[Any], *, last: str = "last_tac"
     ) -> Callable[[Mapping[str, Any], int], Array]:
         """A function from what is seen, and the years since the start, to the TACs."""
-        values = {name: value[:, None] if value.ndim == 1 else value for name, value in self.values.items()}
-        limits = {name: values.pop(name) for name in LIMITS if name in values}
-        arguments = inspect.signature(self.function).parameters
-        wanted = [name for name in arguments if name not in values]
-        needed = {name for name in wanted if arguments[name].default is inspect.Parameter.empty}
         zeros = np.zeros(len(draws))  # NumPy compares with an array several times faster than with a number
 
         def decide(seen: Mapping[str, Any], t: int) -> Array:
             # A further stock's one rule serves every variant of the main rule.
             shape = (max(len(self), len(np.atleast_2d(seen.get(last, 0)))), len(draws))
-            if not needed <= seen.keys():
-                error = unknown("argument", min(needed - seen.keys()), seen)
-                raise RuleError(f"rule '{self.name}' asks for more than a manager sees: {error}")
-            inputs = {name: seen[name] for name in wanted if name in seen} | values
+            inputs = self.inputs(seen)
             tac = self._each(inputs, shape, draws, seen["year"]) if self.own else self.function(**inputs)
             tac = np.maximum(tac, zeros, out=np.empty(shape))
-            return _limited(tac, seen[last], seen["biomass"], t, limits) if limits else tac
+            return self.limited(tac, seen.get(last), seen.get("biomass"), t == 0)
 
         return decide
 
@@ -259,20 +292,3 @@ class Variants:
                     f"{type(error).__name__}: {error}"
                 ) from error
         return tacs
-
-
-def _limited(tac: Array, last_tac: Value, biomass: Value, t: int, limits: Mapping[str, Array]) -> Array:
-    steady = tac
-    if "smoothing" in limits:
-        steady = tac + limits["smoothing"] * (last_tac - tac)
-    if "max_change" in limits:
-        step = limits["max_change"] * last_tac
-        steady = np.where(last_tac > 0, np.clip(steady, last_tac - step, last_tac + step), steady)
-    tac = np.where(biomass < limits["suspend_below"], tac, steady) if "suspend_below" in limits else steady
-    if "min_tac" in limits:
-        tac = np.maximum(tac, limits["min_tac"])
-    if "max_tac" in limits:
-        tac = np.minimum(tac, limits["max_tac"])
-    if t == 0 and "first_tac" in limits:
-        tac[...] = limits["first_tac"]
-    return tac

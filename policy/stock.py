@@ -12,12 +12,16 @@ import numpy as np
 
 from gadus.models.economics import value_added
 from gadus.models.noise import Noise
-from gadus.policy.compiled import Array, Handle, Handles, call1, call_all, handle, kernel
+from gadus.policy import tape
+from gadus.policy.compiled import Array
 from gadus.policy.fishery import Fishery
 from gadus.policy.managers import FilteringManager, NoisyManager, PerfectManager, assessment_today
-from gadus.policy.metrics import STOCK
-from gadus.policy.payoff import YIELD, Economies, accounts, crra, economy_of, payoff_from
+from gadus.policy.metrics import STOCK, Tally
+from gadus.policy.payoff import YIELD
+from gadus.policy.rules import Variants
 from gadus.policy.settings import StockEvaluation
+from gadus.policy.stock_sweep import Course, Outlook, sweep
+from gadus.policy.stock_year import earn, fish
 from gadus.policy.tables import DrawTable
 
 REMNANT = 1e-9
@@ -28,65 +32,6 @@ _LABELS = {
     "catch": ("Catch", STOCK),
     "fishing": ("Harvest rate", "1/year"),
 }
-
-
-@kernel
-def _fish(
-    growth: Handles,
-    same_form: Handle,
-    productivity: float,
-    max_rate: float,
-    remnant: Array,
-    overshoot: Array,
-    shock: Array,
-    biomass: Array,
-    tac: Array,
-    out: Array,
-) -> None:
-    """Fill `out` with the catch, the harvest rate and next year's stock."""
-    for v in range(len(biomass)):
-        x, quota, catch, rate, after = biomass[v], tac[v], out[0, v], out[1, v], out[2, v]
-        if same_form[0]:
-            call_all(same_form, x, after)
-        else:
-            for d in range(len(x)):
-                after[d] = call1(handle(growth, d), x[d])
-        for d in range(len(x)):
-            grown = x[d] + productivity * after[d]
-            catch[d] = h = min(quota[d] * overshoot[d], max_rate * max(min(x[d], grown), 0.0))
-            rate[d] = h / x[d]
-            after[d] = max((grown - h) * shock[d], remnant[d])
-
-
-@kernel
-def _earn(
-    economies: Economies,
-    money: bool,
-    weight: float,
-    price: Array,
-    cost: Array,
-    biomass: Array,
-    catch: Array,
-    sums: Array,
-) -> None:
-    """Add a year's discounted payoff to `sums[0]` and, where there is money, revenue and cost to the next."""
-    terms = economies.terms
-    for v in range(len(biomass)):
-        x, h, total = biomass[v], catch[v], sums[0, v]
-        if money:
-            for d in range(len(x)):
-                economy = economy_of(economies, d)
-                earned, spent = accounts(economy, h[d], x[d])
-                earned, spent = earned * price[d], spent * cost[d]
-                total[d] += weight * payoff_from(economy, h[d], x[d], earned, spent, price[d])
-                sums[1, v, d] += weight * earned
-                sums[2, v, d] += weight * spent
-        elif terms.sigma == 0.5:  # the default, with constants that let it compile to vector instructions
-            for d in range(len(x)):
-                total[d] += weight * crra(terms.share * h[d], 0.5, 0.0)
-        else:
-            for d in range(len(x)):
-                total[d] += weight * crra(terms.share * h[d], terms.sigma, terms.floor)
 
 
 @dataclass
@@ -153,11 +98,8 @@ class StockWorld:
         self._remnant = REMNANT * fishery["K"]
         self._first = fishery.draws["biomass"].isel(year=-1).values
         self._money = fishery.demand is not None or fishery.economies.terms.objective != YIELD
-        _ = (
-            fishery.growth.handles,
-            fishery.growth.for_all,
-            fishery.economies,
-        )  # compiled once, before any thread starts
+        # These compile here, once, before any thread starts.
+        _ = fishery.growth.handles, fishery.growth.for_all, fishery.economies
 
     def _noise(self, noise: Noise) -> Array:
         """Process noise that carries on from the draw's last deviation."""
@@ -178,29 +120,33 @@ class StockWorld:
         return {"biomass": estimate, "ssb": estimate, "catch_at": estimate.__mul__}
 
     def advance(self, state: State, t: int, tac: Array, others: Mapping[str, Array]) -> dict[str, Array]:
-        fishery, x = self.fishery, state.biomass
+        growth, x, max_rate = self.fishery.growth, state.biomass, self.settings.max_rate
         out = np.empty((3, *x.shape))
-        nature = (
-            self._productivities[t],
-            self.settings.max_rate,
-            self._remnant,
-            self._overshoots[t],
-            self._shocks[t],
-        )
-        _fish(fishery.growth.handles, fishery.growth.for_all, *nature, x, tac, out)
+        nature = self._productivities[t], max_rate, self._remnant, self._overshoots[t], self._shocks[t]
+        fish((growth.handles, growth.for_all), nature, x, tac, out)
         catch, rate, state.biomass = out
-        _earn(
-            fishery.economies,
-            self._money,
-            self._weights[t],
-            self._prices[t],
-            self._costs[t],
-            x,
-            catch,
-            state.sums,
-        )
+        market = self._money, self._weights[t], self._prices[t], self._costs[t]
+        earn(self.fishery.economies, market, x, catch, state.sums)
         state.last_catch = catch
         return {"biomass": x, "catch": catch, "fishing": rate}
+
+    def can_sweep(self, rule: Variants) -> bool:
+        return rule.built_in and not rule.others and isinstance(self._manager, NoisyManager)
+
+    def sweep(self, state: State, rule: Variants, tally: Tally, *, keep: bool) -> dict[str, Array]:
+        assert isinstance(self._manager, NoisyManager)
+        growth, past = self.fishery.growth, self.history
+        course = Course(
+            (growth.handles, growth.for_all),
+            *(self._productivities, self.settings.max_rate, self._remnant, self._overshoots, self._shocks),
+            *(self.fishery.economies, self._money, self._weights, self._prices, self._costs),
+        )
+        seen = self._manager.today, self._manager.errors, self._lag
+        outlook = Outlook(*seen, past["last_biomass"], past["last_tac"], past["last_catch"])
+        paths, tally.final_biomass = sweep(
+            course, outlook, tape.record(rule), state.biomass, state.sums, tally.totals, keep=keep
+        )
+        return paths
 
     def metrics(self, state: State) -> dict[str, Array]:
         objective, revenue, cost = state.sums

@@ -12,6 +12,7 @@ from gadus.models.noise import Noise
 from gadus.policy import parallel
 from gadus.policy.loop import simulate
 from gadus.policy.metrics import first_fair_year, summarise
+from gadus.policy.rule_forms import RULES
 from gadus.policy.rules import Rule, RuleError, check_arguments
 from gadus.policy.settings import StockEvaluation
 from gadus.policy.stock import StockWorld, after_interim_year
@@ -104,6 +105,31 @@ def test_each_rule_follows_a_path_worked_out_by_hand(point, rule, by_hand):
         x, y = grown - catch, x
     cube = run(point, rule, years=15, **EXACT).squeeze()
     assert np.column_stack([cube.biomass, cube.tac, cube.catch]) == pytest.approx(np.array(path), rel=1e-9)
+
+
+LIMITED = {"smoothing": 0.3, "max_change": 0.2, "suspend_below": 300, "min_tac": 5, "first_tac": 70}
+MONEY = {"demand": "linear", "demand_a": 9, "demand_b": 0.01, "cost_c": 5}
+
+
+@pytest.mark.parametrize("form", RULES.names)
+@pytest.mark.parametrize("plain", [True, False])
+def test_a_grid_of_rules_gives_each_the_numbers_that_it_gets_alone(make_fishery, monkeypatch, form, plain):
+    rng = np.random.default_rng(0)
+    values = {
+        "r": rng.uniform(0.1, 0.6, 300),
+        "K": 1000,
+        "process_sd": 0.2,
+        "stock": rng.uniform(90, 700, 300),
+    }
+    money = {} if plain else MONEY | {"cost_harvest_power": 2, "cost_stock_power": 1}
+    fishery = make_fishery(draws=300, last_catch=80, **values, **money)
+    conditions = {} if plain else {"lag": 2, "overshoot_sd": 0.1, "price_sd": 0.1, "productivity": 0.8}
+    rule = next(rule for rule, _ in BY_HAND if rule["form"] == form) | ({} if plain else LIMITED)
+    caps = np.linspace(40, 200, 8).tolist()
+    alone = run(fishery, *(rule | {"max_tac": cap} for cap in caps), **conditions)
+    monkeypatch.delattr(StockWorld, "advance")
+    together = run(fishery, rule | {"max_tac": caps}, **conditions)
+    xr.testing.assert_identical(together.drop_vars("rule"), alone.drop_vars("rule"))
 
 
 def test_a_constant_rate_settles_at_its_equilibrium(point):
