@@ -3,8 +3,7 @@
 python benchmarks/loop_ages.py
 """
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from types import SimpleNamespace
@@ -12,12 +11,12 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from timing import on_cores, seconds, show
 
 from gadus.cohort.fitting import fishery_of, fit
 from gadus.models import cohort
 from gadus.models.noise import Noise
 from gadus.pipeline import prepare
-from gadus.policy import parallel
 from gadus.policy.cohort import dynamics, kernels
 from gadus.policy.cohort.world import CohortWorld
 from gadus.policy.loop import simulate
@@ -81,15 +80,6 @@ def in_numpy() -> Iterator[None]:
         yield
 
 
-def _best(work: Callable[[], Any], clock: Callable[[], float], threads: int = 1) -> tuple[float, Any]:
-    times = []
-    for _ in range(3):
-        with parallel.workers(cores=threads):
-            start, outcome = clock(), work()
-        times.append(clock() - start)
-    return min(times), outcome
-
-
 def _rows(title: str, world: CohortWorld) -> list[dict]:
     floors = np.linspace(100, 190, RULES).tolist()
     rule = Rule(name="paper", form="iceland-ssb", b=50, floor=floors, ceiling=450).variants()
@@ -97,16 +87,15 @@ def _rows(title: str, world: CohortWorld) -> list[dict]:
     def work() -> Any:
         return simulate(world, [rule], paths=False)
 
-    compiled, ours = _best(work, time.process_time)
-    with in_numpy():
-        vectorised, theirs = _best(work, time.process_time)
+    vectorised = on_cores(1, in_numpy()(work))
+    ours, theirs = work(), vectorised()
     for name in ("mean_catch", "final_biomass", "objective"):
         np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-6, atol=1e-4)
-    one, two = (_best(work, time.perf_counter, threads)[0] for threads in (1, 2))
-    rate = RULES * DRAWS * len(world.years) / compiled / 1e6
+    peer, one, two = seconds(vectorised, on_cores(1, work), on_cores(2, work))
+    rate = RULES * DRAWS * len(world.years) / one / 1e6
     name = f"Closed loop, {title} ({rate:.1f} million rule-years a second)"
     return [
-        {"work": name, "peer": "the same loop in NumPy", "ratio": vectorised / compiled, "target": 5},
+        {"work": name, "peer": "the same loop in NumPy", "ratio": peer / one, "target": 5},
         {
             "work": f"Closed loop, {title}, on two threads",
             "peer": "one thread",
@@ -133,5 +122,4 @@ def measure() -> list[dict]:
 
 
 if __name__ == "__main__":
-    for row in measure():
-        print(f"{row['work']}: {row['ratio']:.2f} × {row['peer']} (target {row['target']})")
+    show(measure())

@@ -6,13 +6,12 @@
 solution. The peer gets the cheapest setting at which it is as accurate as gadus is by default.
 """
 
-import time
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from peers import costate_rule, discrete_rule, numpy_loop
-from timing import process, seconds, show
+from timing import on_cores, process, seconds, show
 
 from gadus.data import bundled
 from gadus.models.economics import COST, DEMAND
@@ -65,18 +64,15 @@ def against(
     def error(found: np.ndarray) -> float:
         return float(np.abs(found - exact).mean() / exact.mean())
 
-    ours, time_ours = (
-        error(harvests(fishery, solve_rules(fishery))),
-        seconds(lambda: solve_rules(fishery), repeats=3),
-    )
-    other(0, settings[0])
+    def sampled(setting: Any) -> np.ndarray:
+        return np.array([other(d, setting) for d in range(SAMPLED)])
+
+    ours = error(harvests(fishery, solve_rules(fishery)))
     for setting in settings:
-        start = time.process_time()
-        theirs = error(np.array([other(d, setting) for d in range(SAMPLED)]))
-        time_theirs = (time.process_time() - start) / SAMPLED
-        if theirs <= ours:
+        if (theirs := error(sampled(setting))) <= ours:
             break
-    each = time_ours / len(fishery)
+    each, time_theirs = seconds(lambda: solve_rules(fishery), lambda: sampled(setting), repeats=5)
+    each, time_theirs = each / len(fishery), time_theirs / SAMPLED
     return {
         "work": f"{work}: {each * 1e3:.3g} ms a draw, error {ours:.1e}",
         "peer": f"{peer} {setting:g}: {time_theirs * 1e3:.3g} ms, error {theirs:.1e}",
@@ -119,15 +115,14 @@ def loop() -> list[dict[str, Any]]:
     rules = [Rule.model_validate({"name": "grid", "form": "constant-rate", "rate": rates}).variants()]
     errors, shocks = np.random.default_rng(0).lognormal(0, 0.1, (2, years, len(fishery)))
     r, K, count = fishery["r"], fishery["K"], len(rates) * len(fishery) * years
-    peer = seconds(
-        lambda: [numpy_loop(r, K, 0.4 * K, rate, errors, shocks, discount=DISCOUNT) for rate in rates]
-    )
-    walls = []
-    for cores in (1, 2):
-        with parallel.workers(cores=cores):
-            walls.append(
-                seconds(lambda: simulate(world, rules, paths=False), repeats=9, clock=time.perf_counter)
-            )
+
+    def in_numpy() -> Any:
+        return [numpy_loop(r, K, 0.4 * K, rate, errors, shocks, discount=DISCOUNT) for rate in rates]
+
+    def ours() -> Any:
+        return simulate(world, rules, paths=False)
+
+    peer, *walls = seconds(in_numpy, on_cores(1, ours), on_cores(2, ours), repeats=15)
     speed = f"{count / walls[0] / 1e6:.0f} million rule-years a second"
     return [
         {

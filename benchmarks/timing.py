@@ -12,17 +12,21 @@ from typing import Any
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
-def seconds(
-    work: Callable[[], Any], *, repeats: int = 5, clock: Callable[[], float] = time.process_time
-) -> float:
-    """The shortest of several runs, after one that warms the caches."""
-    work()
-    times = []
-    for _ in range(repeats):
-        start = clock()
-        work()
-        times.append(clock() - start)
-    return min(times)
+def seconds(*works: Callable[[], Any], repeats: int = 9) -> list[float]:
+    """The shortest wall time of each work. They take turns, so that a busy spell slows them alike."""
+    times: list[list[float]] = [[] for _ in works]
+    for _ in range(1 + repeats):
+        for work, own in zip(works, times, strict=True):
+            start = time.perf_counter()
+            work()
+            own.append(time.perf_counter() - start)
+    return [min(own) for own in times]
+
+
+def on_cores(cores: int, work: Callable[[], Any]) -> Callable[[], Any]:
+    from gadus.policy import parallel
+
+    return parallel.workers(cores=cores)(work)
 
 
 def process(*arguments: Any, cwd: Path | None = None) -> tuple[float, float, float]:

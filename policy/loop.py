@@ -23,7 +23,7 @@ from gadus.policy.rules import Variants
 
 Array = NDArray[np.float64]
 
-CHUNK = 32_000
+CHUNK = 64_000
 """Variants × draws in one piece of work: enough to hide Python's overhead, few enough to stay in cache."""
 SWEPT_FROM = 8
 """With fewer variants than this, a world's `sweep` does not repay the time it takes to compile."""
@@ -118,9 +118,11 @@ def _run(world: World, keep: bool, many: bool, rule: Variants) -> Variables:
 
 
 def _piece_size(variants: int, draws: int) -> int:
-    """Several pieces are made even, and as many as keep every core busy to the end."""
-    count, cores = math.ceil(variants / max(1, CHUNK // draws)), parallel.cores()
-    return math.ceil(variants / (cores * math.ceil(count / cores))) if count > 1 else variants
+    """Unless there is little to do, pieces are even, and as many as keep every core busy to the end."""
+    if variants * draws <= CHUNK / 2:
+        return variants
+    rounds = math.ceil(variants / max(1, CHUNK // draws) / parallel.cores())
+    return math.ceil(variants / (rounds * parallel.cores()))
 
 
 def simulate(

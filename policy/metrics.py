@@ -56,6 +56,11 @@ class Totals(NamedTuple):
 
 
 @inner
+def _bit(count: int, holds: bool) -> float:
+    return float(1 << count) if holds else 0.0
+
+
+@inner
 def add_row(
     totals: Totals, t: int, v: int, first: int, x: Array, f: Array, tac: Array, h: Array, h_last: Array
 ) -> None:
@@ -66,8 +71,8 @@ def add_row(
     # A few short loops, on floats or on small integers, each of which compiles to vector instructions.
     for d in range(len(x)):
         large = x[d] >= bmsy[d]
-        bits = (x[d] < blim[d]) << _BELOW | (large & (f[d] <= fmsy[d])) << _GREEN | (tac[d] <= 0) << _CLOSED
-        now[d] = bits | (x[d] < collapse[d]) << _COLLAPSE | large << _RECOVERY
+        bits = _bit(_BELOW, x[d] < blim[d]) + _bit(_GREEN, large & (f[d] <= fmsy[d])) + _bit(_RECOVERY, large)
+        now[d] = np.int32(bits + _bit(_CLOSED, tac[d] <= 0) + _bit(_COLLAPSE, x[d] < collapse[d]))
     total, change = sums[_CATCH, v, first:], sums[_CHANGE, v, first:]
     for d in range(len(x)):
         total[d] += h[d]

@@ -136,9 +136,10 @@ class StockWorld:
     def sweep(self, state: State, rule: Variants, tally: Tally, *, keep: bool) -> dict[str, Array]:
         assert isinstance(self._manager, NoisyManager)
         growth, past = self.fishery.growth, self.history
+        overshoots = self._overshoots if self.settings.overshoot_sd else self._overshoots[:1]
         course = Course(
             (growth.handles, growth.for_all),
-            *(self._productivities, self.settings.max_rate, self._remnant, self._overshoots, self._shocks),
+            *(self._productivities, self.settings.max_rate, self._remnant, overshoots, self._shocks),
             *(self.fishery.economies, self._money, self._weights, self._prices, self._costs),
         )
         seen = self._manager.today, self._manager.errors, self._lag

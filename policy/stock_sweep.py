@@ -15,7 +15,7 @@ from gadus.policy.metrics import Totals, add_row
 from gadus.policy.payoff import Economies
 from gadus.policy.stock_year import earn_row, fish_row
 
-BLOCK = 256
+BLOCK = 512
 RECORDS = ("biomass", "catch", "fishing", "tac")
 
 
@@ -27,6 +27,7 @@ class Course(NamedTuple):
     max_rate: float
     remnant: Array
     overshoots: Array
+    """Its years repeat, so one is enough where they are all alike."""
     shocks: Array
     economies: Economies
     money: bool
@@ -59,11 +60,18 @@ def _fill(target: Array, value: float) -> None:
 
 
 @inner
-def _observe(outlook: Outlook, t: int, first: int, x: Array, estimates: Array, seen: Array) -> None:
-    errors, newest = outlook.errors[t, first:], estimates[t % len(estimates)]
+def _observe(lag: int, t: int, x: Array, errors: Array, estimates: Array, seen: Array) -> None:
+    newest = estimates[t % len(estimates)] if lag else seen
     for d in range(len(x)):
         newest[d] = x[d] * errors[d]
-    _copy(estimates[(t - outlook.lag) % len(estimates)], seen)
+    if lag:
+        _copy(estimates[(t - lag) % len(estimates)], seen)
+
+
+@inner
+def _load(source: Array, first: int, end: int, block: Array) -> None:
+    for t in range(len(source)):
+        _copy(source[t, first:end], block[t])
 
 
 @njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # it makes no array, so counts no references
@@ -71,17 +79,20 @@ def _sweep(
     course: Course,
     outlook: Outlook,
     rule: tape.Tape,
-    scratch: tuple[Array, Array, Array],
+    scratch: tuple[Array, ...],
     biomass: Array,
     sums: Array,
     totals: Totals,
     last: Array,
     paths: Array,
 ) -> None:
-    (variants, draws), (table, estimates, work) = biomass.shape, scratch
+    (variants, draws), (table, estimates, work, errors, overshoots, shocks) = biomass.shape, scratch
     for first in range(0, draws, BLOCK):
         end = min(first + BLOCK, draws)
-        n = end - first
+        n, remnant = end - first, course.remnant[first:]
+        _load(outlook.errors, first, end, errors)
+        _load(course.overshoots, first, end, overshoots)
+        _load(course.shocks, first, end, shocks)
         catch, rate, tac, last_catch = work[0, :n], work[1, :n], table[-1, :n], table[tape.LAST_CATCH, :n]
         for v in range(variants):
             x, after = work[2, :n], work[3, :n]
@@ -99,24 +110,17 @@ def _sweep(
                     _fill(table[tape.IS_FIRST], 1.0 - t)
                 if t:
                     x, after = after, x
-                    _copy(table[tape.BIOMASS], table[tape.LAST_BIOMASS])
-                    _copy(tac, table[tape.LAST_TAC])
+                    if rule.reads[tape.LAST_BIOMASS]:
+                        _copy(table[tape.BIOMASS], table[tape.LAST_BIOMASS])
+                    if rule.reads[tape.LAST_TAC]:
+                        _copy(tac, table[tape.LAST_TAC])
                     _copy(catch, last_catch)
-                    _observe(outlook, t, first, x, estimates, table[tape.BIOMASS])
+                    _observe(outlook.lag, t, x, errors[t], estimates, table[tape.BIOMASS])
                 tape.play(rule.steps, table, n)
-                noise = (
-                    course.remnant[first:end],
-                    course.overshoots[t, first:end],
-                    course.shocks[t, first:end],
-                )
-                nature = course.productivities[t], course.max_rate, noise[0], noise[1], noise[2]
+                overshoot = overshoots[t % len(overshoots)]
+                nature = course.productivities[t], course.max_rate, remnant, overshoot, shocks[t]
                 fish_row(course.growth, nature, first, x, tac, (catch, rate, after))
-                market = (
-                    course.money,
-                    course.weights[t],
-                    course.prices[t, first:end],
-                    course.costs[t, first:end],
-                )
+                market = course.money, course.weights[t], course.prices[t, first:], course.costs[t, first:]
                 earn_row(course.economies, market, first, x, catch, earnings)
                 add_row(totals, t, v, first, x, rate, tac, catch, last_catch)
                 if t < paths.shape[1]:
@@ -128,7 +132,7 @@ def _sweep(
 
 def _rows(count: int) -> Array:
     """Rows that start on a cache line."""
-    cells = np.zeros(count * BLOCK + 8)
+    cells = np.empty(count * BLOCK + 8)
     return cells[-cells.ctypes.data % 64 // 8 :][: count * BLOCK].reshape(count, BLOCK)
 
 
@@ -149,6 +153,7 @@ def sweep(
     """
     paths = np.empty((len(RECORDS), len(course.shocks) if keep else 1, *biomass.shape))
     last = np.empty_like(biomass)
-    scratch = _rows(rule.rows), _rows(outlook.lag + 1), _rows(4)
+    noise = outlook.errors, course.overshoots, course.shocks
+    scratch = tuple(map(_rows, (rule.rows, outlook.lag + 1, 4, *map(len, noise))))
     _sweep(course, outlook, rule, scratch, biomass, sums, totals, last, paths)
     return dict(zip(RECORDS, paths, strict=True)), last

@@ -35,6 +35,8 @@ _MIRRORED: dict[Any, Any] = {np.greater: np.less, np.greater_equal: np.less_equa
 class Tape(NamedTuple):
     steps: NDArray[np.int64]
     """The code of each step, the row that it fills, and three rows that it may read. The last gives TACs."""
+    reads: NDArray[np.bool_]
+    """Whether each of the player's rows is used."""
     constant_rows: NDArray[np.int64]
     constants: Array
     """Over (variant, constant)."""
@@ -85,7 +87,9 @@ def record(rule: Variants) -> Tape:
     tac = rule.function(**rule.inputs(seen | {"last_tac": last_tac, "last_catch": last_catch}))
     rule.limited(recorder.apply(np.maximum, tac, 0.0), last_tac, x, is_first)
     columns = [np.broadcast_to(value, (len(rule), 1)) for value in recorder.constants.values()]
-    return Tape(np.array(recorder.steps), np.array(list(recorder.constants)), np.hstack(columns, dtype=float))
+    steps = np.array(recorder.steps)
+    reads = np.isin(range(_INPUTS), steps[:, 2:])
+    return Tape(steps, reads, np.array(list(recorder.constants)), np.hstack(columns, dtype=float))
 
 
 @inner

@@ -57,9 +57,11 @@ def accounts(fishery: Fishery, record: Values) -> Accounts:
     values, h = fishery.compact, record["catch"]
     trace = TRACE * np.nansum(fishery.stock.start.numbers * fishery.stock.schedule.weight)
     revenue = own_revenue = h * fishery.demand(h + trace, values=values, prefix="demand_")
-    cost = own_cost = 0 * h
-    if fishery.cost is not None:
-        cost = own_cost = fishery.cost(h, record["exploitable"] + trace, values=values, prefix="cost_")
+    cost = own_cost = (
+        fishery.cost(h, record["exploitable"] + trace, values=values, prefix="cost_")
+        if fishery.cost
+        else 0 * h
+    )
     for part in fishery.neighbours:
         catch = record[f"{part}_catch"]
         if f"{part}_price" in values:
