@@ -101,7 +101,7 @@ def fit_form(
     standard, factor = in_standard_units(problem)
     guide = standard.pilot(seed=seeds[0], cores=cores, progress=progress)
     run = sample(standard.model(guide), fit, part=part, seed=seeds[1], cores=cores, progress=progress)
-    sampled = in_users_units(run["posterior"].to_dataset(), factor)
+    run["posterior"] = sampled = in_users_units(run["posterior"].to_dataset(), factor)
     guide, peeled, task = problem.guide_from(sampled), [], f"Refitting {part} without its last years"
     for peel in range(1, peels + 1):
         progress(task, (peel - 1) / peels)

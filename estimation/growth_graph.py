@@ -33,14 +33,17 @@ VECTORS = {"observation_sd": "series", "catchability": "series", "catch": "year"
 """The parameters that are not scalars, and their dimensions."""
 
 
-def multiplier(
-    form: Form, x: Value, h: Value, effect: Value, values: Mapping[Any, Value], *, cusp: float = CUSP
-) -> Value:
-    """s: next year's stock over this year's, before noise. `effect` is Σ b (y − level)."""
+def _rate(form: Form, x: Value, values: Mapping[Any, Value], cusp: float) -> Value:
+    """g(x)/x."""
     g = form(x, values=values)
     if form.function is skewed_logistic:
         g = g * (1 - np.exp(-(((1 - x / values["K"]) / cusp) ** 2)))
-    return 1 + (g - h) / x + effect
+    return g / x
+
+
+def multiplier(form: Form, x: Value, h: Value, effect: Value, values: Mapping[Any, Value]) -> Value:
+    """s: next year's stock over this year's, before noise. `effect` is Σ b (y − level)."""
+    return 1 + _rate(form, x, values, CUSP) - h / x + effect
 
 
 def soft_log(s: Value) -> Value:
@@ -51,11 +54,6 @@ def soft_log(s: Value) -> Value:
 def log_bearable(s: Value) -> Value:
     """The log weight of a year in which catch leaves s of the stock: 0 above the BRINK, and −3 at s = 0."""
     return -0.5 * ((s - BRINK) * (s < BRINK) / BRINK_SD) ** 2
-
-
-def _damped_log(s: Value) -> Value:
-    """ln s with a wider bend, for the approximation alone: it must not chase a crash that the path avoids."""
-    return float(np.log(0.03)) + np.arcsinh(s / 0.06)
 
 
 def productivity(step: Value, standing: Value) -> Value:
@@ -69,37 +67,34 @@ def productivity(step: Value, standing: Value) -> Value:
 def build(data: Tensors, *, form: Form) -> None:
     import pymc as pm
 
-    from gadus.estimation.laplace import Residuals, Shift
+    from gadus.estimation.path_nodes import Score, Step
 
     v, theta = _parameters(data, form)
     scalars = [*form.parameters, "process_sd", "process_rho"]
     values = {name: pm.Deterministic(name, theta[i]) for i, name in enumerate(scalars)}
     for name, dim in VECTORS.items():
-        values[name] = pm.Deterministic(name, theta[data[f"{name}_slot"]], dims=dim)
+        known = data["known_catch"] if name == "catch" else 0.0
+        values[name] = pm.Deterministic(name, known + theta[data[f"{name}_slot"]], dims=dim)
     effect = interaction(1, data["covariates"], values["covariate_b"]).sum(axis=1)
     target = data["observed"] - data["q_power"] * v[data["q_slot"]]
     variance = data["known_variance"] + theta[data["sd_slot"]] ** 2
-
-    def s_at(u: Any, cusp: float = CUSP) -> Any:
-        return multiplier(form, np.exp(u), values["catch"], effect, values, cusp=cusp)
-
-    def residuals(u: Any, predicted: Any, slope: Any) -> Any:
-        noise = theta[len(scalars) - 2 : len(scalars)]
-        return Residuals()(data["place"], data["timing"], u, predicted, slope, noise, target, variance)
+    rows = data["place"], data["timing"]
+    errors = theta[len(scalars) - 2 : len(scalars)], target, variance
 
     # Two Gauss-Newton steps lead from a reference path to the likeliest one, and z is a shift from that.
+    # The first is not bent: from a poor reference, bending strands chains.
     u = data["reference"] + data["follows_K"] * v[scalars.index("K")]
-    for z in (data["zeros"], pm.Flat("_states", dims="year")):
-        predicted, nudged = (at + _damped_log(s_at(at, 5 * CUSP)) for at in (u, u + NUDGE))
-        J, w, e = residuals(u, predicted, (nudged - predicted) / NUDGE)
-        delta, log_jacobian, *_ = Shift()(data["place"], J, w, e, z)
-        u = u + delta
-    pm.Potential("_jacobian", log_jacobian.sum())
+    for kept, z in ((data["unbent"], data["zeros"]), (data["kept"], pm.Flat("_states", dims="year"))):
+        x = np.exp(u)
+        rate, nudged = (_rate(form, at, values, 5 * CUSP) for at in (x, x * (1 + NUDGE)))
+        taken = values["catch"] / x
+        local = 1 + rate - taken + effect, (rate - nudged) / NUDGE, taken
+        u, log_jacobian, *_ = Step()(*rows, kept, u, *local, *errors, z)
 
-    s = s_at(u)
-    *_, e = residuals(u, u + soft_log(s), data["zeros"])  # the slopes are not used here
-    pm.Deterministic("biomass", np.exp(u), dims="year")
-    pm.Potential("_transitions_and_observations", 0.5 * (np.log(w) - w * e**2).sum())
+    x = pm.Deterministic("biomass", np.exp(u), dims="year")
+    s = multiplier(form, x, values["catch"], effect, values)
+    score, *_ = Score()(*rows, u, u + soft_log(s), *errors)
+    pm.Potential("_transitions_and_observations", (score + log_jacobian).sum())
     pm.Potential("_catches_were_there", log_bearable(s).sum())
 
 

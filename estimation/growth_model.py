@@ -39,6 +39,8 @@ class Guide:
     """Log biomass by year."""
     centre: dict[Key, float]
     spread: dict[Key, float] = field(default_factory=dict)
+    follows_K: "pd.Series[float] | None" = None
+    """How far the path moves with ln K, by year; by default all the way."""
     stretch: float = 0.5
     """From 0 for a scale of ln K that is even, towards 1 for one that is exponential."""
 
@@ -50,7 +52,6 @@ class Problem:
 
     @cached_property
     def beliefs(self) -> dict[Key, Belief]:
-        """The entries of θ, in order."""
         priors, history = self.priors, self.history
         beliefs: dict[Key, Belief] = {(name, None): belief for name, belief in priors.scalars.items()}
         for name in ("observation_sd", "catchability"):
@@ -59,6 +60,11 @@ class Problem:
         beliefs |= {("catch", year): belief for year, belief in catches}
         beliefs |= {("covariate_b", name): belief for name, belief in priors.covariate_b.items()}
         return beliefs | {ZERO: Belief.of(0.0)}
+
+    @cached_property
+    def _entries(self) -> dict[Key, Belief]:
+        """The entries of θ, in order. Exact catches are data."""
+        return {key: b for key, b in self.beliefs.items() if not (key[0] == "catch" and b.fixed)}
 
     @property
     def absolute(self) -> list[str]:
@@ -72,7 +78,8 @@ class Problem:
     def model(self, guide: Guide | None = None) -> Model:
         guide = guide or self.first_guess()
         years, log_K = self.history.years, guide.centre[K]
-        follows_K = float(not self.absolute)
+        follows = pd.Series(1.0, years) if guide.follows_K is None else guide.follows_K
+        follows_K = np.interp(years, follows.index, follows)
         free = [
             name if label is None else f"{name}[{label}]"
             for (name, label), b in self.beliefs.items()
@@ -81,6 +88,7 @@ class Problem:
         data = self._parameter_data(guide) | self._path_data()
         data["reference"] = np.interp(years, guide.path.index, guide.path) - follows_K * log_K
         data["follows_K"], data["zeros"] = follows_K, np.zeros(len(years))
+        data["kept"], data["unbent"] = self._kept(guide), np.zeros(0)
         coords: dict[str, Any] = {
             "year": years,
             "series": np.array(self.history.series, dtype=str),
@@ -90,10 +98,10 @@ class Problem:
         return Model(build, data, coords, shape={"form": self.priors.form})
 
     def _parameter_data(self, guide: Guide) -> dict[str, Any]:
-        keys, beliefs = list(self.beliefs), list(self.beliefs.values())
+        keys, beliefs = list(self._entries), list(self._entries.values())
         free = np.array([not belief.fixed for belief in beliefs])
-        centre = [b.mean if b.fixed else guide.centre.get(key, b.mean) for key, b in self.beliefs.items()]
-        spread = [guide.spread.get(key, _first_spread(b)) for key, b in self.beliefs.items()]
+        centre = [b.mean if b.fixed else guide.centre.get(key, b.mean) for key, b in self._entries.items()]
+        spread = [guide.spread.get(key, _first_spread(b)) for key, b in self._entries.items()]
         data: dict[str, Any] = {name: [float(getattr(b, name)) for b in beliefs] for name in COEFFICIENTS}
         if not free.any():  # the sampler needs a variable here: give it one that nothing reads
             free[-1], data["precision"][-1], spread[-1] = True, 1e20, 1e-10
@@ -109,10 +117,29 @@ class Problem:
             "is_tanh": [float(belief.link == "tanh") for belief in beliefs],
         }
         for vector in VECTORS:
-            data[f"{vector}_slot"] = np.array(
-                [i for i, key in enumerate(keys) if key[0] == vector], dtype=int
-            )
-        return data
+            wanted = [key for key in self.beliefs if key[0] == vector]
+            slots = [keys.index(key if key in self._entries else ZERO) for key in wanted]
+            data[f"{vector}_slot"] = np.array(slots, dtype=int)
+        catches = (self.beliefs["catch", year] for year in self.history.years.tolist())
+        return data | {"known_catch": [float(belief.mean) if belief.fixed else 0.0 for belief in catches]}
+
+    def _kept(self, guide: Guide) -> Any:
+        """For each year, the share of a surprise in the next one's stock that the observations let stand."""
+
+        def typical(key: Key) -> float:
+            belief = self.beliefs[key]
+            return float(belief.value(guide.centre.get(key, belief.mean)))
+
+        rows, years = self._rows, self.history.years
+        precision = 1 / (rows["known_variance"] + [typical(key) ** 2 for key in rows["sd"]])
+        seen = (
+            np.bincount(rows["year"] - years[0], precision, len(years)) * typical(("process_sd", None)) ** 2
+        )
+        kept, later = np.zeros(len(years)), 0.0
+        for t in range(len(years) - 2, -1, -1):  # an information filter, run backwards on a random walk
+            kept[t] = 1 / (1 + later + seen[t + 1])
+            later = 1 - kept[t]
+        return kept
 
     def _against_K(self, key: Key) -> bool:
         return key[0] == "catchability" and not self.absolute
@@ -133,8 +160,8 @@ class Problem:
         return 10 / (10 + len(self.history.catch))
 
     def _path_data(self) -> dict[str, Any]:
-        years, rows = self.history.years, self._rows()
-        slot = {key: i for i, key in enumerate(self.beliefs)}
+        years, rows = self.history.years, self._rows
+        slot = {key: i for i, key in enumerate(self._entries)}
         return {
             "covariates": self.anomalies(years).astype(float),
             "place": np.concatenate([np.arange(len(years) - 1), rows["year"].to_numpy(int) - years[0]]),
@@ -142,6 +169,7 @@ class Problem:
             "sd_slot": [slot[key] for key in rows["sd"]],
         } | {name: rows[name].to_numpy(float) for name in ("timing", "observed", "q_power", "known_variance")}
 
+    @cached_property
     def _rows(self) -> pd.DataFrame:
         """Observations and priors on depletion alike: observed ~ N(q_power · ln q + u, known + sd²)."""
         history, priors = self.history, self.priors
@@ -183,7 +211,13 @@ class Problem:
                 centre["catchability", name] = (
                     rows["log"] - np.interp(rows["year"], path.index, path)
                 ).mean()
-        return Guide(path, centre)
+        if not self.absolute:
+            return Guide(path, centre)
+        # Far from the years in which its size is known, the stock is nearer to a share of K.
+        years = history.years
+        follows = np.clip(np.abs(years[:, None] - path.index.to_numpy()).min(axis=1) / 10, 0, 1)
+        logs = (1 - follows) * np.interp(years, path.index, path) + follows * (log_K + math.log(0.7))
+        return Guide(pd.Series(logs, years), centre, follows_K=pd.Series(follows, years))
 
     def guide_from(self, posterior: xr.Dataset) -> Guide:
         draws, log_K = self.unbounded(posterior), np.log(posterior["K"].values.ravel())
@@ -197,8 +231,14 @@ class Problem:
         width = spread.get(K, 0.0)
         spread[K] = 0.65 * width
         logs = np.log(posterior["biomass"].values).reshape(len(log_K), -1)
-        path = np.median(logs if self.absolute else logs - away[:, None], axis=0)
-        return Guide(pd.Series(path, self.history.years), centre, spread, stretch=min(0.85, 0.9 * width))
+        follows, varied = np.ones(logs.shape[1]), log_K - log_K.mean()
+        if self.absolute:
+            follows = np.clip(varied @ logs / (varied @ varied + 1e-9), 0, 1)
+        path = np.median(logs - follows * away[:, None], axis=0)
+        years = self.history.years
+        return Guide(
+            pd.Series(path, years), centre, spread, pd.Series(follows, years), stretch=min(0.85, 0.9 * width)
+        )
 
     def unbounded(self, posterior: xr.Dataset) -> dict[Key, Any]:
         """The draws of v, for each parameter that is not fixed."""

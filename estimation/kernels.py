@@ -1,5 +1,6 @@
 """A Numba function and its reverse-mode gradient, as nodes of a PyTensor graph."""
 
+import inspect
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -32,8 +33,11 @@ class Kernel(Op):
 
 
 class Differentiable(Kernel):
-    """Its first inputs are constants. `reverse` takes all inputs, then all outputs, then the gradients with
-    respect to the outputs that are not just `saved` for it, and gives those for the other inputs."""
+    """Its first inputs are constants, and its last outputs are just `saved` for the gradient.
+
+    `reverse` takes the inputs that it names, the saved outputs, and the gradients with respect to the other
+    outputs. It gives those for the inputs that are not constants.
+    """
 
     constants: int
     saved: int = 0
@@ -43,11 +47,15 @@ class Differentiable(Kernel):
         return [[i >= self.constants] * len(node.outputs) for i in range(len(node.inputs))]
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        pairs = list(zip(outputs, cotangents, strict=True))[: len(outputs) - self.saved]
+        used = len(outputs) - self.saved
+        pairs = zip(outputs[:used], cotangents, strict=False)
         bars = [pt.zeros_like(out) if isinstance(bar.type, DisconnectedType) else bar for out, bar in pairs]
-        return [DisconnectedType()() for _ in range(self.constants)] + self.reverse()(
-            *inputs, *outputs, *bars
+        given, wanted = (
+            inspect.signature(op.function.py_func).parameters for op in (type(self), self.reverse)
         )
+        named = [value for name, value in zip(given, inputs, strict=True) if name in wanted]
+        gradients = self.reverse()(*named, *outputs[used:], *bars)
+        return [DisconnectedType()() for _ in range(self.constants)] + gradients
 
     L_op = pullback  # its name before PyTensor 3
 

@@ -1,12 +1,12 @@
 """The residuals of a path of log states, and a change of variables that makes them easy to sample.
 
-`Residuals` gives each transition and observation a row j, with its error e_j, its weight w_j (one over its
+`residuals` gives each transition and observation a row j, with its error e_j, its weight w_j (one over its
 variance) and its slopes J_j on three neighbouring states. Around a reference path the errors are close to
 e_j + J_j · δ. Then the shift δ is normal, with the banded precision
 
     Q = I + Σ w_j J_jᵀ J_j = L Lᵀ,    so that    δ = L⁻ᵀ (L⁻¹ g + z),    g = −Σ w_j e_j J_jᵀ
 
-has z ~ N(0, I); this is `Shift`. The identity in Q keeps the step short where the data say little. A model
+has z ~ N(0, I); this is `shift`. The identity in Q keeps the step short where the data say little. A model
 samples z and evaluates its exact density at the shifted path, with ln |∂δ/∂z| = −Σ ln L_ii, so the
 approximation affects speed and never the posterior. It removes the funnel between states and noise,
 whichever of process and observation noise is the smaller, in time proportional to the number of years.
@@ -19,7 +19,7 @@ the gradient with respect to x.
 import numpy as np
 from numpy.typing import NDArray
 
-from gadus.estimation.kernels import Differentiable, Kernel, kernel
+from gadus.estimation.kernels import kernel
 
 Array = NDArray[np.float64]
 Places = NDArray[np.int64]
@@ -27,7 +27,7 @@ PAD = 3
 
 
 @kernel
-def _residuals(
+def residuals(
     place: Places,
     timing: Array,
     u: Array,
@@ -37,6 +37,11 @@ def _residuals(
     target: Array,
     variance: Array,
 ) -> tuple[Array, Array, Array]:
+    """J, w and e, for `noise` = (σ, ρ).
+
+    The first rows are the innovations of the deviations u_(t+1) − predicted_t, where `slope` is that of
+    `predicted` on u. The others are u, a fraction `timing` into the year `place`, less `target`.
+    """
     J, w, e = np.zeros((place.size, 3)), np.zeros(place.size), np.zeros(place.size)
     steps, last = u.size - 1, 0.0
     for t in range(steps):
@@ -52,24 +57,20 @@ def _residuals(
 
 
 @kernel
-def _residuals_reversed(
+def residuals_reversed(
     place: Places,
     timing: Array,
     u: Array,
     predicted: Array,
     slope: Array,
     noise: Array,
-    target: Array,
-    variance: Array,
-    J: Array,
     w: Array,
-    e: Array,
     J_bar: Array,
     w_bar: Array,
     e_bar: Array,
 ) -> tuple[Array, ...]:
     u_bar, predicted_bar, slope_bar = np.zeros(u.size), np.zeros(u.size), np.zeros(u.size)
-    noise_bar, target_bar, variance_bar = np.zeros(2), np.zeros(target.size), np.zeros(target.size)
+    noise_bar, target_bar, variance_bar = np.zeros(2), np.zeros(timing.size), np.zeros(timing.size)
     steps, sigma, rho = u.size - 1, noise[0], noise[1]
     for t in range(steps):
         u_bar[t + 1] += e_bar[t]
@@ -82,12 +83,23 @@ def _residuals_reversed(
             slope_bar[t - 1] += rho * J_bar[t, 0]
             noise_bar[1] += J_bar[t, 0] * slope[t - 1] - J_bar[t, 1] - e_bar[t] * (u[t] - predicted[t - 1])
             noise_bar[1] += w_bar[t] * w[t] * (2 * rho / (1 - rho * rho))
-    for i in range(target.size):
+    for i in range(timing.size):
         j, t = steps + i, place[steps + i]
         u_bar[t] += (1 - timing[i]) * e_bar[j]
         u_bar[min(t + 1, steps)] += timing[i] * e_bar[j]
         target_bar[i], variance_bar[i] = -e_bar[j], -w_bar[j] * w[j] * w[j]
     return u_bar, predicted_bar, slope_bar, noise_bar, target_bar, variance_bar
+
+
+@kernel
+def log_product(factors: Array) -> float:
+    """Σ ln, with one logarithm for many factors."""
+    total, product = 0.0, 1.0
+    for i in range(factors.size):
+        product *= factors[i]
+        if not 1e-150 < product < 1e150:
+            total, product = total + np.log(product), 1.0
+    return total + np.log(product)
 
 
 @kernel
@@ -109,9 +121,10 @@ def _back(L: Array, x: Array) -> None:
 
 
 @kernel
-def _shift(place: Places, J: Array, w: Array, e: Array, z: Array) -> tuple[Array, ...]:
+def shift(place: Places, J: Array, w: Array, e: Array, z: Array) -> tuple[Array, float, Array, Array]:
+    """δ and its log Jacobian; then L and L⁻¹ g."""
     size = z.size + 2 * PAD
-    L, a, delta, log_jacobian = np.zeros((size, 3)), np.zeros(size), np.zeros(size), np.zeros(1)
+    L, a, delta = np.zeros((size, 3)), np.zeros(size), np.zeros(size)
     for j in range(place.size):  # Q and g, which become L and L⁻¹ g in place
         i, weight, first, second, third = place[j] + PAD, w[j], J[j, 0], J[j, 1], J[j, 2]
         a[i - 1] -= weight * e[j] * first
@@ -127,12 +140,11 @@ def _shift(place: Places, J: Array, w: Array, e: Array, z: Array) -> tuple[Array
         L[i, 2] *= L[i - 2, 0]
         L[i, 1] = (L[i, 1] - L[i, 2] * L[i - 1, 1]) * L[i - 1, 0]
         L[i, 0] = 1 / np.sqrt(1 + L[i, 0] - L[i, 1] * L[i, 1] - L[i, 2] * L[i, 2])
-        log_jacobian[0] += np.log(L[i, 0])
     _forward(L, a)
     for i in range(z.size):
         delta[i + PAD] = a[i + PAD] + z[i]
     _back(L, delta)
-    return delta[PAD:-PAD], log_jacobian, L, a
+    return delta[PAD:-PAD], log_product(L[2:, 0]), L, a
 
 
 @kernel
@@ -148,30 +160,28 @@ def _unfactor(L: Array, bar: Array) -> None:
 
 
 @kernel
-def _shift_reversed(
+def shift_reversed(
     place: Places,
     J: Array,
     w: Array,
     e: Array,
-    z: Array,
     delta: Array,
-    log_jacobian: Array,
     L: Array,
     a: Array,
     delta_bar: Array,
-    log_jacobian_bar: Array,
+    log_jacobian_bar: float,
 ) -> tuple[Array, ...]:
     z_bar, g_bar, Q_bar = np.zeros(a.size), np.zeros(a.size), np.zeros((a.size, 3))
-    for i in range(z.size):
+    for i in range(delta.size):
         z_bar[i + PAD] = delta_bar[i]
     _forward(L, z_bar)
     for i in range(a.size):
         g_bar[i] = z_bar[i]
     _back(L, g_bar)
-    for i in range(PAD, z.size + PAD):
+    for i in range(PAD, delta.size + PAD):
         for k in range(3):
             Q_bar[i, k] = -delta[i - PAD] * z_bar[i - k] - g_bar[i] * a[i - k]
-        Q_bar[i, 0] -= log_jacobian_bar[0] * L[i, 0]
+        Q_bar[i, 0] -= log_jacobian_bar * L[i, 0]
     _unfactor(L, Q_bar)
     J_bar, w_bar, e_bar = np.zeros((w.size, 3)), np.zeros(w.size), np.zeros(w.size)
     for j in range(place.size):
@@ -186,27 +196,3 @@ def _shift_reversed(
         w_bar[j] = 0.5 * (by_first * first + by_second * second + by_third * third) - along * e[j]
         e_bar[j] = -along * w[j]
     return J_bar, w_bar, e_bar, z_bar[PAD:-PAD]
-
-
-class _ResidualsReversed(Kernel):
-    function, ranks = _residuals_reversed, (1,) * 6
-
-
-class Residuals(Differentiable):
-    """(place, timing, u, predicted, slope, (σ, ρ), target, variance) → J, w and e.
-
-    The first rows are the innovations of the deviations u_(t+1) − predicted_t, where `slope` is that of
-    `predicted` on u. The others are u, a fraction `timing` into the year `place`, less `target`.
-    """
-
-    function, ranks, constants, reverse = _residuals, (2, 1, 1), 2, _ResidualsReversed
-
-
-class _ShiftReversed(Kernel):
-    function, ranks = _shift_reversed, (2, 1, 1, 1)
-
-
-class Shift(Differentiable):
-    """(place, J, w, e, z) → δ and its log Jacobian, as a vector of one; then L and L⁻¹ g."""
-
-    function, ranks, constants, saved, reverse = _shift, (1, 1, 2, 1), 1, 2, _ShiftReversed
