@@ -138,11 +138,13 @@ def main() -> None:
             run = fit_form(problem, FIT, seed=1, cores=1).run
             ours = run["sample_stats"].attrs["ess"], time.process_time() - began
             *theirs, K = jags(problem, run["posterior"].to_dataset(), folder)
+            if not 0.8 < (agreement := float(run["posterior"]["K"].median()) / K) < 1.25:
+                raise RuntimeError(f"{stock}: our K is {agreement:.2f} times JAGS's, so no race is fair")
             rows[stock] = [
                 *theirs,
                 *ours,
                 *gadus_fit(stock, folder, **empty),
-                float(run["posterior"]["K"].median()) / K,
+                agreement,
             ]
             print(stock, np.round(rows[stock], 2), flush=True)
         compiled = len(list((folder / "cache").rglob("*.zip")))
