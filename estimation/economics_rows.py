@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gadus.estimation.economics_settings import EconomicsSettings
+from gadus.estimation.history import numbers
 from gadus.estimation.model import term_data
 from gadus.models.errors import InputError, unknown
 from gadus.models.forms import Form
@@ -43,13 +44,7 @@ def find_column(table: pd.DataFrame, name: str) -> str | None:
 def numeric(table: pd.DataFrame, name: str, part: str) -> "pd.Series[float]":
     if (column := find_column(table, name)) is None:
         raise unknown(f"column for [{part}]", name, map(str, table.columns))
-    try:
-        values = table[column].astype(float)
-    except (TypeError, ValueError):
-        raise InputError(f"[{part}]: the column '{column}' must hold numbers.") from None
-    if np.isinf(values).any():
-        raise InputError(f"[{part}]: the column '{column}' holds an infinite value.")
-    return values
+    return numbers(table, column, f"[{part}]: ")
 
 
 @dataclass(frozen=True)

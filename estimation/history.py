@@ -85,18 +85,20 @@ def by_series(given: Any, key: str, series: list[str], *, default_for: list[str]
     return {columns[name]: value for name, value in given.items()}
 
 
-def _numbers(table: pd.DataFrame, column: str) -> "pd.Series[float]":
+def numbers(table: pd.DataFrame, column: str, prefix: str = "") -> "pd.Series[float]":
+    """A column that is finite where it is not missing. `prefix` starts any message."""
     try:
         values = table[column].astype(float)
     except (TypeError, ValueError):
-        raise InputError(f"the column '{column}' must hold numbers.") from None
+        raise InputError(f"{prefix}the column '{column}' must hold numbers.") from None
     if np.isinf(values).any():
-        raise InputError(f"'{column}' is infinite in {values.index[np.isinf(values)][0]}.")
+        where = table.get("year", table.index)[np.isinf(values)].min()
+        raise InputError(f"{prefix}'{column}' is infinite in {where}.")
     return values
 
 
 def _not_negative(table: pd.DataFrame, column: str) -> "pd.Series[float]":
-    values = _numbers(table, column)
+    values = numbers(table, column)
     if (values < 0).any():
         raise InputError(f"'{column}' is negative in {values.index[values < 0][0]}.")
     return values
@@ -131,7 +133,7 @@ def _covariates(table: pd.DataFrame, growth: GrowthSettings, years: Any) -> pd.D
     for name in growth.covariates or {}:
         if name not in table:
             raise unknown("column in [growth] covariates", name, set(map(str, table)) - {"year", "catch"})
-        covariates[name] = _numbers(table, name)
+        covariates[name] = numbers(table, name)
         if covariates[name].reindex(years).nunique() < 2:
             raise InputError(f"the covariate '{name}' does not vary over the years with catches.")
     return covariates

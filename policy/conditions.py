@@ -9,6 +9,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from gadus.models.errors import InputError
 from gadus.models.noise import Noise
 from gadus.models.settings import Settings, Text
+from gadus.policy import parallel
 
 Array = NDArray[np.float64]
 LogSd = Annotated[float, Field(ge=0, le=3)]
@@ -74,6 +75,10 @@ class Scenario(Conditions):
 class EvaluationSettings(Conditions):
     years: int = Field(30, ge=1, le=MAX_YEARS)
     risk_limit: float = Field(0.05, gt=0, le=1)
+    blim: PositiveFloat = 0.3
+    """Blim, as a share of each draw's Bmsy; with two stocks, the predator's."""
+    collapse: PositiveFloat = 0.1
+    """The stock below which it has collapsed, as a share of Bmsy; for a prey, of its usual size."""
     draws: int | None = Field(None, ge=1, le=MAX_DRAWS)
     """How many draws to simulate."""
     paths: bool = True
@@ -88,7 +93,8 @@ class EvaluationSettings(Conditions):
 
 def check_size(variants: int, draws: int, settings: EvaluationSettings, *, scenarios: int = 0) -> None:
     """Refuse, before any work, a cube that would not fit in memory."""
-    cells = variants * (1 + scenarios) * draws * (20 + 4 * settings.years * settings.paths)
+    paths_here = settings.paths and parallel.cluster() is None
+    cells = variants * (1 + scenarios) * draws * (20 + 4 * settings.years * paths_here)
     if cells > MAX_CELLS:
         raise InputError(
             f"[evaluation]: {variants:,} rule variants × {1 + scenarios} scenarios × {draws:,} draws × "

@@ -20,7 +20,8 @@ class Features(NamedTuple):
 def features(problem: Problem, solution: Solution, first: int, *, annual: bool) -> Features:
     """For the draws from `first` on. It also turns values that are not finite into NaN."""
     rows = len(solution.marks)
-    found = Features(np.empty_like(solution.value), *np.zeros((3, rows)), np.ones(rows, dtype=bool))
+    levels = np.zeros(rows), np.full(rows, np.nan), np.zeros(rows)
+    found = Features(np.empty_like(solution.value), *levels, np.ones(rows, dtype=bool))
     steps = np.diff(problem.grid)
     _read(problem, solution, first, annual, 1 / steps, steps[:-1] / (steps[:-1] + steps[1:]), found)
     return found
@@ -56,7 +57,6 @@ def _read(
             slope[i + 1] = below + lean[i] * (above - below)
 
         found.target_harvest[row] = max(call1(g, target), 0.0) if target > 0 else 0.0
-        found.capped_from[row] = np.nan
         for i in range(last + 1):
             if target < grid[i] < K:
                 available = grid[i] + min(call1(g, grid[i]), 0.0) if annual else grid[i]

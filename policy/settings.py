@@ -88,10 +88,6 @@ class StockScenario(StockConditions, Scenario):
 class StockEvaluation(StockConditions, EvaluationSettings):
     advice: str = "bayes"
     """The rule whose TAC is the advice."""
-    blim: PositiveFloat = 0.3
-    """Blim, as a share of each draw's Bmsy."""
-    collapse: PositiveFloat = 0.1
-    """The stock below which it has collapsed, as a share of each draw's Bmsy."""
     interim_catch: NonNegativeFloat | None = None
     """The catch in a year between the data and the advice."""
     replay_from: int | None = None

@@ -11,7 +11,6 @@ from gadus.biomass.study import BiomassStudy
 from gadus.kind import Job, Kind, Stage
 from gadus.models.draws import kobe
 from gadus.models.errors import InputError, unknown
-from gadus.policy import parallel
 from gadus.policy.conditions import MAX_CELLS, check_size
 from gadus.policy.rules import check_arguments
 from gadus.policy.settings import STANDARD_RULES, choose_objective
@@ -65,8 +64,7 @@ def _check_evaluation(job: Job, draws: int) -> None:
     for rule in study.rules:
         check_arguments(rule)
     variants = len(STANDARD_RULES) + sum(math.prod(map(len, rule.swept.values())) for rule in study.rules)
-    held = study.evaluation.model_copy(update={"paths": False}) if parallel.cluster() else study.evaluation
-    check_size(variants, study.evaluation.draws or draws, held, scenarios=len(study.scenarios))
+    check_size(variants, study.evaluation.draws or draws, study.evaluation, scenarios=len(study.scenarios))
 
 
 def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:

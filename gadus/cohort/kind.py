@@ -10,7 +10,6 @@ from gadus.cohort import fitting
 from gadus.cohort.study import CohortStudy
 from gadus.kind import Job, Kind, Stage
 from gadus.models.errors import InputError
-from gadus.policy import parallel
 from gadus.policy.cohort.settings import STANDARD_RULES
 from gadus.policy.conditions import check_size
 from gadus.policy.rules import check_arguments
@@ -33,9 +32,9 @@ def check(job: Job, stage: Stage) -> None:
         if rule.is_solved and rule.form not in STANDARD_RULES:
             raise InputError(f"rule '{rule.name}': the form '{rule.form}' is for biomass models.")
     variants = len(STANDARD_RULES) + sum(math.prod(map(len, rule.swept.values())) for rule in study.rules)
-    held = study.evaluation.model_copy(update={"paths": False}) if parallel.cluster() else study.evaluation
     draws = study.evaluation.draws or study.fit.chains * study.fit.draws // 2
-    check_size(2 * variants, draws, held, scenarios=len(study.scenarios))  # twice a biomass model's paths
+    # It keeps twice a biomass model's paths.
+    check_size(2 * variants, draws, study.evaluation, scenarios=len(study.scenarios))
 
 
 def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:

@@ -21,21 +21,19 @@ def check(job: Job, stage: Stage) -> None:
     study: PairStudy = job.study
     draws, policy = study.fit.chains * study.fit.draws, study.policy
     cases = len(policy.discount) * min(draws, policy.draws)
-    if stage != "fit" and 2 * cases * policy.nodes**2 > MAX_CELLS:
+    if stage != "fit" and parallel.cluster() is None and 2 * cases * policy.nodes**2 > MAX_CELLS:
         raise InputError(
             f"[policy]: {cases:,} cases × {policy.nodes}² nodes would pass the limit of "
-            f"{MAX_CELLS * 8e-9:.0f} GB. Lower draws or nodes."
+            f"{MAX_CELLS * 8e-9:.0f} GB. Lower draws or nodes, or run on a cluster with --scheduler."
         )
     if stage == "evaluation":
         for rule in (*study.rules, *(rule.prey for rule in study.rules if rule.prey)):
             check_arguments(rule, seen=(*SEEN, *ALSO_SEEN))
         variants = len(STANDARD_STRATEGIES) + 1 + 2 * len(policy.discount)
         variants += sum(math.prod(map(len, rule.swept.values())) for rule in study.rules)
-        held = (
-            study.evaluation.model_copy(update={"paths": False}) if parallel.cluster() else study.evaluation
-        )
+        simulated = study.evaluation.draws or max(draws // 2, 1000)
         # Two stocks keep twice the paths of one.
-        check_size(variants, 2 * (held.draws or max(draws // 2, 1000)), held, scenarios=len(study.scenarios))
+        check_size(variants, 2 * simulated, study.evaluation, scenarios=len(study.scenarios))
 
 
 def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:

@@ -38,12 +38,9 @@ class CohortScenario(Scenario, CohortConditions):
 class CohortEvaluation(EvaluationSettings, CohortConditions):
     advice: str = "tuned"
     """The rule that gives the advice."""
-    blim: PositiveFloat = 0.3
-    collapse: PositiveFloat = 0.1
-    """Shares of each draw's Bmsy."""
     blim_ssb: PositiveFloat | None = None
     collapse_ssb: PositiveFloat | None = None
-    """The same as spawning stocks, which take the shares' place."""
+    """Spawning stocks that take the place of `blim` and `collapse`."""
     catch_goal: PositiveFloat | None = None
     """A catch whose first passing is counted."""
     long_run_years: int = Field(7, ge=1)

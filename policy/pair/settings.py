@@ -70,10 +70,6 @@ class PairScenario(PairConditions, Scenario):
 class PairEvaluation(PairConditions, EvaluationSettings):
     advice: str | None = None
     """The rule whose TACs are the advice. By default the best one within the risk limit."""
-    blim: PositiveFloat = 0.3
-    """The predator's Blim, as a share of its Bmsy."""
-    collapse: PositiveFloat = 0.1
-    """The stock below which either has collapsed: a share of the predator's Bmsy, or of the usual prey."""
 
 
 def _named(given: Any) -> Any:

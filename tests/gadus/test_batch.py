@@ -12,6 +12,8 @@ import xarray as xr
 import gadus
 from gadus import batches
 from gadus.biomass.point import published
+from gadus.models.errors import InputError
+from gadus.pipeline import prepare
 
 NAMES = ["Cod/2", "Cod 2", "../=Þorskur <b>", "Arctic"]
 
@@ -139,3 +141,17 @@ def test_two_stock_draws_on_a_cluster_are_chunked_and_the_same(cluster, tmp_path
     saved = gadus.load(tmp_path).policy
     assert saved.equals(here)
     assert saved.to_dataset().dtypes == here.to_dataset().dtypes
+
+
+@pytest.mark.parametrize(
+    ("source", "study"),
+    [
+        ("barents", {"policy": {"nodes": 257, "draws": 4000}}),
+        ("northern-cod", {"rules": [{"name": "grid", "form": "constant-catch", "catch": list(range(2000))}]}),
+    ],
+)
+def test_a_cube_too_large_for_one_machine_is_allowed_on_a_cluster(cluster, source, study):
+    with pytest.raises(InputError, match="run on a cluster"):
+        prepare(source, study, until="evaluation")
+    with gadus.using(scheduler=cluster.scheduler.address):
+        assert prepare(source, study, until="evaluation").study.name
