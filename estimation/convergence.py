@@ -133,12 +133,13 @@ class Convergence:
         longer = (
             "Raise [fit] draws and tune; if that fails, tighten vague priors or fix a weakly known parameter."
         )
+        rhat = np.ceil(1000 * self.rhat) / 1000  # so that one just over the limit does not read as on it
         divergent: Status = "pass" if self.divergent <= FEW_DIVERGENCES else "warn"
         return [
             Check(
                 f"R-hat ({part})",
                 "pass" if self.rhat <= MAX_RHAT else "fail",
-                f"The {part} fit's largest R-hat is {self.rhat:.3f}, for {self.rhat_of}; "
+                f"The {part} fit's largest R-hat is {rhat:.3f}, for {self.rhat_of}; "
                 f"chains agree at {MAX_RHAT} or less.",
                 longer,
             ),

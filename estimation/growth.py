@@ -100,7 +100,15 @@ def fit_form(
     seeds = np.random.SeedSequence(entropy).generate_state(2 + peels).tolist()
     standard, factor = in_standard_units(problem)
     guide = standard.pilot(seed=seeds[0], cores=cores, progress=progress)
-    run = sample(standard.model(guide), fit, part=part, seed=seeds[1], cores=cores, progress=progress)
+    run = sample(
+        standard.model(guide),
+        fit,
+        part=part,
+        seed=seeds[1],
+        cores=cores,
+        progress=progress,
+        revise=lambda failed: standard.model(standard.guide_after(failed)),
+    )
     run["posterior"] = sampled = in_users_units(run["posterior"].to_dataset(), factor)
     guide, peeled, task = problem.guide_from(sampled), [], f"Refitting {part} without its last years"
     for peel in range(1, peels + 1):

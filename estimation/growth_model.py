@@ -24,6 +24,8 @@ from gadus.models.parameters import Prior
 from gadus.models.progress import Progress, silent
 
 PILOT = Sampling(chains=2, draws=50, tune=100, target_accept=0.8, attempts=1)
+STRANDED = 10.0
+"""A chain whose mean log density is this far below another's is stuck where the posterior has no weight."""
 Key = tuple[str, Any]
 """A parameter's name, and its label if it is one of a vector."""
 ZERO: Key = ("zero", None)
@@ -259,7 +261,12 @@ class Problem:
                 progress(task, done)
 
         run = sample(self.model(), PILOT, part="growth", seed=seed, cores=cores, progress=compiling)
-        return self.guide_from(run["posterior"].to_dataset())
+        return self.guide_after(run)
+
+    def guide_after(self, run: xr.DataTree) -> Guide:
+        """From a run that need not have converged, without its stranded chains."""
+        density = run["sample_stats"]["lp"].mean("draw").values
+        return self.guide_from(run["posterior"].to_dataset().isel(chain=density >= density.max() - STRANDED))
 
 
 def _first_spread(belief: Belief) -> float:

@@ -143,8 +143,11 @@ def fit_recursive(
     problem, form = decisions.problem, decisions.problem.priors.form
     seeds = np.random.SeedSequence([seed, *b"recursive"]).generate_state(2).tolist()
     pilot = sample(decisions.model(), PILOT, part=part, seed=seeds[0], cores=cores, progress=progress)
-    guide = problem.guide_from(pilot["posterior"].to_dataset())
-    run = sample(decisions.model(guide), fit, part=part, seed=seeds[1], cores=cores, progress=progress)
+
+    def guided(earlier: xr.DataTree) -> Model:
+        return decisions.model(problem.guide_after(earlier))
+
+    run = sample(guided(pilot), fit, part=part, seed=seeds[1], cores=cores, progress=progress, revise=guided)
     sampled = run["posterior"].to_dataset()
 
     draws = {name: sampled[name].values for name in form.parameters}

@@ -24,6 +24,7 @@ A model is a builder, its data, and the few choices that decide its graph:
   function. Compiling takes time in proportion to the number of operations in the graph.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
@@ -80,10 +81,12 @@ def sample(
     seed: int,
     cores: int | None = None,
     progress: Progress = silent,
+    revise: "Callable[[xr.DataTree], Model] | None" = None,
 ) -> "xr.DataTree":
     """The groups `posterior`, `sample_stats` and `checks`, and the attribute `converged` (0 or 1).
 
-    `part` names the model in messages. The draws depend on `seed` and not on `cores`.
+    `part` names the model in messages. The draws depend on `seed` and not on `cores`. From an attempt that
+    did not converge, `revise` makes the same model in better variables for the next.
     """
     from gadus.estimation.convergence import FEW_DIVERGENCES, MIN_ESS, Convergence
     from gadus.estimation.machine_code import program
@@ -120,6 +123,8 @@ def sample(
             break
         if number == 1 and sampling.attempts == 3 and verdict.hopeless:
             break
+        if revise is not None and not verdict.converged and np.isfinite(verdict.rhat):
+            bound = Bound(bound.program, revise(_tree(model, bound.program.recorded, run, verdict, part, 0)))
     run, verdict = max(reversed(attempts), key=lambda attempt: attempt[1].converged)
     return _tree(model, bound.program.recorded, run, verdict, part, len(attempts))
 

@@ -8,6 +8,7 @@ import hashlib
 import json
 import os
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import as_completed
 from contextlib import ExitStack
@@ -171,6 +172,8 @@ def _in_processes(tasks: Mapping[str, _Task], count: int) -> Iterator[tuple[str,
     """A worker that dies takes its pool with it. The stocks then under way run again alone, to find which."""
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
+    # loky replaces a worker whose heap has grown, which loses nothing and is no news to the user.
+    warnings.filterwarnings("ignore", "A worker was restarted", module="loky")
     left = dict(tasks)
     pool = ProcessPoolExecutor(
         min(count, len(left)), env={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}

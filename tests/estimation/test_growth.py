@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from stocks import ram
 
 import gadus.data
 from gadus.estimation.growth import fit_growth, growth_model, problems
+from gadus.estimation.growth_model import PILOT
 from gadus.estimation.machine_code import program
 from gadus.estimation.nuts import Bound
+from gadus.estimation.sampling import sample
 from gadus.estimation.settings import FitSettings, GrowthSettings
 from gadus.models.checks import read_checks
 from gadus.reports.blocks import Figure
@@ -222,6 +225,20 @@ def test_the_hand_written_gradient_matches_finite_differences():
     at, point = density(EVERYTHING.drop(columns="biomass"), **EVERY_KEY | free)
     slopes = [(at(point + step)[0] - at(point - step)[0]) / 2e-6 for step in 1e-6 * np.eye(len(point))]
     assert at(point)[1] == pytest.approx(slopes, abs=1e-5)
+
+
+def test_a_stranded_chain_does_not_guide_the_next_run():
+    (problem,) = problems(simulated(12)[0], GrowthSettings(), FitSettings())
+    run = sample(problem.model(), PILOT, part="growth", seed=1)
+    sound = problem.guide_from(run["posterior"].to_dataset().isel(chain=[0]))
+    run["posterior"]["K"].values[1] *= 100
+    run["sample_stats"]["lp"].values[1] -= 50
+    assert problem.guide_after(run).centre == sound.centre
+
+
+@pytest.mark.parametrize("stock", ["JAMBERJPN", "OFLOUNSETO"])
+def test_hard_fished_real_stocks_converge_at_the_first_attempt(shared, stock):
+    assert fit(ram(shared)[stock], attempts=1, peels=0).attrs["converged"] == 1
 
 
 def test_a_very_wide_prior_on_K_gives_one_posterior_in_any_units():

@@ -78,6 +78,18 @@ def test_chains_stuck_in_two_modes_are_reported():
     assert read_checks(fit)[0].status == "fail"
 
 
+def test_an_attempt_that_did_not_converge_is_revised_for_the_next():
+    model, failures = normal([4.0], sd=0.02, square=1.0), []
+
+    def revise(failed):
+        failures.append(failed.attrs["converged"])
+        return normal([4.0], sd=0.02)
+
+    fit = sample(model, Sampling(chains=12, draws=200, attempts=2), part="test", seed=1, revise=revise)
+    assert (failures, fit.attrs["converged"]) == ([0], 1)
+    assert float(fit["posterior"]["mean"].mean()) == pytest.approx(4, abs=0.01)
+
+
 def test_interrupted_sampling_gives_no_fit():
     def interrupt(task, done):
         if 0 < done < 1:
