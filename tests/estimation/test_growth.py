@@ -12,7 +12,7 @@ import xarray as xr
 from stocks import ram
 
 import gadus.data
-from gadus.estimation.growth import fit_growth, growth_model, problems
+from gadus.estimation.growth import fit_form, fit_growth, growth_model, problems
 from gadus.estimation.growth_model import PILOT
 from gadus.estimation.machine_code import program
 from gadus.estimation.nuts import Bound
@@ -54,11 +54,15 @@ def simulated(years=40):
     return table, x
 
 
-@pytest.fixture(scope="module")
-def recovery():
+def with_a_gap():
     table, _ = simulated()
     table.loc[20, "catch"] = NAN
-    return fit(table, {"timing": {"þorskur": 0.5}, "observation_sd": {"þorskur": 0}})
+    return table, {"timing": {"þorskur": 0.5}, "observation_sd": {"þorskur": 0}}
+
+
+@pytest.fixture(scope="module")
+def recovery():
+    return fit(*with_a_gap())
 
 
 @pytest.fixture(scope="module")
@@ -77,10 +81,9 @@ def catch_only():
     return fit(simulated(12)[0][["year", "catch"]], **SHORT | {"peels": 5})
 
 
-def test_simulated_values_are_recovered(recovery):
+def beside_truths(posterior):
+    """Each quantity's name, 1st percentile, true value and 99th percentile."""
     table, x = simulated()
-    posterior = recovery["posterior"].to_dataset()
-    assert recovery.attrs["converged"] == 1
     truths = [
         (posterior["r"], 0.4),
         (posterior["K"], 30),
@@ -91,10 +94,24 @@ def test_simulated_values_are_recovered(recovery):
         (posterior["catchability"].sel(index="þorskur"), 0.01),
         (posterior["observation_sd"].sel(index="$a/<b>"), 0.1),
     ]
-    for draws, truth in truths:
-        low, high = np.quantile(draws, [0.01, 0.99])
-        assert low < truth < high, draws.name
-        assert high < 8 * low, draws.name
+    return [
+        (draws.name, np.quantile(draws, 0.01), truth, np.quantile(draws, 0.99)) for draws, truth in truths
+    ]
+
+
+def test_simulated_values_are_recovered(recovery):
+    assert recovery.attrs["converged"] == 1
+    for name, low, truth, high in beside_truths(recovery["posterior"]):
+        assert low < truth < high, name
+
+
+def test_the_intervals_that_hold_the_simulated_values_are_narrow():
+    # The widest spans a factor of about 7.4. A default fit measures that to ±0.7, and this one to ±0.15.
+    (table, growth), long = with_a_gap(), FitSettings(draws=25_000)
+    (problem,) = problems(table, GrowthSettings(**growth), long)
+    posterior = fit_form(problem, long, seed=1, cores=1).draws.posterior(np.random.default_rng(0))
+    for name, low, truth, high in beside_truths(posterior):
+        assert low < truth < high < 8 * low, name
 
 
 def test_supplied_errors_are_the_ones_used_and_recorded_catches_stay(recovery):
