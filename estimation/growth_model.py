@@ -265,7 +265,7 @@ class Problem:
 
     def guide_after(self, run: xr.DataTree) -> Guide:
         """From a run that need not have converged, without its stranded chains."""
-        density = run["sample_stats"]["lp"].mean("draw").values
+        density = run["sample_stats"].to_dataset()["lp"].mean("draw").to_numpy()
         return self.guide_from(run["posterior"].to_dataset().isel(chain=density >= density.max() - STRANDED))
 
 
