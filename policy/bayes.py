@@ -49,7 +49,7 @@ class _Search:
     def __init__(self, world: World, rule: KnotRule, tail: float, risk: RiskLimit | None) -> None:
         self._world, self._rule, self._tail = world, rule, tail
         self._judged = np.isin(world.years, [] if risk is None else risk.ceilings.year)
-        self.msy = float(np.median(world.reference["fmsy"] * world.reference["bmsy"]))
+        self.msy = float(np.median(world.reference["msy"]))
         self._known: dict[tuple[bytes, bool], Array] = {}
 
     def _run(self, rule: Variants) -> Array:
@@ -135,9 +135,7 @@ def _best(world: World, rule: KnotRule, candidates: Array, tail: float, risk: Ri
 def _scaled(world: World, rule: KnotRule, tail: float, risk: RiskLimit) -> KnotRule:
     """The best rule within the limit, of those that are `rule` made smaller or moved to higher stocks."""
     sizes = np.concatenate([np.linspace(0, 0.85, 12), np.linspace(0.88, 1.08, 21)])[:, None]
-    drop = (
-        np.median(world.reference["fmsy"] * world.reference["bmsy"]) * np.geomspace(0.004, 1.5, 20)[:, None]
-    )
+    drop = np.median(world.reference["msy"]) * np.geomspace(0.004, 1.5, 20)[:, None]
     return _best(world, rule, np.vstack([sizes * rule.tacs, rule.tacs - drop]), tail, risk)
 
 

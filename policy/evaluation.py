@@ -24,6 +24,8 @@ WorldMaker = Callable[[Any, Noise], World]
 
 SPREAD_CELLS = 30_000_000
 """Past this, and at over ten times its own size, a cube keeps one label for each variant: see `spread`."""
+FAR_ABOVE_MSY = 2.0
+"""A first TAC of more than so many times MSY is warned of."""
 
 
 def evaluate_rules(
@@ -67,7 +69,8 @@ def evaluate_rules(
     groups |= catch_options(
         world, next(advised.chunks(1)), first_tacs, risk, given=settings.options, advice=tac
     )
-    groups["checks"] = checks_dataset(_checks(risk, settings, world, advice, prob3, len(world.draws)))
+    checks = _risk_checks(risk, settings, world, advice, prob3, len(world.draws))
+    groups["checks"] = checks_dataset([*checks, _size_check(tac, float(np.median(world.reference["msy"])))])
     root = spread(cube, rules)
     root.attrs = {
         "advice_rule": advice,
@@ -175,7 +178,7 @@ def _mean(values: xr.DataArray) -> xr.DataArray:
     return values.sum("draw") / count.where(count > 0)
 
 
-def _checks(
+def _risk_checks(
     risk: RiskLimit, settings: EvaluationSettings, world: World, advice: str, prob3: float, draws: int
 ) -> list[Check]:
     limit = f"{settings.risk_limit:.0%}" if settings.risk_limit >= 0.01 else f"{settings.risk_limit:.2%}"
@@ -211,3 +214,17 @@ def _checks(
         )
     )
     return checks
+
+
+def _size_check(tac: float, msy: float) -> Check:
+    """The optimum fishes a large stock down at once, which the risk limit alone does not forbid."""
+    name = "Size of the advice"
+    if msy <= 0:
+        return Check(
+            name, "warn" if tac > 0 else "pass", "In most draws the stock can bear no lasting catch."
+        )
+    finding = f"The advised TAC is {tac / msy:.2f} times MSY"
+    if tac <= FAR_ABOVE_MSY * msy:
+        return Check(name, "pass", f"{finding}.")
+    remedy = "To spread the catch over more years, advise from a rule with max_tac or max_change."
+    return Check(name, "warn", f"{finding}, so it draws the stock down and cannot last.", remedy)

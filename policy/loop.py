@@ -35,7 +35,8 @@ class World(Protocol):
     years: NDArray[np.int64]
     draws: NDArray[Any]
     reference: Mapping[str, Array]
-    """`blim`, `bmsy`, `fmsy` and `collapse`, by draw, in terms of the records `biomass` and `fishing`."""
+    """`blim`, `bmsy`, `fmsy` and `collapse`, by draw, in terms of the records `biomass` and `fishing`.
+    Also `msy`, which is `fmsy` times `bmsy` only where `fishing` is the catch over `biomass`."""
     history: Mapping[str, Any]
     """First values of each `last_<name>` that rules see. Afterwards it is last year's `<name>`: what was
     seen under that name or else, for TACs and catches, what was recorded. `last_tac` and `last_catch` are

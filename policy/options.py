@@ -47,7 +47,7 @@ def catch_options(
     options.tac_change.attrs = {"long_name": "TAC against the last catch", "units": "1"}
     options = options.rename(rule="option").assign_coords(option=list(named))
 
-    sustainable = float(np.median(world.reference["fmsy"] * world.reference["bmsy"]))
+    sustainable = float(np.median(world.reference["msy"]))
     levels = np.arange(LEVELS, dtype=float) * _round_up(
         max(1.25 * max(last, advice, sustainable), *tacs) / (LEVELS - 1)
     )

@@ -77,7 +77,7 @@ class StockWorld:
         self.labels: Mapping[str, tuple[str, str]] = _LABELS
         bmsy, msy = fishery.msy_point
         levels = {"blim": settings.blim * bmsy, "collapse": settings.collapse * bmsy}
-        self.reference: Mapping[str, Array] = {"bmsy": bmsy, "fmsy": msy / bmsy, **levels}
+        self.reference: Mapping[str, Array] = {"msy": msy, "bmsy": bmsy, "fmsy": msy / bmsy, **levels}
 
         today = assessment_today(fishery) if today is None else today
         last_catch = float(fishery.draws["catch"].isel(year=-2).median())

@@ -126,6 +126,7 @@ class CohortWorld:
         self.draws, self._interim = fishery.draws, int(start.interim_catch is not None)
         self.years = start.year + self._interim + np.arange(settings.years)
         self.reference = {
+            "msy": values["msy"],
             "bmsy": values["bmsy"],
             "fmsy": values["fmsy"],
             "blim": settings.blim_ssb or settings.blim * values["bmsy"],

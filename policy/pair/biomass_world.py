@@ -29,7 +29,8 @@ class BiomassWorld(TwoStocks):
         ]
         third = covariate_paths(variation, conditions, noise, self.shape)
         self.shocks[0] *= covariate_factor(third, self.values.get("covariate_effect", 0.0))
-        self._ready(conditions, self.values["bmsy"], self.values["msy"] / self.values["bmsy"])
+        bmsy, msy = self.values["bmsy"], self.values["msy"]
+        self._ready(conditions, msy / bmsy, bmsy, msy)
 
     def _first(self, variants: int) -> list[Array]:
         return [np.tile(self.values[f"{role}_start"], (variants, 1)) for role in ROLES]

@@ -59,7 +59,7 @@ def _catch_at(B: Array, M: Array, selectivity: Array, fishing: Any) -> Array:
 
 
 class TestBedWorld(TwoStocks):
-    """`peak` is the predator's Fmsy and Bmsy. Without `uncertain`, parameters are at their medians.
+    """`peak` is the predator's Fmsy, Bmsy and MSY. Without `uncertain`, parameters are at their medians.
 
     `third` is the third stock over its mean, by (year, draw), where that is known.
     """
@@ -70,7 +70,7 @@ class TestBedWorld(TwoStocks):
         self,
         setting: Setting,
         bed: TestBed,
-        peak: tuple[float, float],
+        peak: tuple[float, float, float],
         conditions: PairEvaluation,
         noise: Noise,
         *,
@@ -96,8 +96,7 @@ class TestBedWorld(TwoStocks):
         self.luck["prey"] *= suppression(self.third, self.drawn["recruitment_suppression"])
         self.gain_luck = np.exp(noise.series("process", "prey gain", self.shape, sd=bed.prey.gain_sd))
         self.condition_luck = noise.series("process", "condition", self.shape, sd=bed.predator.condition_sd)
-        fmsy, bmsy = (np.full(self.shape[1], level) for level in peak)
-        self._ready(conditions, bmsy, fmsy)
+        self._ready(conditions, *(np.full(self.shape[1], level) for level in peak))
         self.labels = {
             **self.labels,
             "biomass": ("Predator spawning stock", STOCK),
@@ -204,8 +203,8 @@ class TestBedWorld(TwoStocks):
         return fishing, catch
 
 
-def sustainable_peak(setting: Setting, bed: TestBed, *, seed: int = 0) -> tuple[float, float]:
-    """The constant F with the highest long-run mean catch of the predator, and its mean spawning stock.
+def sustainable_peak(setting: Setting, bed: TestBed, *, seed: int = 0) -> tuple[float, float, float]:
+    """The constant F with the predator's highest long-run mean catch, its mean spawning stock and catch.
 
     The prey is not fished, estimates are exact, and all else varies as usual.
     """
@@ -215,11 +214,13 @@ def sustainable_peak(setting: Setting, bed: TestBed, *, seed: int = 0) -> tuple[
         setting, draws=draws.map(lambda v: v * 0 + v.median()).assign_coords(draw=np.arange(100))
     )
     exact = PairEvaluation(years=years, assessment_sd=0)
-    world = TestBedWorld(setting, bed, (1.0, 1.0), exact, Noise(seed, "reference points"), uncertain=False)
+    world = TestBedWorld(
+        setting, bed, (1.0, 1.0, 1.0), exact, Noise(seed, "reference points"), uncertain=False
+    )
     cube = simulate(world, [Variants("F", constant_f, {"f": levels}, ("f",))])
     means = cube[["catch", "biomass", "fishing"]].isel(year=slice(years // 3, None)).mean(["draw", "year"])
     best = means.compute().isel(rule=int(np.argmax(means.catch.values)))
-    return float(best.fishing), float(best.biomass)
+    return float(best.fishing), float(best.biomass), float(best.catch)
 
 
 def hindcast(setting: Setting, bed: TestBed, history: xr.Dataset, noise: Noise) -> xr.Dataset:
@@ -230,7 +231,7 @@ def hindcast(setting: Setting, bed: TestBed, history: xr.Dataset, noise: Noise) 
     """
     conditions = PairEvaluation(years=history.sizes["year"])
     setting, third = replace(setting, year=int(history.year[0])), history["covariate"].values[:, None]
-    world = TestBedWorld(setting, bed, (1.0, 1.0), conditions, noise, third=third)
+    world = TestBedWorld(setting, bed, (1.0, 1.0, 1.0), conditions, noise, third=third)
     world.known_recruits = {r: history[f"{r}_recruits"].values for r in ROLES if f"{r}_recruits" in history}
     state, records = world.start(1), []
     for t, (prey, predator) in enumerate(

@@ -134,10 +134,10 @@ class TwoStocks:
         """Move `stocks` on a year. Gives `prey_catch`, `catch` and `fishing`."""
         raise NotImplementedError
 
-    def _ready(self, conditions: PairEvaluation, bmsy: Array, fmsy: Array) -> None:
+    def _ready(self, conditions: PairEvaluation, fmsy: Array, bmsy: Array, msy: Array) -> None:
         """The last step in making a world: its reference points, and what rules see of the year before."""
         blim, collapse = conditions.blim * bmsy, conditions.collapse * bmsy
-        self.reference = {"blim": blim, "bmsy": bmsy, "fmsy": fmsy, "collapse": collapse}
+        self.reference = {"msy": msy, "blim": blim, "bmsy": bmsy, "fmsy": fmsy, "collapse": collapse}
         seen = self.observe(self.start(1), 0)
         prey_catch, catch = self.setting.last_catch
         last = {name: seen[name] for name in ("biomass", "ssb", "prey_biomass", "prey_ssb")}

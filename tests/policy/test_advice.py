@@ -4,6 +4,7 @@ import pytest
 
 from gadus.biomass.northern_cod import paper_fishery
 from gadus.biomass.point import with_history
+from gadus.models.checks import read_checks
 from gadus.models.noise import Noise
 from gadus.policy.advice import advise, positions
 from gadus.policy.feedback import solve_rules
@@ -127,6 +128,18 @@ def test_catch_options_by_hand(judged, risky):
     )
     closed = judged["p_green"].sel(rule="closed", scenario="base").isel(a=0, b=0)
     assert (judged["tradeoff"]["p_green"].sel(level=0) == closed).all()
+
+
+@pytest.mark.parametrize(
+    ("catch", "status", "words"), [(19, "pass", "1.90 times MSY."), (21, "warn", "2.10 times MSY, so")]
+)
+def test_advice_far_above_msy_is_warned_of(make_fishery, catch, status, words):
+    fishery = make_fishery(r=0.04, K=1000, stock=950)  # MSY is rK/4 = 10
+    rule = {"name": "mine", "form": "constant-catch", "catch": catch}
+    checks = {check.name: check for check in read_checks(advice(fishery, [rule], advice="mine", years=5))}
+    assert checks["Risk of the advice"].status == "pass"
+    assert checks["Size of the advice"].status == status
+    assert words in checks["Size of the advice"].finding
 
 
 def test_variance_goes_to_its_only_source(make_fishery):

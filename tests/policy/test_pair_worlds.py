@@ -86,7 +86,7 @@ def bed_world(noisy=False, links=LINKS, **keys):
         table["recruitment"] = table["recruitment"] | {"sd": 0.8 * noisy}
     conditions = PairEvaluation(**{"assessment_sd": 0.15 * noisy, "years": 12} | keys)
     bed = TestBed(**bed, covariate={"cv": 1.0 * noisy})
-    return TestBedWorld(setting(1 + 39 * noisy), bed, (0.3, 1000), conditions, Noise(0))
+    return TestBedWorld(setting(1 + 39 * noisy), bed, (0.3, 1000, 300), conditions, Noise(0))
 
 
 def test_the_biomass_world_follows_its_equations():
