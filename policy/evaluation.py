@@ -69,7 +69,7 @@ def evaluate_rules(
     groups |= catch_options(
         world, next(advised.chunks(1)), first_tacs, risk, given=settings.options, advice=tac
     )
-    checks = _risk_checks(risk, settings, world, advice, prob3, len(world.draws))
+    checks = _risk_checks(risk, settings, world, advice, prob3)
     groups["checks"] = checks_dataset([*checks, _size_check(tac, float(np.median(world.reference["msy"])))])
     root = spread(cube, rules)
     root.attrs = {
@@ -179,7 +179,7 @@ def _mean(values: xr.DataArray) -> xr.DataArray:
 
 
 def _risk_checks(
-    risk: RiskLimit, settings: EvaluationSettings, world: World, advice: str, prob3: float, draws: int
+    risk: RiskLimit, settings: EvaluationSettings, world: World, advice: str, prob3: float
 ) -> list[Check]:
     limit = f"{settings.risk_limit:.0%}" if settings.risk_limit >= 0.01 else f"{settings.risk_limit:.2%}"
     checks = []
@@ -196,7 +196,7 @@ def _risk_checks(
     elif risk.start > world.years[0]:
         finding = f"Even a closed fishery has over {limit} risk of a stock below Blim before {risk.start}"
         checks.append(Check("Years judged", "warn", f"{finding}, so risk is judged from that year on."))
-    error = float(binomial_error(xr.DataArray(settings.risk_limit), draws))
+    error = float(binomial_error(xr.DataArray(settings.risk_limit), len(world.draws)))
     within = prob3 <= settings.risk_limit + 2 * error
     verdict = (
         "within" if prob3 <= settings.risk_limit else "within Monte Carlo error of" if within else "above"
@@ -218,13 +218,11 @@ def _risk_checks(
 
 def _size_check(tac: float, msy: float) -> Check:
     """The optimum fishes a large stock down at once, which the risk limit alone does not forbid."""
-    name = "Size of the advice"
+    name, within = "Size of the advice", tac <= FAR_ABOVE_MSY * max(msy, 0)
     if msy <= 0:
-        return Check(
-            name, "warn" if tac > 0 else "pass", "In most draws the stock can bear no lasting catch."
-        )
+        return Check(name, "pass" if within else "warn", "In most draws the stock can bear no lasting catch.")
     finding = f"The advised TAC is {tac / msy:.2f} times MSY"
-    if tac <= FAR_ABOVE_MSY * msy:
+    if within:
         return Check(name, "pass", f"{finding}.")
     remedy = "To spread the catch over more years, advise from a rule with max_tac or max_change."
     return Check(name, "warn", f"{finding}, so it draws the stock down and cannot last.", remedy)

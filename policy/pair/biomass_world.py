@@ -30,7 +30,7 @@ class BiomassWorld(TwoStocks):
         third = covariate_paths(variation, conditions, noise, self.shape)
         self.shocks[0] *= covariate_factor(third, self.values.get("covariate_effect", 0.0))
         bmsy, msy = self.values["bmsy"], self.values["msy"]
-        self._ready(conditions, msy / bmsy, bmsy, msy)
+        self._ready(conditions, fmsy=msy / bmsy, bmsy=bmsy, msy=msy)
 
     def _first(self, variants: int) -> list[Array]:
         return [np.tile(self.values[f"{role}_start"], (variants, 1)) for role in ROLES]

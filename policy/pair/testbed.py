@@ -96,7 +96,8 @@ class TestBedWorld(TwoStocks):
         self.luck["prey"] *= suppression(self.third, self.drawn["recruitment_suppression"])
         self.gain_luck = np.exp(noise.series("process", "prey gain", self.shape, sd=bed.prey.gain_sd))
         self.condition_luck = noise.series("process", "condition", self.shape, sd=bed.predator.condition_sd)
-        self._ready(conditions, *(np.full(self.shape[1], level) for level in peak))
+        fmsy, bmsy, msy = (np.full(self.shape[1], level) for level in peak)
+        self._ready(conditions, fmsy=fmsy, bmsy=bmsy, msy=msy)
         self.labels = {
             **self.labels,
             "biomass": ("Predator spawning stock", STOCK),

@@ -134,7 +134,7 @@ class TwoStocks:
         """Move `stocks` on a year. Gives `prey_catch`, `catch` and `fishing`."""
         raise NotImplementedError
 
-    def _ready(self, conditions: PairEvaluation, fmsy: Array, bmsy: Array, msy: Array) -> None:
+    def _ready(self, conditions: PairEvaluation, *, fmsy: Array, bmsy: Array, msy: Array) -> None:
         """The last step in making a world: its reference points, and what rules see of the year before."""
         blim, collapse = conditions.blim * bmsy, conditions.collapse * bmsy
         self.reference = {"msy": msy, "blim": blim, "bmsy": bmsy, "fmsy": fmsy, "collapse": collapse}
