@@ -17,7 +17,7 @@ from gadus.data.formats.grid import load
 from gadus.data.headers import MEASURES, key, understand
 from gadus.data.options import DEFAULT, Options
 from gadus.data.tables.combine import combine
-from gadus.data.tables.ices import read_as_ices
+from gadus.data.tables.ices import read_as_ices, recruitment_age
 from gadus.data.tables.layout import Block, find_block
 from gadus.data.tables.selection import (
     check_used,
@@ -220,7 +220,7 @@ def _prepared(block: Block, options: Options, used: Used) -> Block:
 def _table(inputs: list[_Input], stock: str | int | None, options: Options, used: Used) -> Table:
     found: list[Series] = []
     remarks: list[str] = []
-    names, blocks = [], []
+    names, blocks, age = [], [], None
     for one in inputs:
         name, block = (
             pick_stock(one.stocks, stock)
@@ -228,6 +228,8 @@ def _table(inputs: list[_Input], stock: str | int | None, options: Options, used
             else (None, one.block)
         )
         names += [name] if name else []
+        if age is None and one.role != "covariates":
+            age = recruitment_age(latest_assessment(block))
         blocks.append(block := _prepared(block, options, used))
         own: list[Series] = []
         said: list[str] = []
@@ -246,7 +248,8 @@ def _table(inputs: list[_Input], stock: str | int | None, options: Options, used
     if len(inputs[0].stocks) > 1:
         source += f", stock {quoted(names[0])}"
         found = [replace(series, source=source) for series in found]
-    return replace(tidy(found, options, remarks, source=source, yearly=True), name=next(iter(names), None))
+    table = tidy(found, options, remarks, source=source, yearly=True)
+    return replace(table, name=next(iter(names), None), recruitment_age=age)
 
 
 def _of_role(found: list[Series], role: str, block: Block, remarks: list[str]) -> list[Series]:

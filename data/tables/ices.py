@@ -3,11 +3,22 @@
 import re
 from dataclasses import replace
 
-from gadus.data.cells import is_missing, quoted, text
+from gadus.data import limits
+from gadus.data.cells import is_missing, number, quoted, text
 from gadus.data.headers import Heading, key
 from gadus.data.tables.layout import Block
 
 _SIGNS = {"fishstock", "stockkeylabel", "assessmentkey", "stocksizedescription", "msybtrigger"}
+_RECRUITMENT_AGE = re.compile(r"(rec|recr|recruits?|recruitment)age|age(of|at)?(rec|recruits?|recruitment)")
+
+
+def recruitment_age(block: Block) -> int | None:
+    """The age of the recruits, if a column states one and the same age throughout."""
+    columns = [j for j, name in enumerate(block.header) if _RECRUITMENT_AGE.fullmatch(key(name))]
+    cells = {cell for j in columns for cell in block.column(j) if not is_missing(cell)}
+    ages = {number(re.sub(r"(?i)^age ?| ?(years?|wr)$", "", text(cell)).replace(",", ".")) for cell in cells}
+    age = ages.pop() if len(ages) == 1 else None
+    return int(age) if age is not None and age.is_integer() and 0 <= age <= limits.AGES else None
 
 
 def read_as_ices(block: Block) -> Block:

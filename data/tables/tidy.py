@@ -40,6 +40,8 @@ class Table:
     """The file or files, for messages."""
     units: dict[str, str] = field(default_factory=dict)
     """Tidy name -> unit, for the other columns that state one."""
+    recruitment_age: int | None = None
+    """The age of the recruits, if the file states it."""
 
     @cached_property
     def frame(self) -> "pd.DataFrame":

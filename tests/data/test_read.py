@@ -360,3 +360,10 @@ def test_checking_a_file_imports_nothing_heavy(write):
 
 def test_a_leap_of_a_thousand_is_remarked(read):
     assert "300-fold in 1991" in read("year,catch¶1990,1.200¶1991,950").remarks[0]
+
+
+@pytest.mark.parametrize(("ages", "expected"), [("33", 3), ("00", 0), ("12", None), ("--", None)])
+def test_the_age_of_recruitment_is_kept_if_the_file_states_one(read, ages, expected):
+    rows = "¶".join(f"cod,{1990 + i},5,{7 + i},90,{age}" for i, age in enumerate(ages))
+    table = read("FishStock,Year,Catches,Recruitment,StockSize,RecruitmentAge¶" + rows)
+    assert table.recruitment_age == expected

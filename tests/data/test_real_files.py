@@ -27,7 +27,7 @@ def test_ices_exports(shared):
     table = read_table(path)
     expected = pd.read_csv(path)[["Year", "Catches", "TBiomass", "StockSize", "Recruitment"]]
     assert_allclose(table.frame[["year", "catch", "biomass", "ssb", "recruits"]], expected)
-    assert (table.name, table.unit) == ("cod.27.5a", "t")
+    assert (table.name, table.unit, table.recruitment_age) == ("cod.27.5a", "t", 3)
 
     path = shared / "as-saved/ices_sag_export_ragged_pok.27.5a.csv"
     expected = pd.read_csv(path, header=None, skiprows=1)[
