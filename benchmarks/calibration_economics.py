@@ -123,7 +123,7 @@ def cost_trial(seed: int, *, by_quota: bool) -> Trial:
 
     problem = problems(table, GrowthSettings(process_rho=0, **GROWTH), FIT)[0]
     stock = fit_form(problem, FIT, seed=seed, cores=1).run
-    fit = fit_cost(table, stock, CostSettings(), FIT, seed=seed, cores=1)
+    fit = fit_cost(table, stock["posterior"]["biomass"], CostSettings(), FIT, seed=seed, cores=1)
     draws = {name: fit["posterior"][f"cost_{name}"] for name in truth}
     last = stock["posterior"]["biomass"].isel(year=-1)
     # This one tests the pairing: it takes the stock from the growth draw, and the rest from the cost draw.

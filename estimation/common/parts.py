@@ -8,6 +8,8 @@
 
 import json
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
 
 import xarray as xr
 
@@ -65,6 +67,33 @@ def given_part(draws: xr.Dataset, priors: Priors, labels: Labels | None = None) 
 def drawn(priors: Priors, shape: tuple[int, int], seed: int) -> xr.DataTree:
     """A `given_part` whose parameters are independent."""
     return given_part(given_draws(priors, shape, Noise(seed, "given")), priors)
+
+
+def for_one_stock(result: xr.DataTree, part: str, role: str, title: str) -> xr.DataTree:
+    """A part's result in a study of several stocks: each `<part>_…` becomes `<role>_<part>_…`.
+
+    Its checks name the stock by its `title`.
+    """
+
+    def renamed(name: Any) -> str:
+        return f"{role}_{name}" if str(name).startswith(f"{part}_") else str(name)
+
+    groups = {}
+    for name, node in result.children.items():
+        group = node.to_dataset()
+        groups[renamed(name)] = group.rename({old: renamed(old) for old in (*group.variables, *group.dims)})
+    groups["checks"] = checks_dataset(
+        replace(
+            check,
+            name=f"{check.name.removesuffix(f' ({part})')} ({role} {part})",
+            finding=f"For {title}: {check.finding}",
+            remedy=check.remedy.replace(f"[{part}", f"[{role}.{part}"),
+        )
+        for check in read_checks(result)
+    )
+    attrs = {renamed(key): value for key, value in result.attrs.items()}
+    attrs["priors"] = json.dumps({renamed(key): text for key, text in json.loads(attrs["priors"]).items()})
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
 
 
 def _labelled(posterior: xr.Dataset, labels: Labels | None) -> xr.Dataset:

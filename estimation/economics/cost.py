@@ -1,7 +1,7 @@
-"""Fit a cost function to costs or effort, on the growth fit's latent biomass.
+"""Fit a cost function to costs or effort, on the latent biomass of the stock's own fit.
 
-The model, in `graph`, samples the log biomass under a normal approximation to the growth posterior.
-The growth draws themselves stay as they are, so each cost draw is then paired with one of them:
+The model, in `graph`, samples the log biomass under a normal approximation to its posterior.
+The stock's draws themselves stay as they are, so each cost draw is then paired with one of them:
 
 - the draws are reordered so that the paths in a pair rank alike in the two directions that bear most on cost;
 - c is restated for the scale of the paired path, so that a draw has the same cost at its own stock.
@@ -34,14 +34,12 @@ TREND = Prior(mean=0, sd=0.02)
 
 
 def cost_rows(table: pd.DataFrame, settings: CostSettings, years: Any) -> Rows:
-    """The rows in these years. Raises all that can be found before the growth fit."""
+    """The rows in these years. Raises all that can be found before the stock's fit."""
     if "year" not in table and table.index.name != "year":
         raise InputError(
             "[cost] needs a year or a date in each row, to find the stock that it was fished from."
         )
-    rows = Rows.read(
-        "cost", table, settings, "cost" if settings.cost_per_effort is None else "effort", years=years
-    )
+    rows = Rows.read("cost", table, settings, settings.observed, years=years)
     _priors(rows, settings)
     return rows
 
@@ -59,17 +57,19 @@ def _priors(rows: Rows, settings: CostSettings) -> Priors:
 
 @dataclass(frozen=True)
 class Cost:
-    """A cost table with the priors of its model, and the growth fit's biomass in its years."""
+    """A cost table with the priors of its model, and the stock's biomass in its years."""
 
     rows: Rows
     settings: CostSettings
     biomass: xr.DataArray
+    latest: xr.DataArray
+    """The biomass in the last year of the stock's fit."""
 
     @classmethod
-    def read(cls, table: pd.DataFrame, growth_fit: xr.DataTree, settings: CostSettings) -> Self:
-        biomass = growth_fit["posterior"]["biomass"].transpose("chain", "draw", "year")
+    def read(cls, table: pd.DataFrame, stock: xr.DataArray, settings: CostSettings) -> Self:
+        biomass = stock.transpose("chain", "draw", "year")
         rows = cost_rows(table, settings, biomass["year"].values)
-        return cls(rows, settings, biomass.sel(year=np.unique(rows.time).astype(int)))
+        return cls(rows, settings, biomass.sel(year=np.unique(rows.time).astype(int)), biomass.isel(year=-1))
 
     @property
     def form(self) -> Form:
@@ -124,14 +124,14 @@ class Cost:
         )
 
 
-def cost_model(rows: pd.DataFrame, growth_fit: xr.DataTree, settings: CostSettings) -> Any:
+def cost_model(rows: pd.DataFrame, stock: xr.DataArray, settings: CostSettings) -> Any:
     """The `pm.Model`. `rows` has the columns `year`, `catch`, and `cost` or `effort`."""
-    return Cost.read(rows, growth_fit, settings).model().pymc()
+    return Cost.read(rows, stock, settings).model().pymc()
 
 
 def fit_cost(
     rows: pd.DataFrame,
-    growth_fit: xr.DataTree,
+    stock: xr.DataArray,
     settings: CostSettings,
     sampling: Sampling,
     *,
@@ -139,8 +139,11 @@ def fit_cost(
     cores: int | None = None,
     progress: Progress = silent,
 ) -> xr.DataTree:
-    """The posterior of the form's parameters at the last level, paired with the growth fit's draws."""
-    cost, rng = Cost.read(rows, growth_fit, settings), np.random.default_rng([seed, *b"cost"])
+    """The posterior of the form's parameters at the last level, paired with the draws of `stock`.
+
+    `stock` is the biomass over (chain, draw, year). It may be the same in all draws.
+    """
+    cost, rng = Cost.read(rows, stock, settings), np.random.default_rng([seed, *b"cost"])
     sampling = sampling.model_copy(update=dict(zip(("chains", "draws"), cost.biomass.shape, strict=False)))
     run = sample(
         cost.model(), sampling, part="cost", seed=int(rng.integers(2**62)), cores=cores, progress=progress
@@ -152,8 +155,7 @@ def fit_cost(
 
     texts = results.prior_texts("cost", cost.priors)
     if "cost_c_base" in texts:
-        observed = "cost" if settings.cost_per_effort is None else "effort"
-        through = f"through the {observed} at a catch of {cost.rows.middle:.4g} and the mean stock: "
+        through = f"through the {settings.observed} at a catch of {cost.rows.middle:.4g} and the mean stock: "
         texts["cost_c"] = through * cost.anchored + texts.pop("cost_c_base")
     kept = [*cost.form.parameters, "observation_sd", "drift_sd", "trend", "effect", "per_effort"]
     if settings.cost_per_effort is None:
@@ -182,12 +184,15 @@ def _groups(cost: Cost, draws: dict[str, Array], rng: np.random.Generator) -> di
         "observation at the last level, mean covariates and a typical catch"
     )
     fitted["stock"] = ("cost_row", relative, {"long_name": "biomass over its geometric mean", "units": "1"})
-    fitted.attrs["observed"] = "cost" if cost.settings.cost_per_effort is None else "effort"
+    fitted.attrs["observed"] = cost.settings.observed
+    fitted.attrs["latest_stock"] = float(
+        np.median(flat_values(cost.latest) / np.exp(cost.log_stock.mean(axis=1)))
+    )
     return groups
 
 
 def _paired(cost: Cost, run: xr.DataTree) -> xr.Dataset:
-    """The cost draws in the order of the growth draws that they go with. `sample_stats` follows them."""
+    """The cost draws in the order of the stock's draws that they go with. `sample_stats` follows them."""
     sampled = run["posterior"].to_dataset()
     own = np.log(flat_values(sampled["cost_biomass"]))
     names = [
@@ -237,7 +242,7 @@ def _checks(cost: Cost, table: pd.DataFrame) -> list[Check]:
         three = np.log(three[(three > 0).all(axis=1)])
         if len(three) > 4 and (three["catch"] - three["effort"] - three[name]).std() < 0.02:
             finding = (
-                f"'{name}' is the catch over the effort that cost is fitted to. The growth fit takes it as "
+                f"'{name}' is the catch over the effort that cost is fitted to. The stock's fit takes it as "
                 "proportional to the stock, so powers of cost near 1 are assumed, and not measured."
             )
             remedy = "Use an index that does not come from this effort, or fix both powers and try others."

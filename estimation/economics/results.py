@@ -111,7 +111,7 @@ def row_checks(rows: Rows, fitted: xr.Dataset) -> list[Check]:
             f"rows{f', {rows.time.min():.0f}–{rows.time.max():.0f},' * rows.dated} and "
             f"left out {rows.left_out} that are incomplete or zero.",
             "A row needs its catch, deflator, covariates and instruments, and for cost a year of the "
-            "growth fit.",
+            "stock's fit.",
         ),
     ]
 

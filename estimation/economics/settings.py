@@ -64,6 +64,11 @@ class EconomicsSettings(Part):
         """The columns that explain price, cost or quantity."""
         return self.covariates
 
+    @property
+    def observed(self) -> str:
+        """The column that the part is fitted to."""
+        return "price"
+
 
 class DemandSettings(EconomicsSettings):
     catalogue: ClassVar[Forms] = DEMAND
@@ -83,6 +88,10 @@ class CostSettings(EconomicsSettings):
     """Fit the `effort` column, at this cost for each unit of it."""
     trend: Parameter | None = None
     """The mean yearly step of the log level: negative for technical progress."""
+
+    @property
+    def observed(self) -> str:
+        return "cost" if self.cost_per_effort is None else "effort"
 
     @model_validator(mode="after")
     def _priced(self) -> Self:

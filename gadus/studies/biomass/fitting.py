@@ -12,10 +12,10 @@ from gadus.data.read import Table
 from gadus.estimation.growth.history import History
 from gadus.estimation.growth.priors import sees_only_trends
 from gadus.pipeline.kind import Inputs, Job
-from gadus.studies.biomass.economics import unused_columns
 from gadus.studies.biomass.growth import GrowthPart
 from gadus.studies.biomass.parts import PARTS
 from gadus.studies.biomass.study import BiomassStudy
+from gadus.studies.economics import unused_columns
 from gadus.studies.parts import fit_parts, part_model, read_parts
 
 _UNITS = {

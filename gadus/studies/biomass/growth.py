@@ -16,8 +16,8 @@ from gadus.estimation.growth.settings import GrowthSettings
 from gadus.estimation.growth.supplied import SuppliedDraws
 from gadus.models.growth import msy_point
 from gadus.pipeline.kind import Inputs
-from gadus.studies.biomass.economics import has_priors
 from gadus.studies.biomass.study import BiomassStudy
+from gadus.studies.economics import has_priors
 from gadus.studies.parts import StudyPart, given_parameters
 
 

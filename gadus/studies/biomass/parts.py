@@ -8,9 +8,16 @@ from gadus.core.errors import InputError
 from gadus.data.read import Table
 from gadus.estimation.economics.recursive import Decisions, fit_recursive, recursive_model
 from gadus.pipeline.kind import Inputs
-from gadus.studies.biomass.economics import CostPart, DemandPart
 from gadus.studies.biomass.growth import GrowthPart, growth_settings
+from gadus.studies.economics import CostPart, DemandPart
 from gadus.studies.parts import StudyPart
+
+
+class BiomassCostPart(CostPart):
+    needs = ("growth",)
+
+    def latent_stock(self) -> xr.DataArray:
+        return self.earlier["growth"]["posterior"].to_dataset()["biomass"]
 
 
 class RecursivePart(StudyPart):
@@ -61,4 +68,4 @@ class RecruitmentPart(StudyPart):
         return recruitment_model(self.tables["recruitment"], self.settings)
 
 
-PARTS = GrowthPart, DemandPart, CostPart, RecursivePart, RecruitmentPart
+PARTS = GrowthPart, DemandPart, BiomassCostPart, RecursivePart, RecruitmentPart

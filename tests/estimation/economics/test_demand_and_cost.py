@@ -146,7 +146,7 @@ def fleet():
     )
     doubt = rng.normal(0, 0.4, (4, 1000, 1)) + rng.normal(0, 0.1, (4, 1000, 1)) * np.log(x / 500)
     biomass = xr.DataArray(x * np.exp(doubt), {"year": YEARS}, ("chain", "draw", "year"))
-    return rows, xr.DataTree.from_dict({"posterior": xr.Dataset({"biomass": biomass})}), x
+    return rows, biomass, x
 
 
 @pytest.fixture(scope="module")
@@ -164,9 +164,8 @@ def test_cost_carries_the_doubt_about_the_stock(fleet_fit):
 
 
 def test_each_cost_draw_fits_the_data_on_its_own_growth_draw(fleet, fleet_fit):
-    rows, growth, x = fleet
+    rows, stock, x = fleet
     posterior, h = fleet_fit["posterior"], xr.DataArray(rows.catch.to_numpy(), dims="year")
-    stock = growth["posterior"]["biomass"]
     cost = posterior["cost_c"] * h ** posterior["cost_harvest_power"] / stock ** posterior["cost_stock_power"]
     errors = np.log(cost / (40 * h**1.2 / x**0.8))
     # Unpaired, the scale would give errors of 0.45 and the range alone 0.07 at its ends.
@@ -174,15 +173,25 @@ def test_each_cost_draw_fits_the_data_on_its_own_growth_draw(fleet, fleet_fit):
 
 
 def test_effort_at_a_stated_cost(fleet, fleet_fit):
-    rows, growth, _ = fleet
+    rows, stock, _ = fleet
     rows = rows.assign(effort=rows.cost / 25, index_cpue=rows.catch / rows.cost).drop(columns="cost")
     settings = CostSettings(drift_sd=0, cost_per_effort=50, fixed=7)
-    fit = fit_cost(rows, growth, settings, Sampling(), seed=0, cores=1)
+    fit = fit_cost(rows, stock, settings, Sampling(), seed=0, cores=1)
     assert fit["posterior"]["cost_c"].median() == pytest.approx(
         2 * np.median(fleet_fit["posterior"]["cost_c"]), rel=0.1
     )
     assert (fit["posterior"]["cost_fixed"] == 7).all()
     assert verdicts(fit)["Independent evidence (cost)"] == "warn"
+
+
+def test_cost_on_a_stock_that_is_known(fleet):
+    rows, stock, x = fleet
+    fit = fit_cost(rows, 0 * stock + x, CostSettings(drift_sd=0), Sampling(), seed=0, cores=1)
+    logs = np.column_stack([np.ones(30), np.log(rows.catch), -np.log(x)])
+    _, harvest_power, stock_power = np.linalg.lstsq(logs, np.log(rows.cost))[0]
+    assert fit.attrs["converged"]
+    assert fit["posterior"]["cost_harvest_power"].median() == pytest.approx(harvest_power, abs=0.01)
+    assert fit["posterior"]["cost_stock_power"].median() == pytest.approx(stock_power, abs=0.01)
 
 
 def test_pairing_uses_each_draw_once():

@@ -1,0 +1,202 @@
+"""The demand and cost parts of any kind of study.
+
+A kind lists `DemandPart` and a subclass of `CostPart` that has its `latent_stock`. It passes the stock's
+table to `read_parts`: the years and catches, and any prices, costs or covariates that came with them.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+import pandas as pd
+import xarray as xr
+
+from gadus.core.errors import InputError
+from gadus.core.parameters import Prior
+from gadus.core.progress import Progress, silent
+from gadus.data.read import Table
+from gadus.estimation.common.parts import drawn, for_one_stock
+from gadus.estimation.economics.cost import cost_model, cost_rows, fit_cost
+from gadus.estimation.economics.demand import Demand, demand_model, fit_demand
+from gadus.estimation.economics.rows import Rows
+from gadus.estimation.economics.settings import EconomicsSettings
+from gadus.pipeline.kind import Inputs
+from gadus.studies.economic_tables import EconomicTable
+from gadus.studies.parts import StudyPart, given_parameters
+
+_FOR_A_FIT = ("scale", "deflator", "covariates", "instruments", "cost_per_effort", "trend", "drift_sd")
+
+
+class EconomicPart(StudyPart):
+    """What demand and cost have in common."""
+
+    topic: ClassVar[str]
+    """Either "demand" or "cost"."""
+    role: ClassVar[str] = ""
+    """In a study of several stocks, the table that holds this part. `name` is then `<role>_<topic>`."""
+    fits_given_parameters: ClassVar[bool] = True
+    """Whether the stock's table updates a form whose parameters are all given. If not, `fit = true` does."""
+
+    def __init__(self, study: Any, tables: Any, progress: Progress = silent) -> None:
+        super().__init__(study, tables, progress)
+        if self.role:
+            self.settings = getattr(getattr(study, self.role), self.topic)
+            self.run["seed"] += sum(self.role.encode())  # or else the stocks' draws would be correlated
+
+    @property
+    def share(self) -> float:
+        """The fleet's share of the stock's catch."""
+        return getattr(getattr(self.study, self.role or "policy"), "share", 1.0)
+
+    @property
+    def key(self) -> str:
+        """The part's table, as a study file names it."""
+        return f"{self.role}.{self.topic}" if self.role else self.topic
+
+    @property
+    def sampling(self) -> Any:
+        return self.study.fit.model_copy(update=dict(zip(("chains", "draws"), self.shape, strict=True)))
+
+    def rows(self, table: pd.DataFrame, stock: Table | None) -> Rows:
+        raise NotImplementedError
+
+    def sample(self) -> xr.DataTree:
+        """The fit, with its names as in a study of one stock."""
+        raise NotImplementedError
+
+    def read(self, stock: Table | None) -> Inputs:
+        settings: EconomicsSettings = self.settings
+        # The share is among the tables because it bears on the fit, though [policy] otherwise does not.
+        shared = {f"{self.name}_share": self.share} if self.share < 1 else {}
+        has_column = stock is not None and settings.observed in stock.columns
+        with self._named():
+            if not settings.fit or (settings.file is None and not (has_column and self._wants_a_fit())):
+                self._check_given(stock)
+                unused = (
+                    f"The {settings.observed} column is not used, as [{self.key}] gives every parameter. "
+                    "With `fit = true` the data update its priors."
+                )
+                return Inputs(shared, (unused,) * (has_column and settings.fit))
+            table = EconomicTable(self.topic, settings, stock, self.share, self.study.unit)
+            frame, rows = table.read(lambda frame: self.rows(frame, stock))
+        span = f", {rows.time.min():.0f}–{rows.time.max():.0f}" if rows.dated else ""
+        money = f", in {rows.money}" if rows.money else ""
+        fitted = f"[{self.topic}] is fitted to {len(rows.observed)} rows of {settings.observed}{span}{money}."
+        return Inputs(shared | {self.name: frame}, tuple(map(self._with_key, (*table.remarks, fitted))))
+
+    def fit(self) -> xr.DataTree:
+        with self._named():
+            tree = self.sample()
+        tree[f"{self.topic}_rows"].attrs["share"] = self.share
+        if not self.role:
+            return tree
+        title = getattr(self.study, self.role).name or f"the {self.role}"
+        return for_one_stock(tree, self.topic, self.role, title)
+
+    def draw(self) -> xr.DataTree:
+        given = given_parameters(self.key, self.settings, prefix=f"{self.name}_")
+        return drawn(given, self.shape, self.study.seed)
+
+    def _asked_of_a_fit(self) -> list[str]:
+        return [key for key in _FOR_A_FIT if getattr(self.settings, key, None) not in (None, [])]
+
+    def _wants_a_fit(self) -> bool:
+        form = self.settings.forms[0]
+        return (
+            self.fits_given_parameters
+            or bool({"fit", "observation_sd"} & self.settings.model_fields_set or self._asked_of_a_fit())
+            or not set(form.parameters) <= {*form.defaults, *self.settings.given}
+        )
+
+    def _check_given(self, stock: Table | None) -> None:
+        if self.settings.fit and (asked := self._asked_of_a_fit()):
+            raise InputError(
+                f"[{self.topic}] {asked[0]} is for a fit, but the data have no {self.settings.observed} "
+                "column."
+            )
+        try:
+            given_parameters(self.topic, self.settings, prefix="")
+        except InputError as error:
+            has_effort = self.topic == "cost" and stock is not None and "effort" in stock.columns
+            raise InputError(
+                f"{error}{' Or give cost_per_effort, to fit the effort column.' * has_effort}"
+            ) from None
+
+    def _with_key(self, text: str) -> str:
+        text = text.replace("[policy] share", f"[{self.role or 'policy'}] share")
+        return text.replace(f"[{self.topic}", f"[{self.key}")
+
+    @contextmanager
+    def _named(self) -> Iterator[None]:
+        """Make errors name this stock's table."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(self._with_key(str(error))) from None
+
+
+class DemandPart(EconomicPart):
+    name = topic = "demand"
+
+    def rows(self, table: pd.DataFrame, stock: Table | None) -> Rows:
+        return Demand.read(table, self.settings).rows
+
+    def sample(self) -> xr.DataTree:
+        return fit_demand(self.tables[self.name], self.settings, self.sampling, **self.run)
+
+    def model(self) -> Any:
+        return demand_model(self.tables[self.name], self.settings)
+
+
+class CostPart(EconomicPart):
+    """A subclass has `latent_stock`, and lists in `needs` the parts that it reads."""
+
+    name = topic = "cost"
+
+    def latent_stock(self) -> xr.DataArray:
+        """The stock that cost depends on, over (chain, draw, year), or over year alone if it is known.
+
+        It should reach the year after the last catch.
+        """
+        raise NotImplementedError
+
+    def years(self, stock: Table) -> Iterable[int]:
+        """The years that `latent_stock` will have, as far as they are known before any fit."""
+        years = stock.frame["year"][stock.frame["catch"].notna()]
+        return range(years.min(), years.max() + 2)
+
+    def rows(self, table: pd.DataFrame, stock: Table | None) -> Rows:
+        if stock is None:
+            raise InputError("[cost] is fitted on the stock's biomass, so it needs the stock's data.")
+        return cost_rows(table, self.settings, list(self.years(stock)))
+
+    def sample(self) -> xr.DataTree:
+        return fit_cost(self.tables[self.name], self._stock(), self.settings, self.sampling, **self.run)
+
+    def model(self) -> Any:
+        return cost_model(self.tables[self.name], self._stock(), self.settings)
+
+    def _stock(self) -> xr.DataArray:
+        stock = self.latent_stock()
+        if "draw" in stock.dims:
+            return stock
+        return stock.expand_dims(dict(zip(("chain", "draw"), self.shape, strict=True)))
+
+
+def unused_columns(owner: Any, stock: Table, role: str = "") -> tuple[str, ...]:
+    """Remarks on prices and costs that no part reads. `owner` has the tables `demand` and `cost`."""
+    return tuple(
+        f"The {column} column is not used. A [{f'{role}.' * bool(role)}{name}] table in the study, even "
+        "empty, fits it."
+        for name, column in (("demand", "price"), ("cost", "cost"))
+        if column in stock.columns and getattr(owner, name) is None
+    )
+
+
+def has_priors(owner: Any) -> bool:
+    """Whether demand or cost is uncertain, so that one draw would not do."""
+    return any(
+        (part.fit and part.file is not None) or any(isinstance(value, Prior) for value in part.given.values())
+        for part in (owner.demand, owner.cost)
+        if part is not None
+    )
