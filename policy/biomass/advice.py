@@ -4,27 +4,39 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import xarray as xr
 
 from gadus.core.noise import Noise
 from gadus.core.progress import Progress, silent
 from gadus.policy.biomass.assessment import assessment_today
 from gadus.policy.biomass.fishery import Fishery
-from gadus.policy.biomass.information import value_of_information
 from gadus.policy.biomass.operating_model import BiomassModel, after_interim_year
-from gadus.policy.biomass.past import PERFECT, replay
-from gadus.policy.biomass.rule_comparison import cost_of_the_cap, find_rules, regret, rule_table
-from gadus.policy.biomass.settings import BAYES, BUILT_IN_RULES, PLUG_IN, BayesSettings, BiomassEvaluation
-from gadus.policy.biomass.solved_rules import DrawTable, IcesRule, PlugInRule
+from gadus.policy.biomass.past import replay
+from gadus.policy.biomass.settings import BUILT_IN_RULES, BiomassEvaluation
+from gadus.policy.biomass.solved_rules import IcesRule, PlugInRule
 from gadus.policy.mse.draws import Positions, take
 from gadus.policy.mse.evaluation import Past, evaluate_rules, shown
 from gadus.policy.mse.fallback import Fallback
+from gadus.policy.mse.information import value_of_information
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.models import ModelMaker, OperatingModels
+from gadus.policy.mse.past import NOT_REPLAYED
 from gadus.policy.mse.precaution import precautionary
+from gadus.policy.mse.rule_comparison import cost_of_the_cap, find_rules, regret, rule_table
 from gadus.policy.mse.rule_set import RuleSet
-from gadus.policy.mse.settings import Scenario
-from gadus.policy.rules.rule import CLOSED, ICES, OPTIMUM, PRECAUTIONARY, STATUS_QUO, Rule, Variants
+from gadus.policy.mse.settings import BayesSettings, Scenario
+from gadus.policy.rules.rule import (
+    BAYES,
+    ICES,
+    OPTIMUM,
+    PERFECT,
+    PLUG_IN,
+    PRECAUTIONARY,
+    Rule,
+    Variants,
+)
+from gadus.policy.rules.tables import DrawTable
 
 
 def _part(fishery: Fishery, chosen: Positions) -> Fishery:
@@ -64,7 +76,8 @@ def advise(
 
     models = OperatingModels(maker_for, len(fishery), settings, seed)
     plug_in, ices = PlugInRule(fishery), IcesRule(fishery)
-    found = find_rules(models, plug_in.table(fishery.policy.discount[0]), search, progress)
+    top = 1.1 * float(np.median(models.tuning.fishery["K"]))
+    found = find_rules(models, plug_in.table(fishery.policy.discount[0]), search, top=top, progress=progress)
     rule_set = RuleSet(BUILT_IN_RULES, rules, models, progress)
     rule_set.add(Variants(ICES, ices))
     rule_set.add(Variants(PLUG_IN, plug_in))
@@ -92,8 +105,12 @@ def advise(
     each_optimum = _table(optimal["harvest"], models.judged_draws)
     informed = maker_for(models.judged_draws, perfect=True)(settings, models.noise)
     bound = simulate(informed, [Variants(PERFECT, each_optimum)], paths=False)
-    groups["regret"] = regret(models, found, cautious, bound)
-    groups["rules"] = rule_table(found, cautious, ices, estimate)
+    groups["regret"] = regret(models.judged, found.compared(cautious), bound, models.risk, models.origins)
+    others = {
+        ICES: lambda x: ices(x[None])[0],
+        PRECAUTIONARY: lambda x: cautious(x[None], x[None], 1e300, x.__mul__)[0],
+    }
+    groups["rules"] = rule_table(found, others, estimate)
     if search.information:
         perfect = bound.objective.values[0]
         groups["information"] = value_of_information(
@@ -103,7 +120,7 @@ def advise(
         result.facts["capped_tac"] = float(found.capped.at(today[:1])[0])
         result.checks.append(cost_of_the_cap(groups["regret"], found, estimate))
     if has_data:
-        left_out = [rule_set.names[name] for name in (CLOSED, STATUS_QUO, OPTIMUM)]
+        left_out = [rule_set.names[name] for name in NOT_REPLAYED]
         replayed = [rule for rule in shown(rule_set.all) if rule.name not in left_out]
         judged_history = _part(history, models.judged_draws)
         groups["replay"] = replay(judged_history, replayed, settings, models.noise, optimal=each_optimum)

@@ -12,7 +12,7 @@ import numpy as np
 
 from gadus.core.noise import Noise
 from gadus.core.types import Array
-from gadus.models.economics import value_added
+from gadus.models.economics import certain_income, value_added
 from gadus.policy.biomass.assessment import (
     FilterAssessment,
     PerfectAssessment,
@@ -24,10 +24,11 @@ from gadus.policy.biomass.fast.year import earn, fish
 from gadus.policy.biomass.fishery import Fishery
 from gadus.policy.biomass.payoff import YIELD
 from gadus.policy.biomass.settings import BiomassEvaluation
-from gadus.policy.biomass.solved_rules import DrawTable
-from gadus.policy.mse.metrics import STOCK, Tally
+from gadus.policy.mse.information import logs_where_positive
+from gadus.policy.mse.metrics import MONEY, STOCK, Tally
 from gadus.policy.rules import tape
 from gadus.policy.rules.rule import Variants
+from gadus.policy.rules.tables import DrawTable
 
 _LABELS = {
     "biomass": ("Stock at the start of the year", STOCK),
@@ -75,6 +76,7 @@ class BiomassModel:
         self.years = int(fishery.draws["year"][-1]) + np.arange(settings.years)
         self.draws = fishery.draws["draw"].values
         self.labels: Mapping[str, tuple[str, str]] = _LABELS
+        self.income_unit = STOCK if fishery.objective[0] == "yield" else MONEY
         bmsy, msy = fishery.msy_point
         levels = {"blim": settings.blim * bmsy, "collapse": settings.collapse * bmsy}
         self.reference: Mapping[str, Array] = {"msy": msy, "bmsy": bmsy, "fmsy": msy / bmsy, **levels}
@@ -160,6 +162,20 @@ class BiomassModel:
             share = {"revenue": 1.0, "profit": 0.0, "value-added": self.fishery.policy.factor_share}[income]
             incomes["pv_" + income.replace("-", "_")] = value_added(revenue, cost, share)
         return incomes
+
+    def steady_income(self, objective: float) -> float:
+        discount, terms = self.fishery.policy.discount[0], self.fishery.economies.terms
+        years = 1 / -np.expm1(-discount) if discount > 0 else len(self.years)
+        return certain_income(objective / years, terms.sigma, terms.floor)
+
+    def knowledge(self) -> dict[str, Array]:
+        fishery, (bmsy, msy) = self.fishery, self.fishery.msy_point
+        parts = {"growth": [np.log(bmsy), np.log(msy), np.log(fishery["K"]), fishery["process_sd"]]}
+        for part in ("demand", "cost"):
+            names = (name for name in fishery.parameters if name.startswith(f"{part}_"))
+            parts[part] = logs_where_positive(fishery[name] for name in names)
+        parts["today's stock"] = [np.log(self._first)]
+        return {name: np.column_stack(columns) for name, columns in parts.items() if columns}
 
 
 def after_interim_year(fishery: Fishery, catch: float, settings: BiomassEvaluation, noise: Noise) -> Fishery:

@@ -1,4 +1,4 @@
-"""The `[policy]`, `[bayes]` and `[evaluation]` tables of a study of one stock."""
+"""The `[evaluation]` and `[[scenarios]]` tables of a study of one stock."""
 
 from typing import Literal
 
@@ -6,23 +6,12 @@ from pydantic import Field, NonNegativeFloat
 
 from gadus.core.settings import Settings
 from gadus.policy.mse.settings import EvaluationSettings, HarvestRate, Scenario
-from gadus.policy.rules.rule import CLOSED, ICES, OPTIMUM, PRECAUTIONARY, STATUS_QUO
+from gadus.policy.rules.rule import BAYES, CLOSED, ICES, OPTIMUM, PLUG_IN, PRECAUTIONARY, STATUS_QUO
 from gadus.policy.settings import ANNUAL_RATE
 
-PLUG_IN, BAYES = "plug-in", "bayes"
 BUILT_IN_RULES = (CLOSED, STATUS_QUO, ICES, PLUG_IN, BAYES, PRECAUTIONARY, OPTIMUM)
 PATHS = 4
 """The yearly series that a simulation keeps: stock, catch, harvest rate and TAC."""
-
-
-class BayesSettings(Settings):
-    cap_risk: bool = True
-    """Whether the rule must keep Prob3 within `[evaluation] risk_limit`."""
-    tail: float = Field(1.0, gt=0, le=1)
-    """The share of draws, worst first, whose mean objective is maximised. Below 1 is risk-averse."""
-    knots: int = Field(10, ge=3, le=40)
-    information: bool = True
-    """Whether to work out the value of information."""
 
 
 class BiomassConditions(Settings):

@@ -1,4 +1,4 @@
-"""The `[evaluation]` and `[[scenarios]]` tables: the errors to simulate, and how rules are judged."""
+"""The `[evaluation]`, `[bayes]` and `[[scenarios]]` tables: errors to simulate, and how rules are judged."""
 
 from typing import Annotated, Any, Self
 
@@ -76,6 +76,16 @@ class Scenario(Conditions):
     """Other conditions under which to test the same rules. Keys left out stay as in `[evaluation]`."""
 
     name: Text = Field(min_length=1)
+
+
+class BayesSettings(Settings):
+    cap_risk: bool = True
+    """Whether the rule must keep Prob3 within `[evaluation] risk_limit`."""
+    tail: float = Field(1.0, gt=0, le=1)
+    """The share of draws, worst first, whose mean objective is maximised. Below 1 is risk-averse."""
+    knots: int = Field(10, ge=3, le=40)
+    information: bool = True
+    """Whether to work out the value of information."""
 
 
 class EvaluationSettings(Conditions):

@@ -26,8 +26,11 @@ LIMITS = ("smoothing", "max_change", "suspend_below", "min_tac", "max_tac", "fir
 
 CLOSED, STATUS_QUO, ICES, PRECAUTIONARY, OPTIMUM = "closed", "status-quo", "ices", "precautionary", "optimum"
 """The usual names of the rules that every kind of study has built in."""
+PLUG_IN, BAYES = "plug-in", "bayes"
+PERFECT = "perfect information"
+"""The label of each draw's own optimal rule, applied to its true stock."""
 
-_SOLVED_KEYS = {ICES: "percentile", "plug-in": "discount"}
+_SOLVED_KEYS = {ICES: "percentile", PLUG_IN: "discount"}
 
 _RANGES = {"smoothing": (0, 1), "weight": (0, 1), "percentile": (0.1, 99.9), "trigger": (1e-300, math.inf)}
 _RANGES |= {"target": _RANGES["trigger"]}
@@ -76,7 +79,7 @@ class Rule(Settings):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Numbers]
 
-    solved: ClassVar[tuple[str, ...]] = ("plug-in", "bayes", STATUS_QUO, ICES, PRECAUTIONARY, OPTIMUM)
+    solved: ClassVar[tuple[str, ...]] = (PLUG_IN, BAYES, STATUS_QUO, ICES, PRECAUTIONARY, OPTIMUM)
     """Forms that the study itself supplies. They take limits, and the one key that `_SOLVED_KEYS` lists."""
 
     name: Text = Field(min_length=1)

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import xarray as xr
 
 from gadus.reports.biomass.diagnostics import diagnostic_blocks
-from gadus.reports.biomass.feedback import cost_of_uncertainty, feedback_section
 from gadus.reports.biomass.growth import history_section
-from gadus.reports.biomass.past import past_section
 from gadus.reports.blocks import Section
+from gadus.reports.common.feedback import cost_of_uncertainty, feedback_section
 from gadus.reports.common.outline import DIAGNOSTICS, UNCERTAINTY
-from gadus.reports.common.status import has_history, status_section
+from gadus.reports.common.past import past_section
+from gadus.reports.common.status import has_history, median_history, status_section
 from gadus.reports.parts.sections import part_sections
 
 
@@ -22,7 +22,9 @@ def biomass_sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
     sections.append(status_section(fit))
     sections += part_sections(fit)
     if "policy" in stages:
-        sections += [feedback_section(stages), past_section(stages)]
+        growth = fit["production"]["growth"].sel(quantile=0.5)
+        history = median_history(fit) if has_history(fit) else None
+        sections += [feedback_section(stages, growth, history), past_section(stages, history)]
     if "evaluation" in stages:
         sections.append(Section(UNCERTAINTY, cost_of_uncertainty(stages["evaluation"])))
     return sections

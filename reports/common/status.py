@@ -25,6 +25,9 @@ from gadus.reports.style import (
     with_unit,
 )
 
+History = tuple[xr.DataArray, xr.DataArray]
+"""A stock and its catch, by year."""
+
 
 def has_history(fit: xr.DataTree) -> bool:
     return "posterior" in fit.children and fit["posterior"].sizes.get("year", 0) > 2
@@ -38,7 +41,7 @@ def trail(ax: Axes, x: xr.DataArray, y: xr.DataArray, *, label: str = "History")
         ax.plot(x[end], y[end], marker, label=str(int(x.year[end])), **look)
 
 
-def median_history(fit: xr.DataTree) -> tuple[xr.DataArray, xr.DataArray]:
+def median_history(fit: xr.DataTree) -> History:
     """Stock and catch, in each year that has a catch."""
     catch = catches(fit).isel(year=slice(-1))
     biomass = fit["posterior"].to_dataset()["biomass"].isel(year=slice(-1)).median(SAMPLES)

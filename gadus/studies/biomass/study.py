@@ -13,7 +13,8 @@ from gadus.estimation.economics.settings import CostSettings, DemandSettings, Re
 from gadus.estimation.growth.settings import GrowthSettings
 from gadus.estimation.recruitment.settings import RecruitmentSettings
 from gadus.pipeline.kind import Stage, Study
-from gadus.policy.biomass.settings import BUILT_IN_RULES, BayesSettings, BiomassEvaluation, BiomassScenario
+from gadus.policy.biomass.settings import BUILT_IN_RULES, BiomassEvaluation, BiomassScenario
+from gadus.policy.mse.settings import BayesSettings
 from gadus.policy.mse.validation import check_names
 from gadus.policy.rules.rule import Rule
 from gadus.policy.settings import PolicySettings

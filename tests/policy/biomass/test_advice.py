@@ -10,10 +10,11 @@ from gadus.policy.biomass.advice import advise
 from gadus.policy.biomass.operating_model import BiomassModel
 from gadus.policy.biomass.optimal.feedback import solve_rules
 from gadus.policy.biomass.past import replay, score_past
-from gadus.policy.biomass.settings import BayesSettings, BiomassEvaluation, BiomassScenario
+from gadus.policy.biomass.settings import BiomassEvaluation, BiomassScenario
 from gadus.policy.biomass.solved_rules import IcesRule
 from gadus.policy.mse.draws import positions
 from gadus.policy.mse.loop import simulate
+from gadus.policy.mse.settings import BayesSettings
 from gadus.policy.rules.rule import Rule, TableRule, Variants
 
 EXACT = {"assessment_sd": 0, "assessment_rho": 0}

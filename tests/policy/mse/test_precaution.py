@@ -10,10 +10,11 @@ from gadus.core.noise import Noise
 from gadus.policy.biomass.advice import advise
 from gadus.policy.biomass.operating_model import BiomassModel
 from gadus.policy.biomass.optimal.feedback import solve_rules
-from gadus.policy.biomass.settings import BayesSettings, BiomassEvaluation
+from gadus.policy.biomass.settings import BiomassEvaluation
 from gadus.policy.mse.fallback import fallback
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import independent, mean_error, summarise
+from gadus.policy.mse.settings import BayesSettings
 from gadus.policy.rules.rule import Rule
 
 

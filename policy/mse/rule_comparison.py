@@ -1,27 +1,28 @@
 """The Bayes rule beside simpler rules: their TACs, their regret, and the cost of the risk limit."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from gadus.core.checks import Check
 from gadus.core.forms import Formula
-from gadus.core.progress import Progress
+from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
-from gadus.policy.biomass import bayes
-from gadus.policy.biomass.information import gains
-from gadus.policy.biomass.operating_model import BiomassModel
-from gadus.policy.biomass.past import PERFECT
-from gadus.policy.biomass.settings import BAYES, PLUG_IN, BayesSettings
-from gadus.policy.biomass.solved_rules import IcesRule, KnotRule
 from gadus.policy.compute import parallel
+from gadus.policy.mse import bayes
+from gadus.policy.mse.information import Valued, gains
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import STOCK
 from gadus.policy.mse.models import OperatingModels
-from gadus.policy.mse.tuning import tune
-from gadus.policy.rules.rule import OPTIMUM, PRECAUTIONARY, TableRule, Variants
+from gadus.policy.mse.settings import BayesSettings
+from gadus.policy.mse.tuning import RiskLimit, tune
+from gadus.policy.rules.rule import BAYES, OPTIMUM, PERFECT, PLUG_IN, PRECAUTIONARY, TableRule, Variants
+from gadus.policy.rules.tables import KnotRule
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +50,30 @@ class FoundRules:
         """The labels of `free` and of `capped` in the table of regret."""
         return ("bayes, no cap", BAYES) if self.cap_risk else (BAYES, "bayes, capped")
 
+    def compared(self, precautionary: Formula) -> dict[str, Formula]:
+        """The rules in the table of regret, by their labels."""
+        rules: dict[str, Formula] = {PLUG_IN: self.plug_in}
+        if self.capped is not None:
+            rules |= {self.labels[0]: self.free} if self.cap_risk else {self.labels[1]: self.capped}
+        if self.scaled_plug_in is not None:
+            rules["plug-in, scaled to the cap"] = self.scaled_plug_in
+        return rules | {BAYES: self.bayes, "straight line": self.line, PRECAUTIONARY: precautionary}
+
 
 @parallel.here()
 def find_rules(
-    models: OperatingModels[BiomassModel], plug_in: TableRule, search: BayesSettings, progress: Progress
+    models: OperatingModels[Any],
+    plug_in: TableRule,
+    search: BayesSettings,
+    *,
+    top: float,
+    stock: str = "biomass",
+    progress: Progress = silent,
 ) -> FoundRules:
+    """The knots reach to the estimate `top`. `stock` is the record that a rule sees an estimate of."""
     tuning, risk, task = models.tuning, models.tuning_risk, "Tuning the Bayes rule"
     progress(task, 0)
-    start = bayes.through(plug_in, 1.1 * float(np.median(tuning.fishery["K"])), search.knots)
+    start = bayes.through(plug_in, top, search.knots)
     free = bayes.optimise(tuning, start, tail=search.tail)
     progress(task, 0.4)
     excess = risk.excess(simulate(tuning, [Variants("a", free), Variants("b", plug_in)], paths=False)).values
@@ -67,7 +84,7 @@ def find_rules(
         scaled = TableRule(plug_in.estimates, size * plug_in.tacs)
     progress(task, 0.8)
     best = capped if search.cap_risk and capped is not None else free
-    visited = simulate(tuning, [Variants("", best)]).biomass.values
+    visited = simulate(tuning, [Variants("", best)])[stock].values
     line = bayes.optimise(
         tuning, bayes.straightened(best, visited), tail=search.tail, risk=risk if search.cap_risk else None
     )
@@ -80,20 +97,17 @@ def _times(rule: TableRule, biomass: Array, size: Array) -> Array:
 
 
 def regret(
-    models: OperatingModels[BiomassModel], found: FoundRules, precautionary: Formula, bound: xr.Dataset
+    model: Valued, rules: Mapping[str, Formula], bound: xr.Dataset, risk: RiskLimit, groups: NDArray[np.int64]
 ) -> xr.Dataset:
-    """Each rule's income against the Bayes rule's, and against `bound`, that with perfect information."""
-    rules: dict[str, Formula] = {PLUG_IN: found.plug_in}
-    if found.capped is not None:
-        rules |= {found.labels[0]: found.free} if found.cap_risk else {found.labels[1]: found.capped}
-    if found.scaled_plug_in is not None:
-        rules["plug-in, scaled to the cap"] = found.scaled_plug_in
-    rules |= {BAYES: found.bayes, "straight line": found.line, PRECAUTIONARY: precautionary}
-    cube = simulate(models.judged, [Variants(*item) for item in rules.items()], paths=False)
+    """Each rule's income against the Bayes rule's, and against `bound`, that with perfect information.
+
+    `groups` is equal for simulations that repeat one posterior draw.
+    """
+    cube = simulate(model, [Variants(*item) for item in rules.items()], paths=False)
     cube = xr.concat([cube, bound], "rule")
     objectives = dict(zip(cube.rule.values.tolist(), cube.objective.values, strict=True))
     table, against_bound = (
-        gains(models.judged, objectives, over=objectives[name], dim="policy", groups=models.origins)
+        gains(model, objectives, over=objectives[name], dim="policy", groups=groups)
         for name in (BAYES, PERFECT)
     )
     return table.assign(
@@ -102,22 +116,23 @@ def regret(
             table.gain.attrs, long_name="Income lost against perfect information"
         ),
         regret_error=against_bound.gain_error,
-        prob3=("policy", models.risk.prob3(cube).values, {"long_name": "Prob3", "units": "1"}),
-    ).assign_attrs(limit=models.risk.limit)
+        prob3=("policy", risk.prob3(cube).values, {"long_name": "Prob3", "units": "1"}),
+    ).assign_attrs(limit=risk.limit)
 
 
-def rule_table(found: FoundRules, precautionary: Formula, ices: IcesRule, today: float) -> xr.Dataset:
-    """Each rule's TAC by the estimate of the stock, as a table for a manager. `today` is one of its rows."""
+def rule_table(found: FoundRules, others: Mapping[str, Callable[[Array], Array]], today: float) -> xr.Dataset:
+    """Each rule's TAC by the estimate of the stock, as a table for a manager. `today` is one of its rows.
+
+    `others` has further rules by name, each as a function of the estimates.
+    """
     best, line = found.bayes, found.line
     x = np.union1d(np.linspace(0, max(best.top, today), 10 * (len(best.tacs) - 1) + 1), today)
     tacs = {
         "bayes": best.at(x),
         "straight_line": line.at(x),
         "plug_in": found.plug_in(x),
-        "ices": ices(x[None])[0],
         OPTIMUM: found.free.at(x),
-        PRECAUTIONARY: np.maximum(precautionary(x[None], x[None], 1e300, x.__mul__)[0], 0),
-    }
+    } | {name: np.maximum(rule(x), 0) for name, rule in others.items()}
     if found.capped is not None and not found.cap_risk:
         tacs["capped"] = found.capped.at(x)
     table = xr.Dataset(

@@ -5,43 +5,51 @@ tonnes or money whatever the utility.
 """
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Protocol
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from gadus.core.types import Array
-from gadus.models.economics import certain_income
-from gadus.policy.biomass.fishery import Fishery
-from gadus.policy.biomass.operating_model import BiomassModel
-from gadus.policy.biomass.solved_rules import KnotRule
-from gadus.policy.mse.loop import simulate
-from gadus.policy.mse.metrics import MONEY, STOCK, mean_error
+from gadus.policy.mse.loop import OperatingModel, simulate
+from gadus.policy.mse.metrics import mean_error
 from gadus.policy.rules.rule import Variants
+from gadus.policy.rules.tables import KnotRule
 
 STRETCHES = np.exp(np.linspace(-0.6, 0.6, 7))
 SIZES = np.exp(np.linspace(-0.9, 0.9, 9))
 
 
+class Valued(OperatingModel, Protocol):
+    """An operating model whose objective can be stated as an income."""
+
+    income_unit: str
+
+    def steady_income(self, objective: float) -> float:
+        """The yearly income that has this value of the objective."""
+
+
+class Learnable(Valued, Protocol):
+    def knowledge(self) -> dict[str, Array]:
+        """For each part of the model that could become known, its values, over (draw, number)."""
+
+
+def logs_where_positive(columns: Iterable[Array]) -> list[Array]:
+    return [np.log(column) if (column > 0).all() else column for column in columns]
+
+
 def gains(
-    model: BiomassModel, objectives: Mapping[str, Array], *, over: Array, dim: str, groups: NDArray[np.int64]
+    model: Valued, objectives: Mapping[str, Array], *, over: Array, dim: str, groups: NDArray[np.int64]
 ) -> xr.Dataset:
     """Each mean objective as a steady income, and its gain over the objective `over` in the same draws."""
-    fishery = model.fishery
-    discount, terms = fishery.policy.discount[0], fishery.economies.terms
-    years = 1 / -np.expm1(-discount) if discount > 0 else len(model.years)
-
-    def income(objective: float) -> float:
-        return certain_income(objective / years, terms.sigma, terms.floor)
-
-    rows = []
+    income, unit, rows = model.steady_income, model.income_unit, []
     for objective in objectives.values():
         mean, error = objective.mean(), float(mean_error(objective - over, groups))
         rows.append(
             (mean, income(mean), income(mean) - income(over.mean()), income(mean) - income(mean - error))
         )
-    unit = STOCK if fishery.objective[0] == "yield" else MONEY
     described = {
         "objective": ("Mean discounted objective", "objective"),
         "income": ("Steady yearly income of the same value", unit),
@@ -57,17 +65,6 @@ def gains(
     )
 
 
-def _knowledge(fishery: Fishery) -> dict[str, Array]:
-    """For each part of the model that could become known, its values, over (draw, number)."""
-    bmsy, msy = fishery.msy_point
-    parts = {"growth": [np.log(bmsy), np.log(msy), np.log(fishery["K"]), fishery["process_sd"]]}
-    for part in ("demand", "cost"):
-        values = [fishery[name] for name in fishery.parameters if name.startswith(f"{part}_")]
-        parts[part] = [np.log(v) if (v > 0).all() else v for v in values]
-    parts["today's stock"] = [np.log(fishery.draws["biomass"].isel(year=-1).values)]
-    return {name: np.column_stack(columns) for name, columns in parts.items() if columns}
-
-
 def _quadratic(numbers: Array, like: Array) -> Array:
     varies = like.std(axis=0) > 1e-9 * (1 + np.abs(like).mean(axis=0))
     z = np.clip((numbers - like.mean(axis=0))[:, varies] / like.std(axis=0)[varies], -3, 3).T
@@ -76,7 +73,7 @@ def _quadratic(numbers: Array, like: Array) -> Array:
 
 
 def value_of_information(
-    tuning: BiomassModel, held_out: BiomassModel, rule: KnotRule, perfect: Array, groups: NDArray[np.int64]
+    tuning: Learnable, held_out: Learnable, rule: KnotRule, perfect: Array, groups: NDArray[np.int64]
 ) -> xr.Dataset:
     """The gain from learning each part, and everything, over the Bayes rule `rule`.
 
@@ -89,9 +86,7 @@ def value_of_information(
     family, middle = [Variants("", rule, {"tacs": np.array(copies)})], len(copies) // 2
     learnt, earned = (simulate(model, family, paths=False).objective.values for model in (tuning, held_out))
     objectives = {}
-    for (name, seen), fresh in zip(
-        _knowledge(tuning.fishery).items(), _knowledge(held_out.fishery).values(), strict=True
-    ):
+    for (name, seen), fresh in zip(tuning.knowledge().items(), held_out.knowledge().values(), strict=True):
         design = _quadratic(seen, seen)
         if design.shape[1] > 1:
             normal = design.T @ design + 1e-3 * len(design) * np.eye(design.shape[1])

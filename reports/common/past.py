@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from gadus.reports.blocks import Block, Figure, Section, Stages, Table
 from gadus.reports.common.rules import built_in_name
-from gadus.reports.common.status import median_history
+from gadus.reports.common.status import History
 from gadus.reports.intervals import interval_frames, levels
 from gadus.reports.numbers import percent, with_interval
 from gadus.reports.style import (
@@ -27,11 +27,10 @@ from gadus.reports.style import (
 
 
 @styled
-def against_optimum(fit: xr.DataTree, policy: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
+def against_optimum(policy: xr.DataTree, catch: xr.DataArray, axes: list[Axes] | None = None) -> list[Axes]:
     axes, past = axes or panels(2), policy["past"].to_dataset()
     band(axes[0], past["year"], past["optimal_harvest"], label="Optimal at that year's stock")
-    catch = median_history(fit)[1]
-    axes[0].plot(past["year"], catch, ".-", color=INK, linewidth=1, label="Catch")
+    axes[0].plot(catch.year, catch, ".-", color=INK, linewidth=1, label="Catch")
     axes[0].set_ylabel(with_unit("Harvest", policy.attrs["unit"]))
     band(axes[1], past["year"], past["stock_over_target"], label="Stock")
     axes[1].axhline(1, color=GREEN, linestyle="--", linewidth=1, label="Target")
@@ -55,7 +54,10 @@ def replayed(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Ax
     shown = advised if advised in replay.variant else built_in_name(evaluation, "bayes")
     actual, perfect = _benchmarks(replay)
     income = replay.income.attrs
-    labels = with_unit("Stock", evaluation.attrs["unit"]), with_unit(income["long_name"], income["units"])
+    labels = (
+        with_unit(evaluation.attrs.get("estimate_of", "stock").capitalize(), evaluation.attrs["unit"]),
+        with_unit(income["long_name"], income["units"]),
+    )
     for ax, name, label in zip(axes, ("biomass", "income"), labels, strict=True):
         median = replay[name].sel(quantile=0.5)
         fan(ax, years, replay[name].sel(variant=shown), label=short(shown))
@@ -103,15 +105,15 @@ def _forgone(replay: xr.Dataset) -> Table:
     return Table("forgone", frame, caption, shown=shown)
 
 
-def past_section(stages: Stages) -> Section:
+def past_section(stages: Stages, history: History | None) -> Section:
     blocks: list[Block] = []
-    if "past" in stages["policy"].children:
+    if history is not None and "past" in stages["policy"].children:
         caption = (
             "What was caught beside what the optimal rule would have taken from the same stock, "
             "and that "
             "stock against its target."
         )
-        draw = partial(against_optimum, stages["fit"], stages["policy"])
+        draw = partial(against_optimum, stages["policy"], history[1])
         blocks += [
             Figure(
                 "past", draw, caption, "Actual and optimal harvest, and stock over target, by year.", panels=2

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from gadus.reports.blocks import Block, Figure, Section, Stages, Table
-from gadus.reports.common.status import has_history, median_history, trail
+from gadus.reports.common.status import History, trail
 from gadus.reports.intervals import interval_frames
 from gadus.reports.numbers import amount, number, with_error
 from gadus.reports.style import (
@@ -31,13 +31,22 @@ from gadus.reports.style import (
 )
 
 
+def _stock_name(policy: xr.DataTree) -> str:
+    """What the optimal rules are functions of."""
+    return policy["biomass"].attrs.get("long_name", "Stock")
+
+
 @styled
-def optimal_rule(fit: xr.DataTree, policy: xr.DataTree, ax: Axes | None = None) -> Axes:
-    """The phase diagram: the optimal harvest and the growth curve, with the history on them."""
+def optimal_rule(
+    policy: xr.DataTree, growth: xr.DataArray, history: History | None, ax: Axes | None = None
+) -> Axes:
+    """The phase diagram: the optimal harvest and the growth curve, with the history on them.
+
+    `growth` is the catch that holds the stock steady, with the coordinate `stock`.
+    """
     ax, brief, unit = ax or panels()[0], policy["summary"].to_dataset(), policy.attrs["unit"]
-    growth = fit["production"]["growth"].sel(quantile=0.5)
     right = float(growth.stock.where(growth > 0).max())
-    ax.plot(growth.stock, growth, color=GREY, linestyle="--", linewidth=1.2, label="Growth")
+    ax.plot(growth.stock, growth, color=GREY, linestyle="--", linewidth=1.2, label="Steady catch")
     top = 2 * float(growth.max())
     for i, discount in enumerate(brief.discount.values[:4]):
         harvest, label = brief.harvest.sel(discount=discount), f"Discount {discount * 100:g}%"
@@ -45,12 +54,12 @@ def optimal_rule(fit: xr.DataTree, policy: xr.DataTree, ax: Axes | None = None) 
             fan(ax, brief.stock, harvest, label=label)
         else:
             ax.plot(brief.stock, harvest.sel(quantile=0.5), color=COLOURS[i], label=label)
-    if has_history(fit):
-        biomass, catch = median_history(fit)
+    if history is not None:
+        biomass, catch = history
         trail(ax, biomass, catch, label="Catch")
         right, top = max(right, 1.03 * float(biomass.max())), max(top, 1.1 * float(catch.max()))
     ax.set(xlim=(0, right), ylim=(0, top), ylabel=with_unit("Harvest in a year", unit))
-    stock_axis(ax, "Stock", unit)
+    stock_axis(ax, _stock_name(policy), unit)
     legend(ax)
     return ax
 
@@ -62,7 +71,7 @@ def moratorium_chance(policy: xr.DataTree, ax: Axes | None = None) -> Axes:
         ax.plot(chance.stock, chance.sel(discount=discount), label=f"Discount {discount * 100:g}%")
     right = 1.3 * float(chance.stock.where((chance > 0.005).any("discount"), 0).max())
     ax.set(xlim=(0, right), ylim=(0, 1.03), ylabel="P(a moratorium is optimal)")
-    stock_axis(ax, "Stock", policy.attrs["unit"])
+    stock_axis(ax, _stock_name(policy), policy.attrs["unit"])
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     legend(ax)
     return ax
@@ -87,7 +96,7 @@ def advice_rule(evaluation: xr.DataTree, ax: Axes | None = None) -> Axes:
     ax.plot(*today, "o", color=INK, markersize=7, clip_on=False, zorder=5, label="Advice")
     top = 1.15 * max(float(rules["straight_line"].max()), float(rules["ices"].max()), today[1])
     ax.set(xlim=0, ylim=(0, top or None), ylabel=with_unit("TAC", unit))
-    stock_axis(ax, "Estimate of the stock", unit)
+    stock_axis(ax, f"Estimate of the {evaluation.attrs.get('estimate_of', 'stock')}", unit)
     legend(ax)
     return ax
 
@@ -117,19 +126,19 @@ def _objective(policy: xr.DataTree) -> str:
     return text + (" No price enters it." if facts["objective"] == "yield" else "")
 
 
-def feedback_section(stages: Stages) -> Section:
-    fit, policy = stages["fit"], stages["policy"]
+def feedback_section(stages: Stages, growth: xr.DataArray, history: History | None) -> Section:
+    policy = stages["policy"]
     brief, unit = policy["summary"].to_dataset(), policy.attrs["unit"]
     caption = (
         "The optimal harvest at each stock size, if the parameters were known. The band "
         "spans the posterior's "
-        "draws, and is not advice. Where a rule crosses the growth curve, the stock settles."
+        "draws, and is not advice. Where a rule crosses the steady catch, the stock settles."
     )
     blocks: list[Block] = [
         _objective(policy),
         Figure(
             "feedback-rule",
-            partial(optimal_rule, fit, policy),
+            partial(optimal_rule, policy, growth, history),
             caption,
             "Optimal harvest against stock size, with past catches.",
         ),

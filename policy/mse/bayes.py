@@ -14,12 +14,12 @@ import numpy as np
 from scipy.optimize import minimize
 
 from gadus.core.types import Array
-from gadus.policy.biomass.solved_rules import KnotRule
 from gadus.policy.compute import parallel
 from gadus.policy.compute.compiled import kernel
 from gadus.policy.mse.loop import CHUNK, OperatingModel, simulate, steps
 from gadus.policy.mse.tuning import RiskLimit, best_variant
 from gadus.policy.rules.rule import TableRule, Variants
+from gadus.policy.rules.tables import KnotRule
 
 STEP = 0.01
 """The step of the differences, as a share of MSY."""

@@ -1,0 +1,102 @@
+"""Past management against the optimal rule, and replays of history.
+
+η = Σ x / Σ x*        below 1, the stock was kept too small
+φ = Σ h / Σ h(x)      above 1, the catch was too large for the stock of its year
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from gadus.core.draws import FAN
+from gadus.policy.mse.metrics import MONEY, STOCK
+from gadus.policy.rules.rule import CLOSED, OPTIMUM, PERFECT, STATUS_QUO, Variants, free_name
+from gadus.policy.rules.tables import DrawTable
+
+ACTUAL = "actual"
+NOT_REPLAYED = CLOSED, STATUS_QUO, OPTIMUM
+
+
+def past_scores(biomass: xr.DataArray, catch: xr.DataArray, rules: xr.Dataset) -> xr.Dataset:
+    """Score the stock and the catch by year against `rules`, a cube over (draw, biomass)."""
+    biomass = biomass.transpose("year", "draw")
+    optimal = biomass.copy(data=DrawTable(rules.biomass.values, rules.harvest.values)(biomass.values)).T
+    due, total = biomass < rules.moratorium, optimal.sum("year")
+    described = {
+        "optimal_harvest": (optimal, "Optimal harvest at the year's stock", STOCK),
+        "stock_over_target": (
+            biomass.T / rules.target_biomass.where(rules.target_biomass > 0),
+            "Stock over its target",
+            "1",
+        ),
+        "eta": (
+            biomass.mean("year") / rules.target_biomass.where(rules.target_biomass > 0),
+            "η: mean stock over its target",
+            "1",
+        ),
+        "phi": (
+            catch.sum("year") / total.where(total > 0),
+            "φ: total catch over the optimal total",
+            "1",
+        ),
+        "moratorium_due": (
+            due.year.where(due).fillna(np.inf).min("year").where(due.any("year")),
+            "First year in which a moratorium was optimal",
+            "year",
+        ),
+    }
+    scores = {
+        name: v.drop_attrs().assign_attrs(long_name=text, units=unit)
+        for name, (v, text, unit) in described.items()
+    }
+    return xr.Dataset(scores).drop_vars(
+        [name for name in rules.coords if name not in rules.dims], errors="ignore"
+    )
+
+
+def replay_group(
+    actual: xr.Dataset,
+    run: Callable[[Sequence[Variants], bool], xr.Dataset],
+    rules: Sequence[Variants],
+    optimal: DrawTable | None,
+    *,
+    income: str,
+    discount: float,
+) -> xr.Dataset:
+    """Quantiles of the replayed paths beside what happened, and of the income that was forgone.
+
+    `actual` has `biomass`, `catch` and `income` by draw and year. `run` gives the same by rule, and is told
+    whether the rules see the true stock. `optimal` adds each draw's own rule, applied to its true stock.
+    """
+    taken = [rule.name for rule in rules]
+    names = {"actual": free_name(ACTUAL, taken), "perfect": free_name(PERFECT, taken)}
+    parts = [actual.expand_dims(rule=[names["actual"]]), run(rules, False)]
+    parts += [run([Variants(names["perfect"], optimal)], True)] if optimal is not None else []
+    paths = xr.concat([part.transpose("rule", "draw", "year") for part in parts], "rule")
+    return _accounts(paths, income, discount).rename(rule="variant", year="past_year").assign_attrs(names)
+
+
+def _accounts(paths: xr.Dataset, income: str, discount: float) -> xr.Dataset:
+    """The first path along `rule` is the actual one."""
+    unit = STOCK if income == "yield" else MONEY
+    catch, biomass, earned = (paths[name] for name in ("catch", "biomass", "income"))
+    weights = np.exp(-discount * (paths.year - paths.year[0]))
+    extra = earned - earned.isel(rule=0, drop=True)
+    described = {
+        "biomass": (biomass, "Stock at the start of the year", STOCK),
+        "catch": (catch, "Catch", STOCK),
+        "income": (earned, income.capitalize(), unit),
+        "forgone": (extra.sum("year"), f"{income.capitalize()} forgone, summed over the years", unit),
+        "forgone_discounted": (
+            (extra * weights).sum("year"),
+            f"{income.capitalize()} forgone, discounted to the first year",
+            unit,
+        ),
+    }
+    return xr.Dataset(
+        {
+            name: values.quantile(FAN, "draw", skipna=False).assign_attrs(long_name=text, units=units)
+            for name, (values, text, units) in described.items()
+        }
+    )
