@@ -17,6 +17,8 @@ MOST_PARAMETERS = 60
 """With more, those of single surveys and ages are kept only in each stock's summary."""
 _UNITS = {
     **dict.fromkeys(("tac", "capped_tac", "last_catch", "msy", "bmsy", "K"), "each stock's unit"),
+    **dict.fromkeys(("mey", "bmey", "open_access_biomass"), "each stock's unit"),
+    **dict.fromkeys(("mey_profit", "rent_forgone"), "each stock's money_unit"),
     **dict.fromkeys(("status_year", "advice_year", "risk_from"), "year"),
     "r": "1/year",
 }
@@ -60,6 +62,8 @@ def batch_cube(outcomes: Mapping[str, Outcome], job: Job) -> xr.Dataset:
         "risk": (column("advice", "risk"), "Prob3 of the advised rule"),
         "risk_from": (column("advice", "risk_from"), "First year in which risk is judged"),
     }
+    if any(money := column("money_unit", missing="")):
+        single["money_unit"] = money, "Unit of profit"
     variables: dict[str, Any] = {
         name: ("stock", values, {"long_name": text}) for name, (values, text) in single.items()
     }

@@ -59,6 +59,12 @@ def revenue_of(demand: Form, h: Value, values: Mapping[Any, Any], *, prefix: str
     return h * demand(np.where(h > 0, h, 1.0), values=values, prefix=prefix)
 
 
+def profit_of(demand: Form, cost: Form, share: float, values: Mapping[Any, Any], h: Value, x: Value) -> Value:
+    """Π, from parameters that have the prefixes `demand_` and `cost_`."""
+    revenue = share * revenue_of(demand, h, values, prefix="demand_")
+    return revenue - cost(share * h, x, values=values, prefix="cost_")
+
+
 def value_added(revenue: Value, cost: Value, factor_share: Value) -> Value:
     """Profit plus the share of cost that pays labour and capital."""
     return revenue - (1 - factor_share) * cost

@@ -63,13 +63,13 @@ class Cost:
     settings: CostSettings
     biomass: xr.DataArray
     latest: xr.DataArray
-    """The biomass in the last year of the stock's fit."""
+    """The biomass in the last two years of the stock's fit: the last with a catch, and the next."""
 
     @classmethod
     def read(cls, table: pd.DataFrame, stock: xr.DataArray, settings: CostSettings) -> Self:
         biomass = stock.transpose("chain", "draw", "year")
         rows = cost_rows(table, settings, biomass["year"].values)
-        return cls(rows, settings, biomass.sel(year=np.unique(rows.time).astype(int)), biomass.isel(year=-1))
+        return cls(rows, settings, biomass.sel(year=np.unique(rows.time).astype(int)), biomass[..., -2:])
 
     @property
     def form(self) -> Form:
@@ -185,9 +185,8 @@ def _groups(cost: Cost, draws: dict[str, Array], rng: np.random.Generator) -> di
     )
     fitted["stock"] = ("cost_row", relative, {"long_name": "biomass over its geometric mean", "units": "1"})
     fitted.attrs["observed"] = cost.settings.observed
-    fitted.attrs["latest_stock"] = float(
-        np.median(flat_values(cost.latest) / np.exp(cost.log_stock.mean(axis=1)))
-    )
+    latest = np.median(flat_values(cost.latest) / np.exp(cost.log_stock.mean(axis=1, keepdims=True)), axis=0)
+    fitted.attrs |= {"last_fished_stock": float(latest[0]), "latest_stock": float(latest[-1])}
     return groups
 
 

@@ -44,8 +44,8 @@ class EconomicsSettings(Part):
     """The log sd of a row around the model."""
     drift_sd: Parameter | None = None
     """The sd of the log level's yearly step. 0 holds the level constant."""
-    fit: bool = True
-    """False takes the parameters as given, whatever the data hold."""
+    fit: bool | None = None
+    """False takes the parameters as given, whatever the data hold. True fits them even if all are given."""
 
     @model_validator(mode="after")
     def _sensible(self) -> Self:

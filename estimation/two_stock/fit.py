@@ -11,16 +11,20 @@ terms of `harvest_rate`, with the Fmsy of its own growth.
 
 import math
 from collections.abc import Mapping
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from gadus.core.draws import flat_values
 from gadus.core.errors import InputError
 from gadus.core.forms import Form
 from gadus.core.parameters import Prior, centre
 from gadus.core.progress import Progress, silent
 from gadus.estimation.common.priors import ParameterPrior
+from gadus.estimation.common.statistics import runs_test
+from gadus.estimation.growth.diagnostics import described
 from gadus.estimation.growth.harvest_rate import (
     harvest_rate_data,
     log_changes,
@@ -215,18 +219,43 @@ def fit_two_stocks(
     cores: int | None = None,
     progress: Progress = silent,
 ) -> xr.DataTree:
-    """The posterior of each parameter in `priors`, and of `prey_biomass` and `predator_biomass` by year."""
-    tree = sample(
-        two_stock_model(history, growths, priors),
-        sampling,
-        part="two-stock",
-        seed=seed,
-        cores=cores,
-        progress=progress,
-    )
+    """A run with the `named_draws` as its posterior, and with the group `residuals`."""
+    model = two_stock_model(history, growths, priors)
+    tree = sample(model, sampling, part="two-stock", seed=seed, cores=cores, progress=progress)
     sampled = tree["posterior"].to_dataset()
+    tree["posterior"] = xr.DataTree(named_draws(sampled, history, priors))
+    tree["residuals"] = _residuals(sampled, model.arrays, history)
+    return tree
+
+
+def named_draws(sampled: xr.Dataset, history: TwoStockHistory, priors: Mapping[str, Given]) -> xr.Dataset:
+    """Each parameter in `priors`, and `prey_biomass` and `predator_biomass` by year."""
     posterior = xr.Dataset({name: sampled["parameters"].sel(slot=name, drop=True) for name in priors})
     for role, logs in zip(ROLES, np.split(sampled["log_biomass"].values, 2, axis=-1), strict=True):
         posterior[f"{role}_biomass"] = (("chain", "draw", "year"), np.exp(logs))
-    tree["posterior"] = xr.DataTree(posterior.assign_coords(year=history.years))
-    return tree
+    return posterior.assign_coords(year=history.years)
+
+
+def _residuals(sampled: xr.Dataset, data: Mapping[str, Any], history: TwoStockHistory) -> xr.Dataset:
+    theta, before, fraction = flat_values(sampled["parameters"]), data["before"], data["fraction"]
+    relative = flat_values(sampled["log_biomass"]) - theta[:, data["level_at"]]
+    expected = (1 - fraction) * relative[:, before] + fraction * relative[:, before + 1]
+    miss = data["logs"] - expected - theta[:, data["q_at"]]
+    sd = np.hypot(theta[:, data["observation_sd_at"][before]], data["se"])
+    # The chance of a new observation below the real one tells whether that lies in its predictive interval.
+    below = np.vectorize(NormalDist().cdf)((miss / sd)[:: max(1, len(sd) // 500)]).mean(axis=0)
+    seen = history.observations.assign(residual=miss.mean(axis=0))
+    # The fitted path passes through a nearly exact series, whose residuals are then only rounding.
+    runs = seen.groupby(["role", "series"])["residual"].transform(
+        lambda own: runs_test(own) if np.sqrt(np.mean(own**2)) > 0.02 else np.nan
+    )
+    variables = {
+        "residual": (seen["residual"], "log observation less its posterior mean"),
+        "sd": (np.median(sd, axis=0), "total log sd of the observation"),
+        "inside": ((np.abs(below - 0.5) <= 0.45).astype(int), "it lies in its 90% predictive interval"),
+        "runs_p": (runs, "p of the one-sided runs test of its series"),
+    }
+    return described(
+        {name: ("observation", np.asarray(values), text) for name, (values, text) in variables.items()},
+        {name: ("observation", np.array(seen[name].tolist())) for name in ("role", "series", "time")},
+    )

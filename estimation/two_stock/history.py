@@ -1,7 +1,8 @@
 """Two stocks' data on their common years."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from gadus.core.errors import InputError
 from gadus.estimation.growth.history import with_spawners
 from gadus.models.two_stock import ROLES
 
-FEWEST_YEARS = 8
+FEWEST_YEARS, FEWEST_OBSERVATIONS = 8, 3
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,30 @@ class TwoStockHistory:
         """Absolute estimates, by time."""
         rows = self.of(role)
         return rows[rows["series"] == "biomass"].set_index("time")["value"]
+
+    def peeled(self, peel: int) -> Self:
+        """Without the last years. A series that is ahead of the catches keeps its lead."""
+        seen, years = self.observations, np.floor(self.observations["time"])
+        ends = years.groupby([seen["role"], seen["series"]]).transform("max").clip(lower=self.catch.index[-1])
+        return replace(
+            self,
+            catch=self.catch.iloc[:-peel],
+            observations=seen[years <= ends - peel],
+            covariate=None if self.covariate is None else self.covariate.iloc[:-peel],
+        )
+
+    def possible_peels(self, wanted: int) -> int:
+        """How many of the peels leave enough years and observations, and what sets each stock's scale."""
+
+        def fits(shorter: Self, role: str) -> bool:
+            same_scale = shorter.biomass(role).empty == self.biomass(role).empty
+            same_scale &= shorter.catch[role].any() == self.catch[role].any()
+            return same_scale and len(shorter.of(role)) >= FEWEST_OBSERVATIONS
+
+        count = min(wanted, len(self.catch) - FEWEST_YEARS)
+        while count and not all(fits(self.peeled(count), role) for role in ROLES):
+            count -= 1
+        return count
 
 
 def _observations(role: str, table: pd.DataFrame, timing: Mapping[str, float]) -> pd.DataFrame:
@@ -71,7 +96,7 @@ def two_stock_history(
                 f"[{role}.data] has no catch for {', '.join(map(str, gaps))}. Fill it in, with 0 for a "
                 "closed year, or shorten the series with `years`."
             )
-        if (count := int((observations["role"] == role).sum())) < 3:
+        if (count := int((observations["role"] == role).sum())) < FEWEST_OBSERVATIONS:
             raise InputError(f"[{role}.data] has {count} observations in the shared years; a fit needs 3.")
     if covariate is not None:
         covariate = covariate.reindex(catch.index)

@@ -1,4 +1,4 @@
-"""The `growth`, `demand` and `cost` tables of each stock, in a study of two."""
+"""Each stock's `growth` table, and `[fit]`, in a study of two stocks."""
 
 from typing import Any, ClassVar, Self
 
@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 from gadus.core.errors import InputError
 from gadus.core.forms import Forms
 from gadus.core.parameters import Parameter, Part, Prior
-from gadus.models.economics import COST, DEMAND
+from gadus.estimation.common.settings import Peels
+from gadus.estimation.sampling.sampler import Sampling
 from gadus.models.growth import GROWTH
 
 
@@ -39,10 +40,5 @@ class TwoStockGrowth(Part):
         return self
 
 
-class TwoStockDemand(Part):
-    catalogue: ClassVar[Forms] = DEMAND
-
-
-class TwoStockCost(Part):
-    catalogue: ClassVar[Forms] = COST
-    form: Any = "power"
+class TwoStockFit(Sampling):
+    peels: Peels = 5

@@ -11,6 +11,7 @@ from pydantic import Field
 from gadus.core.errors import unknown
 from gadus.core.progress import Progress, silent
 from gadus.core.settings import Settings, Text
+from gadus.data.units import money_multiple
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,7 +40,7 @@ class Study(Settings):
     unit: Text = ""
     """The unit of biomass and catch, for labels, if the data do not state it."""
     money_unit: Text = ""
-    """The unit of a price times a catch, for labels: dollars per kg times kt is "million dollars"."""
+    """The unit of a price times a catch, for labels, if the data's headers do not state it."""
     note: Text = ""
     """Shown at the top of the report: the place to credit data and to mark inferred values."""
     seed: int = Field(0, ge=0, lt=2**63)
@@ -55,6 +56,8 @@ class Inputs:
     """What was understood, assumed or left out, for the terminal and the report."""
     unit: str = ""
     name: str = ""
+    money: str = ""
+    """The currency of costs and of price times catch, if the data state it."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,13 @@ class Job:
     study: Any
     inputs: Inputs
     progress: Progress = silent
+
+    @property
+    def money_unit(self) -> str:
+        """Money whose header has a unit is read in single units, whatever multiple the study names."""
+        stated, read = self.study.money_unit, self.inputs.money
+        chosen = read if read and (not stated or money_multiple(stated) != 1) else stated
+        return chosen or f"price × {self.inputs.unit or 'catch'}"
 
 
 @dataclass(frozen=True)
@@ -95,6 +105,8 @@ class Kind:
     """The `pm.Model` of a part, such as "growth"; by default the first."""
     complete: Callable[[Any, Inputs], Any] = lambda study, inputs: study
     """The study with any defaults that depend on what the data hold."""
+    hands_over: Callable[[Any], str | None] = lambda study: None
+    """Another `model` that suits the data better. It is used if it takes all of the study's keys."""
 
 
 def kind_of(model: str) -> Kind:

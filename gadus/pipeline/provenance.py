@@ -69,7 +69,8 @@ def stage_key(job: Job, stage: Stage, parent: str, data: str = "") -> str:
         return uuid.uuid4().hex if callable(value) else "data"
 
     tables = _bearing_on(job.study, stage, plain(job.study, stand_in))
-    return _hash([stage, parent, tables, data or data_hash(job), job.inputs.unit, _code_hash(), versions()])
+    units = job.inputs.unit, job.inputs.money
+    return _hash([stage, parent, tables, data or data_hash(job), units, _code_hash(), versions()])
 
 
 def _label(value: Any) -> str:

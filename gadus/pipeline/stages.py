@@ -4,18 +4,22 @@ import json
 import os
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from gadus.core.checks import checks_dataset, read_checks
 from gadus.core.errors import InputError
 from gadus.core.progress import Progress, silent
 from gadus.pipeline import provenance
 from gadus.pipeline.kind import STAGES, Job, Stage, kind_of
 from gadus.pipeline.storage import FORMAT, Folder, claimed, json_text
 from gadus.pipeline.study_file import default_name, load_study, locate
+from gadus.policy.economic_checks import advice_checks, money_checks, yield_checks
+from gadus.policy.sweeps import without_sweeps
 from gadus.result import Result
 
 
@@ -31,6 +35,9 @@ def prepare(
     study = load_study(source, changes)
     if data is not None and not data.is_dir():
         raise InputError(f"{data}: no such folder.")
+    with suppress(InputError):  # the study then stays as it is, and reports any fault of its own
+        if model := kind_of(study.model).hands_over(study):
+            study = load_study(source, {**changes, "model": model})
     kind = kind_of(study.model)
     try:
         inputs = kind.read(study, data)
@@ -91,6 +98,7 @@ def _stages(
             break
         if tree is None:
             stages[stage] = tree = work[stage](job, *stages.values())
+            _check_economics(stages, stage)
             _stamp(job, stages, stage, key=key, parent=parent, data=data)
             if folder:
                 folder.keep(stage, tree)
@@ -100,17 +108,29 @@ def _stages(
     return stages
 
 
+def _check_economics(stages: Mapping[str, xr.DataTree], stage: Stage) -> None:
+    fit, tree, checks = stages["fit"], stages[stage], []
+    if stage == "fit":
+        checks = [*money_checks(fit), *yield_checks(fit)]
+    elif stage == "evaluation":
+        checks = [*advice_checks(fit, without_sweeps(tree))]
+    if checks:
+        tree["checks"] = checks_dataset([*read_checks(without_sweeps(tree)), *checks])
+
+
 def _stamp(
     job: Job, stages: Mapping[str, xr.DataTree], stage: Stage, *, key: str, parent: str, data: str
 ) -> None:
     tree, unit = stages[stage], job.inputs.unit
     converged = min(int(one.attrs.get("converged", 1)) for one in stages.values())
     tree.attrs |= {
-        "format": FORMAT,
+        "format": tree.attrs.get("format", FORMAT),
         "model": job.study.model,
         "name": job.study.name,
         "note": job.study.note,
         "converged": converged,
+        "money_unit": job.money_unit,
+        "money_stated": int(bool(job.inputs.money or job.study.money_unit)),
         "seed": job.study.seed,
         "study": provenance.study_record(job, stages, stage),
         "remarks": json.dumps(job.inputs.remarks),
@@ -119,7 +139,7 @@ def _stamp(
         "key": key,
         "parent": parent,
     }
-    names = {"stock": unit or "data units", "money": job.study.money_unit or f"price × {unit or 'catch'}"}
+    names = {"stock": unit or "data units", "money": job.money_unit}
     for node in tree.subtree:
         node.attrs["unit"] = unit
         if not converged:

@@ -11,6 +11,7 @@ import xarray as xr
 from gadus.core.checks import Check, read_checks, verdict_of
 from gadus.pipeline.kind import kind_of
 from gadus.pipeline.storage import FORMAT
+from gadus.policy.economic_yield import LABELS as ECONOMIC_POINTS
 from gadus.policy.sweeps import without_sweeps
 
 
@@ -95,7 +96,10 @@ def summarise(stages: Mapping[str, xr.DataTree]) -> dict[str, Any]:
         },
         "parameters": _parameters(fit),
     }
-    if status := kind_of(fit.attrs["model"]).status(fit):
+    economic = {name: fit["posterior"][name] for name in ECONOMIC_POINTS if name in summary["parameters"]}
+    if "mey_profit" in economic:
+        summary["money_unit"] = economic["mey_profit"].attrs.get("units", "")
+    if status := kind_of(fit.attrs["model"]).status(fit) | economic:
         summary["status"] = {key: int(v) if key == "year" else interval(v) for key, v in status.items()}
         if "b_over_bmsy" in status and "f_over_fmsy" in status:
             green = (np.asarray(status["b_over_bmsy"]) >= 1) & (np.asarray(status["f_over_fmsy"]) <= 1)

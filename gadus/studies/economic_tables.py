@@ -1,7 +1,8 @@
 """The rows that demand or cost is fitted to, in the stock's unit and against the right catch.
 
 A fleet with a share of the catch gets a price that follows the whole catch, and pays a cost that follows its
-own. Costs, effort and revenue are the fleet's, whichever table they come in.
+own. Cost and effort are the fleet's, whichever table they come in. So is revenue, unless it stands beside
+the whole catch with no cost.
 """
 
 from collections.abc import Callable
@@ -13,10 +14,13 @@ import pandas as pd
 from gadus.core.errors import InputError
 from gadus.data import units
 from gadus.data.errors import DataError
+from gadus.data.headers import understand
 from gadus.data.options import Options
 from gadus.data.read import Table, read_rows
 from gadus.estimation.economics.rows import Rows, find_column
 from gadus.estimation.economics.settings import EconomicsSettings
+from gadus.studies.money import MoneyHeaders
+from gadus.studies.sources import DataSettings
 
 SCALES_APART = 4
 """How far a part's own quantities may be from the catch before it has to state its `scale`."""
@@ -33,17 +37,26 @@ class EconomicTable:
     share: float
     stated_unit: str
     """The study's unit, for a stock whose table states none."""
+    stock_files: DataSettings | None
     remarks: list[str] = field(default_factory=list)
+    money: str = ""
+    """The currency of cost, or of price times catch, if the headers tell it. `read` sets it."""
 
     def read(self, rows_of: Callable[[pd.DataFrame], Rows]) -> tuple[pd.DataFrame, Rows]:
         """The table to fit, and its usable rows."""
         if self.settings.file is None:
             assert self.stock is not None
-            frame = self.stock.frame
+            table, frame, files = self.stock, self.stock.frame, self.stock_files
+            headers = MoneyHeaders.read(files.sources.values(), files) if files else MoneyHeaders({})
         else:
-            frame = self._own_file()
+            table, frame = self._own_file()
+            headers = MoneyHeaders.read([self.settings.file], self.settings.read or Options())
+        per = units.per_weight(table.units.get("price", ""))
+        if self.topic == "cost" or headers.price_is_from_revenue or (per and per == units.weight(self._unit)):
+            self.money = headers.currency(self.settings.observed)
         if self.share < 1 and self.stock is not None:
-            frame = self._for_a_fleet(frame, rows_of(frame))
+            in_accounts = "catch" not in table.columns or not {"cost", "effort"}.isdisjoint(table.columns)
+            frame = self._for_a_fleet(frame, rows_of(frame), headers.price_is_from_revenue and in_accounts)
         rows = rows_of(frame)
         if self.stock is not None:
             self._check_scale(rows)
@@ -55,17 +68,27 @@ class EconomicTable:
         assert self.stock is not None
         return self.stock.frame.set_index("year")["catch"].loc[lambda catch: catch > 0]
 
-    def _own_file(self) -> pd.DataFrame:
-        """The file in the stock's unit, with any yearly columns that it needs from the stock's table."""
+    @property
+    def _unit(self) -> str:
+        return (self.stock.unit if self.stock else "") or self.stated_unit
+
+    def _own_file(self) -> tuple[Table, pd.DataFrame]:
+        """The file in the stock's unit, and the same with the columns that it borrows from the stock."""
         part, stock, own_keys = self.settings, self.stock, f"[{self.topic}.read]"
-        unit = (stock.unit if stock else "") or self.stated_unit
+        unit, options = self._unit, part.read or Options()
         try:
-            table = read_rows(part.file, part.read or Options())
+            table = read_rows(part.file, options)
+            if not table.unit and units.weight(unit):  # a price may still be for another weight
+                table = read_rows(part.file, options.model_copy(update={"unit": unit}))
             if table.unit and units.weight(unit) and units.factor(table.unit, unit) not in (None, 1):
                 table = _converted(table, unit)
             borrowed = ["catch", *part.columns, *filter(None, [part.deflator])]
             frame = table.frame if stock is None else _with_columns(table.frame, stock.frame, borrowed)
-            table.require(part.observed, *["catch"] * ("catch" not in frame))
+            revenue = _revenue_column(table, options) if part.observed == "price" else None
+            if revenue and "catch" in frame and "price" not in frame:
+                earned = frame[revenue] * units.money_multiple(table.units.get(revenue, ""))
+                frame = frame.assign(price=earned / frame["catch"].where(frame["catch"] > 0))
+            table.require(*(name for name in (part.observed, "catch") if name not in frame))
         except DataError as error:
             raise InputError(str(error).replace("[data]", own_keys)) from None
         self.remarks += [f"{table.source}: {remark}".replace("[data]", own_keys) for remark in table.remarks]
@@ -73,7 +96,7 @@ class EconomicTable:
             self.remarks.append(
                 f"{table.source} has no quantities, so [{self.topic}] takes the stock's catch."
             )
-        return frame
+        return table, frame
 
     def _part_of_catch(self, rows: Rows) -> float:
         """The typical quantity in a row, over the stock's whole catch."""
@@ -83,8 +106,11 @@ class EconomicTable:
             return float(np.median(rows.quantity[shared] / catch[rows.time[shared].astype(int)].to_numpy()))
         return float(np.median(rows.quantity) / catch.median())
 
-    def _for_a_fleet(self, frame: pd.DataFrame, rows: Rows) -> pd.DataFrame:
-        """Quantities are the fleet's own if they are nearer to its share of the catch than to all of it."""
+    def _for_a_fleet(self, frame: pd.DataFrame, rows: Rows, own_revenue: bool) -> pd.DataFrame:
+        """Quantities are the fleet's own if they are nearer to its share of the catch than to all of it.
+
+        With `own_revenue`, the price is the fleet's revenue over the quantity.
+        """
         part = self._part_of_catch(rows)
         of_the_fleet = part < np.sqrt(self.share)
         found = f"[{self.topic}]: the quantities are typically {part:.0%} of the stock's catch"
@@ -99,6 +125,12 @@ class EconomicTable:
                 f"[cost]: the {observed} is taken to be the fleet's own, for {self.share:.0%} of the catch."
             )
             return frame.assign(catch=self.share * frame["catch"])
+        if own_revenue and self.topic == "demand" and not of_the_fleet and self.settings.scale is None:
+            self.remarks.append(
+                f"[demand]: the revenue is taken to be the fleet's own, for {self.share:.0%} of the catch. "
+                "If it is that of all fleets, give a price column."
+            )
+            return frame.assign(price=frame["price"] / self.share)
         if self.topic == "cost" or not of_the_fleet or part < self.share / SCALES_APART:
             return frame
         self.remarks.append(f"{found}, so they are the fleet's. Price is fitted to the whole catch.")
@@ -131,6 +163,12 @@ class EconomicTable:
         )
 
 
+def _revenue_column(table: Table, options: Options) -> str | None:
+    """In a file without quantities, the reader keeps revenue under its header."""
+    named = options.columns.get("revenue")
+    return next((name for name in table.columns if name == named or understand(name).role == "revenue"), None)
+
+
 def _converted(table: Table, unit: str) -> Table:
     factor = units.factor(table.unit, unit) or 1.0
     factors = {"catch": factor, "price": 1 / factor}
@@ -138,7 +176,8 @@ def _converted(table: Table, unit: str) -> Table:
         name: [value * factors.get(name, 1) for value in values] for name, values in table.columns.items()
     }
     remark = f"Converted quantities from {table.unit} to the stock's {unit}, and any price to match."
-    return replace(table, columns=columns, remarks=[*table.remarks, remark], unit=unit)
+    stated = table.units | ({"price": f"money/{unit}"} if "price" in columns else {})
+    return replace(table, columns=columns, remarks=[*table.remarks, remark], unit=unit, units=stated)
 
 
 def _with_columns(own: pd.DataFrame, stock: pd.DataFrame, names: list[str]) -> pd.DataFrame:

@@ -23,6 +23,7 @@ from gadus.estimation.economics.settings import EconomicsSettings
 from gadus.pipeline.kind import Inputs
 from gadus.studies.economic_tables import EconomicTable
 from gadus.studies.parts import StudyPart, given_parameters
+from gadus.studies.sources import DataSettings
 
 _FOR_A_FIT = ("scale", "deflator", "covariates", "instruments", "cost_per_effort", "trend", "drift_sd")
 
@@ -49,6 +50,12 @@ class EconomicPart(StudyPart):
         return getattr(getattr(self.study, self.role or "policy"), "share", 1.0)
 
     @property
+    def stock_files(self) -> DataSettings | None:
+        """Where the stock's yearly table was read from, since its headers may state a currency."""
+        files = getattr(getattr(self.study, self.role) if self.role else self.study, "data", None)
+        return files if isinstance(files, DataSettings) else None
+
+    @property
     def key(self) -> str:
         """The part's table, as a study file names it."""
         return f"{self.role}.{self.topic}" if self.role else self.topic
@@ -70,19 +77,20 @@ class EconomicPart(StudyPart):
         shared = {f"{self.name}_share": self.share} if self.share < 1 else {}
         has_column = stock is not None and settings.observed in stock.columns
         with self._named():
-            if not settings.fit or (settings.file is None and not (has_column and self._wants_a_fit())):
+            if settings.fit is False or (settings.file is None and not (has_column and self._wants_a_fit())):
                 self._check_given(stock)
                 unused = (
                     f"The {settings.observed} column is not used, as [{self.key}] gives every parameter. "
                     "With `fit = true` the data update its priors."
                 )
-                return Inputs(shared, (unused,) * (has_column and settings.fit))
-            table = EconomicTable(self.topic, settings, stock, self.share, self.study.unit)
+                return Inputs(shared, (unused,) * (has_column and settings.fit is None))
+            table = EconomicTable(self.topic, settings, stock, self.share, self.study.unit, self.stock_files)
             frame, rows = table.read(lambda frame: self.rows(frame, stock))
         span = f", {rows.time.min():.0f}–{rows.time.max():.0f}" if rows.dated else ""
         money = f", in {rows.money}" if rows.money else ""
         fitted = f"[{self.topic}] is fitted to {len(rows.observed)} rows of {settings.observed}{span}{money}."
-        return Inputs(shared | {self.name: frame}, tuple(map(self._with_key, (*table.remarks, fitted))))
+        remarks = tuple(map(self._with_key, (*table.remarks, fitted)))
+        return Inputs(shared | {self.name: frame}, remarks, money=table.money)
 
     def fit(self) -> xr.DataTree:
         with self._named():
@@ -104,12 +112,12 @@ class EconomicPart(StudyPart):
         form = self.settings.forms[0]
         return (
             self.fits_given_parameters
-            or bool({"fit", "observation_sd"} & self.settings.model_fields_set or self._asked_of_a_fit())
+            or bool(self.settings.fit or self.settings.observation_sd or self._asked_of_a_fit())
             or not set(form.parameters) <= {*form.defaults, *self.settings.given}
         )
 
     def _check_given(self, stock: Table | None) -> None:
-        if self.settings.fit and (asked := self._asked_of_a_fit()):
+        if self.settings.fit is not False and (asked := self._asked_of_a_fit()):
             raise InputError(
                 f"[{self.topic}] {asked[0]} is for a fit, but the data have no {self.settings.observed} "
                 "column."
@@ -196,7 +204,8 @@ def unused_columns(owner: Any, stock: Table, role: str = "") -> tuple[str, ...]:
 def has_priors(owner: Any) -> bool:
     """Whether demand or cost is uncertain, so that one draw would not do."""
     return any(
-        (part.fit and part.file is not None) or any(isinstance(value, Prior) for value in part.given.values())
+        (part.fit is not False and part.file is not None)
+        or any(isinstance(value, Prior) for value in part.given.values())
         for part in (owner.demand, owner.cost)
         if part is not None
     )

@@ -19,6 +19,7 @@ from gadus.core.progress import Progress, silent
 from gadus.data.read import Table
 from gadus.pipeline.kind import Inputs, Job
 from gadus.policy.compute import parallel
+from gadus.studies.money import one_currency
 
 _JOINED = ("posterior", "prior")
 
@@ -82,7 +83,10 @@ def read_parts(parts: Parts, study: Any, inputs: Inputs, stock: Table | None = N
         if (part := kind(study, inputs.tables)).present:
             own = part.read(stock)
             inputs = replace(
-                inputs, tables={**inputs.tables, **own.tables}, remarks=inputs.remarks + own.remarks
+                inputs,
+                tables={**inputs.tables, **own.tables},
+                remarks=inputs.remarks + own.remarks,
+                money=one_currency(inputs.money, own.money),
             )
     return inputs
 

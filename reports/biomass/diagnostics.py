@@ -13,13 +13,12 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from gadus.core.draws import SAMPLES
 from gadus.reports.biomass.growth import as_list, points_of, series_axes, series_label, series_names
 from gadus.reports.blocks import Block, Figure, Table
+from gadus.reports.common.diagnostics import PEELS, RESIDUALS, peel_panels, residual_panel
 from gadus.reports.style import (
     BLUE,
-    COLOURS,
     GREY,
     INK,
     ORANGE,
-    RED,
     band,
     legend,
     panels,
@@ -98,17 +97,7 @@ def residuals(fit: xr.DataTree, axes: Any = None) -> list[Axes]:
     axes = as_list(axes, len(names))
     for ax, name in zip(axes, names, strict=False):
         seen = points_of(fit, name)
-        p = float(seen["runs_p"].sel(series=name))
-        colour = RED if p < 0.05 else BLUE
-        ax.fill_between(
-            seen["time"], -1.645 * seen["sd"], 1.645 * seen["sd"], color=GREY, alpha=0.15, linewidth=0
-        )
-        ax.axhline(0, color=GREY, linewidth=0.8)
-        ax.vlines(seen["time"], 0, seen["residual"], color=colour, linewidth=1)
-        ax.plot(seen["time"], seen["residual"], "o", color=colour)
-        ax.set_title(short(series_label(name), 28) + (f" (runs test p = {p:.3f})" if np.isfinite(p) else ""))
-        ax.set_ylabel("Log residual")
-        year_axis(ax)
+        residual_panel(ax, seen, short(series_label(name), 28), float(seen["runs_p"].sel(series=name)))
     return axes
 
 
@@ -125,27 +114,8 @@ def process_deviations(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
 
 @styled
 def retrospective(fit: xr.DataTree, axes: Any = None) -> list[Axes]:
-    group, axes = fit["retrospective"].to_dataset(), as_list(axes, 4)
-    labels = {
-        "biomass": with_unit("Biomass", fit.attrs.get("unit", "")),
-        "harvest_rate": "Harvest rate (per year)",
-        "b_over_bmsy": "B/Bmsy",
-        "f_over_fmsy": "F/Fmsy",
-    }
-    for ax, (name, label) in zip(axes, labels.items(), strict=False):
-        for peel in group["peel"].values:
-            path = group[name].sel(peel=peel).dropna("year")
-            style: dict[str, Any] = {
-                "color": COLOURS[(peel - 1) % 6] if peel else INK,
-                "linewidth": 1.1 if peel else 2,
-            }
-            text = f"To {path['year'].values[-1]}" if peel < 6 else None
-            ax.plot(path["year"], path, marker="o", markevery=[-1], label=text, **style)
-        rho = float(group["mohn_rho"].sel(quantity=name))
-        ax.set_title(f"Mohn's rho {rho:.2f}" if np.isfinite(rho) else "Mohn's rho is undefined")
-        ax.set(ylabel=label, ylim=(0, None))
-        year_axis(ax)
-    legend(axes[0])
+    axes = as_list(axes, 4)
+    peel_panels(axes, fit["retrospective"].to_dataset(), fit.attrs.get("unit", ""))
     return axes
 
 
@@ -223,8 +193,7 @@ def _data_blocks(fit: xr.DataTree) -> Iterator[Block]:
     yield Figure(
         "residuals",
         partial(residuals, fit),
-        "Observed less fitted, in logs, with the band that should hold 90% of them. Signs should be random; "
-        "a series is red when they come in too few runs (p below 0.05).",
+        RESIDUALS,
         "Residuals of each series by year",
         len(series_names(fit)),
     )
@@ -242,9 +211,7 @@ def _refit_blocks(fit: xr.DataTree) -> Iterator[Block]:
         yield Figure(
             "retrospective",
             partial(retrospective, fit),
-            "Medians refitted without the last one, two or more years. If the ends fall to one side of the "
-            "full fit (black), today's estimate is likely to be revised the other way. Mohn's rho is their "
-            "mean relative error, and is fine from −0.15 to 0.20.",
+            PEELS,
             "The history as estimated with each of the last years left out",
             4,
         )

@@ -38,7 +38,9 @@ class Card:
 def headline(summary: Summary) -> list[Card]:
     cards = [_verdict(summary)]
     cards += [_stock(summary)] if "b_over_bmsy" in summary.get("status", {}) else []
-    return cards + ([_advice(summary), _risk(summary)] if "advice" in summary else [])
+    cards += [_advice(summary), _risk(summary)] if "advice" in summary else []
+    has_mey = "b_over_bmey" in summary.get("status", {}) and summary["verdict"] != "reject"
+    return cards + ([_economics(summary)] if has_mey else [])
 
 
 def further_warnings(summary: Summary) -> list[str]:
@@ -88,6 +90,26 @@ def _stock(summary: Summary) -> Card:
         _doubt(summary) + detail,
         "bad" if small and hard else "caution" if small or hard else "good",
     )
+
+
+def _economics(summary: Summary) -> Card:
+    status, unit, money = summary["status"], summary["unit"], summary["money_unit"]
+
+    def stated(name: str, unit: str) -> str:
+        return f"{with_interval(status[name])} {unit}".strip()
+
+    detail = (
+        f"The catch with the largest lasting profit, MEY, is {stated('mey', unit)}, from a stock of "
+        f"{stated('bmey', unit)}. In {status['year']} the stock was {stated('b_over_bmey', '')} times that "
+        "(B/Bmey)."
+    )
+    if "rent_forgone" in status:
+        detail += f" The rent forgone in that year was {stated('rent_forgone', money)}."
+    if "open_access_biomass" in status:
+        detail += f" Open access would leave a stock of {stated('open_access_biomass', unit)}."
+    pays = (status["mey_profit"]["median"] or 0) > 0
+    answer = f"{stated('mey_profit', money)} a year" if pays else "Probably no catch pays"
+    return Card("What profit can last?", answer, _doubt(summary) + detail, "plain" if pays else "caution")
 
 
 def _advice(summary: Summary) -> Card:

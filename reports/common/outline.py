@@ -9,6 +9,7 @@ import pandas as pd
 from gadus.core.checks import read_checks
 from gadus.reports.blocks import Block, Listing, Section, Stages, Table
 from gadus.reports.common.catch_options import options_section
+from gadus.reports.common.economic_yield import economic_yield_section
 from gadus.reports.common.rules import rules_section, variance_blocks
 from gadus.reports.numbers import interval
 
@@ -21,6 +22,7 @@ def outline(stages: Stages, summary: Mapping[str, Any], own: Sequence[Section]) 
     """A section in `own` that has the title of a common one is added to it."""
     evaluation = stages.get("evaluation")
     first = [options_section(evaluation)] if evaluation is not None else []
+    economic = [economic_yield_section(stages["fit"], summary)]
     last = (
         [rules_section(evaluation), Section(UNCERTAINTY, variance_blocks(evaluation))]
         if evaluation is not None
@@ -30,7 +32,13 @@ def outline(stages: Stages, summary: Mapping[str, Any], own: Sequence[Section]) 
     common = {section.title for section in (*first, *last)}
     middle = [section for section in own if section.title not in common]
     blocks: dict[str, list[Block]] = {}
-    for section in (*first, *middle, *last, *(section for section in own if section.title in common)):
+    for section in (
+        *first,
+        *middle,
+        *economic,
+        *last,
+        *(section for section in own if section.title in common),
+    ):
         blocks.setdefault(section.title, []).extend(section.blocks)
     return [Section(title, content) for title, content in blocks.items() if content]
 

@@ -194,7 +194,7 @@ def rules_tables(evaluation: xr.DataTree) -> list[Table]:
         "years_closed": "Years closed",
         "collapse": "Collapse",
         "recovery": "Reaches Bmsy",
-        "pv_profit": "Present profit",
+        "pv_profit": with_unit("Present profit", evaluation.attrs.get("money_unit", "")),
     }
     pairs = {"Prob3": (summary.prob3, summary.prob3_error, True)}
     for name in (name for name in metrics if name in summary.metric):

@@ -41,36 +41,47 @@ def caution(fit: xr.DataTree) -> list[Block]:
     )
 
 
+def _topic(part: str) -> str:
+    """Demand or cost. In a study of several stocks, a part's name begins with its stock's role."""
+    return part.rpartition("_")[2]
+
+
+def _slug(part: str, name: str) -> str:
+    return f"{part.replace('_', '-')}-{name}"
+
+
 def _observed_label(fit: xr.DataTree, part: str) -> str:
     about, unit = group(fit, f"{part}_rows").attrs, fit.attrs.get("unit", "")
-    name = f"Price per {unit or 'unit of catch'}" if part == "demand" else about["observed"].capitalize()
-    return with_unit(name, about["money"])
+    name = about.get("observed", f"price per {unit or 'unit of catch'}")
+    in_money = name == "cost" or (_topic(part) == "demand" and fit.attrs.get("money_stated"))
+    currency = fit.attrs.get("money_unit", "") if in_money else ""
+    return with_unit(name[0].upper() + name[1:], ", ".join(filter(None, (currency, about["money"]))))
 
 
 @styled
-def demand_curve(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
+def demand_curve(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
     ax = ax or panels()[0]
-    rows, curve = group(fit, "demand_rows"), group(fit, "demand_curve")
-    quantile_band(ax, curve["demand_catch"], curve["curve"], label="Fitted demand")
+    rows, curve = group(fit, f"{part}_rows"), group(fit, f"{part}_curve")
+    quantile_band(ax, curve[f"{part}_catch"], curve["curve"], label="Fitted demand")
     if not np.allclose(rows["observed"], rows["adjusted"]):
         ax.plot(rows["quantity"], rows["observed"], "x", color=GREY, alpha=0.6, label="Observed")
     adjusted = "Adjusted" if len(ax.lines) > 1 else "Observed"
     ax.plot(rows["quantity"], rows["adjusted"], "o", color=INK, markersize=3, label=adjusted)
     highest = float(max(rows["observed"].max(), rows["adjusted"].max()))
     ax.set_ylim(0, min(1.05 * max(highest, float(curve["curve"].max())), 2 * highest))
-    ax.set(xlabel=with_unit("Catch", fit.attrs.get("unit", "")), ylabel=_observed_label(fit, "demand"))
+    ax.set(xlabel=with_unit("Catch", fit.attrs.get("unit", "")), ylabel=_observed_label(fit, part))
     ax.locator_params(axis="x", nbins=5)
     legend(ax)
     return ax
 
 
 @styled
-def cost_curve(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
+def cost_curve(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
     ax = ax or panels()[0]
-    rows, curve = group(fit, "cost_rows"), group(fit, "cost_curve")
-    quantile_band(ax, curve["cost_stock"], curve["curve"], label="Fitted")
+    rows, curve = group(fit, f"{part}_rows"), group(fit, f"{part}_curve")
+    quantile_band(ax, curve[f"{part}_stock"], curve["curve"], label="Fitted")
     ax.plot(rows["stock"], rows["adjusted"], "o", color=INK, markersize=3, label="Observed, adjusted")
-    ax.set(xlabel="Biomass over its mean", ylabel=_observed_label(fit, "cost"), ylim=(0, None))
+    ax.set(xlabel="Biomass over its mean", ylabel=_observed_label(fit, part), ylim=(0, None))
     legend(ax)
     return ax
 
@@ -109,7 +120,7 @@ def level(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
     drift = group(fit, f"{part}_level")
     quantile_band(ax, drift[f"{part}_time"], drift["level"], label="Level")
     ax.axhline(1, color=GREY, linewidth=0.8)
-    ax.set(ylabel=f"Level of {part}, over the last", ylim=(0, None))
+    ax.set(ylabel=f"Level of {_topic(part)}, over the last", ylim=(0, None))
     _time_axis(ax, group(fit, f"{part}_rows"))
     return ax
 
@@ -117,16 +128,23 @@ def level(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
 def _shared_blocks(fit: xr.DataTree, part: str) -> list[Block]:
     blocks: list[Block] = [
         Figure(
-            f"{part}-fit",
+            _slug(part, "fit"),
             partial(fitted_rows, fit, part),
             "Each observation with the central 50% and 90% of what the model predicts for it.",
-            f"Observations and predictions of the {part} model over time",
+            f"Observations and predictions of the {_topic(part)} model over time",
         )
     ]
     if f"{part}_level" in fit.children:
-        caption = f"How {part} has shifted for reasons outside the model. Advice holds the last level."
+        caption = (
+            f"How {_topic(part)} has shifted for reasons outside the model. Advice holds the last level."
+        )
         blocks.append(
-            Figure(f"{part}-level", partial(level, fit, part), caption, f"The level of {part} over time")
+            Figure(
+                _slug(part, "level"),
+                partial(level, fit, part),
+                caption,
+                f"The level of {_topic(part)} over time",
+            )
         )
     if f"{part}_effect" in group(fit, "posterior").data_vars:
         effects = group(fit, "posterior")[f"{part}_effect"]
@@ -137,7 +155,7 @@ def _shared_blocks(fit: xr.DataTree, part: str) -> list[Block]:
         caption = (
             "The change in the logarithm for one unit of each covariate. Advice holds them at their means."
         )
-        blocks.append(Table(f"{part}-covariates", pd.DataFrame(columns), caption))
+        blocks.append(Table(_slug(part, "covariates"), pd.DataFrame(columns), caption))
     return [*blocks, influence_table(fit, part)]
 
 
@@ -145,11 +163,11 @@ def _catch(fit: xr.DataTree, part: str) -> str:
     return amount(group(fit, f"{part}_curve").attrs["catch"], fit.attrs.get("unit", ""))
 
 
-def _demand(fit: xr.DataTree) -> Section:
-    rows = group(fit, "demand_rows")
-    low, median, high = group(fit, "demand_curve").attrs["flexibility"]
+def _demand(fit: xr.DataTree, part: str) -> list[Block]:
+    rows = group(fit, f"{part}_rows")
+    low, median, high = group(fit, f"{part}_curve").attrs["flexibility"]
     slope = (
-        f"At a catch of {_catch(fit, 'demand')}, landing 1% more lowers the price by {median:.2f}% "
+        f"At a catch of {_catch(fit, part)}, landing 1% more lowers the price by {median:.2f}% "
         f"(90% interval {low:.2f} to {high:.2f})."
     )
     if rows.attrs["instruments"]:
@@ -164,47 +182,60 @@ def _demand(fit: xr.DataTree) -> Section:
             "prices are "
             "high, the true curve is steeper: name instruments to allow for that."
         )
-    opening = f"The {fit.attrs['demand_form']} form is fitted to {rows.sizes['demand_row']} prices."
+    opening = f"The {fit.attrs[f'{part}_form']} form is fitted to {rows.sizes[f'{part}_row']} prices."
     curve = Figure(
-        "demand-curve",
-        partial(demand_curve, fit),
+        _slug(part, "curve"),
+        partial(demand_curve, fit, part),
         "Price against catch, with its central 50% and 90%. Adjusted prices are moved to the last level "
         "and to "
         "the covariates' means. A drifting level draws them close to the curve, so judge it by its band.",
         "The fitted demand curve with the prices",
     )
     text = f"{opening} {slope} {cause}" if high > 0 or low < 0 else opening
-    return Section("Demand", [*caution(fit), text, curve, *_shared_blocks(fit, "demand")])
+    return [text, curve]
 
 
-def _cost(fit: xr.DataTree) -> Section:
-    rows, posterior = group(fit, "cost_rows"), group(fit, "posterior")
+def _cost(fit: xr.DataTree, part: str) -> list[Block]:
+    rows, posterior = group(fit, f"{part}_rows"), group(fit, "posterior")
     text = (
-        f"The {fit.attrs['cost_form']} form is fitted to {rows.sizes['cost_row']} rows of "
+        f"The {fit.attrs[f'{part}_form']} form is fitted to {rows.sizes[f'{part}_row']} rows of "
         f"{rows.attrs['observed']}, "
-        "on the growth fit's biomass and with its uncertainty."
+        "on the fitted stock and with its uncertainty."
     )
-    if "cost_per_effort" in posterior.data_vars:
-        text += f" The cost per unit of effort is stated: {interval(posterior['cost_per_effort'])}."
-    if fit.attrs["cost_form"] == "power":
+    if (share := rows.attrs.get("share", 1)) < 1:
+        text += f" The catch here is the fleet's own, and advice gives it {share:.0%} of the whole."
+    if f"{part}_per_effort" in posterior.data_vars:
+        text += f" The cost per unit of effort is stated: {interval(posterior[f'{part}_per_effort'])}."
+    if fit.attrs[f"{part}_form"] == "power":
         text += (
-            f" Cost rises with the catch to the power {interval(posterior['cost_harvest_power'])}, and "
+            f" Cost rises with the catch to the power {interval(posterior[f'{part}_harvest_power'])}, and "
             "falls with "
-            f"the stock to the power {interval(posterior['cost_stock_power'])}."
+            f"the stock to the power {interval(posterior[f'{part}_stock_power'])}."
         )
-    if posterior["cost_trend"].any():
-        text += f" Its trend, in percent a year, is {interval(100 * posterior['cost_trend'])}."
+    if posterior[f"{part}_trend"].any():
+        text += f" Its trend, in percent a year, is {interval(100 * posterior[f'{part}_trend'])}."
     curve = Figure(
-        "cost-curve",
-        partial(cost_curve, fit),
-        f"What it takes to catch {_catch(fit, 'cost')} from stocks of different sizes, with its central "
+        _slug(part, "curve"),
+        partial(cost_curve, fit, part),
+        f"What it takes to catch {_catch(fit, part)} from stocks of different sizes, with its central "
         "50% and "
         "90%. The observations are moved to that catch and to the last level.",
         "The fitted cost against the stock",
     )
-    return Section("Cost", [*caution(fit), text, curve, *_shared_blocks(fit, "cost")])
+    return [text, curve]
+
+
+def fitted_parts(fit: xr.DataTree) -> list[str]:
+    parts = (name.removesuffix("_rows") for name in fit.children if name.endswith("_rows"))
+    return [part for part in parts if _topic(part) in ("demand", "cost")]
 
 
 def sections(fit: xr.DataTree) -> list[Section]:
-    """A section for each of demand and cost that was fitted."""
-    return [write(fit) for part, write in (("demand", _demand), ("cost", _cost)) if is_fitted(fit, part)]
+    """A section for each demand and cost that was fitted."""
+    found = []
+    for part in fitted_parts(fit):
+        role, _, topic = part.rpartition("_")
+        title = topic.capitalize() + f" for {fit.attrs.get(f'{role}_name')}" * bool(role)
+        own = (_demand if topic == "demand" else _cost)(fit, part)
+        found.append(Section(title, [*caution(fit), *own, *_shared_blocks(fit, part)]))
+    return found

@@ -9,21 +9,20 @@ from gadus.reports.parts.common import findings, influence_table
 WITH_FIGURES = {
     "growth",
     "assessment",
+    "life_history",
     "recruitment",
     "weight",
     "prey",
     "bycatch",
-    "demand",
-    "cost",
     "recursive",
 }
-"""The parts that have a section of their own. Any other gets a plain one."""
+"""The parts that have a section of their own, as demand and cost do. Any other gets a plain one."""
 
 
 def part_sections(fit: xr.DataTree) -> list[Section]:
     sections = [section for module in (recruitment, economics, recursive) for section in module.sections(fit)]
     for part in (name.removesuffix("_influence") for name in fit.children if name.endswith("_influence")):
-        if part not in WITH_FIGURES:
+        if part not in (*WITH_FIGURES, *economics.fitted_parts(fit)):
             title = part.replace("_", " ").capitalize()
             sections.append(Section(title, [*findings(fit, part), influence_table(fit, part)]))
     return sections

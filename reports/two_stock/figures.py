@@ -87,7 +87,8 @@ def surfaces(
     axes, solved = axes or panels(4), plug_in(policy, discount)
     prey, catch = solved.prey_harvest, _label(policy, "prey", "harvest")
     living = solved.value.isel(predator=slice(1, None))
-    value = f"Discounted {policy.attrs['objective']}" + (" utility" * (policy.attrs["objective"] == "yield"))
+    value = with_unit(f"Discounted {policy.attrs['objective']}", policy.attrs.get("money_unit", ""))
+    value = "Discounted yield utility" if policy.attrs["objective"] == "yield" else value
     title = f"Value, at a discount rate of {float(solved.discount):g}"
     _surface(axes[0], policy, solved.value, title, value, vmin=float(living.quantile(0.1)))
     predator = _label(policy, "predator", "harvest")

@@ -9,10 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from gadus.reports.blocks import Block, Figure, Section, Stages, Table
+from gadus.reports.common.outline import DIAGNOSTICS
 from gadus.reports.common.rules import built_in_name
 from gadus.reports.numbers import amount, number, percent
 from gadus.reports.parts.sections import part_sections
 from gadus.reports.two_stock import figures
+from gadus.reports.two_stock.diagnostics import diagnostic_blocks
 from gadus.reports.two_stock.figures import long_run, name_of, plug_in, rates, scenario_names
 
 BANDS = "Bands hold the central 50% and 90%."
@@ -25,6 +27,7 @@ def two_stock_sections(stages: Stages) -> list[Section]:
         sections.append(Section("Advice for both stocks", [_advice(stages["evaluation"])]))
     if "observed_data" in stages["fit"].children:
         sections.append(Section("History and fit", [_histories(stages["fit"])]))
+        sections.append(Section(DIAGNOSTICS, diagnostic_blocks(stages["fit"])))
     sections += part_sections(stages["fit"])
     if "policy" in stages:
         sections.append(Section("The optimal pair of rules", policy_blocks(stages["policy"])))

@@ -1,17 +1,21 @@
 """The fit stage of a biomass study."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gadus.core.draws import FAN
+from gadus.core.draws import FAN, SAMPLES, catches
 from gadus.core.errors import InputError
+from gadus.core.types import Array
 from gadus.data.read import Table
 from gadus.estimation.growth.history import History
 from gadus.estimation.growth.priors import sees_only_trends
+from gadus.models.economics import profit_of
 from gadus.pipeline.kind import Inputs, Job
+from gadus.policy.economic_yield import add_economic_yield
 from gadus.studies.biomass.growth import GrowthPart
 from gadus.studies.biomass.parts import PARTS
 from gadus.studies.biomass.study import BiomassStudy
@@ -106,11 +110,33 @@ def fit(job: Job) -> xr.DataTree:
     if recruitment_alone(job):
         return tree
     tree["production"] = _production(study, tree["posterior"].to_dataset())
+    if study.demand and study.cost:
+        _add_economic_yield(study, tree)
     per_year = "1/(year {stock})" if study.growth.form == "depensatory" else "1/year"
     for group in {"posterior", "prior", "constant_data"} & set(tree.children):
         for name, variable in tree[group].data_vars.items():
             variable.attrs.setdefault("units", (_UNITS | {"r": per_year}).get(str(name), "as in its formula"))
     return tree
+
+
+def _add_economic_yield(study: BiomassStudy, fit: xr.DataTree) -> None:
+    assert study.demand and study.cost
+    posterior = fit["posterior"].to_dataset()
+    values = {name: draws.values.ravel() for name, draws in posterior.items() if draws.dims == SAMPLES}
+
+    def growth(x: Array) -> Array:
+        forms = study.growth.forms
+        chosen = [values["growth_form"] == index for index in range(len(forms))]
+        return np.select(chosen, [form(x, values=values) for form in forms])
+
+    last = None
+    if "biomass" in posterior:
+        catch, stock = (
+            series.isel(year=-2).values.ravel() for series in (catches(fit), posterior["biomass"])
+        )
+        last = catch, stock
+    profit = partial(profit_of, study.demand.forms[0], study.cost.forms[0], study.policy.share, values)
+    add_economic_yield(fit, growth, profit, values["K"], last)
 
 
 def _production(study: BiomassStudy, posterior: xr.Dataset) -> xr.Dataset:

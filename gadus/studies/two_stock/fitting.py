@@ -17,6 +17,7 @@ from gadus.data.read import Table
 from gadus.estimation.common.acceptance import status_checks
 from gadus.estimation.common.parts import drawn, fitted_part
 from gadus.estimation.growth.priors import PAST_FISHING
+from gadus.estimation.two_stock.diagnostics import peel_checks, residual_checks, retrospectives
 from gadus.estimation.two_stock.fit import (
     COVARIATE_EFFECT,
     default_priors,
@@ -27,16 +28,28 @@ from gadus.estimation.two_stock.fit import (
 from gadus.estimation.two_stock.history import TwoStockHistory, two_stock_history
 from gadus.models.two_stock import ROLES, sustainable_point
 from gadus.pipeline.kind import Inputs, Job
-from gadus.studies.parts import StudyPart, fit_parts, given_parameters, part_model
+from gadus.studies.economics import has_priors, unused_columns
+from gadus.studies.parts import StudyPart, fit_parts, given_parameters, part_model, read_parts
+from gadus.studies.two_stock.economics import ECONOMIC_PARTS, add_predators_yield
 from gadus.studies.two_stock.study import CovariateTable, TwoStockStudy
 
 Given = dict[str, float | Prior]
 
 
 def read(study: TwoStockStudy, folder: Path | None) -> Inputs:
-    _economics(study)
     found = {role: stock.read(folder) for role, stock in study.stocks.items()}
-    tables = {role: table for role, table in found.items() if table is not None}
+    return inputs_of(study, {role: table for role, table in found.items() if table is not None}, folder)
+
+
+def inputs_of(study: TwoStockStudy, tables: Mapping[str, Table], folder: Path | None = None) -> Inputs:
+    """From the stocks' tables, by role."""
+    inputs = _growth_inputs(study, tables, folder)
+    for role, parts in ECONOMIC_PARTS.items():
+        inputs = read_parts(parts, study, inputs, tables.get(role))
+    return inputs
+
+
+def _growth_inputs(study: TwoStockStudy, tables: Mapping[str, Table], folder: Path | None) -> Inputs:
     if not tables:
         _as_given(study)
         hint = " With --data they are fitted to the real histories." if study.prey.optional_data else ""
@@ -58,9 +71,9 @@ def read(study: TwoStockStudy, folder: Path | None) -> Inputs:
     _priors(study, history)
     years = history.catch.index
     remarks = [f"The two stocks are fitted over {years[0]}–{years[-1]}."]
-    remarks += [
-        f"{role.capitalize()}: {remark}" for role, table in tables.items() for remark in table.remarks
-    ]
+    for role, table in tables.items():
+        unused = unused_columns(study.stocks[role], table, role)
+        remarks += [f"{role.capitalize()}: {remark}" for remark in (*table.remarks, *unused)]
     kept: dict[str, Any] = {"history": history}
     if covariate is not None:
         kept["covariate_mean"] = float(covariate.reindex(years).mean())
@@ -86,14 +99,6 @@ def _covariate(settings: CovariateTable, folder: Path | None) -> pd.Series:
         raise unknown("[covariate] column", settings.column, frame.columns)
     series = frame[settings.column]
     return sum(series.set_axis(series.index + lag) for lag in settings.lags) / len(settings.lags)
-
-
-def _economics(study: TwoStockStudy) -> Given:
-    given: Given = {}
-    for role, stock in study.stocks.items():
-        for name, part in (("demand", stock.demand), ("cost", stock.cost)):
-            given |= given_parameters(f"{role}.{name}", part, prefix=f"{role}_{name}_") if part else {}
-    return given
 
 
 def _as_given(study: TwoStockStudy) -> Given:
@@ -126,7 +131,8 @@ def _priors(study: TwoStockStudy, history: TwoStockHistory) -> Given:
 
 def _without_data(study: TwoStockStudy) -> xr.DataTree:
     given = _as_given(study)
-    uncertain = any(isinstance(value, Prior) for value in (given | _economics(study)).values())
+    uncertain = any(isinstance(value, Prior) for value in given.values())
+    uncertain |= any(map(has_priors, study.stocks.values()))
     tree = drawn(given, (study.fit.chains, study.fit.draws) if uncertain else (1, 1), study.seed)
     posterior, catches = tree["posterior"].to_dataset(), {}
     for role, stock in study.stocks.items():
@@ -160,14 +166,19 @@ def _with_data(study: TwoStockStudy, tables: Mapping[str, Any], options: Mapping
         for role in ROLES
         if sees_only_trends(history, role, growths[role])
     }
-    posterior = run["posterior"].to_dataset()
+    posterior, residuals = run["posterior"].to_dataset(), run["residuals"].to_dataset()
+    peels = retrospectives(posterior, history, growths, priors, study.fit.peels, **options)
+    checks = _interactions(posterior, priors, study.names)
+    checks += [check for role in ROLES for check in residual_checks(residuals, role)]
+    checks += peel_checks(peels, study.fit.peels, study.names)
+    groups = {"constant_data": constant, "observed_data": observed, "residuals": residuals}
     return fitted_part(
         "growth",
         run,
         posterior,
         priors | trends,
-        checks=_interactions(posterior, priors, study.names),
-        groups={"constant_data": constant, "observed_data": observed},
+        checks=checks,
+        groups=groups | {f"{role}_retrospective": group for role, group in peels.items()},
         minor=[f"{role}_observation_sd" for role in ROLES],
         verdict="caution",  # this fit has no power-scaling, to show whether the priors decide the status
     )
@@ -214,18 +225,7 @@ class GrowthPart(StudyPart):
         return two_stock_model(history, growths, _priors(self.study, history)).pymc()
 
 
-class EconomicsPart(StudyPart):
-    name = "economics"
-
-    @property
-    def present(self) -> bool:
-        return bool(_economics(self.study))
-
-    def draw(self) -> xr.DataTree:
-        return drawn(_economics(self.study), self.shape, self.study.seed)
-
-
-PARTS = GrowthPart, EconomicsPart
+PARTS = GrowthPart, *ECONOMIC_PARTS["prey"], *ECONOMIC_PARTS["predator"]
 
 
 def fit(job: Job) -> xr.DataTree:
@@ -242,6 +242,8 @@ def fit(job: Job) -> xr.DataTree:
             {"long_name": f"The predator's {text}, at the usual prey"},
         )
     tree["posterior"] = posterior
+    if study.predator.demand and study.predator.cost:
+        add_predators_yield(tree, study.formulas.predator)
     if history is not None:
         tree["checks"] = checks_dataset([*read_checks(tree), *_acceptance(flat(posterior), history, study)])
     for group in ("posterior", "constant_data"):

@@ -12,8 +12,8 @@ from gadus.core.parameters import Parameter
 from gadus.core.settings import Settings, Text
 from gadus.data.options import Options
 from gadus.data.read import Table, read_table
-from gadus.estimation.sampling.sampler import Sampling
-from gadus.estimation.two_stock.settings import TwoStockCost, TwoStockDemand, TwoStockGrowth
+from gadus.estimation.economics.settings import CostSettings, DemandSettings
+from gadus.estimation.two_stock.settings import TwoStockFit, TwoStockGrowth
 from gadus.models.two_stock import ROLES, Objective, Pair, StockFormulas
 from gadus.pipeline.kind import Stage, Study
 from gadus.policy.mse.validation import check_names
@@ -52,8 +52,8 @@ class StockTable(_WithData):
     start: Start | None = None
     """Used when there are no data."""
     growth: TwoStockGrowth = Field(default_factory=TwoStockGrowth)
-    demand: TwoStockDemand | None = None
-    cost: TwoStockCost | None = None
+    demand: DemandSettings | None = None
+    cost: CostSettings | None = None
 
 
 class CovariateTable(_WithData):
@@ -75,7 +75,7 @@ class TwoStockStudy(Study):
     prey: StockTable
     predator: StockTable
     covariate: CovariateTable | None = None
-    fit: Sampling = Field(default_factory=Sampling)
+    fit: TwoStockFit = Field(default_factory=TwoStockFit)
     policy: TwoStockPolicy = Field(default_factory=TwoStockPolicy)
     testbed: TestBed | None = None
     evaluation: TwoStockEvaluation = Field(default_factory=TwoStockEvaluation)
