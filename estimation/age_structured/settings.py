@@ -1,15 +1,16 @@
-"""The `[weight]`, `[prey]` and `[bycatch]` tables of an age-structured study."""
+"""The `[weight]`, `[demand]`, `[prey]` and `[bycatch]` tables of an age-structured study."""
 
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, WrapValidator, model_validator
 
 from gadus.core.errors import InputError
 from gadus.core.forms import Forms
 from gadus.core.parameters import Parameter, Part
 from gadus.core.settings import Settings, Source, Text
+from gadus.estimation.economics.settings import DemandSettings
 from gadus.estimation.recruitment.settings import require_not_negative, require_within_one
-from gadus.models.economics import COST, DEMAND
+from gadus.models.economics import COST
 
 
 class WeightSettings(Settings):
@@ -34,10 +35,23 @@ class WeightSettings(Settings):
         return self
 
 
-class GivenDemand(Part):
-    """An inverse demand whose parameters are all numbers or priors."""
+def _fit_or_parameter(given: Any, validate: Any) -> Any:
+    return given if given == "fit" else validate(given)
 
-    catalogue: ClassVar[Forms] = DEMAND
+
+class DemandByAge(DemandSettings):
+    """A demand whose price may differ between ages."""
+
+    by_age: list[PositiveFloat] | None = None
+    """The price of each age, in any unit. Only their ratios count."""
+    weight_power: Annotated[Parameter | Literal["fit"] | None, WrapValidator(_fit_or_parameter)] = None
+    """An age's price is in proportion to this power of its weight. With "fit", it is estimated."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.by_age is not None and self.weight_power is not None:
+            raise InputError("give by_age or weight_power, not both.")
+        return self
 
 
 class GivenCost(Part):

@@ -18,6 +18,7 @@ from gadus.pipeline import provenance
 from gadus.pipeline.kind import STAGES, Job, Stage, kind_of
 from gadus.pipeline.storage import FORMAT, Folder, claimed, json_text
 from gadus.pipeline.study_file import default_name, load_study, locate
+from gadus.policy.bearing import bearing_checks
 from gadus.policy.economic_checks import advice_checks, money_checks, yield_checks
 from gadus.policy.sweeps import without_sweeps
 from gadus.result import Result
@@ -113,7 +114,7 @@ def _check_economics(stages: Mapping[str, xr.DataTree], stage: Stage) -> None:
     if stage == "fit":
         checks = [*money_checks(fit), *yield_checks(fit)]
     elif stage == "evaluation":
-        checks = [*advice_checks(fit, without_sweeps(tree))]
+        checks = [*advice_checks(fit, without_sweeps(tree)), *bearing_checks(fit, stages["policy"], tree)]
     if checks:
         tree["checks"] = checks_dataset([*read_checks(without_sweeps(tree)), *checks])
 

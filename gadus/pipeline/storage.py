@@ -22,6 +22,8 @@ from gadus.core.errors import InputError
 from gadus.pipeline.kind import STAGES, Stage
 
 FORMAT = 1
+"""Of every file but an age-structured policy.nc, whose `biomass` is the grid of its rules since format 2."""
+NEWEST_FORMAT = 2
 MARKER_FILE = ".gadus"
 """This file shows that gadus wrote a folder, and names the kind of results in it."""
 IN_MEMORY = 500_000_000
@@ -103,8 +105,10 @@ def _append_by_chunk(path: Path, variables: Mapping[Any, xr.DataArray]) -> None:
 def _check_format(path: Path, found: Any) -> None:
     if not isinstance(found, Integral):
         raise InputError(f"{path}: is not a gadus result.")
-    if int(found) > FORMAT:
-        raise NewerFormat(f"{path}: has format {found}, and this gadus reads up to {FORMAT}. Upgrade gadus.")
+    if int(found) > NEWEST_FORMAT:
+        raise NewerFormat(
+            f"{path}: has format {found}, and this gadus reads up to {NEWEST_FORMAT}. Upgrade gadus."
+        )
 
 
 def read_tree(path: Path) -> xr.DataTree:
@@ -117,6 +121,13 @@ def read_tree(path: Path) -> xr.DataTree:
     except Exception as error:  # HDF5 reports damage through errors of many kinds
         raise InputError(f"{path}: is damaged or is not netCDF ({error}). Run the study again.") from error
     _check_format(path, tree.attrs.get("format"))
+    if (
+        tree.attrs["format"] == 1
+        and tree.attrs.get("model") == "age-structured"
+        and "central" in tree.children
+    ):
+        for node in (tree, tree["central"], tree["summary"]):  # the optimal paths keep their old name too
+            node["ssb"] = node["biomass"]
     return tree
 
 

@@ -62,7 +62,7 @@ class Curve:
     def tac(self, rule: Variants, x: Array, *, rounds: int = 1) -> Array:
         """The rule's TAC in these states. With more rounds, a smoothed rule converges to its TAC."""
         stock, (state, numbers, factor) = self.fishery.stock, self.at(x)
-        mass = numbers * factor * stock.schedule.weight[:, None]
+        mass = numbers * factor * self.fishery.weights[-1].reshape(-1, 1)
 
         def catch_at(f: Any) -> Array:
             at_age, M = self.fishery.selectivity.reshape(-1, 1) * np.ravel(f), self.fishery.mortality

@@ -63,7 +63,7 @@ class Dynamics:
         self._shape = (years + 1, len(fishery.draws))
         self.mortality = fishery.mortality
         self.growth = fishery.growth
-        self.weights, self.crowding = stock.weights(stock.schedule), np.array(stock.crowding, dtype=float)
+        self.weights, self.crowding = fishery.weights, np.array(stock.crowding, dtype=float)
         # The start year's weights are as observed: crowding is taken out of them before it is put back.
         low, high, least = stock.crowding
         crowded = np.interp(
@@ -71,6 +71,8 @@ class Dynamics:
         )
         self._first_condition = start.schedule.weight / stock.schedule.weight / crowded
         self._first_weights = stock.weights(start.schedule) / (self._first_condition * crowded)
+        if fishery.has_estimated_weights:
+            self._first_weights = self.weights
         self.recruit_factor = np.exp(self._recruit_deviations()) * np.reshape(productivity, (-1, 1))
         known = np.array([start.numbers[0], *start.recruits])
         self.known_recruits = known[:, None] * self._errors("known recruits", len(known))
@@ -80,6 +82,8 @@ class Dynamics:
         if noise is not None and "survival_sd" in values:
             shocks = self._normal("process", "survival", values["survival_sd"], years * (len(stock.ages) - 1))
             self.survival_factor = np.exp(shocks).reshape(years, len(stock.ages) - 1, -1)
+        elif noise is not None and "process_sd" in values:  # one deviation for all ages
+            self.survival_factor = np.exp(self._normal("process", "survival", values["process_sd"]))[:, None]
         self.weight_shock = self._normal("process", "weight", 1.0) if self.growth is not None else None
         if fishery.has("prey"):
             self.prey_recruits = values["prey_recruits"] * np.exp(
@@ -136,6 +140,15 @@ class Dynamics:
         self._new_year(state, 0)
         return state
 
+    def at(self, numbers: Array, condition: Array, F: Array, t: int) -> StateByAge:
+        """One variant in year t, of a stock that has long had these numbers, by (age, draw), and this F."""
+        state, depth = self.first(), max(self.fishery.stock.lag, 2)
+        state.numbers, state.condition, state.fishing = numbers[None].copy(), condition[None].copy(), F[None]
+        totals = self._weighed(state, numbers[None, 0], t)
+        state.ssb, state.immature = [totals[SPAWNING]] * depth, [totals[IMMATURE]] * depth
+        state.totals, state.prey_late_catch = totals, 0 * state.prey_late_catch
+        return state
+
     def step(self, state: StateByAge, t: int, *, tac: Array | None = None, F: Any) -> dict[str, Array]:
         """Take `tac` with a mortality of at most the number F; or, with no TAC, fish at the array F."""
         stock, totals = self.fishery.stock, state.totals
@@ -156,6 +169,8 @@ class Dynamics:
             record["fishing"], record["catch"] = kernels.harvest_all(
                 tac, *gear, F, stock.plus_group, state.numbers
             )
+        if (prices := self.fishery.values.get("demand_by_age")) is not None:
+            record["priced_catch"] = kernels.catch_at(record["fishing"], state.at_age * prices, *gear[1:])
         if stock.before_spawning is not None:
             state.fishing = record["fishing"]
             state.ssb[-1] = record["biomass"] = self._spawners(state, t)
@@ -191,24 +206,24 @@ class Dynamics:
             state.fishing, *gear, weights[SPAWNING] / weights[-1], fishery.stock.before_spawning
         )
 
-    def _new_year(self, state: StateByAge, t: int) -> None:
-        def weighed(recruits: Array) -> Array:
-            weights, selectivity = self.weights if t else self._first_weights, self.fishery.selectivity
-            totals = kernels.weigh_all(
-                recruits, weights, self.crowding, state.condition, state.numbers, state.at_age
-            )
-            if selectivity.ndim > 1:
-                totals[EXPLOITABLE] = np.einsum("vad,ad->vd", state.at_age, selectivity)
-            if self.fishery.stock.before_spawning is not None:
-                totals[SPAWNING] = self._spawners(state, t)
-            return totals
+    def _weighed(self, state: StateByAge, recruits: Array, t: int) -> Array:
+        weights, selectivity = self.weights if t else self._first_weights, self.fishery.selectivity
+        totals = kernels.weigh_all(
+            recruits, weights, self.crowding, state.condition, state.numbers, state.at_age
+        )
+        if selectivity.ndim > 1 and not self.fishery.has_estimated_weights:
+            totals[EXPLOITABLE] = np.einsum("vad,ad->vd", state.at_age, selectivity)
+        if self.fishery.stock.before_spawning is not None:
+            totals[SPAWNING] = self._spawners(state, t)
+        return totals
 
+    def _new_year(self, state: StateByAge, t: int) -> None:
         lag, shape = self.fishery.stock.lag, state.totals.shape[1:]
         if t < len(self.known_recruits) and np.isfinite(self.known_recruits[t, 0]):
             recruits = np.tile(self.known_recruits[t], (shape[0], 1))
         else:
-            S = state.ssb[-lag] if lag else weighed(np.zeros(shape))[SPAWNING]
+            S = state.ssb[-lag] if lag else self._weighed(state, np.zeros(shape), t)[SPAWNING]
             recruits = self.fishery.recruits(S, state.immature[-immature_lag(lag)]) * self.recruit_factor[t]
-        state.totals = weighed(recruits)
+        state.totals = self._weighed(state, recruits, t)
         state.ssb = [*state.ssb, state.totals[SPAWNING]][-max(lag, 2) :]
         state.immature = [*state.immature, state.totals[IMMATURE]][-max(lag, 2) :]

@@ -16,6 +16,8 @@ from gadus.policy.mse.draws import evenly_spaced
 NO_CROWDING = (0.0, 1.0, 1.0)
 TODAY = ("start_numbers", "past_ssb", "past_immature")
 """The draws of an assessed stock's state: by age, and for the years of `Start.ssb`."""
+ESTIMATED_WEIGHTS = ("spawning_weight", "immature_weight", "catch_weight")
+"""The draws, by age, of what one fish adds to these totals, where the weights are estimated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +97,8 @@ class AgeStructuredFishery:
     discount: float = 0.05
     factor_share: float = 0.0
     """The share of cost that pays labour and capital."""
+    share: float = 1.0
+    """The share of the catch that is taken by the fleet whose profit counts."""
     deviation_year: int | None = None
     """The year in which the recruits of `recruitment_last_deviation` were counted."""
 
@@ -112,6 +116,20 @@ class AgeStructuredFishery:
     def selectivity(self) -> Array:
         """By age, or by (age, draw)."""
         return self.values.get("selectivity", self.stock.selectivity)
+
+    @property
+    def has_estimated_weights(self) -> bool:
+        return ESTIMATED_WEIGHTS[0] in self.values
+
+    @cached_property
+    def weights(self) -> Array:
+        """`StockByAge.weights` in future years, with a last axis of draws if they are estimated."""
+        stock = self.stock
+        if not self.has_estimated_weights:
+            return stock.weights(stock.schedule)
+        spawning, immature, w = (self.values[name] for name in ESTIMATED_WEIGHTS)
+        fishable = w * (stock.ages >= stock.fishable_age)[:, None]
+        return np.array([spawning, immature, fishable, w * self.selectivity.reshape(len(w), -1), w])
 
     @cached_property
     def mortality(self) -> Array:
@@ -172,7 +190,10 @@ class AgeStructuredFishery:
         if self.assessed:
             values |= {name: np.median(self.values[name], axis=-1, keepdims=True) for name in TODAY}
             # A sum of medians is below the median of the sum.
-            weight = self.stock.start.schedule.weight * self.stock.selectivity
-            each, summed = (weight @ np.nan_to_num(x["start_numbers"]) for x in (self.values, values))
+            weight = (self.stock.start.schedule.weight * self.stock.selectivity)[:, None]
+            each, summed = (
+                np.nansum(x.get("spawning_weight", weight) * x["start_numbers"], axis=0)
+                for x in (self.values, values)
+            )
             values["start_numbers"] *= np.median(each) / summed
         return replace(self, values=values | {"start_scale": np.ones(1)}, draws=np.zeros(1, dtype=int))

@@ -38,7 +38,7 @@ SPAWNING, IMMATURE, FISHABLE, EXPLOITABLE = range(4)
 
 
 def _of_draw(s_a: Any, d: int) -> float:
-    """One age's selectivity in one draw, whether or not it has a value for each."""
+    """One age's selectivity or weight in one draw, whether or not it has a value for each."""
     return s_a[d] if np.ndim(s_a) else s_a
 
 
@@ -163,8 +163,8 @@ def feed(food: Array, shock: Array, growth: Array, condition: Array) -> None:
 def weigh(numbers: Array, condition: Array, weights: Array, crowd: Array, B: Array, totals: Array) -> None:
     """Biomass at age and its four totals.
 
-    `weights` is what one fish of each age adds to each total, and then its catch weight. `crowd` holds the
-    start, end and least of `crowding`.
+    `weights` is what one fish of each age adds to each total, and then its catch weight; it may have a last
+    axis of draws. `crowd` holds the start, end and least of `crowding`.
     """
     ages, draws = numbers.shape
     start, end, least = crowd[0], crowd[1], crowd[2]
@@ -173,7 +173,7 @@ def weigh(numbers: Array, condition: Array, weights: Array, crowd: Array, B: Arr
         w = weights[SPAWNING, a]
         for d in range(draws):
             B[a, d] = numbers[a, d] * condition[a, d]
-            factor[d] += w * B[a, d]
+            factor[d] += _of_draw(w, d) * B[a, d]
     for d in range(draws):
         uncrowded = factor[d]
         factor[d] = crowding(uncrowded, start, end, least)
@@ -188,10 +188,10 @@ def weigh(numbers: Array, condition: Array, weights: Array, crowd: Array, B: Arr
         )
         for d in range(draws):
             mass = B[a, d] * factor[d]
-            totals[IMMATURE, d] += young * mass
-            totals[FISHABLE, d] += old * mass
-            totals[EXPLOITABLE, d] += exposed * mass
-            B[a, d] = w * mass
+            totals[IMMATURE, d] += _of_draw(young, d) * mass
+            totals[FISHABLE, d] += _of_draw(old, d) * mass
+            totals[EXPLOITABLE, d] += _of_draw(exposed, d) * mass
+            B[a, d] = _of_draw(w, d) * mass
 
 
 @kernel

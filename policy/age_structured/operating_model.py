@@ -14,13 +14,15 @@ import numpy as np
 
 from gadus.core.noise import Noise
 from gadus.core.types import Array
-from gadus.models.economics import crra, value_added
+from gadus.models.economics import certain_income, crra, value_added
 from gadus.policy.age_structured import kernels
 from gadus.policy.age_structured.dynamics import Dynamics, StateByAge
 from gadus.policy.age_structured.fishery import NO_CROWDING, AgeStructuredFishery
-from gadus.policy.age_structured.kernels import EXPLOITABLE, FISHABLE, SPAWNING
+from gadus.policy.age_structured.kernels import FISHABLE, IMMATURE, SPAWNING
 from gadus.policy.age_structured.other_species import accounts, year_weights
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
+from gadus.policy.age_structured.steady import conditions, per_recruit
+from gadus.policy.mse.information import logs_where_positive
 from gadus.policy.mse.metrics import MONEY, STOCK
 
 LOW_INCOME = 0.01
@@ -61,11 +63,14 @@ class Objective:
     income: str = "yield"
     sigma: float = 0.5
 
-    def scale(self, fishery: AgeStructuredFishery) -> float:
-        msy = fishery.values["msy"]
+    def scales(self, fishery: AgeStructuredFishery, catch: Array) -> Array:
+        """By draw, the yield or the revenue of this catch."""
         if self.income != "yield" and fishery.demand is not None:
-            msy = msy * fishery.demand(msy + 1e-300, values=fishery.values, prefix="demand_")
-        return abs(float(np.mean(msy))) or 1.0
+            catch = catch * fishery.demand(catch + 1e-300, values=fishery.values, prefix="demand_")
+        return np.where(catch != 0, fishery.share * np.abs(catch), 1.0)
+
+    def scale(self, fishery: AgeStructuredFishery) -> float:
+        return float(np.mean(self.scales(fishery, fishery.values["msy"])))
 
 
 def incomes(
@@ -73,12 +78,12 @@ def incomes(
 ) -> dict[str, Array]:
     """A year's incomes by name, under shocks to price and cost."""
     if fishery.demand is None:
-        return {"yield": record["catch"]}
+        return {"yield": fishery.share * record["catch"]}
     money = accounts(fishery, record)
     revenue = money.revenue if price is None else money.revenue * price
     spent = money.cost if cost is None else money.cost * cost
     return {
-        "yield": record["catch"],
+        "yield": fishery.share * record["catch"],
         "revenue": revenue,
         "profit": revenue - spent,
         "value-added": value_added(revenue, spent, fishery.factor_share),
@@ -118,8 +123,12 @@ class AgeStructuredModel:
         objective: Objective | None = None,
         *,
         estimate: AgeStructuredFishery | None = None,
+        perfect: bool = False,
     ) -> None:
-        """Today's estimate is at the medians of `estimate`, if these draws are only some of the posterior."""
+        """Today's estimate is at the medians of `estimate`, if these draws are only some of the posterior.
+
+        With `perfect`, rules see the true stock.
+        """
         if not settings.crowding:
             fishery = replace(fishery, stock=replace(fishery.stock, crowding=NO_CROWDING))
         start, values = fishery.stock.start, fishery.values
@@ -143,17 +152,24 @@ class AgeStructuredModel:
         shifted = calendar >= (settings.productivity_year or self.years[0])
         self._dynamics = Dynamics(fishery, span, noise, np.where(shifted, settings.productivity, 1.0))
         self._first, self._interim_record = past_interim(self._dynamics, settings.max_f)
-        self._today, before = past_interim(Dynamics((estimate or fishery).central(), 1), settings.max_f)
+        central, self._perfect = (estimate or fishery).central(), perfect
+        self._today, before = past_interim(Dynamics(central, 1), settings.max_f)
+        # A manager works out the catch at an F from the estimates of M and selectivity, not from the truth.
+        self._assumed = np.repeat(central.mortality, len(self.draws), axis=1), central.selectivity.ravel()
         self.history = self._history(before)
 
         # An assessment knows least about the youngest fish, which are hardly caught.
-        measure = EXPLOITABLE if fishery.assessed else FISHABLE
-        first = np.log(self._today.totals[measure, 0] / self._first.totals[measure, 0])
+        estimated, true = (
+            self._assumed[1] @ state.at_age[0] if fishery.assessed else state.totals[FISHABLE, 0]
+            for state in (self._today, self._first)
+        )
+        first = np.log(estimated / true)
         self._errors = settings.assessment_errors(noise, shape, first=first)
         self._overshoots = settings.overshoots(noise, shape)
         self._shocks = settings.market_shocks(noise, shape) if settings.price_sd or settings.cost_sd else None
         self._weights = year_weights(span, fishery.discount, min(settings.long_run_years, settings.years))
-        self._scale = self.objective.scale(fishery)
+        self._scale = self.objective.scale(estimate or fishery)
+        self.income_unit = STOCK if self.objective.income == "yield" else MONEY
 
     def first_year(self, *, tac: Array | None = None, F: Any) -> tuple[dict[str, Array], Array]:
         """The advice year's record, by (variant, draw), and its biomass at age. See `Dynamics.step`."""
@@ -189,10 +205,12 @@ class AgeStructuredModel:
 
     def observe(self, state: Run, t: int) -> dict[str, Any]:
         totals, at_age, error = state.stock.totals, state.stock.at_age, self._errors[t]
-        if self.settings.lag:
+        if self._perfect:
+            error = np.ones_like(error)
+        elif self.settings.lag:
             state.assessed = [*state.assessed[-self.settings.lag :], (totals, at_age.copy())]
             totals, at_age = state.assessed[0]
-        if t <= self.settings.lag:
+        if t <= self.settings.lag and not self._perfect:
             totals, error = np.broadcast_to(self._today.totals, totals.shape), np.ones_like(error)
             at_age = np.broadcast_to(self._today.at_age, at_age.shape)
         return {
@@ -204,7 +222,7 @@ class AgeStructuredModel:
     def _catch_at(self, at_age: Array, error: Array, F: Any) -> Array:
         F = np.full((len(at_age), len(error)), F, dtype=float)
         at_age = at_age if at_age.flags.writeable else at_age.copy()
-        return kernels.catch_at(F, at_age, self._dynamics.mortality, self.fishery.selectivity) * error
+        return kernels.catch_at(F, at_age, *self._assumed) * error
 
     def advance(self, state: Run, t: int, tac: Array, others: Mapping[str, Array]) -> dict[str, Array]:
         settings, sums, year = self.settings, state.sums, t + self._interim
@@ -241,3 +259,21 @@ class AgeStructuredModel:
             passed = np.isfinite(metrics["goal_year"])
             metrics |= {"goal": passed * 1.0, "goal_year": np.where(passed, metrics["goal_year"], np.nan)}
         return metrics
+
+    def steady_income(self, objective: float) -> float:
+        return self._scale * certain_income(objective / self._weights.sum(), self.objective.sigma, LOW_INCOME)
+
+    def knowledge(self) -> dict[str, Array]:
+        """See `policy.mse.information`. Growth is all that sets the yield of one recruit."""
+        fishery, values = self.fishery, self.fishery.values
+        usual = np.ones(len(self.draws)) * self._today.totals[:, 0]
+        per_fish = per_recruit(fishery, np.outer([0.1, 0.5], usual[0] > 0), conditions(fishery)[:, :1, 0])
+        recruits = [fishery.recruits(size * usual[SPAWNING], usual[IMMATURE]) for size in (0.5, 1, 2)]
+        parts = {
+            "growth": [*per_fish[-1], per_fish[SPAWNING, 0]],
+            "recruitment": [*recruits, values["recruitment_sd"]],
+        }
+        for part, form in (("demand", fishery.demand), ("cost", fishery.cost)):
+            parts[part] = [values[f"{part}_{name}"] for name in form.parameters] if form else []
+        parts["today's stock"] = list(self._first.totals[[SPAWNING, FISHABLE], 0])
+        return {name: np.column_stack(logs_where_positive(x)) for name, x in parts.items() if x}

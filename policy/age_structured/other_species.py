@@ -51,17 +51,27 @@ class Accounts(NamedTuple):
     cost: Value
 
 
-def accounts(fishery: AgeStructuredFishery, record: Values) -> Accounts:
-    """From a year's record. A species that has no price is left out."""
+def _trace(fishery: AgeStructuredFishery) -> float:
+    return TRACE * np.nansum(fishery.stock.start.numbers * fishery.stock.schedule.weight)
+
+
+def own_accounts(fishery: AgeStructuredFishery, record: Values) -> tuple[Value, Value]:
+    """The fleet's revenue and cost. `priced_catch` is the catch with each age at its relative price."""
     assert fishery.demand is not None
     values, h = fishery.compact, record["catch"]
-    trace = TRACE * np.nansum(fishery.stock.start.numbers * fishery.stock.schedule.weight)
-    revenue = own_revenue = revenue_of(fishery.demand, h, values, prefix="demand_")
-    cost = own_cost = (
-        fishery.cost(h, record["exploitable"] + trace, values=values, prefix="cost_")
-        if fishery.cost
-        else 0 * h
-    )
+    revenue = fishery.share * revenue_of(fishery.demand, h, values, prefix="demand_")
+    if "priced_catch" in record:
+        revenue = revenue * record["priced_catch"] / np.maximum(h, 1e-300)
+    if fishery.cost is None:
+        return revenue, 0 * h
+    stock = record["exploitable"] + _trace(fishery)
+    return revenue, fishery.cost(fishery.share * h, stock, values=values, prefix="cost_")
+
+
+def accounts(fishery: AgeStructuredFishery, record: Values) -> Accounts:
+    """From a year's record. A species that has no price is left out."""
+    values, trace = fishery.compact, _trace(fishery)
+    revenue, cost = own_revenue, own_cost = own_accounts(fishery, record)
     for part in fishery.other_species:
         catch = record[f"{part}_catch"]
         if f"{part}_price" in values:

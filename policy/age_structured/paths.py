@@ -6,12 +6,10 @@ yield, because yield itself is greatest when the stock is fished out every few y
 keep that long-run F, and choose only the adjustment. They maximise Σ e^(−δt) u(y_t) over its years, with y
 the value added and u a CRRA utility, and must reach the long-run exploitable stock in its last year.
 
-Every draw is solved at once by a projected Newton method. The finite differences for its gradient and
-Hessian, and its line search, are the variants of one simulation. An augmented Lagrangian enforces the
-constraint on the last year.
+An augmented Lagrangian enforces the constraint on the last year.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +19,7 @@ from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
 from gadus.policy.age_structured.dynamics import Dynamics
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
+from gadus.policy.age_structured.newton import Search, maximise
 from gadus.policy.age_structured.operating_model import LABELS, Objective, add_utility, incomes, past_interim
 from gadus.policy.age_structured.other_species import year_weights
 from gadus.policy.age_structured.steady import steady_state
@@ -34,7 +33,8 @@ TOLERANCE = 1e-5
 """On the predicted gain of one more Newton step, in yearly incomes at MSY. A slope is not 0 at a kink."""
 ARRIVAL = 0.005
 """The share by which a path may miss its long-run stock at the end of the adjustment."""
-_STEP, _PENALTY = 1e-4, 100.0
+_SEARCH = Search(difference=1e-4, reach=0.25, tolerance=TOLERANCE / 100, rounds=40, halvings=13)
+_PENALTY = 100.0
 
 
 @dataclass(frozen=True)
@@ -81,42 +81,15 @@ class Projection:
         return total
 
 
-def maximise(value: Callable[[Array], Array], x: Array, ceiling: float) -> tuple[Array, Array]:
-    """The best x in [0, ceiling] over (variable, draw), and the predicted gain of a further step.
-
-    `value` takes (variable, variant, draw) and gives (variant, draw).
-    """
-    n, each = len(x), np.arange(x.shape[1])
-    unit, (i, j) = np.eye(n), np.triu_indices(n, 1)
-    stencil = _STEP * np.hstack([np.zeros((n, 1)), unit, -unit, unit[:, i] + unit[:, j]])[:, :, None]
-    lengths = np.append(0.5 ** np.arange(-1, 14), 0)[:, None]
-    for _ in range(40):
-        here, up, down, both = np.split(value(x[:, None] + stencil), [1, n + 1, 2 * n + 1])
-        slope = (up - down) / (2 * _STEP)
-        free = ~(((x <= 1e-6) & (slope < 0)) | ((x >= ceiling - 1e-6) & (slope > 0)))
-        hessian = np.zeros((n, n, len(each)))
-        hessian[i, j] = hessian[j, i] = (up[i] + up[j] - both - here) * free[i] * free[j] / _STEP**2
-        hessian[range(n), range(n)] = np.where(free, (2 * here - up - down) / _STEP**2, 1.0)
-        size, axes = np.linalg.eigh(hessian.T)  # only their sizes are used, so every step goes uphill
-        step = np.einsum("dik,dk,djk,jd->id", axes, 1 / np.maximum(np.abs(size), 1e-6), axes, slope * free)
-        residual = (step * slope * free).sum(axis=0) / 2
-        if residual.max() < TOLERANCE / 100:
-            break
-        step /= np.maximum(np.abs(step).max(axis=0) / 0.25, 1)
-        tried = np.clip(x[:, None] + lengths * step[:, None], 0, ceiling)
-        values = value(tried)
-        x = tried[:, values.argmax(axis=0), each]
-        if (values.max(axis=0) - here).max() < TOLERANCE / 1e4:
-            break
-    return x, residual
-
-
 def _whole_path(run: Projection, goal: Goal, years: int, ceiling: float) -> tuple[Array, Array]:
     weights = year_weights(years + SETTLING, max(run.fishery.discount, 1e-3), LAST_YEARS)
     scale = np.asarray(goal.objective.scale(run.fishery) * weights.sum() / 20)
     start = np.tile(0.7 * run.fishery.values["fmsy"], (years, 1))
     return maximise(
-        lambda F: run.value(run.records(F, len(weights)), goal.objective, weights, scale), start, ceiling
+        lambda F: run.value(run.records(F, len(weights)), goal.objective, weights, scale),
+        start,
+        ceiling,
+        _SEARCH,
     )
 
 
@@ -146,7 +119,7 @@ def _adjustment(run: Projection, goal: Goal, best: Array, ceiling: float) -> tup
 
     F, price = np.tile(0.7 * last, (years - 1, 1)), np.zeros(best.shape[1])
     for _ in range(6):
-        F, residual = maximise(lagrangian, F, ceiling)
+        F, residual = maximise(lagrangian, F, ceiling, _SEARCH)
         miss = outcome(F[:, None])[1][0]
         if np.abs(miss).max() < ARRIVAL / 10:
             break
@@ -201,7 +174,7 @@ def _described(run: Projection, F: Array, span: int, years: int) -> xr.Dataset:
         "own-profit": ("Profit of the stock alone", MONEY),
     }
     variables: dict[str, tuple] = {
-        name.replace("-", "_"): (
+        {"biomass": "ssb"}.get(name, name.replace("-", "_")): (
             ("draw", "year"),
             path[:, :shown],
             dict(zip(("long_name", "units"), labels[name], strict=True)),

@@ -1,18 +1,20 @@
 """The `[policy]`, `[evaluation]` and `[[scenarios]]` tables of an age-structured study."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from gadus.core.errors import InputError
 from gadus.core.settings import Settings
 from gadus.policy.mse.settings import MAX_F, Conditions, EvaluationSettings, FishingMortality, Scenario
-from gadus.policy.rules.rule import CLOSED, ICES, OPTIMUM, PRECAUTIONARY, STATUS_QUO
+from gadus.policy.rules.rule import BAYES, CLOSED, ICES, OPTIMUM, PLUG_IN, PRECAUTIONARY, STATUS_QUO
 
 TUNED = "tuned"
-BUILT_IN_RULES = (CLOSED, STATUS_QUO, ICES, TUNED, PRECAUTIONARY, OPTIMUM)
+BUILT_IN_RULES = (CLOSED, STATUS_QUO, ICES, TUNED, PLUG_IN, BAYES, PRECAUTIONARY, OPTIMUM)
 PATHS = 8
 """The most yearly series that a simulation keeps."""
+
+Discount = Annotated[float, Field(ge=0, le=2)]
 
 
 class AgeStructuredPolicy(Settings):
@@ -20,15 +22,24 @@ class AgeStructuredPolicy(Settings):
     """What a tuned rule maximises: by default profit if there are prices, and else yield."""
     sigma: NonNegativeFloat | None = None
     """Aversion to swings in that income: by default 0.5 for yield, and else 0."""
-    discount: float = Field(0.05, ge=0, le=2)
+    discount: Discount | Annotated[list[Discount], Field(min_length=1)] = 0.05
+    """Each of a list gets its own feedback rules. The first is for the paths and the advice."""
+    share: float = Field(1.0, gt=0, le=1)
+    """The share of the catch that is taken by the fleet whose profit counts."""
+    noise: bool = True
+    """Whether the feedback rules are solved under the draw's noise."""
     factor_share: float | None = Field(None, ge=0, le=1)
     """The share of cost that pays labour and capital, and so counts as value added."""
     adjustment_years: int = Field(11, ge=2, le=25)
     """An optimal path reaches its long-run F in this year."""
     adjustment_sigmas: list[PositiveFloat] = Field(default_factory=list, max_length=5)
     """For each of these aversions to swings in income, a further optimal path to the long-run F is solved."""
-    draws: int = Field(40, ge=1, le=1000)
-    """How many draws get optimal paths of their own."""
+    draws: int = Field(100, ge=1, le=1000)
+    """How many draws get a feedback rule and optimal paths of their own."""
+
+    @property
+    def discounts(self) -> list[float]:
+        return list(dict.fromkeys(self.discount)) if isinstance(self.discount, list) else [self.discount]
 
     @field_validator("adjustment_sigmas")
     @classmethod
@@ -58,5 +69,7 @@ class AgeStructuredEvaluation(EvaluationSettings, AgeStructuredConditions):
     given good recruitment. The second is for an assessed stock, and is its default."""
     catch_goal: PositiveFloat | None = None
     """A catch whose first passing is counted."""
+    replay_from: int | None = None
+    """The past year from which the rules are replayed. By default the first whose tables are whole."""
     long_run_years: int = Field(7, ge=1)
     """The last years, whose means stand for the long run and go on for ever in present values."""

@@ -42,7 +42,10 @@ def survivors(fishery: AgeStructuredFishery, F: Array) -> tuple[Array, Array]:
 def per_recruit(fishery: AgeStructuredFishery, F: Array, condition: Value = 1.0) -> Array:
     """The `TOTALS` per recruit, over (total, *F.shape), at the mean weights times `condition` (age, ...)."""
     stock, (selectivity, M) = fishery.stock, _rates(fishery, F)
-    weights, (alive, caught) = stock.weights(stock.schedule), (x * condition for x in survivors(fishery, F))
+    weights, (alive, caught) = fishery.weights, (x * condition for x in survivors(fishery, F))
+    if fishery.has_estimated_weights:
+        counted = [alive] * 4 + [caught]
+        return np.array([np.einsum("ad,a...d->...d", w, x) for w, x in zip(weights, counted, strict=True)])
     totals = np.concatenate([np.tensordot(weights[:4], alive, 1), np.tensordot(weights[4:], caught, 1)])
     if fishery.selectivity.ndim > 1:
         totals[EXPLOITABLE] = np.tensordot(weights[4], alive * selectivity, 1)
@@ -62,7 +65,7 @@ def _food_and_crowding(fishery: AgeStructuredFishery, S: Array) -> tuple[Value, 
     return food, np.interp(S, [low, high], [1, least]) if least < 1 else 1.0
 
 
-def _conditions(fishery: AgeStructuredFishery) -> Array:
+def conditions(fishery: AgeStructuredFishery) -> Array:
     """Each age's steady condition at a food of 0 and of 1, over (age, 2, 1, draw)."""
     condition = np.ones((len(fishery.stock.ages), 2, 1, len(fishery.draws)))
     if (growth := fishery.growth) is not None:
@@ -74,7 +77,7 @@ def _conditions(fishery: AgeStructuredFishery) -> Array:
 def steady_state(fishery: AgeStructuredFishery, F: Array) -> dict[str, Array]:
     """The yearly record in the steady state, for F over (any, draw) or (any, 1)."""
     stock, values = fishery.stock, fishery.values
-    plain, fed = (per_recruit(fishery, F, condition) for condition in _conditions(fishery).swapaxes(0, 1))
+    plain, fed = (per_recruit(fishery, F, condition) for condition in conditions(fishery).swapaxes(0, 1))
     gain = fed - plain
 
     def at(S: Array, totals: slice) -> Array:
@@ -102,6 +105,10 @@ def steady_state(fishery: AgeStructuredFishery, F: Array) -> dict[str, Array]:
     if fishery.has("bycatch"):
         record["bycatch"] = values["bycatch_biomass"] + 0 * S
         record["bycatch_catch"] = bycatch_year(values, record["bycatch"], record["immature"])[0]
+    if "demand_by_age" in values:
+        caught = survivors(fishery, F)[1] * fishery.weights[-1].reshape(len(stock.ages), 1, -1)
+        mean_price = (caught * values["demand_by_age"][:, None]).sum(axis=0) / (caught.sum(axis=0) + 1e-300)
+        record["priced_catch"] = record["catch"] * mean_price
     if fishery.demand is not None:
         money = accounts(fishery, record)
         record |= {"own_profit": money.own_revenue - money.own_cost, "profit": money.revenue - money.cost}
@@ -110,7 +117,7 @@ def steady_state(fishery: AgeStructuredFishery, F: Array) -> dict[str, Array]:
 
 def steady_at_age(fishery: AgeStructuredFishery, F: Array) -> tuple[Array, Array]:
     """Numbers, and weights over their means, by (age, any, draw)."""
-    state, (plain, fed) = steady_state(fishery, F), _conditions(fishery).swapaxes(0, 1)
+    state, (plain, fed) = steady_state(fishery, F), conditions(fishery).swapaxes(0, 1)
     food, crowded = _food_and_crowding(fishery, state["biomass"])
     return state["recruits"] * survivors(fishery, F)[0], (plain + (fed - plain) * food) * crowded
 
@@ -132,7 +139,7 @@ def _peak(height: Callable[[Array], Array], ceiling: float, draws: int) -> Array
 
 def f_tenth(fishery: AgeStructuredFishery, ceiling: float) -> Array:
     """F0.1: where yield per recruit, at average food and with no crowding, has a tenth of its first slope."""
-    condition, step = _conditions(fishery)[:, 0, 0], 1e-5
+    condition, step = conditions(fishery)[:, 0, 0], 1e-5
 
     def slope(F: Array) -> Array:
         return per_recruit(fishery, F + step, condition)[4] - per_recruit(fishery, F - step, condition)[4]
@@ -143,6 +150,17 @@ def f_tenth(fishery: AgeStructuredFishery, ceiling: float) -> Array:
         width /= 2
         F += width * (slope(F + width) > aim)
     return F
+
+
+def _open_access(fishery: AgeStructuredFishery, fmey: Array, ceiling: float) -> Array:
+    """The spawning stock at the first F above Fmey that leaves no profit, or else at the ceiling."""
+    low, high, each = fmey, np.full(len(fmey), ceiling), np.arange(len(fmey))
+    for _ in range(4):
+        F = np.linspace(low, high, 8)
+        pays = steady_state(fishery, F[1:-1])["own_profit"] > 0
+        last = np.cumprod(pays, axis=0).sum(axis=0)
+        low, high = F[last, each], F[last + 1, each]
+    return steady_state(fishery, (low + high)[None] / 2)["biomass"][0]
 
 
 def reference_points(fishery: AgeStructuredFishery, ceiling: float) -> dict[str, Array]:
@@ -166,5 +184,6 @@ def reference_points(fishery: AgeStructuredFishery, ceiling: float) -> dict[str,
             "bmey": at["biomass"],
             "fmey": at["fishing"],
             "mey_profit": at["profit"],
+            "open_access_biomass": _open_access(fishery, at["fishing"], ceiling),
         }
     return points

@@ -16,12 +16,12 @@ from gadus.policy.biomass.past import replay
 from gadus.policy.biomass.settings import BUILT_IN_RULES, BiomassEvaluation
 from gadus.policy.biomass.solved_rules import IcesRule, PlugInRule
 from gadus.policy.mse.draws import Positions, take
-from gadus.policy.mse.evaluation import Past, evaluate_rules, shown
+from gadus.policy.mse.evaluation import Past, evaluate_rules
 from gadus.policy.mse.fallback import Fallback
 from gadus.policy.mse.information import value_of_information
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.models import ModelMaker, OperatingModels
-from gadus.policy.mse.past import NOT_REPLAYED
+from gadus.policy.mse.past import worth_replaying
 from gadus.policy.mse.precaution import precautionary
 from gadus.policy.mse.rule_comparison import cost_of_the_cap, find_rules, regret, rule_table
 from gadus.policy.mse.rule_set import RuleSet
@@ -120,8 +120,7 @@ def advise(
         result.facts["capped_tac"] = float(found.capped.at(today[:1])[0])
         result.checks.append(cost_of_the_cap(groups["regret"], found, estimate))
     if has_data:
-        left_out = [rule_set.names[name] for name in NOT_REPLAYED]
-        replayed = [rule for rule in shown(rule_set.all) if rule.name not in left_out]
+        replayed = worth_replaying(rule_set)
         judged_history = _part(history, models.judged_draws)
         groups["replay"] = replay(judged_history, replayed, settings, models.noise, optimal=each_optimum)
     return result.tree()

@@ -10,12 +10,13 @@ import numpy as np
 import xarray as xr
 
 from gadus.core.draws import FAN
+from gadus.policy.mse.evaluation import shown
 from gadus.policy.mse.metrics import MONEY, STOCK
+from gadus.policy.mse.rule_set import RuleSet
 from gadus.policy.rules.rule import CLOSED, OPTIMUM, PERFECT, STATUS_QUO, Variants, free_name
 from gadus.policy.rules.tables import DrawTable
 
 ACTUAL = "actual"
-NOT_REPLAYED = CLOSED, STATUS_QUO, OPTIMUM
 
 
 def past_scores(biomass: xr.DataArray, catch: xr.DataArray, rules: xr.Dataset) -> xr.Dataset:
@@ -53,6 +54,11 @@ def past_scores(biomass: xr.DataArray, catch: xr.DataArray, rules: xr.Dataset) -
     return xr.Dataset(scores).drop_vars(
         [name for name in rules.coords if name not in rules.dims], errors="ignore"
     )
+
+
+def worth_replaying(rule_set: RuleSet) -> list[Variants]:
+    left_out = [rule_set.names[name] for name in (CLOSED, STATUS_QUO, OPTIMUM)]
+    return [rule for rule in shown(rule_set.all) if rule.name not in left_out]
 
 
 def replay_group(

@@ -50,8 +50,9 @@ def standard_graphs(stages: Stages, axes: list[Axes] | None = None) -> list[Axes
     catch.bar(history.year, landed, color=SKY, label="Landings" if "landings" in history else "Catch")
     if "landings" in history:
         catch.bar(history.year, history.catch - landed, bottom=landed, color=ORANGE, label="Discards")
-    fitted = fit["at_age"]["fitted_total"].sel(quantile=0.5, year=history.year)
-    catch.plot(history.year, fitted, color=INK, linewidth=1, label="Fitted catch")
+    if "at_age" in fit.children:
+        fitted = fit["at_age"]["fitted_total"].sel(quantile=0.5, year=history.year)
+        catch.plot(history.year, fitted, color=INK, linewidth=1, label="Fitted catch")
     catch.set_ylabel(with_unit("Catch", fit.attrs["unit"]))
     for ax, (name, label) in zip((ssb, fishing, recruits), quantity_labels(fit).items(), strict=True):
         draws = posterior[name].sel(year=history.year) if name == "fbar" else posterior[name]
@@ -111,15 +112,12 @@ def at_age_table(fit: xr.DataTree, name: str, title: str) -> Table:
     return Table(f"{name}-at-age", frame, title, folded=True, shown=frame.astype({"Year": str}))
 
 
-def assessment_sections(stages: Stages) -> list[Section]:
-    fit = stages["fit"]
-    if "at_age" not in fit.children:
-        return []
+def standard_blocks(stages: Stages) -> list[Block]:
     blocks: list[Block] = [
         Figure(
             "standard-graphs",
             partial(standard_graphs, stages),
-            "Catch, recruits, mean F and the spawning stock at spawning time, with 50% and 90% bands.",
+            "Catch, recruits, F and the spawning stock at spawning time, with 50% and 90% bands.",
             "The four standard graphs of an assessment.",
             4,
         )
@@ -131,9 +129,17 @@ def assessment_sections(stages: Stages) -> list[Section]:
             "ICES's reference points, as gadus works them out. An agreed Blim goes in [evaluation] blim_ssb."
         )
         blocks.append(Table("ices-reference-points", frame, caption))
+    return blocks
+
+
+def assessment_sections(stages: Stages) -> list[Section]:
+    fit = stages["fit"]
+    if "at_age" not in fit.children:
+        return []
     caption = "Who was fished, and when; and the ages that make up today's stock, with 90% intervals."
     alt = "Fishing mortality by year and age, and the last year's biomass by age."
-    blocks += [
+    blocks = [
+        *standard_blocks(stages),
         Figure("fishing-at-age", partial(fishing_at_age, fit), caption, alt, 2),
         yearly_table(fit),
         at_age_table(fit, "numbers", "Median numbers at age, on 1 January"),

@@ -31,11 +31,13 @@ MOST_FLEETS = 12
 
 
 def quantity_labels(fit: xr.DataTree) -> dict[str, str]:
-    low, high = fit.attrs["f_ages"]
+    fishing = (
+        "Mean F, ages {}-{}".format(*fit.attrs["f_ages"]) if "f_ages" in fit.attrs else "F at full selection"
+    )
     return {
         "ssb": with_unit("Spawning stock", fit.attrs["unit"]),
-        "fbar": f"Mean F, ages {low}-{high}",
-        "recruits": f"Recruits at age {int(fit['at_age'].dataset.age[0])}",
+        "fbar": fishing,
+        "recruits": f"Recruits at age {int(fit['stock'].dataset.age[0])}",
     }
 
 

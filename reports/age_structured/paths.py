@@ -12,7 +12,7 @@ from gadus.reports.common.rules import MARKERS, base_summary
 from gadus.reports.numbers import number
 from gadus.reports.style import COLOURS, GREY, fan, legend, panels, short, styled, with_unit, year_axis
 
-PATHS = {"catch": "Catch", "biomass": "Spawning stock"}
+PATHS = {"catch": "Catch", "ssb": "Spawning stock"}
 
 
 @styled
@@ -48,9 +48,10 @@ def paths_table(policy: xr.DataTree) -> Table:
         "Years closed": (central.catch <= 1e-6 * central.catch.max()).sum("year"),
         "Long-run F": last.fishing,
         with_unit("Long-run catch", unit): last.catch,
-        with_unit("Long-run spawning stock", unit): last.biomass,
+        with_unit("Long-run spawning stock", unit): last.ssb,
     }
-    columns |= {"Present profit": central.pv_profit} if "pv_profit" in central else {}
+    if "pv_profit" in central:
+        columns[with_unit("Present profit", central.pv_profit.attrs["units"])] = central.pv_profit
     columns["Converged"] = ["yes" if done else "no" for done in central.converged.values]
     return Table("optimal-paths", pd.DataFrame(columns), "The optimal paths at the median parameters.")
 
@@ -103,7 +104,7 @@ def species_fans(
     for ax, (name, label) in zip(axes, shown.items(), strict=True):
         ax.plot(fans.year, evaluation["samples"][name].T, color=GREY, linewidth=0.6)
         fan(ax, fans.year, advised[name])
-        ax.set(ylabel=label, ylim=min(0.0, ax.get_ylim()[0]) if name == "profit" else 0)
+        ax.set(ylabel=label, ylim=(min(0.0, 1.06 * ax.dataLim.y0), max(1.06 * ax.dataLim.y1, 1e-9)))
         year_axis(ax)
     return axes
 

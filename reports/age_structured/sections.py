@@ -11,7 +11,11 @@ from matplotlib.axes import Axes
 from gadus.core.draws import FAN, SAMPLES
 from gadus.reports.age_structured.assessment import assessment_sections
 from gadus.reports.age_structured.paths import future_section, paths_section
+from gadus.reports.age_structured.summary_table import summary_sections
 from gadus.reports.blocks import Block, Figure, Section, Stages, Table
+from gadus.reports.common.feedback import cost_of_uncertainty, feedback_section
+from gadus.reports.common.outline import UNCERTAINTY
+from gadus.reports.common.past import past_section
 from gadus.reports.common.status import kobe_history, trail
 from gadus.reports.intervals import levels
 from gadus.reports.numbers import with_interval
@@ -129,11 +133,7 @@ def yield_curves(stages: Stages, axes: list[Axes] | None = None) -> list[Axes]:
 
 def reference_table(fit: xr.DataTree) -> Table:
     posterior = fit["posterior"]
-    names = [
-        name
-        for name in ("msy", "bmsy", "fmsy", "blim", "f01", "mey", "bmey", "fmey", "mey_profit")
-        if name in posterior
-    ]
+    names = [name for name in ("msy", "bmsy", "fmsy", "blim", "f01", "fmey") if name in posterior]
     rows = [levels(posterior[name].quantile(FAN, SAMPLES)) for name in names]
     labels = [with_unit(posterior[name].attrs["long_name"], posterior[name].attrs["units"]) for name in names]
     frame = pd.DataFrame(rows).set_axis(["Median", "5%", "95%"], axis=1)
@@ -204,16 +204,32 @@ def steady_section(stages: Stages) -> Section:
     )
 
 
+def _feedback_sections(stages: Stages) -> list[Section]:
+    fit, policy = stages["fit"], stages["policy"]
+    if "harvest" not in policy.data_vars:  # a result of format 1
+        return []
+    curves, history = policy["steady"].to_dataset(), None
+    steady = curves["central_catch"].assign_coords(stock=curves["central_fishable"])
+    if "history" in fit.children:
+        past = fit["history"].to_dataset()[["fishable", "catch"]].dropna("year")
+        history = past["fishable"], past["catch"]
+    sections = [feedback_section(stages, steady, history), past_section(stages, history)]
+    if "evaluation" in stages:
+        sections.append(Section(UNCERTAINTY, cost_of_uncertainty(stages["evaluation"])))
+    return sections
+
+
 def age_structured_sections(stages: Stages) -> list[Section]:
     fit = stages["fit"]
     sections = [
         *assessment_sections(stages),
+        *summary_sections(stages),
         _stock_section(fit),
         *part_sections(fit),
         steady_section(stages),
     ]
     if "policy" in stages:
-        sections.append(paths_section(stages))
+        sections += [*_feedback_sections(stages), paths_section(stages)]
     if "evaluation" in stages:
         sections.append(future_section(stages["evaluation"], json.loads(fit.attrs["species"])))
     return sections

@@ -29,10 +29,11 @@ from gadus.reports.style import (
 @styled
 def against_optimum(policy: xr.DataTree, catch: xr.DataArray, axes: list[Axes] | None = None) -> list[Axes]:
     axes, past = axes or panels(2), policy["past"].to_dataset()
-    band(axes[0], past["year"], past["optimal_harvest"], label="Optimal at that year's stock")
+    years = past[past["optimal_harvest"].dims[-1]]
+    band(axes[0], years, past["optimal_harvest"], label="Optimal at that year's stock")
     axes[0].plot(catch.year, catch, ".-", color=INK, linewidth=1, label="Catch")
     axes[0].set_ylabel(with_unit("Harvest", policy.attrs["unit"]))
-    band(axes[1], past["year"], past["stock_over_target"], label="Stock")
+    band(axes[1], years, past["stock_over_target"], label="Stock")
     axes[1].axhline(1, color=GREEN, linestyle="--", linewidth=1, label="Target")
     axes[1].set_ylabel("Stock over its target")
     for ax in axes:

@@ -79,7 +79,7 @@ def advised_fans(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> lis
         evaluation.attrs["last_catch"], color=GREY, linestyle="--", linewidth=1, label="Last catch"
     )
     for ax in axes:
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(0, 1.06 * ax.dataLim.y1 or None)
         legend(ax)
     return axes
 

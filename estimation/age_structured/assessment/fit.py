@@ -31,6 +31,8 @@ LABELS = {
     "fbar": ("Mean fishing mortality", "1/year"),
     "recruits": ("Recruits", "number"),
     "immature": ("Immature stock", "{stock}"),
+    "fishable": ("Fishable stock", "{stock}"),
+    "exploitable": ("Stock weighted by recent selectivity", "{stock}"),
     "start_numbers": ("Numbers after the last catch; NaN for recruits that the fit does not reach", "number"),
     "selectivity": ("Recent F at age, over mean F", "1"),
     "natural_mortality_scale": ("Natural mortality over that of the table", "1"),
@@ -124,7 +126,12 @@ def _joint_draws(draws: xr.Dataset, problem: Problem, specification: Specificati
             "start_numbers": _start(stock, after, problem),
             "selectivity": F / specification.mean_f(F)[:, None],
         }
-        blocks.append({name: x.copy() for name, x in (specification.totals(stock) | by_age).items()})
+        mass = stock.numbers * tables["weight"].values
+        by_year = specification.totals(stock) | {
+            "fishable": mass @ (tables.age.values >= specification.fishable_age),
+            "exploitable": np.einsum("dya,da->dy", mass, by_age["selectivity"]),
+        }
+        blocks.append({name: x.copy() for name, x in (by_year | by_age).items()})
     found = {
         name: np.concatenate([block[name] for block in blocks]).reshape(*shape, -1) for name in blocks[0]
     }

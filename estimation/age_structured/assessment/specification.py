@@ -32,6 +32,7 @@ class Specification:
     f_ages: tuple[int, int]
     average_years: int
     """Future selectivity is the mean over so many of the last years with catches."""
+    fishable_age: int = 0
 
     @property
     def has_curve(self) -> bool:

@@ -88,6 +88,7 @@ def specification_of(study: AgeStructuredStudy, tables: Tables) -> Specification
         study.fit,
         f_ages_of(study, tables["assessment"]),
         study.stock.average_years,
+        study.stock.fishable_age or 0,
     )
 
 

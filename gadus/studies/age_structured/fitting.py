@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import xarray as xr
 from gadus.core.checks import Check, checks_dataset, read_checks
 from gadus.core.draws import SAMPLES, flat, flat_values
 from gadus.core.errors import InputError
+from gadus.data.read import read_table
 from gadus.estimation.common.acceptance import (
     precision_check,
     recent_recruitment_check,
@@ -20,19 +22,25 @@ from gadus.estimation.common.acceptance import (
 )
 from gadus.pipeline.kind import Inputs, Job
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
-from gadus.studies.age_structured import assessed
+from gadus.policy.economic_yield import LABELS as ECONOMIC_LABELS
+from gadus.studies.age_structured import assessed, summarised
+from gadus.studies.age_structured.economics import catch_table, last_profit
 from gadus.studies.age_structured.parts import PARTS, READING_ORDER
 from gadus.studies.age_structured.stock import stock_of
 from gadus.studies.age_structured.study import AgeStructuredStudy
 from gadus.studies.age_structured.tables import history_of, read_tables
+from gadus.studies.economics import unused_columns
 from gadus.studies.parts import fit_parts, part_model, read_parts
 
 HIGHEST_F = 3.0
 """Reference points and optimal paths are sought below this F."""
 SAMPLING = {"tune": 200, "target_accept": 0.9}
 """The defaults for an assessment, whose scales are known before it is sampled."""
+SUMMARY_SAMPLING = {"target_accept": 0.95}
 
-LABELS = {
+LABELS = ECONOMIC_LABELS | {
+    "open_access_biomass": ("Spawning stock at which open access leaves no profit", "{stock}"),
+    "b_over_bmey": ("Spawning stock over Bmey, in the last year with a catch", "1"),
     "start_scale": ("Today's stock over its estimate", "1"),
     "msy": ("Maximum sustainable yield", "{stock}"),
     "bmsy": ("Spawning stock at MSY", "{stock}"),
@@ -40,10 +48,8 @@ LABELS = {
     "blim": ("Blim, from the stock and its recruits", "{stock}"),
     "landings": ("Landings", "{stock}"),
     "f01": ("F0.1", "1/year"),
-    "mey": ("Catch at maximum economic yield", "{stock}"),
     "bmey": ("Spawning stock at maximum economic yield", "{stock}"),
     "fmey": ("Fishing mortality at maximum economic yield", "1/year"),
-    "mey_profit": ("Largest sustainable profit", "{money}"),
     "b_over_bmsy": ("Spawning stock over Bmsy", "1"),
     "f_over_fmsy": ("F over Fmsy", "1"),
     "ssb": ("Spawning stock", "{stock}"),
@@ -63,36 +69,44 @@ LABELS = {
 
 def read(study: AgeStructuredStudy, folder: Path | None) -> Inputs:
     """Raises all that can be found before sampling."""
-    tables: dict[str, Any] = {}
-    remarks = ["No data: the parameters are taken as given."]
+    inputs, yearly = Inputs(remarks=("No data: the parameters are taken as given.",)), None
     if study.assessed:
         inputs = assessed.read_assessed(study)
-        tables, remarks = dict(inputs.tables), list(inputs.remarks)
-        study = complete(study, inputs)
+    elif study.data is not None and study.summarised:
+        yearly = read_table({"file": study.data.file}, study.data)
+        inputs = summarised.read_summary(study, yearly)
+        inputs = replace(inputs, remarks=inputs.remarks + unused_columns(study, yearly))
     elif study.data is not None:
-        tables["ages"], remarks = read_tables(study.data, study.stock)
-        tables["history"] = history_of(tables["ages"], study.stock)
+        ages, remarks = read_tables(study.data, study.stock)
+        inputs = Inputs({"ages": ages, "history": history_of(ages, study.stock)}, tuple(remarks))
+    inputs = replace(inputs, unit=inputs.unit or (study.data and study.data.unit) or "")
     return read_parts(
-        READING_ORDER, study, Inputs(tables, tuple(remarks), (study.data and study.data.unit) or "")
+        READING_ORDER, complete(study, inputs), inputs, yearly or catch_table(inputs.tables, inputs.unit)
     )
 
 
 def complete(study: AgeStructuredStudy, inputs: Inputs) -> AgeStructuredStudy:
-    """With the defaults of a stock that gadus assesses."""
-    if not study.assessed:
+    """With the defaults of a stock whose history gadus estimates."""
+    if not study.estimated:
         return study
-    evaluation, stock = study.evaluation, {"f_ages": assessed.f_ages_of(study, inputs.tables["assessment"])}
+    evaluation, usual = study.evaluation, SAMPLING if study.assessed else SUMMARY_SAMPLING
     blim_from = evaluation.blim_from or ("bmsy" if "blim" in evaluation.model_fields_set else "recruitment")
-    sampling = {key: value for key, value in SAMPLING.items() if key not in study.fit.model_fields_set}
-    changes = {"stock": stock, "evaluation": {"blim_from": blim_from}, "fit": sampling}
+    sampling = {key: value for key, value in usual.items() if key not in study.fit.model_fields_set}
+    changes: dict[str, Any] = {"evaluation": {"blim_from": blim_from}, "fit": sampling}
+    if study.assessed:
+        changes["stock"] = {"f_ages": assessed.f_ages_of(study, inputs.tables["assessment"])}
+    else:
+        changes["recruitment"] = summarised.recruitment_defaults(study, inputs.tables)
     return study.model_copy(
         update={key: getattr(study, key).model_copy(update=new) for key, new in changes.items()}
     )
 
 
 def tables_of(job: Job, fit: xr.DataTree) -> Mapping[str, Any]:
-    """The study's tables, with an assessed stock's estimates."""
+    """The study's tables, with the estimates of the stock's history."""
     tables = job.inputs.tables
+    if job.study.summarised:
+        return {**tables, **summarised.estimated_tables(tables, fit)}
     return {**tables, **assessed.estimated_tables(job.study, tables, fit)} if job.study.assessed else tables
 
 
@@ -101,9 +115,9 @@ def fishery_of(job: Job, fit: xr.DataTree) -> AgeStructuredFishery:
     draws = flat(posterior.drop_dims([dim for dim in posterior.dims if dim not in (*SAMPLES, "age")]))
     values = {str(name): np.ascontiguousarray(v.values.T, dtype=float) for name, v in draws.data_vars.items()}
     stock = stock_of(study, tables)
-    if study.assessed:
+    if study.estimated:
         values |= assessed.past_stock(fit, range(stock.start.year - len(stock.start.ssb), stock.start.year))
-    if study.assessed and "kappa" not in study.recruitment.given:
+    if study.estimated and "kappa" not in study.recruitment.given:
         values["largest_ssb"] = flat_values(posterior["ssb"]).max(axis=1)
     if study.stock.selectivity is not None:
         values.pop("selectivity", None)
@@ -127,7 +141,8 @@ def fishery_of(job: Job, fit: xr.DataTree) -> AgeStructuredFishery:
         tuple(study.recruitment.forms),
         demand,
         cost,
-        discount=study.policy.discount,
+        discount=study.policy.discounts[0],
+        share=study.policy.share,
         factor_share=study.policy.factor_share or 0.0,
         deviation_year=int(fit["recruitment"].dataset.cohort[-1]) + stock.lag if fitted else None,
     )
@@ -163,7 +178,7 @@ def fit(job: Job) -> xr.DataTree:
         name: np.where(lost, np.median(points[name][~lost]), points[name]) for name in ("bmsy", "fmsy")
     }
     year, ssb, F = _status(fishery, history, tree)
-    if study.assessed:
+    if study.estimated:
         cohorts = tree["recruitment"].dataset.cohort.values
         parents, recruits = (
             flat_values(tree["posterior"].dataset[name].sel(year=cohorts + lag))
@@ -171,6 +186,9 @@ def fit(job: Job) -> xr.DataTree:
         )
         points["blim"] = blim_from_recruitment(parents, recruits, points["bmsy"])
     points |= {"b_over_bmsy": ssb / points["bmsy"], "f_over_fmsy": F / points["fmsy"]}
+    if "mey" in points:
+        points["b_over_bmey"] = ssb / np.where(points["bmey"] > 0, points["bmey"], points["bmsy"])
+        points["rent_forgone"] = points["mey_profit"] - last_profit(fishery, study, tables, tree)
     shape = (study.fit.chains, study.fit.draws)
     posterior = (
         tree["posterior"]
@@ -187,7 +205,7 @@ def fit(job: Job) -> xr.DataTree:
     if history is not None:
         tree["history"] = _labelled(history.to_xarray())
     checks = [*read_checks(tree), *_checks(points, lost, tables, study)]
-    if study.assessed:
+    if study.estimated:
         deviations = tree["recruitment"].dataset["deviation"].sel(quantile=0.5)
         checks.append(recent_recruitment_check(deviations.to_series()))
     tree["checks"] = checks_dataset(checks)
@@ -242,7 +260,7 @@ def _checks(
         )
     if history is not None:
         size, ssb = points["b_over_bmsy"], history["ssb"].dropna()
-        own = [size * points["bmsy"], points["f_over_fmsy"] * points["fmsy"]] if study.assessed else []
+        own = [size * points["bmsy"], points["f_over_fmsy"] * points["fmsy"]] if study.estimated else []
         checks.append(precision_check(size, points["f_over_fmsy"], own))
         if study.assessed:
             last = int(tables["surveys"]["year"].max())
@@ -250,6 +268,10 @@ def _checks(
                 ssb.loc[:last]
             ]
             checks += survey_checks(size, indices, int(history.index[-2]), absolute=True)
+        elif study.summarised:
+            checks += survey_checks(
+                size, [tables["summary"]["ssb"].dropna()], int(history.index[-2]), absolute=True
+            )
         else:
             checks += survey_checks(size, [ssb], int(ssb.index[-1]), absolute=True)
             finding = (

@@ -23,8 +23,11 @@ def check(job: Job, stage: Stage) -> None:
         return
     for rule in study.rules:
         check_arguments(rule)
-        if rule.is_solved and rule.form not in BUILT_IN_RULES:
-            raise InputError(f"rule '{rule.name}': the form '{rule.form}' is for biomass models.")
+    if (year := study.evaluation.replay_from) is not None:
+        history = job.inputs.tables.get("history")
+        if history is None or not history.index[0] <= year <= history.index[-2]:
+            span = "" if history is None else f", {history.index[0]}–{history.index[-2]}"
+            raise InputError(f"[evaluation] replay_from must be one of the years with data{span}.")
     draws = study.fit.chains * study.fit.draws
     check_size(
         BUILT_IN_RULES, study.rules, study.scenarios, study.evaluation, posterior_draws=draws, paths=PATHS

@@ -6,14 +6,20 @@ import numpy as np
 import xarray as xr
 
 from gadus.core.checks import Check, checks_dataset, is_rejected
-from gadus.core.draws import FAN
+from gadus.core.draws import FAN, flat
+from gadus.core.noise import Noise
 from gadus.pipeline.kind import Job
 from gadus.policy.age_structured.advice import advise
+from gadus.policy.age_structured.feedback import feedback_rules
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.age_structured.operating_model import LABELS, Objective
+from gadus.policy.age_structured.past import History
 from gadus.policy.age_structured.paths import ARRIVAL, optimal_paths
 from gadus.policy.age_structured.steady import steady_state
+from gadus.policy.feedback_cube import rule_quantiles
 from gadus.policy.mse.fallback import fallback
+from gadus.policy.mse.past import past_scores
+from gadus.policy.solver_check import convergence_check
 from gadus.studies.age_structured.assessed import survey_indices
 from gadus.studies.age_structured.fitting import HIGHEST_F, fishery_of, tables_of
 from gadus.studies.age_structured.study import objective_of
@@ -23,9 +29,27 @@ CURVE_DRAWS = 400
 
 
 def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
-    """Optimal paths over (objective, draw, year). `central` has them at the medians."""
-    fishery, policy = fishery_of(job, fit), job.study.policy
-    cube, central = (
+    """Feedback rules over (discount, draw, biomass), and optimal paths over (objective, draw, year).
+
+    `central` has the paths at the medians.
+    """
+    fishery, policy, history = fishery_of(job, fit), job.study.policy, tables_of(job, fit).get("history")
+    some, middle, (objective, sigma) = (
+        fishery.thinned(policy.draws),
+        fishery.central(),
+        objective_of(job.study),
+    )
+    rules = feedback_rules(
+        some,
+        middle,
+        Objective(objective, sigma),
+        discounts=policy.discounts,
+        ceiling=HIGHEST_F,
+        noise=Noise(job.study.seed, "feedback") if policy.noise else None,
+        reach=0.0 if history is None else 1.2 * history["fishable"].max(),
+        progress=job.progress,
+    )
+    paths, central = (
         optimal_paths(
             draws,
             adjustment=policy.adjustment_years,
@@ -34,19 +58,31 @@ def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
             sigmas=policy.adjustment_sigmas,
             progress=job.progress,
         )
-        for draws in (fishery.thinned(policy.draws), fishery.central())
+        for draws in (some, middle)
     )
     central = central.isel(draw=0, drop=True)
-    objective, sigma = objective_of(job.study)
-    cube.attrs = {"resolved": json.dumps({"policy": {"objective": objective, "sigma": sigma}})}
+    spread = paths[["catch", "ssb", "fishing"]].quantile(FAN, "draw", skipna=False, keep_attrs=True)
     groups = {
         "central": central,
         "steady": _curves(fishery),
-        "checks": checks_dataset(_checks(cube, central)),
+        "summary": spread.merge(rule_quantiles(rules)),
+        "checks": checks_dataset(
+            [convergence_check("feedback solver", rules.solved), *_checks(paths, central)]
+        ),
     }
-    groups["summary"] = cube[["catch", "biomass", "fishing"]].quantile(
-        FAN, "draw", skipna=False, keep_attrs=True
-    )
+    if history is not None:
+        past = history[["fishable", "catch"]].dropna().to_xarray()
+        stock = past["fishable"].expand_dims(draw=some.draws)
+        if job.study.estimated:
+            stock = flat(fit["posterior"].to_dataset()[["fishable"]])["fishable"].sel(
+                draw=some.draws, year=past.year
+            )
+        groups["past"] = past_scores(stock, past["catch"], rules.isel(discount=0, drop=True)).rename(
+            year="past_year"
+        )
+    resolved = json.dumps({"policy": {"objective": objective, "sigma": sigma}})
+    cube = xr.merge([rules, paths], combine_attrs="drop_conflicts")
+    cube.attrs = {"format": 2, "objective": objective, "sigma": sigma, "time": "annual", "resolved": resolved}
     return xr.DataTree.from_dict({"/": cube, **groups})
 
 
@@ -90,11 +126,13 @@ def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
         instead = fallback(history["catch"], survey_indices(tables) if study.assessed else history[["ssb"]])
     return advise(
         fishery_of(job, fit),
+        policy.to_dataset().isel(discount=0),
         study.rules,
         settings=study.evaluation,
+        search=study.bayes,
         objective=Objective(*objective_of(study)),
         scenarios=study.scenarios,
-        past_ssb=None if history is None else history["ssb"].to_numpy(float),
+        history=None if history is None else History(tables["ages"], history),
         fallback=instead,
         seed=study.seed,
         progress=job.progress,

@@ -14,15 +14,17 @@ from gadus.estimation.common.parts import drawn
 from gadus.estimation.recruitment import fit as recruitment
 from gadus.pipeline.kind import Inputs
 from gadus.studies.age_structured.assessed import AssessmentPart, specification_of
-from gadus.studies.age_structured.stock import food_of, recruitment_of, stock_of
+from gadus.studies.age_structured.economics import CostPart, DemandPart
+from gadus.studies.age_structured.stock import STOCK_PARTS, food_of, recruitment_of, stock_draws, stock_of
 from gadus.studies.age_structured.study import AgeStructuredStudy
+from gadus.studies.age_structured.summarised import SummaryPart
 from gadus.studies.parts import StudyPart, given_parameters
 
 
 class _SpeciesPart(StudyPart):
     """The prey or the bycatch species."""
 
-    needs = ("assessment",)
+    needs = STOCK_PARTS
     rows: Callable[..., pd.DataFrame]
     sample: Callable[..., xr.DataTree]
     build: Callable[..., Any]
@@ -63,7 +65,7 @@ class BycatchPart(_SpeciesPart):
 
 
 class RecruitmentPart(StudyPart):
-    name, needs = "recruitment", ("assessment",)
+    name, needs = "recruitment", STOCK_PARTS
 
     @property
     def has_data(self) -> bool:
@@ -82,10 +84,10 @@ class RecruitmentPart(StudyPart):
         return Inputs()
 
     def fit(self) -> xr.DataTree:
-        if not self.study.assessed:
+        if not self.study.estimated:
             return recruitment.fit_recruitment(*self.inputs, self.study.fit, **self.run)
-        joint = self.earlier["assessment"]["posterior"].to_dataset()
-        if specification_of(self.study, self.tables).fits_recruitment:
+        joint = stock_draws(self.earlier)
+        if self.study.assessed and specification_of(self.study, self.tables).fits_recruitment:
             return recruitment.describe_recruitment(*self.inputs, joint, seed=self.study.seed)
         return recruitment.fit_recruitment(*self.inputs, self.study.fit, series=joint, **self.run)
 
@@ -124,8 +126,8 @@ class WeightPart(StudyPart):
         return weight.weight_model(*self.inputs)
 
 
-class EconomicsPart(StudyPart):
-    name, present = "economics", True
+class GivenPart(StudyPart):
+    name, present = "given", True
 
     def read(self, stock: Table | None) -> Inputs:
         _as_given(self.study)
@@ -135,16 +137,17 @@ class EconomicsPart(StudyPart):
         return drawn(_as_given(self.study), self.shape, self.study.seed)
 
 
-PARTS = AssessmentPart, RecruitmentPart, WeightPart, PreyPart, BycatchPart, EconomicsPart
-READING_ORDER = PreyPart, BycatchPart, RecruitmentPart, WeightPart, EconomicsPart
+_LATER = DemandPart, CostPart, GivenPart
+PARTS = AssessmentPart, SummaryPart, RecruitmentPart, WeightPart, PreyPart, BycatchPart, *_LATER
+READING_ORDER = PreyPart, BycatchPart, RecruitmentPart, WeightPart, *_LATER
 """The stock's weights depend on the prey's table, so that is read first."""
 
 
 def _as_given(study: AgeStructuredStudy) -> dict[str, float | Prior]:
-    """The parameters that are never fitted: prices, costs, and the error in today's stock."""
-    sd = 0 if study.assessed else study.start.sd
+    """What is never fitted: other species' prices and costs, and the error in today's stock."""
+    sd = 0 if study.estimated else study.start.sd
     given: dict[str, Any] = {"start_scale": Prior.lognormal(1, sd) if sd else 1.0}
-    parts = {"demand": study.demand, "cost": study.cost}
+    parts = {}
     for name, settings in study.other_species.items():
         parts[f"{name}_cost"] = settings.cost
         prices = {f"{name}_{key}": getattr(settings, key, None) for key in ("price", "late_price")}

@@ -17,7 +17,14 @@ from gadus.studies.age_structured.tables import by_age, immature_weight, referen
 
 SCHEDULE = ("weight", "stock_weight", "maturity")
 BEFORE_SPAWNING = ("f_before_spawning", "m_before_spawning")
+STOCK_PARTS = ("assessment", "life_history")
+"""The parts that estimate the stock's history. A study has one of them at most."""
 Tables = Mapping[str, Any]
+
+
+def stock_draws(results: Mapping[str, xr.DataTree]) -> xr.Dataset:
+    """The posterior of the one of `STOCK_PARTS` that is among these results."""
+    return next(results[name] for name in STOCK_PARTS if name in results)["posterior"].to_dataset()
 
 
 def ages_of(study: AgeStructuredStudy, tables: Tables) -> Any:
@@ -31,9 +38,9 @@ def ages_of(study: AgeStructuredStudy, tables: Tables) -> Any:
 def recruitment_of(study: AgeStructuredStudy, tables: Tables) -> RecruitmentSettings:
     """`[recruitment]`, with the first age as its lag unless it states another.
 
-    An assessed stock's errors are in its draws, and are not added again.
+    An estimated stock's errors are in its draws, and are not added again.
     """
-    lag, exact = study.recruitment.lag, {"ssb_sd": 0.0, "immature_sd": 0.0} if study.assessed else {}
+    lag, exact = study.recruitment.lag, {"ssb_sd": 0.0, "immature_sd": 0.0} if study.estimated else {}
     return study.recruitment.model_copy(
         update={"lag": int(ages_of(study, tables)[0]) if lag is None else lag} | exact
     )
@@ -172,7 +179,7 @@ def _start(study: AgeStructuredStudy, tables: Tables, usual: Schedule, lag: int,
         ssb=past["ssb"],
         immature=past["immature"],
         schedule=_start_schedule(settings, tables, usual, ages),
-        recruits=tuple(settings.recruits),
+        recruits=tuple(settings.recruits or tables.get("coming_recruits", ())),
         recruits_sd=settings.recruits_sd,
         young_ages=settings.young_ages,
         interim_catch=tables.get("interim_catch")

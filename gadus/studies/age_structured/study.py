@@ -15,11 +15,12 @@ from gadus.estimation.age_structured.assessment.settings import (
 )
 from gadus.estimation.age_structured.settings import (
     BycatchSettings,
-    GivenCost,
-    GivenDemand,
+    DemandByAge,
     PreySettings,
     WeightSettings,
 )
+from gadus.estimation.age_structured.summary.settings import LifeHistorySettings
+from gadus.estimation.economics.settings import CostSettings
 from gadus.estimation.recruitment.settings import RecruitmentSettings
 from gadus.pipeline.kind import Stage, Study
 from gadus.policy.age_structured.settings import (
@@ -28,6 +29,7 @@ from gadus.policy.age_structured.settings import (
     AgeStructuredPolicy,
     AgeStructuredScenario,
 )
+from gadus.policy.mse.settings import BayesSettings
 from gadus.policy.mse.validation import check_names
 from gadus.policy.rules.rule import Rule
 from gadus.policy.settings import choose_objective
@@ -56,9 +58,11 @@ class AgeData(Settings, Options):
     """Tables by year and age, and the keys that say how to read them.
 
     With `numbers`, they are another assessment's output. Without, the stock is assessed from its catch at age
-    and its surveys.
+    and its surveys. A summary table in `file` takes the place of them all.
     """
 
+    file: Source | None = None
+    """A yearly table with catch, ssb and recruits."""
     folder: Source | None = None
     """A folder, or a workbook, in which the tables that are not named here are found by their usual names."""
     numbers: Source | None = None
@@ -84,6 +88,16 @@ class AgeData(Settings, Options):
 
     @model_validator(mode="after")
     def _enough(self) -> Self:
+        if self.file is not None:
+            if others := [
+                key
+                for key in (*TABLES, *ASSESSED_ONLY, "scale")
+                if getattr(self, key) is not None and (key != "scale" or self.scale != 1)
+            ]:
+                raise InputError(
+                    f"file is a summary table, which takes the place of {others[0]}. Give one of them."
+                )
+            return self
         if self.numbers is None:
             if self.fishing is not None:
                 raise InputError("fishing is part of an assessment's output, and needs its numbers too.")
@@ -91,7 +105,7 @@ class AgeData(Settings, Options):
             if missing := [key for key in needed if getattr(self, key) is None]:
                 raise InputError(
                     f"needs {' and '.join(missing)} to assess the stock, or a folder that holds them. To use "
-                    "another assessment's output, give its numbers."
+                    "another assessment's output, give its numbers, or its summary table as file."
                 )
             return self
         if unused := [key for key in ASSESSED_ONLY if getattr(self, key) is not None]:
@@ -174,6 +188,7 @@ class StartSettings(ByAge):
 class AgeStructuredStudy(Study):
     later: ClassVar[Mapping[str, Stage]] = {
         "policy": "policy",
+        "bayes": "evaluation",
         "rules": "evaluation",
         "scenarios": "evaluation",
         "evaluation": "evaluation",
@@ -183,16 +198,18 @@ class AgeStructuredStudy(Study):
     data: AgeData | None = None
     assessment: AssessmentSettings | None = None
     surveys: dict[str, SurveySettings] = Field(default_factory=dict)
+    life_history: LifeHistorySettings | None = None
     stock: StockSettings = Field(default_factory=StockSettings)
     start: StartSettings = Field(default_factory=StartSettings)
     recruitment: RecruitmentSettings = Field(default_factory=lambda: RecruitmentSettings(form=POOLED))
     weight: WeightSettings | None = None
     prey: PreySettings | None = None
     bycatch: BycatchSettings | None = None
-    demand: GivenDemand | None = None
-    cost: GivenCost | None = None
+    demand: DemandByAge | None = None
+    cost: CostSettings | None = None
     fit: AgeFitSettings = Field(default_factory=AgeFitSettings)
     policy: AgeStructuredPolicy = Field(default_factory=AgeStructuredPolicy)
+    bayes: BayesSettings = Field(default_factory=BayesSettings)
     evaluation: AgeStructuredEvaluation = Field(default_factory=AgeStructuredEvaluation)
     rules: list[Rule] = Field(default_factory=list)
     scenarios: list[AgeStructuredScenario] = Field(default_factory=list)
@@ -200,7 +217,17 @@ class AgeStructuredStudy(Study):
     @property
     def assessed(self) -> bool:
         """Whether gadus assesses the stock itself."""
-        return self.data is not None and self.data.numbers is None
+        return self.data is not None and self.data.numbers is None and self.data.file is None
+
+    @property
+    def summarised(self) -> bool:
+        """Whether the data are a summary table."""
+        return self.data is not None and self.data.file is not None
+
+    @property
+    def estimated(self) -> bool:
+        """Whether the stock's history is a set of draws."""
+        return self.assessed or self.summarised
 
     @property
     def other_species(self) -> dict[str, PreySettings | BycatchSettings]:
@@ -213,12 +240,17 @@ class AgeStructuredStudy(Study):
             "[assessment]": self.assessment,
             "[surveys]": self.surveys,
             '[fit] priors = "sam"': self.fit.priors == "sam",
-            '[evaluation] blim_from = "recruitment"': self.evaluation.blim_from == "recruitment",
+            '[evaluation] blim_from = "recruitment"': self.evaluation.blim_from == "recruitment"
+            and not self.summarised,
         }
         if not self.assessed and (given := [name for name, value in own.items() if value]):
             raise InputError(
                 f"{given[0]} is for a stock that gadus assesses: give [data] with surveys, and no numbers."
             )
+        if self.life_history and not self.summarised:
+            raise InputError("[life_history] is for a summary table, given as [data] file.")
+        if self.weight and self.summarised:
+            raise InputError("[weight] is fitted to weights at age, which a summary table lacks.")
         priced = self.cost or any(
             table.price is not None or table.cost for table in self.other_species.values()
         )

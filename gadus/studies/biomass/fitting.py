@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gadus.core.checks import Check, checks_dataset, read_checks
 from gadus.core.draws import FAN, SAMPLES, catches
 from gadus.core.errors import InputError
 from gadus.core.types import Array
@@ -109,6 +110,7 @@ def fit(job: Job) -> xr.DataTree:
     study, tree = job.study, fit_parts(PARTS, job)
     if recruitment_alone(job):
         return tree
+    tree["checks"] = checks_dataset([*read_checks(tree), *_unused_recruits(job)])
     tree["production"] = _production(study, tree["posterior"].to_dataset())
     if study.demand and study.cost:
         _add_economic_yield(study, tree)
@@ -137,6 +139,17 @@ def _add_economic_yield(study: BiomassStudy, fit: xr.DataTree) -> None:
         last = catch, stock
     profit = partial(profit_of, study.demand.forms[0], study.cost.forms[0], study.policy.share, values)
     add_economic_yield(fit, growth, profit, values["K"], last)
+
+
+def _unused_recruits(job: Job) -> list[Check]:
+    if "recruits" not in job.inputs.tables.get("stock", ()):
+        return []
+    subject = "Recruitment is fitted, but it" if job.study.recruitment else "The column of recruits"
+    finding = (
+        f"{subject} does not bear on the advice, because the biomass model has no year classes. For advice "
+        'that follows them, set model = "age-structured", and give their age as [recruitment] lag.'
+    )
+    return [Check("Recruitment and the advice", "warn", finding, section="recruitment")]
 
 
 def _production(study: BiomassStudy, posterior: xr.Dataset) -> xr.Dataset:

@@ -17,6 +17,17 @@ from gadus.policy.settings import choose_objective, swept_parameter
 from gadus.reports.blocks import Section
 from gadus.studies.biomass import fitting
 from gadus.studies.biomass.study import BiomassStudy
+from gadus.studies.summary_table import fault_of, recruitment_age
+
+
+def hands_over(study: BiomassStudy) -> str | None:
+    """A summary table with no survey of its own is fitted by year class, unless the study names its model."""
+    if "model" in study.model_fields_set or study.data is None:
+        return None
+    table = study.data.read()
+    age = recruitment_age(table, study.recruitment and study.recruitment.lag)
+    surveyed = any(name.startswith("index") for name in table.columns)
+    return None if surveyed or fault_of(table, age) else "age-structured"
 
 
 def check(job: Job, stage: Stage) -> None:
@@ -106,4 +117,5 @@ KIND = Kind(
     check,
     fitting.pymc_model,
     fitting.complete,
+    hands_over=hands_over,
 )

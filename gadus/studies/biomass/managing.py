@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from gadus.core.checks import checks_dataset, is_rejected
-from gadus.core.draws import FAN, catches, flat
+from gadus.core.draws import catches, flat
 from gadus.pipeline.kind import Job
 from gadus.policy.biomass.advice import advise
 from gadus.policy.biomass.fishery import Fishery
@@ -15,6 +15,7 @@ from gadus.policy.biomass.optimal.feedback import solve_rules, solve_sweep, solv
 from gadus.policy.biomass.past import score_past
 from gadus.policy.biomass.settings import BiomassEvaluation
 from gadus.policy.biomass.solved_rules import annual
+from gadus.policy.feedback_cube import rule_quantiles
 from gadus.policy.mse.assessment import recent_errors
 from gadus.policy.mse.draws import thinned
 from gadus.policy.mse.fallback import Fallback, by_year, fallback
@@ -43,7 +44,7 @@ def fishery_of(study: BiomassStudy, fit: xr.DataTree) -> Fishery:
 def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
     fishery = fishery_of(job.study, fit)
     base = solve_rules(fishery, progress=job.progress)
-    groups = {"summary": _quantiles(base), "checks": checks_dataset(solver_checks(base))}
+    groups = {"summary": rule_quantiles(base), "checks": checks_dataset(solver_checks(base))}
     if fishery.draws.sizes.get("year", 0) > 2:
         groups["past"] = score_past(fishery, base.isel(discount=0, drop=True))
     cube = base
@@ -62,14 +63,6 @@ def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
         "resolved": json.dumps({"policy": filled}),
     }
     return with_sweeps(cube, [str(dim) for dim in cube.dims if dim not in base.dims], groups)
-
-
-def _quantiles(cube: xr.Dataset) -> xr.Dataset:
-    """Quantiles of the optimal rules, at the study's own parameters."""
-    names = ["harvest", "target_biomass", "target_harvest", "moratorium"]
-    # Quantiles that skip NaN are many times slower, so they are used only if a draw failed.
-    brief = cube[names].quantile(FAN, "draw", skipna=not cube.solved.all(), keep_attrs=True)
-    return brief.assign(p_moratorium=cube.p_moratorium).rename(biomass="stock")
 
 
 def _as_the_data_allow(settings: BiomassEvaluation, fishery: Fishery, fit: xr.DataTree) -> BiomassEvaluation:

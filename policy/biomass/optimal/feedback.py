@@ -24,30 +24,13 @@ from gadus.policy.biomass.optimal.problem import (
 )
 from gadus.policy.biomass.optimal.rule_features import features
 from gadus.policy.compute import parallel
-from gadus.policy.mse.metrics import STOCK
+from gadus.policy.feedback_cube import described
 from gadus.policy.solver_check import convergence_check
 from gadus.policy.sweeps import candidate_names
 
 CHUNK = 125
 FEW = 50
 """With no more draws than this, fine grids are fast enough to be the default."""
-
-_LABELS = {
-    "harvest": ("Optimal harvest", STOCK),
-    "value": ("Value of the fishery; at discount 0, relative to its value at the target", "objective"),
-    "shadow_price": ("Value of one more unit of stock", "objective / {stock}"),
-    "target_biomass": ("Stock at which the rule settles, without noise", STOCK),
-    "target_harvest": ("Harvest at the target", STOCK),
-    "moratorium": ("Stock below which the optimal harvest is 0", STOCK),
-    "p_moratorium": ("Probability that a moratorium is optimal", "1"),
-    "capped_from": ("Lowest stock above the target at which the cap on harvest binds", STOCK),
-    "fish_out_below": ("Stock below which fishing out is optimal", STOCK),
-    "fished_out": ("Fishing out is optimal, even from an unfished stock", "1"),
-    "never_pays": ("Fishing does not pay at any sustainable stock", "1"),
-    "pulse": ("Fishing in pulses would beat this rule", "1"),
-    "residual": ("Relative residual of the optimality equation", "1"),
-    "solved": ("The solver converged", "1"),
-}
 
 
 def shared_grid(fishery: Fishery, nodes: int | None = None) -> Array:
@@ -118,21 +101,7 @@ def solve_rules(
     pieces = list(itertools.product(policy.discount, range(0, len(fishery), CHUNK)))
     work = partial(_solve_chunk, fishery, grid, method, nodes)
     parts = list(parallel.each(work, pieces, task="Solving the feedback rules", progress=progress))
-    shape = len(policy.discount), len(fishery)
-    variables = {
-        name: np.concatenate([part[name] for part in parts]).reshape(*shape, *example.shape[1:])
-        for name, example in parts[0].items()
-    }
-    cube = xr.Dataset(
-        {name: (("discount", "draw", "biomass")[: array.ndim], array) for name, array in variables.items()},
-        {"discount": policy.discount, "draw": fishery.draws["draw"].values, "biomass": grid},
-    )
-    cube["p_moratorium"] = ("discount", "biomass"), (grid < variables["moratorium"][..., None]).mean(axis=1)
-    for name, (text, unit) in _LABELS.items():
-        cube[name].attrs = {"long_name": text, "units": unit}
-    cube["biomass"].attrs = {"long_name": "Stock", "units": STOCK}
-    cube["discount"].attrs = {"long_name": "Continuous discount rate", "units": "1/year"}
-    return cube
+    return described(parts, policy.discount, fishery.draws["draw"].values, grid)
 
 
 def solve_sweep(fishery: Fishery, *, taken: Collection[str] = (), progress: Progress = silent) -> xr.Dataset:

@@ -1,0 +1,156 @@
+"""Demand and cost for a stock by age: its exploitable stock, and prices that depend on age or weight."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gadus.core.draws import SAMPLES, flat_values
+from gadus.core.errors import InputError
+from gadus.core.parameters import Prior, centre
+from gadus.core.types import Array
+from gadus.data.read import Table
+from gadus.estimation.common.parts import drawn
+from gadus.estimation.economics.demand import demand_model, fit_demand
+from gadus.pipeline.kind import Inputs
+from gadus.policy.age_structured.fishery import AgeStructuredFishery
+from gadus.policy.age_structured.other_species import own_accounts
+from gadus.studies import economics
+from gadus.studies.age_structured.stock import STOCK_PARTS, stock_draws, stock_of
+from gadus.studies.age_structured.tables import by_age
+from gadus.studies.parts import merge_fits
+
+MEAN_WEIGHT = "log weight"
+"""The covariate whose effect is a fitted `weight_power`."""
+
+
+def catch_table(tables: Mapping[str, Any], unit: str) -> Table | None:
+    """The catch in weight by year, for parts that take a stock's yearly table."""
+    if "history" not in tables:
+        return None
+    catch = tables["history"]["catch"].dropna()
+    return Table({"year": catch.index.tolist(), "catch": catch.tolist()}, [], unit, source="[data]")
+
+
+def exploitable_history(study: Any, tables: Mapping[str, Any]) -> xr.DataArray:
+    """From the tables at age: each year's biomass, weighted by the selectivity that the simulations use."""
+    exposed = tables["ages"]["numbers"] * stock_of(study, tables).selectivity
+    return (exposed * tables["ages"]["weight"]).where(exposed != 0, 0).sum("age", skipna=False).dropna("year")
+
+
+def last_profit(
+    fishery: AgeStructuredFishery, study: Any, tables: Mapping[str, Any], fit: xr.DataTree
+) -> Any:
+    """By draw, in the last year with a catch. Without that year's stock, today's stands in."""
+    start, values = fishery.stock.start, fishery.values
+    stock = (
+        np.nansum(start.numbers * start.schedule.weight * fishery.stock.selectivity) * values["start_scale"]
+    )
+    record = {"catch": start.catch + 0 * stock}
+    if study.estimated:
+        stock = flat_values(fit["posterior"].dataset["exploitable"].sel(year=start.year - 1))
+    elif "ages" in tables:
+        stock = (
+            float(exploitable_history(study, tables).sel(year=start.year - 1, method="nearest"))
+            * values["start_scale"]
+        )
+    if "demand_by_age" in values and "ages" in tables:
+        mass = (tables["ages"]["catch"] * tables["ages"]["weight"]).sel(year=start.year - 1).fillna(0).values
+        record["priced_catch"] = start.catch * mass @ values["demand_by_age"] / (mass.sum() or 1.0)
+    return np.subtract(*own_accounts(fishery, record | {"exploitable": stock}))
+
+
+class CostPart(economics.CostPart):
+    needs = STOCK_PARTS
+    fits_given_parameters = False
+
+    def latent_stock(self) -> xr.DataArray:
+        if self.study.estimated:
+            return stock_draws(self.earlier)["exploitable"]
+        return exploitable_history(self.study, self.tables)
+
+
+class DemandPart(economics.DemandPart):
+    """With prices by age, the form gives the price of a catch that has the usual mix of ages.
+
+    That mix is the mean over the years that are fitted, or else today's. The draws `demand_by_age` are each
+    age's price over that price.
+    """
+
+    needs = STOCK_PARTS
+    fits_given_parameters = False
+
+    @property
+    def varies(self) -> bool:
+        return self.settings.by_age is not None or self.settings.weight_power is not None
+
+    def read(self, stock: Table | None) -> Inputs:
+        inputs, power = super().read(stock), self.settings.weight_power
+        if self.varies:
+            self._relative(1.0)
+        if self.name not in inputs.tables:
+            if power == "fit":
+                raise InputError('[demand] weight_power = "fit" needs prices to be fitted to.')
+        elif self.varies and ("year" not in inputs.tables[self.name] or "ages" not in self.tables):
+            raise InputError(
+                "[demand]: to fit prices that depend on age, each needs a year of the stock's data."
+            )
+        return inputs
+
+    def _relative(self, power: Any) -> Array:
+        """Prices by age, in any unit."""
+        stock = stock_of(self.study, self.tables)
+        if self.settings.by_age is not None:
+            return by_age("demand", "by_age", self.settings.by_age, stock.ages)
+        return (stock.schedule.weight / stock.schedule.weight.max()) ** power
+
+    def _mixes(self) -> pd.DataFrame:
+        """Each age's share of the catch in weight, in the year of each row."""
+        ages = self.tables["ages"]
+        mass = (ages["catch"] * ages["weight"]).to_pandas().fillna(0)
+        shares = mass.div(mass.sum(axis=1).where(lambda total: total > 0), axis=0)
+        rows = self.tables[self.name]
+        return shares.reindex(rows["year"].where(rows["price"].notna())).set_axis(rows.index)
+
+    def _fitted(self) -> tuple[pd.DataFrame, Any]:
+        """The rows and settings of the fit. A known effect of age is taken out of the prices first."""
+        rows, settings = self.tables[self.name], self.settings
+        if not self.varies:
+            return rows, settings
+        if settings.weight_power == "fit":
+            rows = rows.assign(**{MEAN_WEIGHT: self._mixes() @ np.log(self._relative(1.0))})
+            return rows, settings.model_copy(update={"covariates": [*settings.covariates, MEAN_WEIGHT]})
+        mean_price = self._mixes() @ self._relative(centre(settings.weight_power or 0.0))
+        return rows.assign(price=rows["price"] * mean_price.mean() / mean_price), settings
+
+    def model(self) -> Any:
+        return demand_model(*self._fitted())
+
+    def sample(self) -> xr.DataTree:
+        tree = fit_demand(*self._fitted(), self.sampling, **self.run)
+        return self._with_ages(tree, self._mixes().mean().to_numpy()) if self.varies else tree
+
+    def draw(self) -> xr.DataTree:
+        if not self.varies:
+            return super().draw()
+        stock = stock_of(self.study, self.tables)
+        mass = np.nan_to_num(stock.start.numbers) * stock.start.schedule.weight * stock.selectivity
+        return self._with_ages(super().draw(), mass / mass.sum())
+
+    def _with_ages(self, tree: xr.DataTree, mix: Array) -> xr.DataTree:
+        given: float | Prior | str | None = self.settings.weight_power
+        if isinstance(given, float | Prior):
+            own = drawn({"demand_weight_power": given}, self.shape, self.study.seed)
+            tree = merge_fits({"demand": tree, "weight_power": own})
+        posterior = tree["posterior"].to_dataset()
+        if given == "fit":
+            effect = posterior["demand_effect"].sel(demand_covariate=MEAN_WEIGHT, drop=True)
+            posterior["demand_weight_power"] = effect.assign_attrs(long_name="Power of weight in the price")
+        power = posterior["demand_weight_power"].values if given is not None else np.zeros(self.shape)
+        prices = self._relative(power[..., None]) + 0 * power[..., None]
+        about = {"long_name": "Price of an age, over that of the usual catch", "units": "1"}
+        posterior["demand_by_age"] = (*SAMPLES, "age"), prices / (prices @ mix)[..., None], about
+        tree["posterior"] = posterior.assign_coords(age=stock_of(self.study, self.tables).ages)
+        return tree

@@ -1,0 +1,150 @@
+"""A stock whose data are a summary table: year, catch, spawning stock and recruits.
+
+The rest of the study reads the tables `ages` and `history`. Until the fit they hold a steady state at the
+priors' medians, so that all input can be checked at once. Afterwards they hold the posterior's medians.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gadus.core.draws import SAMPLES
+from gadus.core.errors import InputError
+from gadus.data.read import Table
+from gadus.estimation.age_structured.summary.model import MEASURES, Biology, Summary
+from gadus.estimation.age_structured.summary.settings import LifeHistorySettings
+from gadus.models.age_structured import baranov
+from gadus.pipeline.kind import Inputs
+from gadus.studies.age_structured.study import POOLED, AgeStructuredStudy, StartSettings
+from gadus.studies.age_structured.tables import by_age
+from gadus.studies.parts import StudyPart
+from gadus.studies.summary_table import fault_of, recruitment_age
+
+Tables = Mapping[str, Any]
+AGES = 14
+"""The ages that are followed by default. The last is a plus group."""
+_FROM_THE_FIT = (
+    "year",
+    "numbers",
+    "catch",
+    "ssb",
+    "immature",
+    "young_ages",
+    "weight",
+    "stock_weight",
+    "maturity",
+)
+
+
+def read_summary(study: AgeStructuredStudy, table: Table) -> Inputs:
+    lag = recruitment_age(table, study.recruitment.lag)
+    if fault := fault_of(table, lag):
+        raise InputError(f"{table.source}: {fault}")
+    assert lag is not None
+    if keys := [key for key in _FROM_THE_FIT if getattr(study.start, key) != getattr(StartSettings(), key)]:
+        raise InputError(f"[start] {keys[0]} is not for a summary table, where the fit gives it.")
+    first, last = study.stock.ages or (lag, lag + AGES - 1)
+    if first != lag or last < lag + 2:
+        raise InputError(
+            f"[stock] ages must start at {lag}, the age of the recruits, and span three or more."
+        )
+    frame = table.frame.set_index("year")
+    caught = frame["catch"].dropna().index
+    years = range(max(caught[0], frame.index[frame["ssb"] > 0][0]), caught[-1] + 2)
+    further = [name for name in frame if name.split("_")[0] in (*MEASURES, "se")]
+    used = frame[["catch", "ssb", "recruits", *further]].reindex(years)
+    used[["ssb", "recruits"]] = used[["ssb", "recruits"]].where(lambda values: values > 0)
+    coming = frame["recruits"].reindex(range(years[-1] + 1, years[-1] + 1 + lag))
+    tables: dict[str, Any] = {"summary": used, "first_age": lag, "last_age": last}
+    tables["coming_recruits"] = coming[(coming > 0).cummin()].tolist()
+    summary = summary_of(study, tables)
+    life, alive = summary.at_prior_medians()
+    rough = xr.Dataset({name: ("age", x) for name, x in life._asdict().items()}, {"age": summary.ages})
+    rough["numbers"] = ("year", "age"), np.outer(np.full(len(used), used["recruits"].mean()), alive)
+    rough["fishing"] = ("year", "age"), np.outer(np.full(len(used), 0.2), life.selectivity)
+    tables |= _by_age(rough.assign_coords(year=list(years)), used)
+    history = tables["history"]
+    history.update(used.reindex(columns=["ssb", "immature"]))
+    history["recruits"] = used["recruits"]
+    remarks = [
+        f"Read {table.source} as a summary table, {years[0]}–{years[-1]}: "
+        f"{', '.join(['catch', 'ssb', 'recruits', *summary.series])}. Year classes are followed from age "
+        f'{lag}. For a model without them, set model = "biomass".',
+        *table.remarks,
+    ]
+    if (frame["ssb"].loc[years[-1] + 1 :] > 0).any():
+        remarks.append(f"The spawning stock after {years[-1]} is a forecast, and is not used.")
+    return Inputs(tables, tuple(remarks), table.unit, table.name or "")
+
+
+def recruitment_defaults(study: AgeStructuredStudy, tables: Tables) -> dict[str, Any]:
+    """The keys of `[recruitment]` that follow from the table. Cannibalism is tried if it has `immature`."""
+    stated = study.recruitment.model_fields_set if "recruitment" in study.model_fields_set else set()
+    defaults: dict[str, Any] = {"lag": tables["first_age"]}
+    if "form" not in stated and "correlation" not in stated:
+        first = "ricker-cannibalism" if "immature" in summary_of(study, tables).series else POOLED[0]
+        defaults["form"] = first if study.recruitment.given else [first, *POOLED[1:]]
+    return defaults
+
+
+def summary_of(study: AgeStructuredStudy, tables: Tables) -> Summary:
+    ages, stock = np.arange(tables["first_age"], tables["last_age"] + 1), study.stock
+    lists = {name: getattr(stock, name) for name in Biology._fields}
+    lists["stock_weight"] = lists["stock_weight"] or lists["weight"]
+    lists["weight"] = lists["weight"] or lists["stock_weight"]
+    given = {name: by_age("stock", name, x, ages) for name, x in lists.items() if x is not None}
+    return Summary(tables["summary"], ages, study.life_history or LifeHistorySettings(), given)
+
+
+def _by_age(at_age: xr.Dataset, table: pd.DataFrame) -> dict[str, Any]:
+    """`ages` and `history`, from numbers and F by year and age, and the biology by age."""
+    ages = xr.broadcast(at_age)[0].transpose("year", "age").assign_attrs(plus_group=1)
+    N, F, M = (ages[name] for name in ("numbers", "fishing", "natural_mortality"))
+    ages["catch"] = N * baranov(F, M, np.exp(-F - M))
+    totals = {
+        "ssb": N * ages["stock_weight"] * ages["maturity"],
+        "immature": N * ages["weight"] * (1 - ages["maturity"]),
+        "fishable": N * ages["weight"],
+    }
+    history = pd.DataFrame({name: total.sum("age").to_series() for name, total in totals.items()})
+    history = history.assign(recruits=N.values[:, 0], catch=table["catch"], fishing=F.max("age").values)
+    return {"ages": ages, "history": history}
+
+
+def estimated_tables(tables: Tables, fit: xr.DataTree) -> dict[str, Any]:
+    """`ages` and `history` at the posterior's medians. Recruits that the table lacks stay unknown."""
+    table = tables["summary"]
+    found = _by_age(fit["median_at_age"].to_dataset(), table)
+    history = found["history"]
+    for name in ("ssb", "recruits", "immature", "fishable"):
+        history[name] = fit["posterior"][name].median(SAMPLES).to_series()
+    history["recruits"] = history["recruits"].where(table["recruits"].notna())
+    return found
+
+
+class SummaryPart(StudyPart):
+    name = "life_history"
+
+    @property
+    def present(self) -> bool:
+        return "summary" in self.tables
+
+    @property
+    def has_data(self) -> bool:
+        return True
+
+    def fit(self) -> xr.DataTree:
+        from gadus.estimation.age_structured.summary.fit import TableErrors, fit_summary
+
+        study = self.study
+        errors, age = TableErrors(study.start.sd, study.start.recruits_sd), study.stock.fishable_age or 0
+        return fit_summary(summary_of(study, self.tables), errors, study.fit, fishable_age=age, **self.run)
+
+    def estimates(self, result: xr.DataTree) -> Tables:
+        return estimated_tables(self.tables, result)
+
+    def model(self) -> Any:
+        return summary_of(self.study, self.tables).model().pymc()

@@ -1,0 +1,36 @@
+"""Whether a yearly table has enough catches, spawning stocks and recruits to follow its year classes."""
+
+from gadus.data.read import Table
+
+COLUMNS = ("catch", "ssb", "recruits")
+FEWEST_YEARS = 10
+LONGEST_GAP = 3
+"""The most years by which the spawning stock or the recruits may end before the last catch."""
+
+
+def recruitment_age(table: Table, stated: int | None) -> int | None:
+    return table.recruitment_age if stated is None else stated
+
+
+def fault_of(table: Table, age: int | None) -> str:
+    """Why the year classes cannot be followed, or nothing if they can. `age` is that of the recruits."""
+    if missing := [name for name in COLUMNS if name not in table.columns]:
+        return f"a summary table needs the columns {', '.join(COLUMNS)}, and this one has no {missing[0]}."
+    if age is None:
+        return "the age of the recruits is not stated. Give it as [recruitment] lag, such as lag = 3."
+    frame = table.frame.set_index("year")
+    caught = set(frame["catch"].dropna().index)
+    spawned, counted = (set(frame.index[frame[name] > 0]) for name in COLUMNS[1:])
+    paired = {year for year in spawned & caught if year + age in counted}
+    if len(paired) < FEWEST_YEARS:
+        return (
+            f"only {len(paired)} years have a catch, a spawning stock, and its recruits {age} years later; "
+            f"{FEWEST_YEARS} are needed."
+        )
+    last = max(caught)
+    if gaps := set(range(max(min(caught), min(spawned)), last)) - caught:
+        return f"the catch of {min(gaps)} is missing. Fill it in, or start later with [data] years."
+    for name, years in (("spawning stock", spawned), ("recruits", counted)):
+        if max(years) < last - LONGEST_GAP:
+            return f"the table has no {name} after {max(years)}, though its catches run to {last}."
+    return ""
