@@ -16,7 +16,7 @@ LEVELS = ["median", "low", "high"]
 MOST_PARAMETERS = 60
 """With more, those of single surveys and ages are kept only in each stock's summary."""
 _UNITS = {
-    **dict.fromkeys(("tac", "capped_tac", "last_catch", "msy", "bmsy", "K"), "each stock's unit"),
+    **dict.fromkeys(("tac", "prey_tac", "capped_tac", "last_catch", "msy", "bmsy", "K"), "each stock's unit"),
     **dict.fromkeys(("mey", "bmey", "open_access_biomass"), "each stock's unit"),
     **dict.fromkeys(("mey_profit", "rent_forgone"), "each stock's money_unit"),
     **dict.fromkeys(("status_year", "advice_year", "risk_from"), "year"),
@@ -62,6 +62,8 @@ def batch_cube(outcomes: Mapping[str, Outcome], job: Job) -> xr.Dataset:
         "risk": (column("advice", "risk"), "Prob3 of the advised rule"),
         "risk_from": (column("advice", "risk_from"), "First year in which risk is judged"),
     }
+    if any("prey_tac" in summary.get("advice", {}) for summary in summaries):
+        single["prey_tac"] = column("advice", "prey_tac"), "Advised TAC of the prey"
     if any(money := column("money_unit", missing="")):
         single["money_unit"] = money, "Unit of profit"
     variables: dict[str, Any] = {

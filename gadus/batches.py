@@ -28,13 +28,15 @@ from gadus.data.formats.export import csv_text
 from gadus.data.read import Table, read_stocks
 from gadus.pipeline import provenance
 from gadus.pipeline.kind import Inputs, Job, Study
-from gadus.pipeline.stages import prepare, run
+from gadus.pipeline.stages import job_of, prepare, run
 from gadus.pipeline.storage import claimed, json_text, write_file, write_tree
 from gadus.pipeline.study_file import default_name, load_study
 from gadus.policy.compute import parallel
 from gadus.studies.biomass.fitting import complete, inputs_of
 from gadus.studies.biomass.kind import check
 from gadus.studies.biomass.study import BiomassStudy
+from gadus.studies.two_stock.pairs import pair_studies
+from gadus.studies.two_stock.study import TwoStockStudy
 from gadus.terminal import progress_bars
 
 QUICK_DEFAULTS: dict[str, dict[str, dict[str, Any]]] = {
@@ -45,6 +47,7 @@ QUICK_DEFAULTS: dict[str, dict[str, dict[str, Any]]] = {
         "evaluation": {"paths": False},
     },
     "age-structured": {"policy": {"draws": 1}, "evaluation": {"paths": False}},
+    "two-stock": {"fit": {"peels": 0}, "policy": {"draws": 8}, "evaluation": {"paths": False}},
 }
 """The defaults of a batch that keeps only summaries, by model."""
 
@@ -67,13 +70,13 @@ def batch(
     progress: bool = True,
     **study: Any,
 ) -> xr.Dataset:
-    """Advise on each of many stocks: those in one table, with the biomass model, or one in each folder.
+    """Advise on each of many stocks: those in one table, pairs of stocks, or one in each folder.
 
     Parameters
     ----------
     source : DataFrame, str, path, dict or list
         As for `advise`, with a column that names the stock. Or a list of folders, or a folder of folders,
-        each with one stock's Lowestoft files or its study.toml.
+        each with one stock's Lowestoft files or its study.toml. A two-stock study may list `pairs`.
     out : str or path, optional
         A folder in which to write batch.nc, batch.csv and index.html. A stock whose results are already
         there, from the same inputs, is not run again.
@@ -169,15 +172,25 @@ def _or_reason(make: Callable[..., Job], *arguments: Any, **keywords: Any) -> Jo
 def _by_table(source: Any, changes: Mapping[str, Any], full: bool) -> tuple[dict[str, Job | str], Job]:
     """Each stock's job or what is wrong with it, and what they all have in common."""
     study = load_study(source, changes)
+    if isinstance(study, TwoStockStudy):
+        return _by_pair(study if full else _quick(study))
     if not isinstance(study, BiomassStudy) or study.data is None:
         raise InputError(
-            "a batch needs [data] with a stock column and the biomass model, or a folder for each stock."
+            "a batch needs [data] with a stock column and the biomass model, pairs of stocks with the "
+            "two-stock model, or a folder for each stock."
         )
     tables = read_stocks(study.data.sources, study.data)
     study = study if full else _quick(study)
     jobs = {name: _or_reason(_job, study, name, table) for name, table in tables.items()}
     read = Inputs({name: table.columns for name, table in tables.items() if isinstance(table, Table)})
     return jobs, Job(study, read)
+
+
+def _by_pair(study: TwoStockStudy) -> tuple[dict[str, Job | str], Job]:
+    jobs = {name: _or_reason(job_of, pair, "evaluation") for name, pair in pair_studies(study).items()}
+    return jobs, Job(
+        study, Inputs({name: job.inputs.tables for name, job in jobs.items() if isinstance(job, Job)})
+    )
 
 
 def _by_folder(

@@ -6,6 +6,7 @@ Stocks are arrays over (anything, draw).
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -29,7 +30,7 @@ LABELS = {
 }
 
 
-def _boundary(holds: Callable[[Array], Array], inside: Array, outside: Array) -> Array:
+def _boundary(holds: Callable[[Array], Any], inside: Array, outside: Array) -> Array:
     """The point between the two at which `holds` stops being true, by bisection."""
     for _ in range(44):
         middle = (inside + outside) / 2

@@ -50,7 +50,12 @@ def _shown(cube: xr.Dataset) -> pd.DataFrame:
             )
         )
     titles = ["Stock", "Verdict", "Fit", "B/Bmsy", "F/Fmsy", "Last catch", "Advised TAC", "For", "Rule"]
-    return pd.DataFrame(rows, columns=[*titles, "Risk", "Warnings"])
+    shown = pd.DataFrame(rows, columns=[*titles, "Risk", "Warnings"])
+    if "prey_tac" in cube:
+        run = cube.isel(stock=~cube.failed.values)
+        tacs = [amount(tac, unit) for tac, unit in zip(run.prey_tac.values, run.unit.values, strict=True)]
+        shown.insert(titles.index("For"), "TAC of the prey", tacs)
+    return shown
 
 
 def batch_page(

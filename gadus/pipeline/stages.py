@@ -15,7 +15,7 @@ from gadus.core.checks import checks_dataset, read_checks
 from gadus.core.errors import InputError
 from gadus.core.progress import Progress, silent
 from gadus.pipeline import provenance
-from gadus.pipeline.kind import STAGES, Job, Stage, kind_of
+from gadus.pipeline.kind import STAGES, Job, Stage, Study, kind_of
 from gadus.pipeline.storage import FORMAT, Folder, claimed, json_text
 from gadus.pipeline.study_file import default_name, load_study, locate
 from gadus.policy.bearing import bearing_checks
@@ -39,15 +39,22 @@ def prepare(
     with suppress(InputError):  # the study then stays as it is, and reports any fault of its own
         if model := kind_of(study.model).hands_over(study):
             study = load_study(source, {**changes, "model": model})
-    kind = kind_of(study.model)
     try:
-        inputs = kind.read(study, data)
-        study = study.model_copy(update={"name": study.name or inputs.name or default_name(source)})
-        job = Job(kind.complete(study, inputs), replace(inputs, unit=inputs.unit or study.unit), progress)
-        kind.check(job, until)
+        return job_of(study, until, source=source, data=data, progress=progress)
     except InputError as error:
         named = isinstance(source, str | os.PathLike) and not str(error).startswith(Path(source).name)
         raise InputError(f"{source}: {error}" if named else str(error)) from None
+
+
+def job_of(
+    study: Study, until: Stage, *, source: Any = None, data: Path | None = None, progress: Progress = silent
+) -> Job:
+    """A loaded study with its data. `source` names it, if neither it nor its data do."""
+    kind = kind_of(study.model)
+    inputs = kind.read(study, data)
+    study = study.model_copy(update={"name": study.name or inputs.name or default_name(source)})
+    job = Job(kind.complete(study, inputs), replace(inputs, unit=inputs.unit or study.unit), progress)
+    kind.check(job, until)
     return job
 
 

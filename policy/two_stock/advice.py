@@ -22,10 +22,13 @@ from gadus.policy.mse.rule_set import RuleSet, status_quo
 from gadus.policy.mse.settings import EvaluationSettings
 from gadus.policy.mse.tuning import best_variant
 from gadus.policy.rules.forms import ICES_TRIGGER, closed, ices
-from gadus.policy.rules.rule import CLOSED, ICES, OPTIMUM, PRECAUTIONARY, Variants
+from gadus.policy.rules.rule import BAYES, CLOSED, ICES, OPTIMUM, PRECAUTIONARY, Variants
+from gadus.policy.two_stock.bayes import Rules, strategy
+from gadus.policy.two_stock.biomass_model import TwoStockBiomassModel
 from gadus.policy.two_stock.operating_model import Setting, TwoStockModel
+from gadus.policy.two_stock.regret import Uncertainty, rule_tables
 from gadus.policy.two_stock.settings import GUARDED, TwoStockEvaluation, TwoStockRule, TwoStockScenario
-from gadus.policy.two_stock.strategies import Guarded, solved_strategies, stated, with_prey
+from gadus.policy.two_stock.strategies import Guarded, Surface, solved_strategies, stated, with_prey
 
 TRIGGERS = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.5, 3)
 """The closures that the guarded strategy tries, as shares of Bmsy."""
@@ -41,14 +44,14 @@ def _ices(model: TwoStockModel) -> Variants:
     return with_prey(Variants(ICES, partial(ices, fmsy=fmsy, trigger=ICES_TRIGGER * bmsy, limit=blim, sd=sd)))
 
 
-def _guarded(models: OperatingModels[TwoStockModel], strategy: Variants) -> Variants:
-    """`strategy`, with the predator's fishery closed below the best of the `TRIGGERS` that are safe.
+def _guarded(models: OperatingModels[TwoStockModel], pair: Variants) -> Variants:
+    """`pair`, with the predator's fishery closed below the best of the `TRIGGERS` that are safe.
 
     A trigger is safe if the predator is within the risk limit, and the prey is too. For the prey, the limit
     is on the share of years in which it is collapsed, beyond that share with both fisheries closed.
     """
     triggers = np.median(models.tuning.reference["bmsy"]) * np.array(TRIGGERS)
-    each = replace(strategy, name=GUARDED, function=Guarded(strategy.function), values={"trigger": triggers})
+    each = replace(pair, name=GUARDED, function=Guarded(pair.function), values={"trigger": triggers})
     cube = simulate(models.tuning, [with_prey(Variants(CLOSED, closed)), each], paths=False)
     collapsed, risk = cube.prey_collapse_share.mean("draw").values, models.tuning_risk
     excess = risk.excess(cube).values + np.maximum(collapsed - collapsed[0] - risk.limit, 0)
@@ -79,6 +82,10 @@ def _precautionary(model: TwoStockModel, optimum: Variants, settings: Evaluation
     return with_rate(predator, float(safe))
 
 
+def _by_role(pair: Variants) -> Rules:
+    return {"prey": pair.others["prey"].function, "predator": pair.function}
+
+
 def advise(
     setting: Setting,
     maker_of: Callable[[Setting], ModelMaker[TwoStockModel]],
@@ -86,6 +93,7 @@ def advise(
     rules: Sequence[TwoStockRule] = (),
     *,
     settings: TwoStockEvaluation,
+    uncertainty: Uncertainty | None = None,
     scenarios: Sequence[TwoStockScenario] = (),
     past_stocks: Mapping[str, tuple[str, Array]] | None = None,
     fallback: Fallback | None = None,
@@ -95,6 +103,7 @@ def advise(
     """Judge the built-in strategies and `rules`. `plug_in` holds the optimal rules at the posterior medians.
 
     `maker_of` builds the operating model of some of the draws. For `past_stocks`, see `Past.stocks`.
+    With `uncertainty`, the strategies include the Bayes rule, and the groups `bayes_rules` and `regret`.
     """
 
     def maker_for(chosen: Positions) -> ModelMaker[TwoStockModel]:
@@ -109,18 +118,43 @@ def advise(
     rule_set.add(with_prey(status_quo(predator_catch), status_quo(prey_catch)))
     basis = rule_set.add(_ices(models.judged))  # the basis of the precautionary rule, if the solver failed
     optimal, no_ridge = settings.solved_names(discounts)
+    versions: dict[str, Rules] = {}
     if plug_in.solved.all():
-        for strategy in solved_strategies(plug_in, [*optimal, *no_ridge]):
-            rule_set.add(strategy)
+        for solved in solved_strategies(plug_in, [*optimal, *no_ridge]):
+            rule_set.add(solved)
         basis = rule_set.built_in[no_ridge[0]]
         guarded = _guarded(models, basis)
         rule_set.add(guarded, tuned={"trigger": float(guarded.values["trigger"][0])})
         rule_set.add(replace(rule_set.built_in[optimal[0]], name=OPTIMUM))
+        if uncertainty is not None:
+            value = Surface(
+                plug_in.prey.values, plug_in.predator.values, plug_in.value.values[0].astype(float)
+            )
+            versions = uncertainty.bayes_rules(_by_role(basis), value, progress)
+            rule_set.add(strategy(versions[BAYES]))
     rule_set.add(_precautionary(models.all_draws, basis, settings))
     rule_set.add_own(stated)
 
     past = Past(predator_catch, stocks=past_stocks or {})
-    result = evaluate_rules(models, rule_set, past, scenarios=scenarios, fallback=fallback, progress=progress)
+    default = BAYES if uncertainty and versions and not uncertainty.search.cap_risk else PRECAUTIONARY
+    result = evaluate_rules(
+        models,
+        rule_set,
+        past,
+        default_advice=default,
+        scenarios=scenarios,
+        fallback=fallback,
+        progress=progress,
+    )
+    if uncertainty and versions:
+        progress("Measuring what uncertainty costs", 0)
+        # In a test bed the precautionary rule is set in that model's F and spawning stock.
+        names = [optimal[0], no_ridge[0], *[PRECAUTIONARY] * isinstance(models.judged, TwoStockBiomassModel)]
+        compared = [rule_set.built_in[name] for name in names]
+        compared += [strategy(pair, label) for label, pair in versions.items()]
+        result.groups["regret"] = uncertainty.regret(compared)
+        tabled = {BAYES: versions[BAYES], basis.name: _by_role(basis)}
+        result.groups["bayes_rules"] = rule_tables(tabled, setting.draws)
     summary, advised = result.groups["summary"], result.advised.name
     means = (summary.isel(scenario=0) if scenarios else summary)["mean"]
     result.facts["advice_prey_tac"] = float(means.sel(metric="first_prey_tac", variant=advised))

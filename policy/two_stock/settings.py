@@ -20,7 +20,7 @@ from gadus.policy.mse.settings import (
     Rho,
     Scenario,
 )
-from gadus.policy.rules.rule import CLOSED, ICES, OPTIMUM, PRECAUTIONARY, STATUS_QUO, Rule
+from gadus.policy.rules.rule import BAYES, CLOSED, ICES, OPTIMUM, PRECAUTIONARY, STATUS_QUO, Rule
 from gadus.policy.settings import ANNUAL_RATE, Values, rate_limit
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -58,6 +58,15 @@ class TwoStockPolicy(Settings):
         return self
 
 
+class TwoStockBayes(Settings):
+    cap_risk: bool = True
+    """Whether the rule must keep the predator's Prob3 within `[evaluation] risk_limit`."""
+    tail: float = Field(1.0, gt=0, le=1)
+    """The share of draws, worst first, whose mean objective is maximised."""
+    knots: int = Field(6, ge=3, le=40)
+    """In each stock's rule."""
+
+
 class TwoStockConditions(Settings):
     max_rate: HarvestRate = ANNUAL_RATE
     """The most that a fleet can take of a stock that is held as biomass."""
@@ -92,7 +101,7 @@ class TwoStockEvaluation(TwoStockConditions, EvaluationSettings):
 
     def built_in_rules(self, discounts: int) -> list[str]:
         optimal, no_ridge = self.solved_names(discounts)
-        return [CLOSED, STATUS_QUO, ICES, *optimal, *no_ridge, GUARDED, PRECAUTIONARY, OPTIMUM]
+        return [CLOSED, STATUS_QUO, ICES, *optimal, *no_ridge, GUARDED, BAYES, PRECAUTIONARY, OPTIMUM]
 
 
 def _named(given: Any) -> Any:
@@ -108,7 +117,7 @@ class TwoStockRule(Rule):
     def _one_prey_rule(self) -> Self:
         if self.is_solved and self.form not in (STATUS_QUO, ICES, PRECAUTIONARY):
             raise InputError(
-                f"with two stocks there is no '{self.form}' rule: the solved strategies always run."
+                f"with two stocks there is no '{self.form}' rule to vary: the solved strategies always run."
             )
         if self.prey and (self.prey.swept or self.prey.tune or self.prey.is_solved):
             raise InputError("the prey's rule takes a form with one value for each of its parameters.")

@@ -42,25 +42,32 @@ def ridge(harvest: Array, loses_prey: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 
 @cached_njit(nogil=True)
-def _read_off(prey: Array, predator: Array, table: Array, x: Array, y: Array) -> Array:
+def _read_off(
+    prey: Array, predator: Array, tables: Array, which: NDArray[np.int64], x: Array, y: Array
+) -> Array:
     out = np.empty(x.size)
     for n in range(x.size):
         (i, a), (j, b) = locate(prey, x[n]), locate(predator, y[n])
-        out[n] = bilinear(table, i, a, j, b)
+        out[n] = bilinear(tables[which[n % which.size]], i, a, j, b)
     return out
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """A TAC at each pair of estimates: bilinear between nodes, and constant beyond them."""
+    """A TAC, or a value, at each pair of stocks: bilinear between nodes, and constant beyond them."""
 
     prey: Array
     predator: Array
-    tacs: Array
+    table: Array
+    which: NDArray[np.int64] | None = None
+    """For each draw, its place along a first axis of `table`, if draws have their own tables."""
 
     def __call__(self, prey_biomass: Value, predator_biomass: Value) -> Array:
         x, y = (np.array(v, dtype=float) for v in np.broadcast_arrays(prey_biomass, predator_biomass))
-        return _read_off(self.prey, self.predator, self.tacs, x.ravel(), y.ravel()).reshape(x.shape)
+        tables, which = (
+            (self.table[None], np.zeros(1, int)) if self.which is None else (self.table, self.which)
+        )
+        return _read_off(self.prey, self.predator, tables, which, x.ravel(), y.ravel()).reshape(x.shape)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from gadus.reports.two_stock.figures import name_of
 
 def _series(fit: xr.DataTree) -> list[tuple[str, str]]:
     """The role and the name of each series."""
-    seen = fit["residuals"]
+    seen = fit["residuals"].to_dataset()
     return list(dict.fromkeys(zip(seen["role"].values.tolist(), seen["series"].values.tolist(), strict=True)))
 
 

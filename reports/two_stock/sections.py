@@ -9,11 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from gadus.reports.blocks import Block, Figure, Section, Stages, Table
-from gadus.reports.common.outline import DIAGNOSTICS
+from gadus.reports.common.outline import DIAGNOSTICS, UNCERTAINTY
 from gadus.reports.common.rules import built_in_name
 from gadus.reports.numbers import amount, number, percent
 from gadus.reports.parts.sections import part_sections
 from gadus.reports.two_stock import figures
+from gadus.reports.two_stock.bayes import bayes_blocks, regret_blocks
 from gadus.reports.two_stock.diagnostics import diagnostic_blocks
 from gadus.reports.two_stock.figures import long_run, name_of, plug_in, rates, scenario_names
 
@@ -33,6 +34,8 @@ def two_stock_sections(stages: Stages) -> list[Section]:
         sections.append(Section("The optimal pair of rules", policy_blocks(stages["policy"])))
     if "evaluation" in stages:
         sections.append(Section("Strategies for both stocks", strategy_blocks(stages["evaluation"])))
+        sections.append(Section("The Bayes rule", bayes_blocks(stages["evaluation"])))
+        sections.append(Section(UNCERTAINTY, regret_blocks(stages["evaluation"])))
     return sections
 
 

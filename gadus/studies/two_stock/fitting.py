@@ -37,12 +37,10 @@ Given = dict[str, float | Prior]
 
 
 def read(study: TwoStockStudy, folder: Path | None) -> Inputs:
+    if study.pairs:
+        raise InputError("pairs lists many pairs of stocks. Run them with `gadus batch`.")
     found = {role: stock.read(folder) for role, stock in study.stocks.items()}
-    return inputs_of(study, {role: table for role, table in found.items() if table is not None}, folder)
-
-
-def inputs_of(study: TwoStockStudy, tables: Mapping[str, Table], folder: Path | None = None) -> Inputs:
-    """From the stocks' tables, by role."""
+    tables = {role: table for role, table in found.items() if table is not None}
     inputs = _growth_inputs(study, tables, folder)
     for role, parts in ECONOMIC_PARTS.items():
         inputs = read_parts(parts, study, inputs, tables.get(role))

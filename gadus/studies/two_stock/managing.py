@@ -24,6 +24,7 @@ from gadus.policy.two_stock.advice import advise
 from gadus.policy.two_stock.biomass_model import TwoStockBiomassModel
 from gadus.policy.two_stock.operating_model import Setting, TwoStockModel
 from gadus.policy.two_stock.optimal.cube import at_medians, portrait, shared_grids, solve_draws, solver_checks
+from gadus.policy.two_stock.regret import Uncertainty
 from gadus.policy.two_stock.settings import TestBed, Variation
 from gadus.policy.two_stock.strategies import ridge
 from gadus.policy.two_stock.testbed import TestBedModel, hindcast, sustainable_peak
@@ -32,6 +33,8 @@ from gadus.studies.two_stock.study import TwoStockStudy
 FINE = {"prey": "prey_stock", "predator": "predator_stock"}
 """The names of the plug-in rules' finer grid."""
 HINDCASTS = 1000
+MOST_OPTIMA, SOLVED_AGAIN = 500, 40
+"""The most draws on which regret is measured: as the policy stage solved them, or solved again for it."""
 
 
 def setting_of(study: TwoStockStudy, fit: xr.DataTree) -> Setting:
@@ -97,6 +100,27 @@ def _fallback(history: TwoStockHistory) -> Fallback:
     return replace(predator, others={"prey": prey})
 
 
+def _own_optima(job: Job, setting: Setting, policy: xr.DataTree) -> xr.Dataset:
+    """Some draws' optimal rules at the first discount rate, in the annual steps and noise of the loop.
+
+    Draws on which the solver failed have no optimum. The policy stage's checks count them.
+    """
+    settings, cube = job.study.policy, policy.to_dataset()
+    noisy = any(setting.draws[f"{role}_process_sd"].any() for role in ROLES)
+    if settings.time != "annual" or (noisy and not settings.noise):
+        changes = {"time": "annual", "noise": True, "discount": settings.discount[:1], "max_rate": None}
+        draws, annual = (
+            thinned(setting.draws, min(settings.draws, SOLVED_AGAIN)),
+            settings.model_copy(update=changes),
+        )
+        grids = cube["prey"].values, cube["predator"].values
+        cube = solve_draws(setting.formulas, draws, annual, grids, progress=job.progress)
+    cube = thinned(
+        cube[["value", "prey_harvest", "predator_harvest", "solved"]].isel(discount=0), MOST_OPTIMA
+    )
+    return cube.isel(draw=cube["solved"].values).compute()
+
+
 def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
     study: TwoStockStudy = job.study
     setting, bed = setting_of(study, fit), study.testbed
@@ -120,12 +144,17 @@ def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
         errors.append(recent_errors(biomass.values))
         name = f"{role} ({study.stocks[role].name})" if study.stocks[role].name else role
         past_stocks[records[role]] = name, biomass.median("draw").values
+    settings = study.evaluation.no_surer_than(*np.max(errors, axis=0).tolist())
+    solved, uncertainty = _own_optima(job, setting, policy), None
+    if solved.sizes["draw"]:
+        uncertainty = Uncertainty(setting, _variation(fit), solved, study.bayes, settings, study.seed)
     result = advise(
         setting,
         maker_of,
         plug_in,
         study.rules,
-        settings=study.evaluation.no_surer_than(*np.max(errors, axis=0).tolist()),
+        settings=settings,
+        uncertainty=uncertainty,
         scenarios=study.scenarios,
         past_stocks=past_stocks,
         fallback=_fallback(history) if history is not None and is_rejected(fit) else None,

@@ -19,6 +19,7 @@ from gadus.pipeline.kind import Stage, Study
 from gadus.policy.mse.validation import check_names
 from gadus.policy.two_stock.settings import (
     TestBed,
+    TwoStockBayes,
     TwoStockEvaluation,
     TwoStockPolicy,
     TwoStockRule,
@@ -66,17 +67,27 @@ class CovariateTable(_WithData):
     effect: Parameter | None = None
 
 
+class PairOfStocks(Settings):
+    """Their names in the tables of the prey and of the predator."""
+
+    prey: str | int
+    predator: str | int
+
+
 class TwoStockStudy(Study):
     later: ClassVar[Mapping[str, Stage]] = {
         "policy": "policy",
-        **dict.fromkeys(("testbed", "rules", "scenarios", "evaluation"), "evaluation"),
+        **dict.fromkeys(("bayes", "testbed", "rules", "scenarios", "evaluation"), "evaluation"),
     }
 
     prey: StockTable
     predator: StockTable
+    pairs: list[PairOfStocks] = Field(default_factory=list)
+    """For a batch."""
     covariate: CovariateTable | None = None
     fit: TwoStockFit = Field(default_factory=TwoStockFit)
     policy: TwoStockPolicy = Field(default_factory=TwoStockPolicy)
+    bayes: TwoStockBayes = Field(default_factory=TwoStockBayes)
     testbed: TestBed | None = None
     evaluation: TwoStockEvaluation = Field(default_factory=TwoStockEvaluation)
     rules: list[TwoStockRule] = Field(default_factory=list)

@@ -1,0 +1,161 @@
+"""The Bayes rule for two stocks: one pair of rules of the estimates that does best across the posterior.
+
+    TAC = h( x̂ · (ŷ / y*)^γ )
+
+x̂ is the estimate of the stock itself, ŷ that of the other stock, and y* the usual size of that one. h is
+piecewise linear and never falls. The two rules are improved in turn, each by the search for one stock with
+the other rule held. They are found in the fitted biomass model, even if a test bed then judges them.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gadus.core.forms import Formula, Value
+from gadus.core.progress import Progress, silent
+from gadus.core.types import Array
+from gadus.models.two_stock import ROLES, sustainable_point
+from gadus.policy.compute import parallel
+from gadus.policy.mse import bayes
+from gadus.policy.mse.loop import simulate
+from gadus.policy.mse.tuning import RiskLimit, best_variant
+from gadus.policy.rules.rule import BAYES, TableRule, Variants
+from gadus.policy.rules.tables import KnotRule
+from gadus.policy.two_stock.biomass_model import ValuedModel
+from gadus.policy.two_stock.settings import TwoStockBayes
+from gadus.policy.two_stock.strategies import with_prey
+
+POWERS = np.array([0, 0.1, -0.1, 0.2, -0.2, 0.35, -0.35, 0.5, -0.5, 0.75, -0.75, 1, -1])
+"""The values of γ that are tried. Of equally good ones, the first is taken."""
+LARGEST_RATIO = 10
+"""ŷ / y* is held within this factor of 1."""
+
+Rules = Mapping[str, Formula]
+"""By role, functions of `prey_biomass` and `predator_biomass`."""
+
+
+@dataclass(frozen=True, eq=False)
+class PairRule:
+    """One stock's TAC, from the estimates of both."""
+
+    role: str
+    knots: KnotRule
+    usual: float
+    power: float = 0.0
+
+    def index(self, prey_biomass: Value, predator_biomass: Value, power: Value = None) -> Array:
+        own, other = (prey_biomass, predator_biomass)[:: 1 if self.role == "prey" else -1]
+        ratio = np.clip(other / self.usual, 1 / LARGEST_RATIO, LARGEST_RATIO)
+        return np.ascontiguousarray(own * ratio ** (self.power if power is None else power))
+
+    def __call__(self, prey_biomass: Value, predator_biomass: Value, *, power: Value = None) -> Array:
+        return self.knots(self.index(prey_biomass, predator_biomass, power))
+
+
+class OneFishery:
+    """The operating model as the rule `own` sees it, while the rule `other` manages the other stock.
+
+    The estimate `biomass` is the index of `own`. Records and Blim stay the predator's.
+    """
+
+    def __init__(self, model: ValuedModel, own: PairRule, other: Formula) -> None:
+        self._model, self._own, self._other = model, own, other
+        self.years, self.draws, self.history, self.labels = (
+            model.years,
+            model.draws,
+            model.history,
+            model.labels,
+        )
+        self.reference: Mapping[str, Array] = dict(model.reference)
+        if own.role == "prey":  # MSY sets the size of the search's steps
+            prey, values = model.setting.formulas.prey, model.values
+            self.reference |= {"msy": sustainable_point(prey, values["predator_mean"], values)[1]}
+
+    def start(self, variants: int) -> Any:
+        return self._model.start(variants)
+
+    def observe(self, state: Any, t: int) -> dict[str, Any]:
+        seen = self._model.observe(state, t)
+        return seen | {"biomass": self._own.index(seen["prey_biomass"], seen["predator_biomass"])}
+
+    def advance(self, state: Any, t: int, tac: Array, others: Mapping[str, Array]) -> dict[str, Array]:
+        seen = self._model.observe(state, t)
+        held = np.maximum(self._other(seen["prey_biomass"], seen["predator_biomass"]), 0)
+        prey, predator = (tac, held) if self._own.role == "prey" else (held, tac)
+        return self._model.advance(state, t, predator, {"prey": prey})
+
+    def metrics(self, state: Any) -> dict[str, Array]:
+        return self._model.metrics(state)
+
+
+def strategy(rules: Rules, name: str = BAYES) -> Variants:
+    return with_prey(Variants(name, rules["predator"]), Variants(name, rules["prey"]))
+
+
+def _following(model: ValuedModel, plug_in: Rules, knots: int) -> dict[str, PairRule]:
+    """Rules that follow the plug-in pair, over the sizes to which that pair takes the stocks."""
+    cube = simulate(model, [strategy(plug_in)])
+    estimates = [
+        cube[record].values[0].T * error
+        for record, error in zip(("prey_biomass", "biomass"), model.errors, strict=True)
+    ]
+    # A stock that the plug-in pair fishes out has no usual size under it, so its history sets a floor.
+    usual = [
+        max(float(np.median(seen)), 0.1 * float(np.median(model.values[f"{role}_mean"])))
+        for role, seen in zip(ROLES, estimates, strict=True)
+    ]
+    rules = {}
+    for s, role in enumerate(ROLES):
+        top = 1.1 * max(float(np.quantile(estimates[s], 0.95)), float(estimates[s][0].max()), usual[s])
+        own = np.linspace(0, top, 200)
+        tacs = plug_in[role](*(own, usual[1 - s])[:: 1 if role == "prey" else -1])
+        rules[role] = PairRule(role, bayes.through(TableRule(own, tacs), top, knots), usual[1 - s])
+    return rules
+
+
+def _best(model: Any, candidates: list[Variants], tail: float, risk: RiskLimit | None) -> int:
+    cube = simulate(model, candidates, paths=False)
+    excess = np.zeros(cube.sizes["rule"]) if risk is None else risk.excess(cube).values
+    return best_variant(bayes.tail_mean(cube.objective.values, tail), excess)
+
+
+def _with_power(model: ValuedModel, own: PairRule, other: Formula, tail: float) -> PairRule:
+    each = Variants("", own, {"power": POWERS})
+    return replace(own, power=float(POWERS[_best(OneFishery(model, own, other), [each], tail, None)]))
+
+
+def _with_knots(
+    model: ValuedModel, own: PairRule, other: Formula, tail: float, risk: RiskLimit | None = None
+) -> PairRule:
+    return replace(own, knots=bayes.optimise(OneFishery(model, own, other), own.knots, tail=tail, risk=risk))
+
+
+@parallel.here()
+def find_rules(
+    model: ValuedModel, plug_in: Rules, search: TwoStockBayes, limit: float, progress: Progress = silent
+) -> tuple[Rules, Rules | None]:
+    """The best pair, and the best within the predator's risk limit if the first is over it.
+
+    With little uncertainty the plug-in pair is hard to match with a few knots. It is kept if it does better.
+    """
+    task, tail = "Tuning the Bayes rule", search.tail
+    progress(task, 0)
+    rules, turns = _following(model, plug_in, search.knots), (ROLES, ROLES[::-1])
+    for own, other in turns:
+        rules[own] = _with_power(model, rules[own], rules[other], tail)
+    for done, (own, other) in enumerate(turns, start=1):
+        tuned = _with_knots(model, rules[own], rules[other], tail)
+        rules[own] = _with_power(model, tuned, rules[other], tail)
+        progress(task, done / 3)
+    pairs: list[Rules] = [rules, plug_in]
+    free = pairs[_best(model, [strategy(pair) for pair in pairs], tail, None)]
+    risk = RiskLimit.with_margin(model, limit)
+    if not risk.excess(simulate(model, [strategy(free)], paths=False)).any():
+        return free, None
+    capped = dict(rules)
+    for own, other in reversed(turns):
+        capped[own] = _with_knots(model, capped[own], capped[other], tail, risk)
+    pairs = [capped, plug_in]
+    return free, pairs[_best(model, [strategy(pair) for pair in pairs], tail, risk)]
