@@ -70,7 +70,9 @@ def without_recruits(table: pd.DataFrame, known: pd.DataFrame) -> np.ndarray:
     )
     history, rng = History.read(whole, growth), np.random.default_rng(1)
     draws = fit_form(problems(known, growth, BRIEF)[0], BRIEF, seed=1, cores=1).draws
-    path, _ = draws.path(history.last, rng, catch=history.catch)
+    path, _ = draws.path(
+        cut + AHEAD, rng, catch=history.catch.reindex(range(history.first, cut + AHEAD + 1)).ffill()
+    )
     future = history.observations[history.observations["year"].between(cut + 1, cut + AHEAD)]
     return np.quantile(rng.normal(*draws.expected(path, future)), LEVELS, axis=0)
 

@@ -12,6 +12,15 @@ def recruitment_age(table: Table, stated: int | None) -> int | None:
     return table.recruitment_age if stated is None else stated
 
 
+def fitted_years(table: Table) -> range:
+    """The last unbroken run of catches, from its first spawning stock on, and the year after it."""
+    frame = table.frame.set_index("year")
+    caught = set(frame["catch"].dropna().index)
+    first = max(set(range(min(caught) - 1, max(caught))) - caught) + 1
+    spawned = [year for year in frame.index[frame["ssb"] > 0] if year >= first]
+    return range(min(spawned, default=first), max(caught) + 2)
+
+
 def fault_of(table: Table, age: int | None) -> str:
     """Why the year classes cannot be followed, or nothing if they can. `age` is that of the recruits."""
     if missing := [name for name in COLUMNS if name not in table.columns]:
@@ -19,17 +28,15 @@ def fault_of(table: Table, age: int | None) -> str:
     if age is None:
         return "the age of the recruits is not stated. Give it as [recruitment] lag, such as lag = 3."
     frame = table.frame.set_index("year")
-    caught = set(frame["catch"].dropna().index)
+    caught = set(fitted_years(table)[:-1])
     spawned, counted = (set(frame.index[frame[name] > 0]) for name in COLUMNS[1:])
     paired = {year for year in spawned & caught if year + age in counted}
     if len(paired) < FEWEST_YEARS:
         return (
-            f"only {len(paired)} years have a catch, a spawning stock, and its recruits {age} years later; "
-            f"{FEWEST_YEARS} are needed."
+            f"only {len(paired)} years since the last gap in the catches have a spawning stock and its "
+            f"recruits {age} years later; {FEWEST_YEARS} are needed."
         )
     last = max(caught)
-    if gaps := set(range(max(min(caught), min(spawned)), last)) - caught:
-        return f"the catch of {min(gaps)} is missing. Fill it in, or start later with [data] years."
     for name, years in (("spawning stock", spawned), ("recruits", counted)):
         if max(years) < last - LONGEST_GAP:
             return f"the table has no {name} after {max(years)}, though its catches run to {last}."

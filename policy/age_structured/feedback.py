@@ -28,20 +28,21 @@ from gadus.policy.age_structured.steady import conditions, per_recruit, steady_s
 from gadus.policy.compute import parallel
 from gadus.policy.feedback_cube import described
 
-KNOTS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.52, 0.7, 1.0])
+KNOTS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.62, 0.78, 1.0, 1.25])
 STARTS = np.array([0.04, 0.1, 0.17, 0.25, 0.34, 0.44, 0.56, 0.7, 0.85, 1.0, 1.25])
 """Both are shares of the draw's unfished stock."""
 YEARS, LAST_YEARS = 40, 15
 """After the simulation, the mean income of so many of its last years is taken to continue for ever."""
 CHUNK = 10
-REPEATS = 20
-"""With noise, each start is repeated so often at the medians, and if there is only one draw."""
+REPEATS = 12
+"""There are so many times more starts at the medians, and if there is only one draw."""
 TOLERANCE = 0.01
-"""A rule is solved if one more step gains less than this share of one year's income at MSY."""
+"""A rule is solved if no change at one knot gains more than this share of a year's income at MSY."""
 ATTEMPTS = 6
 NODES = 200
 HIGHEST_RATE = 0.95
-_SEARCH = Search(difference=0.02, reach=0.5, tolerance=TOLERANCE / 10, rounds=5, halvings=4)
+_SEARCH = Search(difference=0.02, reach=0.5, tolerance=TOLERANCE / 10, rounds=4, halvings=4)
+_NUDGE = 0.04
 _LARGEST = 30.0
 """The bound on a rule's rise between two knots, in multiples of MSY."""
 
@@ -94,7 +95,7 @@ class RuleProblem:
     def _starts(self) -> tuple[Dynamics, Any, int]:
         """The simulation of every start of every draw, its first state, and its first year."""
         curve, count = self.curve, len(self.fishery.draws)
-        levels = np.tile(STARTS, self.repeats)[:, None] * self.units[0]
+        levels = np.quantile(STARTS, np.linspace(0, 1, len(STARTS) * self.repeats))[:, None] * self.units[0]
         # Where the stock dies out, F stays at the value that it does so at.
         reached = (np.minimum.accumulate(curve["fishable"])[:, None] > levels).sum(axis=0)
         F = curve["fishing"][np.minimum(reached, len(curve["fishing"]) - 1), np.arange(count)].T.ravel()
@@ -130,12 +131,27 @@ class RuleProblem:
         values = self.value(np.repeat(guesses[:, :, None], len(self.fishery.draws), axis=2))
         variables = guesses[:, values.argmax(axis=0)]
         for _ in range(ATTEMPTS):
-            found = maximise(self.value, variables, _LARGEST, _SEARCH)[0]
-            variables = maximise(self.value, found, _LARGEST, replace(_SEARCH, rounds=1))[0]
-            before, after = self.value(np.stack([found, variables], axis=1))
-            if (after - before).max() < TOLERANCE / (10 if guess is None else 1):
+            variables, gain = self._nudged(maximise(self.value, variables, _LARGEST, _SEARCH)[0])
+            if gain.max() < TOLERANCE / (10 if guess is None else 2):
                 break
-        return variables, after - before
+        return variables, gain
+
+    def _nudged(self, variables: Array) -> tuple[Array, Array]:
+        """The best rule that differs at one knot, and its gain. Newton's method can stop short at a kink."""
+        levels = np.cumsum(variables, axis=0) - 2 * variables[0]
+        tried = [levels]
+        for k, knot in enumerate(levels):
+            for level in (knot - _NUDGE, knot + _NUDGE, np.maximum(knot + 3 * _NUDGE, 0)):
+                below = np.arange(len(KNOTS))[:, None] < k
+                moved = np.where(below, np.minimum(levels, level), np.maximum(levels, level))
+                moved[k] = level
+                moved[0] = np.minimum(moved[0], 0)
+                tried.append(moved)
+        rules = np.diff(np.stack(tried, axis=1), axis=0, prepend=0)
+        rules[0] *= -1
+        values = self.value(rules)
+        best = rules[:, np.nan_to_num(values, nan=-np.inf).argmax(axis=0), np.arange(variables.shape[1])]
+        return best, values.max(axis=0) - values[0]
 
     def features(self, variables: Array, grid: Array) -> dict[str, Array]:
         """The rule on the grid, where it settles without noise, and where it opens the fishery."""
@@ -154,7 +170,8 @@ class RuleProblem:
             "harvest": np.minimum(harvest, HIGHEST_RATE * grid),
             "target_biomass": target,
             "target_harvest": taken,
-            "moratorium": moratorium,
+            # Below the smallest start no stock has tried the rule, so a closure there tells nothing.
+            "moratorium": np.where(moratorium > 1.25 * STARTS[0] * self.units[0], moratorium, 0.0),
         }
 
 
@@ -185,12 +202,12 @@ def feedback_rules(
         unfished = RuleProblem(fishery, objective, ceiling).units[0]
         top = max(1.25 * float(np.quantile(unfished, 0.9)), 1.01 * reach)
         grid = top * (np.arange(1, NODES + 1) / NODES) ** 1.5
-    found, plug_in, repeats = [], [], REPEATS if noise else 1
+    found, plug_in = [], []
     for discount in discounts:
-        middle = RuleProblem(replace(central, discount=discount), objective, ceiling, noise, repeats)
+        middle = RuleProblem(replace(central, discount=discount), objective, ceiling, noise, REPEATS)
         guess = middle.solve()[0]
         plug_in.append(middle.features(guess, grid)["harvest"][0])
-        own_repeats = repeats if len(fishery.draws) == 1 else 1
+        own_repeats = REPEATS if len(fishery.draws) == 1 else 1
         every = replace(middle, fishery=replace(fishery, discount=discount), repeats=own_repeats)
         work, pieces = partial(_solve_chunk, every, guess[:, 0], grid), range(0, len(fishery.draws), CHUNK)
         found += parallel.each(work, pieces, task="Solving the feedback rules", progress=progress)

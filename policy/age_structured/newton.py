@@ -22,6 +22,8 @@ class Search:
     rounds: int
     halvings: int
     """How often the line search halves a step."""
+    floor: float = 0.0
+    """The differences are taken around this value at least, for a function that has none below 0."""
 
 
 def maximise(
@@ -37,12 +39,16 @@ def maximise(
     stencil = h * np.hstack([np.zeros((n, 1)), unit, -unit, unit[:, i] + unit[:, j]])[:, :, None]
     lengths = np.append(0.5 ** np.arange(-1, search.halvings + 1), 0)[:, None]
     for _ in range(search.rounds):
-        here, up, down, both = np.split(value(x[:, None] + stencil), [1, n + 1, 2 * n + 1])
+        here, up, down, both = np.split(
+            value(np.maximum(x, search.floor)[:, None] + stencil), [1, n + 1, 2 * n + 1]
+        )
         slope = (up - down) / (2 * h)
         free = ~(((x <= 1e-6) & (slope < 0)) | ((x >= ceiling - 1e-6) & (slope > 0)))
         hessian = np.zeros((n, n, len(each)))
         hessian[i, j] = hessian[j, i] = (up[i] + up[j] - both - here) * free[i] * free[j] / h**2
         hessian[range(n), range(n)] = np.where(free, (2 * here - up - down) / h**2, 1.0)
+        failed = ~np.isfinite(hessian).all(axis=(0, 1))  # such a draw stays where it is, and has no residual
+        hessian[..., failed], slope[:, failed] = 0, 0
         size, axes = np.linalg.eigh(hessian.T)  # only their sizes are used, so every step goes uphill
         step = np.einsum("dik,dk,djk,jd->id", axes, 1 / np.maximum(np.abs(size), 1e-6), axes, slope * free)
         residual = (step * slope * free).sum(axis=0) / 2
@@ -52,6 +58,6 @@ def maximise(
         tried = np.clip(x[:, None] + lengths * step[:, None], 0, ceiling)
         values = value(tried)
         x = tried[:, values.argmax(axis=0), each]
-        if (values.max(axis=0) - here).max() < search.tolerance / 100:
+        if (values.max(axis=0) - values[-1]).max() < search.tolerance / 100:
             break
-    return x, residual
+    return x, np.where(failed, np.nan, residual)

@@ -33,7 +33,7 @@ TOLERANCE = 1e-5
 """On the predicted gain of one more Newton step, in yearly incomes at MSY. A slope is not 0 at a kink."""
 ARRIVAL = 0.005
 """The share by which a path may miss its long-run stock at the end of the adjustment."""
-_SEARCH = Search(difference=1e-4, reach=0.25, tolerance=TOLERANCE / 100, rounds=40, halvings=13)
+_SEARCH = Search(difference=1e-4, reach=0.25, tolerance=TOLERANCE / 100, rounds=40, halvings=13, floor=1e-4)
 _PENALTY = 100.0
 
 

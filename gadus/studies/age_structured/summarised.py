@@ -21,7 +21,7 @@ from gadus.pipeline.kind import Inputs
 from gadus.studies.age_structured.study import POOLED, AgeStructuredStudy, StartSettings
 from gadus.studies.age_structured.tables import by_age
 from gadus.studies.parts import StudyPart
-from gadus.studies.summary_table import fault_of, recruitment_age
+from gadus.studies.summary_table import fault_of, fitted_years, recruitment_age
 
 Tables = Mapping[str, Any]
 AGES = 14
@@ -52,8 +52,7 @@ def read_summary(study: AgeStructuredStudy, table: Table) -> Inputs:
             f"[stock] ages must start at {lag}, the age of the recruits, and span three or more."
         )
     frame = table.frame.set_index("year")
-    caught = frame["catch"].dropna().index
-    years = range(max(caught[0], frame.index[frame["ssb"] > 0][0]), caught[-1] + 2)
+    years = fitted_years(table)
     further = [name for name in frame if name.split("_")[0] in (*MEASURES, "se")]
     used = frame[["catch", "ssb", "recruits", *further]].reindex(years)
     used[["ssb", "recruits"]] = used[["ssb", "recruits"]].where(lambda values: values > 0)
@@ -75,6 +74,11 @@ def read_summary(study: AgeStructuredStudy, table: Table) -> Inputs:
         f'{lag}. For a model without them, set model = "biomass".',
         *table.remarks,
     ]
+    if frame["catch"].loc[: years[0] - 1].notna().any():
+        remarks.append(
+            f"The years before {years[0]} are not used, as {years[0] - 1} lacks its catch or spawning stock. "
+            "Write 0 for a year with no fishing."
+        )
     if (frame["ssb"].loc[years[-1] + 1 :] > 0).any():
         remarks.append(f"The spawning stock after {years[-1]} is a forecast, and is not used.")
     return Inputs(tables, tuple(remarks), table.unit, table.name or "")
