@@ -17,16 +17,19 @@ from gadus.data.headers import key, words
 from gadus.data.options import DEFAULT, Options
 from gadus.data.read import Table, read_rows, read_stocks, read_table
 from gadus.data.tables.layout import find_block
+from gadus.data.tables.mapping import lines, proposal_for_catch
+from gadus.data.tables.programs import is_yearly_lowestoft, lowestoft_totals, read_as_program
 from gadus.data.tables.selection import NoYear, SeveralStocks
+from gadus.data.vocabulary import KEYWORDS
 
 _IN_NAMES = {
     "se": ("se", "cv", "sd", "error", "errors", "stderr"),
-    "index": ("cpue", "index", "indices", "survey", "surveys", "lpue"),
-    "catch": ("catch", "catches", "landings"),
+    "index": (*KEYWORDS["index"], "vast", "sdmtmb"),
+    "catch": (*KEYWORDS["catch"], *KEYWORDS["landings"]),
     "biomass": ("biomass",),
     "price": ("price", "prices"),
     "cost": ("cost", "costs"),
-    "effort": ("effort",),
+    "effort": (*KEYWORDS["effort"],),
     "covariates": ("covariates", "covariate", "environment"),
 }
 
@@ -35,9 +38,11 @@ def describe(paths: Sequence[Path], options: Options | None = None) -> tuple[str
     """The tidy table as CSV, and remarks. Several files are joined, on year or on year and age."""
     options = options or DEFAULT
     grids = [load(path, options) for path in paths]
+    totals = [all(map(is_yearly_lowestoft, sheets)) for sheets in grids]
     at_age = [all(map(holds_ages, sheets)) for sheets in grids]
-    if all(at_age):
+    if all(at_age) and totals != [True]:
         return _at_age([grid for sheets in grids for grid in sheets], options)
+    at_age = [ages and not yearly for ages, yearly in zip(at_age, totals, strict=True)]
     if any(at_age):
         raise DataError(
             f"{paths[at_age.index(True)].name}: a table at age; check it apart from the yearly tables."
@@ -68,7 +73,13 @@ def _about(table: Table) -> list[str]:
         else f"{len(next(iter(table.columns.values())))} rows"
     )
     stock = f"Stock {quoted(table.name)}: " if table.name else ""
-    return [*table.remarks, f"{stock}{size}{f'; weights in {table.unit}' if table.unit else ''}."]
+    stops = [f"A run will stop: {doubt}" for doubt in table.doubts()]
+    if years and table.as_read and "catch" not in table.columns:
+        stops.append(
+            f"There is no catch here, and advice needs one. {proposal_for_catch(table.as_read)}".strip()
+        )
+    extent = f"{stock}{size}{f'; weights in {table.unit}' if table.unit else ''}."
+    return [*lines(table.as_read), *table.remarks, extent, *stops]
 
 
 def _stocks(stocks: dict[str, Table | DataError], said: list[str]) -> tuple[str, list[str]]:
@@ -88,7 +99,7 @@ def _stocks(stocks: dict[str, Table | DataError], said: list[str]) -> tuple[str,
     ]
     about: dict[str, list[str]] = {}
     for name, table in tables.items():
-        for remark in table.remarks:
+        for remark in (*table.remarks, *(f"A run will stop: {doubt}" for doubt in table.doubts())):
             about.setdefault(remark, []).append(name)
     remarks = [
         text if len(names) == len(tables) else f"{listed(names, 3)}: {text}" for text, names in about.items()
@@ -99,7 +110,8 @@ def _stocks(stocks: dict[str, Table | DataError], said: list[str]) -> tuple[str,
     )
     width = len(header) + 1 + any(table.unit for table in tables.values())
     csv = rows_text(["stock", *header, "unit"][:width], (row[:width] for row in rows))
-    return csv, [*said, *remarks[:20], *more, *map(str, faults), count]
+    roles = lines(max(tables.values(), key=lambda table: len(table.columns)).as_read)
+    return csv, [*said, *roles, *remarks[:20], *more, *map(str, faults), count]
 
 
 def _at_age(grids: list[Grid], options: Options) -> tuple[str, list[str]]:
@@ -184,7 +196,9 @@ def _role_by_name(name: set[str]) -> str | None:
 
 def _role_by_headers(path: Path, options: Options) -> str:
     try:
-        headings = find_block(load(path, options)[0]).headings
+        grid = load(path, options)[0]
+        block = lowestoft_totals(grid) if is_yearly_lowestoft(grid) else find_block(grid)
+        headings = read_as_program(block, "", options).headings
     except DataError:
         return ""  # the full reading will report the error
     found = {heading.role for heading in headings if len(key(heading.text)) > 1}

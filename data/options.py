@@ -22,7 +22,9 @@ class Options(BaseModel):
     years: tuple[int, int] | None = None
     """The first and last year to keep."""
     columns: dict[str, str | list[str]] = Field(default_factory=dict)
-    """Tidy name -> the file's header. Several headers are summed."""
+    """Tidy name -> the file's header. Several headers are summed. `index = []` says that there is none."""
+    only_named: bool = False
+    """Whether only the columns that `columns` names get a role."""
     ignore: list[str] = Field(default_factory=list)
     """Headers of columns to leave out."""
     missing: list[Label] = Field(default_factory=list)

@@ -2,23 +2,29 @@
 
     file -> grid of cells -> header and rows -> one stock's rows -> series by year -> tidy table
 
-Each step is a module: `grid`, `layout`, `selection`, `yearly` with `series` and `combine`, and `tidy`.
+Each step is a module: `grid`, `layout`, `selection`, `yearly` with `columns` and `combine`, and `tidy`.
+`tables/roles.py` decides what each column means, and `tables/mapping.py` keeps the account of it.
 They work on plain lists, so that checking a file does not wait for pandas.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NoReturn
 
 from gadus.data.ages.wide import is_at_age
 from gadus.data.cells import is_number, listed, quoted, spans, text
 from gadus.data.errors import DataError
 from gadus.data.formats.grid import load
-from gadus.data.headers import MEASURES, key, understand
+from gadus.data.headers import CATCHES, MEASURES, key, understand
 from gadus.data.options import DEFAULT, Options
+from gadus.data.tables.columns import read_series
 from gadus.data.tables.combine import combine
+from gadus.data.tables.dating import dated_rows, is_summary, read_times
+from gadus.data.tables.effort import catch_rates, named_ratios, with_catch_rates
 from gadus.data.tables.ices import read_as_ices, recruitment_age
 from gadus.data.tables.layout import Block, find_block
+from gadus.data.tables.mapping import account
+from gadus.data.tables.programs import is_yearly_lowestoft, lowestoft_totals, read_as_program
 from gadus.data.tables.selection import (
     check_used,
     choose_rows,
@@ -29,9 +35,9 @@ from gadus.data.tables.selection import (
     split_stocks,
     widen,
 )
-from gadus.data.tables.series import Series, read_series
+from gadus.data.tables.series import Series, having, naming
 from gadus.data.tables.tidy import Table, tidy
-from gadus.data.tables.yearly import by_year, dated_rows, is_summary, read_times
+from gadus.data.tables.yearly import by_year
 
 __all__ = ["ROLES", "Table", "read_rows", "read_stocks", "read_table"]
 
@@ -45,6 +51,10 @@ class _Input:
 
     role: str
     stocks: dict[str | None, Block]
+    header: list[str]
+    """As it was saved."""
+    options: Options
+    """The user's options, without the names of columns that are meant for another file."""
 
     @property
     def block(self) -> Block:
@@ -89,7 +99,7 @@ def read_rows(source: Any, options: Options | None = None) -> Table:
         sheets = listed(one.block.source for one in (first, *others))
         raise DataError(f"several tables could be meant: {sheets}. Choose one with `[data] sheet`.")
     name, block = pick_stock(first.stocks, options.stock)
-    block = _prepared(block, options, used)
+    block = _prepared(block, first, used)
     check_used(options, used, [block])
     years = [j for j in block.having("year") if _is_year(block, j)]
     found: list[Series] = []
@@ -104,8 +114,8 @@ def read_rows(source: Any, options: Options | None = None) -> Table:
         block = _without_notes(block)
     remarks = block.remarks
     columns = list(range(bool(years), len(block.header)))
-    found += combine(read_series(block, columns, options, "", remarks), remarks)
-    table = tidy(found, options, remarks, source=block.source, yearly=False)
+    found += combine(read_series(block, columns, options, ""), remarks)
+    table, _ = tidy(found, options, remarks, source=block.source, yearly=False)
     columns_in_order = dict(sorted(table.columns.items(), key=lambda pair: pair[0] != "year"))
     return replace(table, name=name, columns=columns_in_order)
 
@@ -133,15 +143,33 @@ def _inputs(source: Any, options: Options, used: Used, *, need_role: bool = True
         raise DataError(
             f"give a file for some of the roles {listed(ROLES)}, not for {listed(map(str, sources))}."
         )
+    tables = [
+        table
+        for role in ("file", *ROLES)
+        if sources.get(role) is not None
+        for table in _blocks(sources[role], "" if role == "file" else role, options, need_role=need_role)
+    ]
     inputs = []
-    for role in ("file", *ROLES):
-        if sources.get(role) is not None:
-            for own, block in _blocks(
-                sources[role], "" if role == "file" else role, options, need_role=need_role
-            ):
-                block = choose_rows(block, options, used)
-                inputs.append(_Input(own, split_stocks(name_columns(block, options, used))))
+    for role, block in tables:
+        own = _options_for(role, tables, options)
+        stocks = split_stocks(name_columns(choose_rows(block, own, used), own, used))
+        inputs.append(_Input(role, stocks, block.header, own))
     return inputs
+
+
+def _options_for(role: str, tables: list[tuple[str, Block]], options: Options) -> Options:
+    """Files may share a header, as those of indices and errors do. A name goes to the file of its role."""
+
+    def is_elsewhere(tidy: str, header: str) -> bool:
+        meant = "catch" if tidy in CATCHES else tidy.partition("_")[0]
+        return meant != role and any(own == meant and b.search(header) is not None for own, b in tables)
+
+    columns = {
+        tidy: names
+        for tidy, names in options.columns.items()
+        if not any(is_elsewhere(tidy, name) for name in ([names] if isinstance(names, str) else names))
+    }
+    return options.model_copy(update={"columns": columns})
 
 
 def _sheet_role(sheet: str) -> str:
@@ -156,7 +184,9 @@ def _blocks(source: Any, role: str, options: Options, *, need_role: bool) -> lis
     faults, skipped = [], []
     for grid in grids:
         try:
-            if grid.lowestoft or is_at_age(block := find_block(grid)):
+            if is_yearly_lowestoft(grid):
+                block = lowestoft_totals(grid)
+            elif grid.lowestoft or is_at_age(block := find_block(grid)):
                 raise DataError(f"{grid.source}: this is a table at age, not of yearly totals.")
         except DataError as fault:
             faults.append(fault)
@@ -212,13 +242,15 @@ def _check_sheets(sheets: list[tuple[str, Block]], *, alone: bool) -> None:
         )
 
 
-def _prepared(block: Block, options: Options, used: Used) -> Block:
-    block = widen(read_as_ices(latest_assessment(block)))
-    return name_columns(replace(block, remarks=list(block.remarks)), options, used)
+def _prepared(block: Block, one: _Input, used: Used) -> Block:
+    block = replace(block, notes=dict(block.notes), labels=dict(block.labels))
+    block = widen(read_as_program(read_as_ices(latest_assessment(block)), one.role, one.options))
+    return name_columns(replace(block, remarks=list(block.remarks)), one.options, used)
 
 
 def _table(inputs: list[_Input], stock: str | int | None, options: Options, used: Used) -> Table:
     found: list[Series] = []
+    every: list[Series] = []
     remarks: list[str] = []
     names, blocks, age = [], [], None
     for one in inputs:
@@ -230,16 +262,19 @@ def _table(inputs: list[_Input], stock: str | int | None, options: Options, used
         names += [name] if name else []
         if age is None and one.role != "covariates":
             age = recruitment_age(latest_assessment(block))
-        blocks.append(block := _prepared(block, options, used))
+        blocks.append(block := _prepared(block, one, used))
         own: list[Series] = []
         said: list[str] = []
         for segment in segments(block):
             series, more = by_year(segment, options, one.role)
             own += series
             said += more
+        every += own
         found += _of_role(own, one.role, block, said)
         remarks += [f"{block.source}: {remark}" for remark in said] if len(inputs) > 1 else said
-    check_used(options, used, blocks)
+    ratios = named_ratios(found, every, options)
+    check_used(options, used | {("columns", header) for header in ratios}, blocks)
+    found = with_catch_rates([*found, *ratios.values()], every, options, remarks)
     source = " and ".join(dict.fromkeys(block.source for block in blocks))
     if stock is not None and not names:
         raise DataError(f"{source}: no column names the stocks, so `[data] stock` cannot pick '{stock}'.")
@@ -248,22 +283,42 @@ def _table(inputs: list[_Input], stock: str | int | None, options: Options, used
     if len(inputs[0].stocks) > 1:
         source += f", stock {quoted(names[0])}"
         found = [replace(series, source=source) for series in found]
-    table = tidy(found, options, remarks, source=source, yearly=True)
-    return replace(table, name=next(iter(names), None), recruitment_age=age)
+    quotas = {year for s in every if s.companion == "quota" for year, value in s.values.items() if value}
+    table, final = tidy(found, options, remarks, source=source, yearly=True, quotas=quotas)
+    as_saved = [(one.header, block) for one, block in zip(inputs, blocks, strict=True)]
+    covariates = {one.block.source for one in inputs if one.role == "covariates"}
+    as_read = account(as_saved, every, final, covariates)
+    return replace(table, name=next(iter(names), None), recruitment_age=age, as_read=as_read)
 
 
 def _of_role(found: list[Series], role: str, block: Block, remarks: list[str]) -> list[Series]:
     """The series to use from a file: all of them or, if the file is given a role, those of that role."""
     if role == "covariates":
+        found = [series for series in found if series.role != "rate"]
         return [replace(s, role="", name=s.name if s.given and not s.role else s.header) for s in found]
-    found = combine(found, remarks)
+    combined = combine(found, remarks)
     if not role:
-        return found
+        return combined
+    if role == "index" and not having(combined, "index"):  # a fleet's catch and effort
+        rates = catch_rates(combined, found, remarks) or _refuse(role, block, found)
+        terms = {o: "catch or effort" for s in having(combined, "catch", "effort") for o in s.origins}
+        return [replace(rate, origins=rate.origins | terms) for rate in rates]
     kept = [
-        s for s in found if s.role == role or s.given or (s.role == "se" and role in ("index", "biomass"))
+        series
+        for series in combined
+        if series.role == role or series.given or (series.role == "se" and role in ("index", "biomass"))
     ]
-    if not any(series.role == role and series.values for series in kept):
-        raise DataError(f"{block.source}: has no {role} values. Its columns are {listed(block.header)}.")
-    if others := [series.header for series in found if series not in kept]:
+    if not any(series.values for series in having(kept, role)):
+        _refuse(role, block, found)
+    if others := [series.header for series in combined if series not in kept and series.role != "rate"]:
         remarks.append(f"Not used, as this is the {role} file: {listed(others)}.")
     return kept
+
+
+def _refuse(role: str, block: Block, found: list[Series]) -> NoReturn:
+    kinds = [f"{quoted(s.header)} is {block.notes[s.header]}" for s in found if s.companion][:6]
+    raise DataError(
+        f"{block.source}: has no {role} values. Its columns are {listed(block.header)}"
+        f"{', of which ' * bool(kinds)}{'; '.join(kinds)}. If one does hold them, name it with "
+        f"{naming({role: '...'})}."
+    )

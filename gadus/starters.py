@@ -20,6 +20,7 @@ name = {name}
 [data]
 {sources}
 {remarks}
+{columns}
 
 [growth]
 # The forms are logistic, fox, pella-tomlinson, cubic, skewed-logistic and depensatory. A list pools several.
@@ -150,18 +151,20 @@ def init(*files: str | os.PathLike[str], out: str | os.PathLike[str] | None = No
 def _biomass_study(files: Sequence[str | os.PathLike[str]], path: Path) -> str:
     from gadus.data.describe import guess_roles
     from gadus.data.read import read_table
+    from gadus.data.study_text import columns_text
 
     roles = {"file": Path(files[0])}
     try:
         roles = guess_roles([Path(file) for file in files])
         table = read_table(roles)
         table.require("catch")
-        columns, remarks, name, unit = table.columns, table.remarks, table.name, table.unit
+        columns, name, unit, mapping = table.columns, table.name, table.unit, columns_text(roles, table)
+        remarks = [*table.remarks, *(f"To settle before this will run: {doubt}" for doubt in table.doubts())]
     except DataError as error:
         if len(files) > len(roles) or "[data]" not in str(error):
             raise InputError(str(error)) from None
         # The message names the key that settles the matter, and the study file is where that key goes.
-        columns, name, unit = {"year": [0], "catch": [1.0]}, None, ""
+        columns, name, unit, mapping = {"year": [0], "catch": [1.0]}, None, "", ""
         remarks = [f"To settle before this will run: {error}"]
     caught = {
         int(year): catch for year, catch in zip(columns["year"], columns["catch"], strict=True) if catch >= 0
@@ -176,6 +179,7 @@ def _biomass_study(files: Sequence[str | os.PathLike[str]], path: Path) -> str:
         unit=f"unit = {_quoted(unit)}" if unit else '# unit = "t"   # of catch and biomass, for labels',
         sources="\n".join(near),
         remarks="\n".join(f"# {' '.join(remark.split())}" for remark in remarks),
+        columns=mapping,
         low=4 * max(caught.values()),
         high=40 * max(caught.values()),
         first=min(caught) or "the first year",
@@ -188,8 +192,11 @@ def _biomass_study(files: Sequence[str | os.PathLike[str]], path: Path) -> str:
 def check_study(path: Path) -> tuple[str, list[str]]:
     """For `gadus check` on a study file or a folder: its table as CSV, if it has one, and all remarks."""
     from gadus.data.formats.export import csv_text
+    from gadus.data.tables.mapping import lines
     from gadus.pipeline.stages import prepare
 
     inputs = prepare(path, {}, until="policy").inputs
     table = inputs.tables.get("stock", inputs.tables.get("as_read"))
-    return csv_text(table) if hasattr(table, "columns") else "", [*inputs.remarks, f"{path} is in order."]
+    roles = [line for one in inputs.as_read.values() for line in lines(one.as_read)]
+    said = [*roles, *inputs.remarks, f"{path} is in order."]
+    return csv_text(table) if hasattr(table, "columns") else "", said

@@ -14,10 +14,10 @@ from gadus.data.errors import DataError
 from gadus.data.formats.lowestoft import AtAge
 from gadus.data.headers import key
 from gadus.data.options import Options
+from gadus.data.tables.dating import dated_rows
 from gadus.data.tables.layout import Block
+from gadus.data.tables.numbers import numbers, without_sentinels
 from gadus.data.tables.selection import is_text, segments
-from gadus.data.tables.series import numbers, without_sentinels
-from gadus.data.tables.yearly import dated_rows
 
 BIOMASS = -1
 """The age that marks an index of biomass."""

@@ -9,10 +9,10 @@ from gadus.data.errors import DataError
 from gadus.data.formats.lowestoft import AtAge
 from gadus.data.headers import is_total, key
 from gadus.data.options import Options
+from gadus.data.tables.dating import dated_rows
 from gadus.data.tables.layout import Block
+from gadus.data.tables.numbers import numbers, without_sentinels
 from gadus.data.tables.selection import is_text, segments
-from gadus.data.tables.series import numbers, without_sentinels
-from gadus.data.tables.yearly import dated_rows
 
 _AGE = re.compile(
     r"(?:age|aldur|alder|[axn])?[ _.-]?(\+|>=|≥)?(\d{1,3})(?:\.0)?[ _]?(\+|\.|plus|p|gp|pg)?(?: ?\(.*\))?",

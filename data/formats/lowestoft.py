@@ -79,6 +79,12 @@ def kind_of(content: str) -> str:
     return _kind(_lines(content[:20_000]))
 
 
+def codes(content: str) -> tuple[float, float]:
+    """For a file of one quantity: the number of that quantity (1 is landings), and the code of its layout."""
+    lines = _lines(content[:20_000])
+    return (lines[1].leading(2) or [0, 0])[1], (lines[4].leading(1) or [0])[0]
+
+
 def _values(line: _Line, source: str) -> list[float]:
     """A line's numbers, up to any comment. A negative number means a missing value."""
     values = []
@@ -125,7 +131,7 @@ def _table(lines: list[_Line], rows: int, width: int, source: str, remarks: list
 def read_quantity(content: str, source: str) -> AtAge:
     lines = _lines(content)
     years, ages = lines[2].span(FIRST_YEAR, LAST_YEAR) or [], lines[3].span(-1, limits.AGES) or []
-    code = (lines[4].leading(1) or [0])[0]
+    code = codes(content)[1]
     shapes = {1: (len(years), len(ages)), 2: (1, len(ages)), 3: (1, 1), 5: (len(years), 1)}
     if code not in shapes:
         raise DataError(

@@ -27,6 +27,9 @@ _SAMPLE = 200
 _TOKEN = re.compile(r'"[^"]*"|[^ \t]+(?: [(\[][^()\[\]]{0,40}[)\]])?')
 _PHRASE = re.compile(r"[^ \t]+(?: [^ \t]+)*")
 _RULE = re.compile(r"```\w*|[-=+|:_ ]*[-=_]{3}[-=+|:_ ]*")
+_TRAILING_COMMENT = re.compile(r"(?<=\d)[ \t]{1,80}#[_ ].*")
+"""As Stock Synthesis writes after a row of numbers, which starts with one of `_STARTS`."""
+_STARTS = frozenset("-0123456789")
 
 Rows = list[list[str]]
 
@@ -80,6 +83,8 @@ def split_fields(content: str, name: str, remarks: list[str]) -> tuple[Rows, lis
         lines[0], delimiter = "", declared[1]
     else:
         delimiter = _delimiter([line[:5000] for line in islice(filter(str.strip, lines), _SAMPLE)])
+    if delimiter in " \t" and "#" in content:
+        lines = [_TRAILING_COMMENT.sub("", line) if line.lstrip()[:1] in _STARTS else line for line in lines]
     if delimiter == " ":
         return _aligned(lines, name), list(range(1, len(lines) + 1)), delimiter
     rows, numbers = _delimited(lines, delimiter, name)

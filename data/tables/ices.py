@@ -9,6 +9,10 @@ from gadus.data.headers import Heading, key
 from gadus.data.tables.layout import Block
 
 _SIGNS = {"fishstock", "stockkeylabel", "assessmentkey", "stocksizedescription", "msybtrigger"}
+_CATCH = {"catches": "catch", "landings": "landings", "officiallandings": "landings", "discards": "discards"}
+_CATCH |= dict.fromkeys(
+    ("ibc", "unallocatedremovals", "bms", "landingsbms", "logbookregistereddiscards"), "removals"
+)
 _RECRUITMENT_AGE = re.compile(r"(rec|recr|recruits?|recruitment)age|age(of|at)?(rec|recruits?|recruitment)")
 
 
@@ -24,15 +28,17 @@ def recruitment_age(block: Block) -> int | None:
 def read_as_ices(block: Block) -> Block:
     """Decide what the stock size measures, and drop columns that only repeat a reference point or a key."""
     keys = [key(name) for name in block.header]
+    block = replace(block, given=dict(block.given), remarks=list(block.remarks))
+    if _SIGNS & {*keys, *map(key, block.labels)}:  # the labels have the column of stocks, which is gone
+        _fix_catch(block, keys)
     if not _SIGNS & set(keys):
         return block
     size = next((keys.index(name) for name in ("stocksize", "ssb") if name in keys), None)
-    block = replace(block, given=dict(block.given), remarks=list(block.remarks))
     if size is not None and not block.headings[size].given:
         cells = block.column(keys.index("stocksizedescription")) if "stocksizedescription" in keys else []
         description = next((text(cell) for cell in cells if not is_missing(cell)), "")
         heading = _stock_size(block.header[size], description)
-        block.given[block.header[size]] = heading
+        block.given[block.header[size]] = replace(heading, fixed=True)
         if keys[size] == "stocksize" or heading.role != "ssb":
             why = (
                 f"it is described as {quoted(description)}"
@@ -41,13 +47,28 @@ def read_as_ices(block: Block) -> Block:
             )
             what = "a relative index" if heading.role == "index" else heading.role
             block.remarks.append(f"ICES export: {quoted(block.header[size])} is {what}, as {why}.")
+    for heading in block.headings:  # the rest, such as Custom1, are neither parts of the catch nor indices
+        if not heading.role and not heading.given:
+            block.given[heading.text] = replace(heading, fixed=True)
     headings = block.headings
 
     def wanted(j: int) -> bool:
         cells = set(block.column(j))
         return headings[j].given or len(cells) > 1 or bool(headings[j].role and cells != {""})
 
+    for j, name in enumerate(block.header):
+        block.note(name, "the same in every row" if any(block.column(j)) else "empty")
     return block.only(list(filter(wanted, range(len(keys)))))
+
+
+def _fix_catch(block: Block, keys: list[str]) -> None:
+    """The catch is `Catches`, or else the sum of all its parts. Official landings are the last resort."""
+    has_landings = "landings" in keys and not all(map(is_missing, block.column(keys.index("landings"))))
+    for name, heading in zip(keys, block.headings, strict=True):
+        if name == "officiallandings" and has_landings and not heading.given:
+            block.given[heading.text] = Heading(heading.text, companion="copy", fixed=True)
+        elif name in _CATCH and not heading.given:
+            block.given[heading.text] = Heading(heading.text, _CATCH[name], fixed=True)
 
 
 def _stock_size(header: str, description: str) -> Heading:

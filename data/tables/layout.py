@@ -8,7 +8,7 @@ from gadus.data import limits, units
 from gadus.data.cells import Cell, decimal_mark, is_missing, is_number, listed, quoted, text, time
 from gadus.data.errors import DataError
 from gadus.data.formats.grid import Grid
-from gadus.data.headers import MEASURES, Heading, key, understand, words
+from gadus.data.headers import CATCHES, MEASURES, Heading, key, understand, words
 
 _SEARCHED = 300
 """Rows searched for the header."""
@@ -32,6 +32,14 @@ class Block:
     given: dict[str, Heading] = field(default_factory=dict)
     """Headers whose meaning is set by an option or a known format."""
     remarks: list[str] = field(default_factory=list)
+    notes: dict[str, str] = field(default_factory=dict)
+    """Header -> why its column is not used, should it not be. Blocks cut from one table share this."""
+
+    labels: dict[str, str] = field(default_factory=dict)
+    """Header -> what its column tells of each row, such as "year" or "fleet". Shared like `notes`."""
+
+    def note(self, header: str, why: str) -> None:
+        self.notes[header] = why
 
     @property
     def headings(self) -> list[Heading]:
@@ -301,7 +309,10 @@ def _label_names(block: Block, names: list[str], of_catch: bool) -> tuple[list[s
     kept = ("stock", "unit", "age", "fleet")
     unnamed = [j for j, name in enumerate(names) if understand(name).role not in kept]
     for j in unnamed:
-        if any(understand(text(label)).role in MEASURES for label in set(block.column(j))):
+        labels = [understand(text(label)) for label in set(block.column(j))]
+        measures = [label for label in labels if label.role in MEASURES]
+        among_parts = of_catch and all(label.role in CATCHES and label.name for label in measures)
+        if measures and not (among_parts and len(measures) < len(labels) / 2):
             return [
                 "series" if k == j else "" if understand(n).role == "year" else n for k, n in enumerate(names)
             ], "value"

@@ -36,7 +36,7 @@ def is_text(block: Block, j: int) -> bool:
 
 def _meaning(tidy: str, header: str) -> Heading:
     unit = understand(header).unit
-    if tidy in (*_PLAIN_NAMES, "revenue", "age", "value"):
+    if tidy in (*_PLAIN_NAMES, "landings", "discards", "revenue", "age", "value"):
         return Heading(header, tidy, "", unit, given=True)
     if match := re.fullmatch(r"(index|se)(?:_(.+))?", tidy):
         return Heading(header, match[1], match[2] or "", unit, given=True)
@@ -54,6 +54,8 @@ def name_columns(block: Block, options: Options, used: set[tuple[str, str]]) -> 
     ignored = {name: j for name in options.ignore if (j := block.search(name)) is not None}
     used |= {("ignore", name) for name in ignored}
     block = replace(block, given=given)
+    for j in ignored.values():
+        block.note(block.header[j], "listed in `[data] ignore`")
     return (
         block.only([j for j in range(len(block.header)) if j not in ignored.values()]) if ignored else block
     )
@@ -65,6 +67,7 @@ def choose_rows(block: Block, options: Options, used: set[tuple[str, str]]) -> B
         if (j := block.search(name)) is None:
             continue
         used.add(("where", name))
+        block.labels[block.header[j]] = "chooses the rows"
         labels = wanted if isinstance(wanted, list) else [wanted]
         present = dict.fromkeys(block.column(j))
         for label in labels:
@@ -117,6 +120,7 @@ def split_stocks(block: Block) -> dict[str | None, Block]:
     j = _stock_column(block)
     if j is None:
         return {None: block}
+    block.labels[block.header[j]] = "stock"
     rows: dict[str, list[int]] = {}
     spellings: dict[str, str] = {}
     name, years = "", block.having("year")
@@ -157,6 +161,7 @@ def latest_assessment(block: Block) -> Block:
         dated = [row[k] for k in block.having("year")[:1] for row in block.rows]
         if len(found) > 1 and len(set(dated)) < len(dated):
             block = block.take([i for i, year in enumerate(years) if year and year.year == found[-1]])
+            block.labels[block.header[j]] = "chooses the assessment"
             block.remarks.append(
                 f"Holds {len(found)} assessments: took the latest, {found[-1]}. For another, set "
                 f'`[data] where = {{ "{block.header[j]}" = {found[-2]} }}`.'
@@ -176,8 +181,10 @@ def widen(block: Block) -> Block:
         return sum(understand(_label(cell)).role in MEASURES for cell in set(block.column(j)))
 
     names = max(labels, key=recognised)
-    errors, unit = block.having("se")[:1], block.having("unit")[:1]
+    errors, unit = block.having("se"), block.having("unit")[:1]
     keys = block.having("year", "period", "fleet") + [j for j in labels if j != names]
+    block.labels |= {block.header[j]: "errors" for j in errors} | {block.header[j]: "unit" for j in unit}
+    block.labels |= {block.header[names]: "series", block.header[values[0]]: "values"}
     cells: dict[tuple[Cell, ...], dict[str, Cell]] = {}
     lines: dict[tuple[Cell, ...], int] = {}
     header: dict[str, None] = {}
@@ -224,6 +231,7 @@ def segments(block: Block) -> list[Block]:
     years = _year_columns(block)
     spare = set(block.having("year")) - set(years)
     width = len(block.header)
+    block.labels |= {block.header[j]: "year" for j in years}
     if len(years) == 1:
         return [block.only([*years, *(j for j in range(width) if j not in years)])]
     leading = not any(j < years[0] for j in block.having(*MEASURES))

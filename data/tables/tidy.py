@@ -1,25 +1,28 @@
 """The tidy table: series named, paired with their errors, in one unit, and checked."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from statistics import median
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gadus.data import limits, units
 from gadus.data.cells import NAN, listed, quoted, spans
 from gadus.data.errors import DataError
-from gadus.data.headers import key, understand, words
+from gadus.data.headers import CATCHES, key
 from gadus.data.options import Options
-from gadus.data.tables.series import Series
+from gadus.data.tables.checks import WEIGHTS, check_together, jumps, without_placeholders
+from gadus.data.tables.mapping import SUPPORTING, Column, proposal_for_catch, proposal_for_index
+from gadus.data.tables.series import Series, having
+from gadus.data.tables.standard_errors import pair_across_files
 
 if TYPE_CHECKING:
     import pandas as pd
 
 ORDER = ("catch", "biomass", "index", "se", "ssb", "immature", "recruits", "price", "cost", "effort", "")
 _LONGEST_GAP = 80
-_WEIGHTS = ("catch", "biomass", "ssb", "immature")
+_NO_CATCH = 'None of them looks like a catch. If it is in another file, add `[data] catch = "..."`.'
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,14 @@ class Table:
     """Tidy name -> unit, for the other columns that state one."""
     recruitment_age: int | None = None
     """The age of the recruits, if the file states it."""
+    as_read: list[Column] = field(default_factory=list)
+    """Each column of the files, with the role that it was given."""
+    headers: dict[str, str] = field(default_factory=dict)
+    """Tidy name -> the headers that it was read from, for each series with a role other than an error's."""
+    queries: list[str] = field(default_factory=list)
+    """Doubts that the user must settle before advice can rest on the table."""
+    without_index: bool = False
+    """Whether the user has said that there is no index."""
 
     @cached_property
     def frame(self) -> "pd.DataFrame":
@@ -56,14 +67,70 @@ class Table:
             if name not in self.columns and not (
                 name == "index" and any(c.startswith("index_") for c in self.columns)
             ):
-                raise DataError(
-                    f"{self.source}: no {name} column. The columns found are {listed(self.columns, 30)}. "
-                    f'If one of them is the {name}, say so with `[data] columns = {{ {name} = "..." }}`.'
-                )
+                hint = f'If one of them is the {name}, say so with `[data] columns = {{ {name} = "..." }}`.'
+                if name == "catch" and self.as_read:
+                    hint = proposal_for_catch(self.as_read) or _NO_CATCH
+                found = listed(self.columns, 30)
+                raise DataError(f"{self.source}: no {name} column. The columns found are {found}. {hint}")
+
+    def doubts(self, covariates: Collection[str] = ()) -> list[str]:
+        """What stops a run on this table, each with the setting that settles it.
+
+        `covariates` are the columns that the study uses in some other way.
+        """
+        observed = any(name in ("biomass", "ssb") or name.startswith("index_") for name in self.columns)
+        used = {key(name) for name in covariates}
+        unread = [
+            c for c in self.as_read if c.unread and not used & {key(c.header), key(c.header.split("(")[0])}
+        ]
+        if observed or self.without_index or not unread or "catch" not in self.columns:
+            return self.queries
+        return [
+            *self.queries,
+            f"no column is an index or a biomass, yet the numbers of {listed(c.header for c in unread)} are "
+            f"not used. {proposal_for_index(unread)} To go on with catches alone, set "
+            "`[data] columns = { index = [] }`.",
+        ]
+
+    def record(self, stock: str = "") -> dict[str, Any]:
+        """The roles of the columns, and the series that have one, in plain types for saving with a fit."""
+        series = []
+        for name, headers in self.headers.items():
+            errors = self.columns.get(f"se_{name.removeprefix('index_')}")
+            rows = [i for i, value in enumerate(self.columns[name]) if not math.isnan(value)]
+            series.append(
+                {
+                    "name": name,
+                    "from": headers,
+                    "unit": self.unit if name in WEIGHTS else self.units.get(name, ""),
+                    "years": [int(self.columns["year"][i]) for i in rows],
+                    "values": [self.columns[name][i] for i in rows],
+                    "errors": [None if not errors or math.isnan(errors[i]) else errors[i] for i in rows],
+                }
+            )
+        columns = [[column.source, column.header, column.outcome] for column in self.as_read]
+        return {"stock": stock, "columns": columns, "series": series}
+
+    def require_settled(self, covariates: Collection[str] = ()) -> None:
+        """Raise unless there is a catch, and none of the `doubts`."""
+        self.require("catch")
+        if doubts := self.doubts(covariates):
+            raise DataError(f"{self.source}: {' Also, '.join(doubts)}")
 
 
-def tidy(found: list[Series], options: Options, remarks: list[str], *, source: str, yearly: bool) -> Table:
-    """The table of these series, whose values are by year, or else by row."""
+def tidy(
+    found: list[Series],
+    options: Options,
+    remarks: list[str],
+    *,
+    source: str,
+    yearly: bool,
+    quotas: Collection[int] = (),
+) -> tuple[Table, dict[str, Series]]:
+    """The table of these series, whose values are by year or else by row, and its series by name.
+
+    `quotas` are the years for which the files have a quota.
+    """
     found, unit = _in_one_unit(found, options, remarks)
     named = _named([series for series in found if series.role != "se"], remarks)
     if sum(series.role == "index" for series in named.values()) > limits.INDICES:
@@ -77,7 +144,9 @@ def tidy(found: list[Series], options: Options, remarks: list[str], *, source: s
                 f"{quoted(name)} is zero in {where}: taken as missing, since its logarithm is fitted."
             )
             named[name] = replace(series, values={at: v for at, v in series.values.items() if v})
-    named |= _errors(found, named, options, remarks)
+    pair_across_files(having(found, "se"), named, options, remarks)
+    named |= _errors(named, remarks)
+    queries = without_placeholders(named, quotas, options, remarks) if yearly else []
     ordered = {name: s for role in ORDER for name, s in named.items() if s.role == role and s.values}
     if not ordered:
         years = " in the years that `[data] years` asks for" if options.years else ""
@@ -96,40 +165,39 @@ def tidy(found: list[Series], options: Options, remarks: list[str], *, source: s
                     "not, "
                     f"set `[data] years = [{places[0]}, {places[-1]}]`."
                 )
-        remarks += _jumps(ordered)
+        remarks += jumps(ordered)
         places = list(range(places[0], places[-1] + 1))
         columns["year"] = list(places)
-        _check(ordered, remarks)
+        check_together(ordered, remarks)
     columns |= {name: [series.values.get(at, NAN) for at in places] for name, series in ordered.items()}
-    renamed = [
-        f"{quoted(s.header)} as {name}"
-        for name, s in ordered.items()
-        if s.role and key(s.header) != key(name)
-    ]
-    if renamed:
-        remarks.append(f"Read {', '.join(renamed)}.")
-    if others := [
-        name for name, series in ordered.items() if not series.role and not series.given and name != "year"
+    covariates = [(name, s) for name, s in ordered.items() if not (s.role or s.given or name == "year")]
+    others = [name for name, s in covariates if s.companion in ("", "environment") and not s.about]
+    if others:
+        remarks.append(f"Kept for use as covariates: {listed(others)}.")
+    if aside := [
+        s.header for _, s in covariates if s.about in ("index", *CATCHES) and s.companion != "unnamed"
     ]:
-        remarks.append(f"Not recognised, and kept for use as covariates: {listed(others)}.")
+        remarks.append(f"Neither catch nor index, and not used as such: {listed(aside)}.")
     timing = {name[6:]: s.timing for name, s in ordered.items() if s.role == "index" and s.timing is not None}
     remarks += [
         f"Index {quoted(name)} is taken {fraction:g} of the way through the year."
         for name, fraction in timing.items()
     ]
-    stated = {name: s.unit for name, s in ordered.items() if s.unit and s.role not in _WEIGHTS}
-    return Table(columns, list(dict.fromkeys(remarks)), unit, None, timing, source, stated)
+    stated = {name: s.unit for name, s in ordered.items() if s.unit and s.role not in WEIGHTS}
+    table = Table(columns, list(dict.fromkeys(remarks)), unit, None, timing, source, stated, queries=queries)
+    headers = {name: _made_from(s) for name, s in ordered.items() if s.role not in ("", "se", "year")}
+    return replace(table, headers=headers, without_index=options.columns.get("index") == []), ordered
 
 
 def _in_one_unit(found: list[Series], options: Options, remarks: list[str]) -> tuple[list[Series], str]:
     """Convert weights to the catch's unit, prices to that weight, and money to single currency units."""
-    stated = [s for role in _WEIGHTS for s in found if s.role == role and s.unit]
+    stated = [s for role in WEIGHTS for s in found if s.role == role and s.unit]
     target = options.unit or (stated[0].unit if stated else "")
     target = units.weight(target) or target
     converted = []
     for series in found:
         factor, unit = 1.0, series.unit
-        if series.role in _WEIGHTS and unit:
+        if series.role in WEIGHTS and unit:
             known = units.factor(unit, target)
             if known is None:
                 raise DataError(
@@ -137,7 +205,7 @@ def _in_one_unit(found: list[Series], options: Options, remarks: list[str]) -> t
                     f"'{target}'. State it with `[data] units`, or make it an index with `[data] columns`."
                 )
             factor, unit = known, target
-        elif series.role in _WEIGHTS and stated:
+        elif series.role in WEIGHTS and stated:
             remarks.append(f"{quoted(series.header)} states no unit: taken to be in {target}.")
         elif series.role in ("price", "cost") and unit:
             factor = units.money_multiple(unit)
@@ -182,9 +250,12 @@ def _named(found: list[Series], remarks: list[str]) -> dict[str, Series]:
             and not twin.values.keys() & series.values.keys()
             and series.name
         ):
+            error = twin.error and replace(
+                twin.error, values=twin.error.values | (series.error or twin.error).values
+            )
             named[name] = replace(
-                twin, values=twin.values | series.values
-            )  # one series, printed in two blocks
+                twin, values=twin.values | series.values, error=error
+            )  # printed in two blocks
             continue
         unique, copies = name, 1
         while unique in named:
@@ -194,156 +265,18 @@ def _named(found: list[Series], remarks: list[str]) -> dict[str, Series]:
     return named
 
 
-def _errors(
-    found: list[Series], named: dict[str, Series], options: Options, remarks: list[str]
-) -> dict[str, Series]:
-    """The error columns under the names of their series, as standard errors of the log."""
+def _errors(named: dict[str, Series], remarks: list[str]) -> dict[str, Series]:
+    """The errors under the names of their series."""
     errors = {}
-    for name, error in _paired(found, named, remarks).items():
-        series = named[name]
-        values = _on_log_scale(error, series, options, remarks)
-        errors[f"se_{name.removeprefix('index_')}"] = replace(error, values=values, unit="")
-        if gaps := series.values.keys() - values.keys():
-            remarks.append(f"{quoted(name)} has no supplied error in {spans(gaps)}.")
+    for name, series in named.items():
+        if series.role and series.error:
+            values = {at: value for at, value in series.error.values.items() if at in series.values}
+            errors[f"se_{name.removeprefix('index_')}"] = replace(series.error, values=values)
+            if gaps := series.values.keys() - values.keys():
+                remarks.append(f"{quoted(name)} has no supplied error in {spans(gaps)}.")
     return errors
 
 
-def _paired(found: list[Series], named: dict[str, Series], remarks: list[str]) -> dict[str, Series]:
-    measured = {name: series for name, series in named.items() if series.role}
-    indices = [name for name, series in measured.items() if series.role == "index"]
-    indices = indices or [name for name in measured if name == "biomass"]
-    pairs: dict[str, Series] = {}
-    loose, before = [], None
-    for error in found:
-        if error.role != "se":
-            before = next(
-                (n for n, s in measured.items() if (s.header, s.name) == (error.header, error.name)), None
-            )
-            continue
-        name = _by_name(error, measured)
-        if name is None and not error.name and not error.separate:
-            name = before if before in (*indices, "biomass", "ssb", "recruits") else None
-            name = name or (indices[0] if len(indices) == 1 else None)
-        if name is not None and name in pairs and not error.given:
-            remarks.append(f"Left out {quoted(error.header)}: {quoted(name)} has its errors already.")
-        elif name is not None:
-            pairs[name] = error
-        else:
-            loose.append(error)
-    separate = [error for error in found if error.role == "se" and error.separate]
-    free = [name for name in indices if name not in pairs]
-    if free and any(error.separate for error in loose):
-        in_place = len(separate) == len(indices) and all(
-            pairs.get(n, e) is e for n, e in zip(indices, separate, strict=True)
-        )
-        if not in_place:
-            raise DataError(
-                f"{separate[0].source}: cannot tell which index {listed(e.header for e in loose)} belongs "
-                "to; the "
-                f"indices are {listed(indices)}. Use the same headers, or `[data] columns = "
-                f'{{ se_{free[0][6:]} = "..." }}`.'
-            )
-        pairs |= dict(zip(indices, separate, strict=True))
-        remarks.append(
-            f"Paired by position: {', '.join(f'{quoted(pairs[n].header)} with {n}' for n in free)}."
-        )
-    elif loose:
-        remarks.append(
-            f"Left out {listed(error.header for error in loose)}: errors of no series in the table."
-        )
-    return pairs
-
-
-def _by_name(error: Series, measured: dict[str, Series]) -> str | None:
-    if not error.name:
-        return None
-    if f"index_{error.name}" in measured:
-        return f"index_{error.name}"
-    for name, series in measured.items():
-        if key(error.name) in (key(name), key(series.name), key(series.header)) and key(error.name):
-            return name
-    meant = understand(error.name)
-    alike = [
-        name for name, s in measured.items() if s.role == meant.role and key(meant.name) in ("", key(s.name))
-    ]
-    return alike[0] if len(alike) == 1 else None
-
-
-def _on_log_scale(error: Series, series: Series, options: Options, remarks: list[str]) -> dict[int, float]:
-    values = {at: value for at, value in error.values.items() if at in series.values}
-    if not values:
-        return values
-    kind = options.errors or ("cv" if "cv" in words(error.header) else "log")
-    if "%" in error.unit or "%" in error.header:
-        values = {at: value / 100 for at, value in values.items()}
-    if kind == "natural":
-        values = {at: value / series.values[at] for at, value in values.items() if series.values[at]}
-    typical = median(values.values()) if values else 0
-    if typical > 2 and options.errors is None:
-        other = f'in percent, set `[data] units = {{ "{error.header}" = "%" }}`; if it is ' * (kind == "cv")
-        raise DataError(
-            f"{error.source}: {quoted(error.header)} is about {typical:.3g}, too large for a relative "
-            "error. If it is "
-            f'{other}in the unit of {quoted(series.header)}, set `[data] errors = "natural"`.'
-        )
-    if kind == "log":
-        if not (error.header.lower().startswith("se_") or options.errors or "log" in key(error.header)):
-            remarks.append(
-                'Errors are taken to be on the log scale. If not, set `[data] errors = "cv"` or "natural".'
-            )
-        return values
-    remarks.append(f"{quoted(error.header)} became a standard error of the log, as sqrt(ln(1 + CV²)).")
-    return {at: math.sqrt(math.log1p(min(value, 1e100) ** 2)) for at, value in values.items()}
-
-
-def _jumps(named: dict[str, Series]) -> list[str]:
-    """Remarks on jumps by a factor of about 1,000, which suggest a change of unit or decimal mark."""
-    remarks = []
-    for name, series in named.items():
-        values = series.values if series.role in (*_WEIGHTS, "index") else {}
-        ratios = {
-            year: value / values[year - 1] for year, value in values.items() if value and values.get(year - 1)
-        }
-        if years := [year for year, ratio in ratios.items() if not 1 / 300 < ratio < 300]:
-            remarks.append(f"Check the units: {quoted(name)} changes over 300-fold in {spans(years)}.")
-    return remarks
-
-
-def _check(named: dict[str, Series], remarks: list[str]) -> None:
-    if "catch" not in named:
-        return
-    catch = named["catch"].values
-    if gaps := set(range(min(catch), max(catch))) - catch.keys():
-        remarks.append(f"The catch is missing in {spans(gaps)}.")
-    for name in ("biomass", "ssb"):
-        stock = named[name].values if name in named else {}
-        rates = {at: catch[at] / stock[at] for at in catch if stock.get(at) and catch[at]}
-        if not rates:
-            continue
-        if median(rates.values()) > 20 or max(rates.values()) < 0.002:
-            doubt = (
-                f"the catch is typically {median(rates.values()):.2g} times {quoted(named[name].header)}, "
-                "so their "
-                f'units may differ. State both, as in `[data] units = {{ catch = "t", {name} = "kt" }}`, '
-                "or make "
-                f'it a relative index with `[data] columns = {{ index = "{named[name].header}" }}`.'
-            )
-            if name == "biomass" and not (named[name].unit and named["catch"].unit):
-                raise DataError(f"{named[name].source}: {doubt}")
-            remarks.append(f"Check: {doubt}")
-        elif name == "biomass" and (above := [at for at, rate in rates.items() if rate > 1]):
-            remarks.append(f"The catch is above the biomass in {spans(above)}.")
-    observed = any(series.role in ("biomass", "index") for series in named.values())
-    if "ssb" in named:
-        header = named["ssb"].header
-        remarks.append(
-            "Spawning biomass is not fitted by the growth model. To use it as an index, set "
-            f'`[data] columns = {{ index_ssb = "{header}" }}`.'
-            if observed
-            else f"There is no index or biomass, so the growth model takes '{header}' as its index."
-        )
-    elif not observed and (others := [s.header for s in named.values() if not s.role and not s.given]):
-        remarks.append(
-            "No index or biomass was recognised. If a column is one, set for instance "
-            f'`[data] columns = {{ index = "{others[0]}" }}`.'
-        )
+def _made_from(series: Series) -> str:
+    columns = [header for (_, header), use in series.origins.items() if use not in SUPPORTING]
+    return " + ".join(map(quoted, columns or [series.header]))

@@ -1,117 +1,34 @@
-"""From rows to years: dropping notes and totals, and bringing together the rows of one year."""
+"""From rows to years: bringing together the fleets, periods and surveys of one year."""
 
-import re
 from collections import Counter
 from dataclasses import replace
-from datetime import date, timedelta
-from functools import lru_cache
 from statistics import fmean
 
-from gadus.data.cells import Time, is_missing, is_number, listed, number, quoted, spans, text, time
+from gadus.data.cells import Time, is_missing, is_number, listed, quoted, spans, text
 from gadus.data.errors import DataError
-from gadus.data.headers import MEASURES, is_total, key, safe_name, understand, words
+from gadus.data.headers import (
+    CATCHES,
+    MEASURES,
+    is_total,
+    key,
+    qualifiers,
+    safe_name,
+    species,
+    understand,
+    words,
+)
 from gadus.data.options import Options
+from gadus.data.tables.catch import outermost
+from gadus.data.tables.columns import read_series
+from gadus.data.tables.dating import dated_rows
 from gadus.data.tables.layout import Block
 from gadus.data.tables.selection import is_text
-from gadus.data.tables.series import CATCHES, Series, add, read_series
+from gadus.data.tables.series import Series, Values, add, having, misfits, toml, total
+from gadus.data.tables.timing import middle_of_period
+from gadus.data.vocabulary import INCOMPLETE
 
-_SUMMARIES = {"mean", "average", "avg", "median", "min", "max", "sd", "subtotal", "medaltal", "count", "n"}
 _SUMMED = (*CATCHES, "effort", "cost", "revenue")
-_MONTHS = ("jan", "feb", "mar", "apr", "ma[iy]", "jun", "jul", "a[ug]", "sep", "o[ck]t", "nov", "de[cs]")
-
-
-def is_summary(label: str) -> bool:
-    return is_total(label) or bool(_SUMMARIES & set(words(label)[:2]))
-
-
-def dated_rows(block: Block, options: Options) -> tuple[Block, list[Time]]:
-    """The rows that are data, and their times. The year is the block's first column."""
-    times = read_times(block, 0)
-    last = max((i for i, found in enumerate(times) if found), default=-1)
-    if last < 0:
-        raise DataError(
-            f"{block.source}: {quoted(block.header[0])} holds no years; it starts with "
-            f"{listed(block.column(0)[:3])}. Write years with four digits."
-        )
-    keys = block.having("period", "fleet", "series", "age")
-    kept: dict[int, Time] = {}
-    skipped, previous = [], None
-    for i, (row, found) in enumerate(zip(block.rows, times, strict=True)):
-        label = text(row[0])
-        summary = any(isinstance(cell, str) and is_summary(cell) for cell in row[:3]) if not found else False
-        if not found and not label and previous and not summary and any(row[j] != "" for j in keys):
-            found = previous  # the year is written once, beside the first of its rows
-        if found:
-            kept[i] = previous = found
-        elif not all(map(is_missing, row)):
-            if not summary:
-                _check_undated(block, i, after_data=i > last)
-            skipped.append(block.lines[i])
-    if options.years:
-        first, final = options.years
-        inside = {i: found for i, found in kept.items() if first <= found.year <= final}
-        kept = inside
-    data = block.take(list(kept))
-    if skipped:
-        data.remarks.append(f"Notes or totals, not data: line {spans(skipped)}.")
-    if any(found.split for found in kept.values()):
-        data.remarks.append("A season such as 1990/91 counts as its first year.")
-    return data, list(kept.values())
-
-
-def read_times(block: Block, j: int) -> list[Time | None]:
-    cells = block.column(j)
-    times = [time(cell) for cell in cells]
-    if any(found and found.period.startswith("month") for found in times):
-        return [time(cell, seasons=False) for cell in cells]
-    if not any(times):
-        counts = [number(cell) for cell in cells]
-        known = sorted({count for count in counts if count is not None})
-        if known and key(block.header[j]) == "date" and 10_000 < known[0] <= known[-1] < 80_000:
-            days = [
-                count and date(1899, 12, 30) + timedelta(count) for count in counts
-            ]  # a spreadsheet's count
-            return [time(str(day)) if day else None for day in days]
-        counted = known and known[0] in (0, 1) and known == [known[0] + i for i in range(len(known))]
-        if counted:  # years from 0 or 1, as in a simulation
-            return [None if count is None else Time(int(count)) for count in counts]
-    return times
-
-
-def _check_undated(block: Block, i: int, *, after_data: bool) -> None:
-    """A row without a year may be a note, a repeated header or a row of sums. Anything else is a mistake."""
-    row, label = block.rows[i], text(block.rows[i][0])
-    if label.startswith("#"):
-        return
-    if not any(map(is_number, row[1:])):
-        other = [key(text(cell)) for cell in row] != [key(name) for name in block.header]
-        if other and not after_data and understand(label).role == "year":
-            raise DataError(f"{block.place(i)}: a second table starts here. Give each its own file or sheet.")
-        return
-    prose = any(
-        isinstance(cell, str) and len(cell) > 2 and cell[:2].isalpha() and not is_missing(cell)
-        for cell in row[1:]
-    )
-    if after_data and (re.match(r"[^\W\d]{2}|[*(]", label) or (prose and not label[:4].isdigit())):
-        return
-    if after_data and not label and _sums_those_above(block, i):
-        return
-    cause = (
-        f"{quoted(label)} under {quoted(block.header[0])} is not a year" if label else "numbers, but no year"
-    )
-    raise DataError(f"{block.place(i)}: {cause}. Mend the row, or start it with # to leave it out.")
-
-
-def _sums_those_above(block: Block, i: int) -> bool:
-    for j in range(1, min(len(block.header), 20)):
-        for decimal in ".,":
-            value = number(block.rows[i][j], decimal)
-            above = [
-                v for row in block.rows[:i] if time(row[0]) and (v := number(row[j], decimal)) is not None
-            ]
-            if value and above and any(abs(s - value) <= 0.005 * value for s in (sum(above), fmean(above))):
-                return True
-    return False
+_MANY_PARTS = 20
 
 
 def by_year(block: Block, options: Options, role: str) -> tuple[list[Series], list[str]]:
@@ -119,38 +36,48 @@ def by_year(block: Block, options: Options, role: str) -> tuple[list[Series], li
     block, times = dated_rows(block, options)
     if not times:
         return [], block.remarks
-    rows = _Rows(block, times)
+    rows = _Rows(block, times, options)
     columns = [j for j in range(1, len(block.header)) if j not in rows.keys]
-    found = read_series(block, columns, options, role, block.remarks)
     if block.having("age") and rows.repeats and not is_text(block, block.having("age")[0]):
         raise DataError(f"{block.source}: this is a table at age, not of yearly totals.")
     if rows.repeats and any(words(name)[:1] == ["length"] for name in block.header):
         raise DataError(f"{block.source}: this is a table by length, not of yearly totals.")
-    catch = next((series for series in found if series.role in CATCHES), None)
-    return [part for series in found for part in rows.collapse(series, catch)], block.remarks
+    found = read_series(block, columns, options, role, years=rows.years)
+    if options.years is None:
+        rows.drop_incomplete_year(found)
+    parts = [part for series in found for part in rows.collapse(series, found)]
+    return parts + rows.catch_rates(found), block.remarks
 
 
 class _Rows:
     """What distinguishes the rows of one year: a period, a fleet, or the name of a survey."""
 
-    def __init__(self, block: Block, times: list[Time]) -> None:
+    def __init__(self, block: Block, times: list[Time], options: Options) -> None:
         self.block, self.years = block, [found.year for found in times]
         self.repeats = len(set(self.years)) < len(times)
         headings = block.headings
         timed = block.having("period") + [j for j in block.having("year") if j > 0]
-        fleets = [j for j in block.having("fleet") if self.repeats or is_text(block, j)]
+        fleets = [j for j in block.having("fleet") if self.repeats or is_text(block, j) or self._has_codes(j)]
         named = [j for j in block.having("index", "series") if is_text(block, j) and not self._has_digits(j)]
         surveys = [j for j in named if self.repeats or headings[j].role == "index"]
         self.keys = {*timed, *fleets, *surveys}
-        self.fleet_header = listed(block.header[j] for j in fleets)
+        for j in self.keys:
+            block.labels[block.header[j]] = "period" if j in timed else "fleet" if j in fleets else "survey"
+        self.fleet_headers = [block.header[j] for j in fleets]
+        self.chosen = any(block.search(name) in fleets for name in options.where)
+        """Whether the user has picked out the fleets."""
         self.fleets, self.surveys = self._labels(fleets), self._labels(surveys)
         self.periods = [own or found.period for own, found in zip(self._labels(timed), times, strict=True)]
         self.fractions = [found.fraction for found in times]
         for j in block.having("period"):
-            parts = [_fraction(key(block.header[j]), text(cell)) for cell in block.column(j)]
+            parts = [middle_of_period(block.header[j], text(cell)) for cell in block.column(j)]
             self.fractions = [
                 old if new is None else new for old, new in zip(self.fractions, parts, strict=True)
             ]
+
+    def _has_codes(self, j: int) -> bool:
+        """Whether a column of numbers names a few fleets, and so is not a measurement."""
+        return self.block.headings[j].fixed or 1 < len(set(self.block.column(j))) <= len(self.years) / 3
 
     def _has_digits(self, j: int) -> bool:
         """Whether a column of text holds badly written numbers, and so is not a column of labels."""
@@ -161,31 +88,93 @@ class _Rows:
     def _labels(self, columns: list[int]) -> list[str]:
         return [" ".join(text(row[j]) for j in columns if not is_missing(row[j])) for row in self.block.rows]
 
-    def collapse(self, series: Series, catch: Series | None) -> list[Series]:
+    def drop_incomplete_year(self, found: list[Series]) -> None:
+        """Leave out the catch of a last year that a note in its row calls incomplete."""
+        last = max(self.years)
+        rows = [i for i, year in enumerate(self.years) if year == last]
+        cells = [text(cell) for i in rows for cell in self.block.rows[i] if not is_number(cell)]
+        note = next((cell for cell in cells if INCOMPLETE.intersection(words(cell))), None)
+        if note and any(i in series.values for series in having(found, *CATCHES) for i in rows):
+            for series in having(found, *_SUMMED):
+                series.values = {i: value for i, value in series.values.items() if i not in rows}
+            self.block.remarks.append(
+                f"The catch of {last} is marked {quoted(note)}: left missing. To use it, set "
+                f"`[data] years = [{min(self.years)}, {last}]`."
+            )
+
+    def collapse(self, series: Series, found: list[Series]) -> list[Series]:
+        """The series by year. An index becomes one for each survey, fleet and season."""
         if not series.values:
             return [series]
         if series.role not in ("index", "se"):
-            return [replace(series, values=self._yearly(series, list(series.values), catch))]
+            catch = next(iter(having(found, *CATCHES)), None)
+            return [self._of_rows(series, list(series.values), catch)]
         groups: dict[str, list[int]] = {}
         for i in series.values:
             groups.setdefault(f"{self.surveys[i]} {self.fleets[i]}".strip(), []).append(i)
         if len(groups) > 1 and self._repeated_on_each_row(series):
             groups = {"": list(series.values)}
+        self._check_one_species(list(groups), series)
         groups = {
-            name: rows for label, all_rows in groups.items() for name, rows in self._seasons(label, all_rows)
+            name: rows
+            for label, every in groups.items()
+            for name, rows in self._seasons(series, label, every)
         }
+        alone = len(having(found, series.role)) == 1
         parts = []
         for label, rows in groups.items():
-            alone = (
-                len(self.block.having(series.role)) - bool(any(self.surveys)) * (series.role == "index") <= 1
-            )
-            name = safe_name(label if alone else f"{series.name} {label}") if label else series.name
-            if len(groups) == 1 and not any(self.surveys):
-                name = series.name
-            known = [fraction for i in rows if (fraction := self.fractions[i]) is not None]
-            timing = round(sum(known) / len(rows), 4) if len(known) == len(rows) else None
-            parts.append(replace(series, name=name, values=self._yearly(series, rows, None), timing=timing))
+            part = self._of_rows(series, rows, None)
+            if label and (len(groups) > 1 or any(self.surveys)):
+                part.name = safe_name(label if alone else f"{series.name} {label}")
+                for one in filter(None, (part, part.error)):
+                    column = one.role if alone else f"{one.role}_{series.name}"
+                    one.origins = {origin: name or column for origin, name in one.origins.items()}
+            known = [f for i in rows if (f := series.dates.get(i, self.fractions[i])) is not None]
+            if known and (series.dates or len(known) == len(rows)):
+                part.timing = round(fmean(known), 4)
+            parts.append(part)
         return parts
+
+    def _of_rows(self, series: Series, rows: list[int], catch: Series | None) -> Series:
+        error = series.error
+        if error and series.role:
+            error = replace(error, values=self._yearly(error, [i for i in rows if i in error.values], None))
+        return replace(series, values=self._yearly(series, rows, catch), error=error)
+
+    def catch_rates(self, found: list[Series]) -> list[Series]:
+        """Catch over effort for each fleet, from the rows that have both: fleets' efforts do not add up."""
+        catches, efforts = having(found, "catch", "landings", "weight"), having(found, "effort")
+        if not self.repeats or len(catches) != 1 or len(efforts) != 1:
+            return []
+        (catch,), (effort,) = catches, efforts
+        if self._repeated_on_each_row(effort) and len(set(effort.values.values())) > 1:
+            return []
+        fleets: dict[str, dict[int, list[int]]] = {}
+        for i in catch.values:
+            if effort.values.get(i):
+                fleets.setdefault(self.fleets[i], {}).setdefault(self.years[i], []).append(i)
+        fleets = {fleet: years for fleet, years in fleets.items() if not is_total(fleet)} or fleets
+        rates = []
+        for fleet, years in fleets.items():
+            values = {
+                year: add([catch.values[i] for i in rows]) / add([effort.values[i] for i in rows])
+                for year, rows in years.items()
+            }
+            name = safe_name(f"cpue {fleet}") if len(fleets) > 1 else "cpue"
+            rates.append(Series(f"{catch.header} / {effort.header}", "rate", name, "", values, catch.source))
+        return rates
+
+    def _choosing(self, labels: list[str]) -> str:
+        header = next(iter(self.fleet_headers), "...")
+        return f"`[data] where = {{ {toml(header)} = {toml(labels)} }}`"
+
+    def _check_one_species(self, labels: list[str], series: Series) -> None:
+        named = [label for label in labels if species(label)]
+        if len(set(map(species, named))) > 1 and not self.chosen and not any(self.surveys):
+            raise DataError(
+                f"{self.block.source}: {quoted(series.header)} has rows of different species, "
+                f"{listed(named)}. Say which one to assess, as in {self._choosing(named[:1])}."
+            )
 
     def _repeated_on_each_row(self, series: Series) -> bool:
         """Whether a yearly value was merely copied beside each fleet."""
@@ -193,10 +182,12 @@ class _Rows:
         years = len({year for year, _ in pairs})
         return len(pairs) == years < len(series.values) and (series.role == "index" or not any(self.surveys))
 
-    def _seasons(self, label: str, rows: list[int]) -> list[tuple[str, list[int]]]:
+    def _seasons(self, series: Series, label: str, rows: list[int]) -> list[tuple[str, list[int]]]:
         """A survey made in up to four seasons of a year is an index for each season."""
         periods = dict.fromkeys(self.periods[i] for i in rows)
-        if len({self.years[i] for i in rows}) == len(rows) or not 1 < len(periods) <= 4:
+        years = {self.years[i] for i in rows}
+        copied = len({(self.years[i], series.values[i]) for i in rows}) == len(years)
+        if copied or not 1 < len(periods) <= 4:
             return [(label, rows)]
         return [
             (f"{label} {period}".strip(), [i for i in rows if self.periods[i] == period])
@@ -254,28 +245,97 @@ class _Rows:
         if len(several) > 2 and self._repeated_on_each_row(series) and len(set(series.values.values())) > 1:
             remarks.append(f"{header} is the same on all of a year's rows: took it as the year's total.")
             return {year: series.values[next(iter(parts.values()))] for year, parts in years.items()}
-        sums, periods = {}, {}
+        fleets: dict[str, Values] = {}
+        periods: dict[int, set[str]] = {}
         for year, parts in years.items():
-            fleets: dict[str, dict[str, float]] = {}
+            rows: dict[str, dict[str, float]] = {}
             for (fleet, period), i in parts.items():
-                fleets.setdefault(fleet, {})[period] = series.values[i]
-            totals = [fleet for fleet in fleets if is_total(fleet) or key(fleet) in ("catch", "catches")]
-            counted = totals[:1] or list(fleets)
-            if len(counted) > 1:
-                remarks.append(f"{header} is summed over {self.fleet_header}; `[data] where` picks out some.")
-            sums[year] = add([self._whole_year(fleets[fleet], header) for fleet in counted])
-            periods[year] = {period for fleet in counted for period in fleets[fleet]}
-        return self._without_unfinished(sums, periods, header)
+                if self.chosen or understand(fleet).companion != "quota":
+                    rows.setdefault(fleet, {})[period] = series.values[i]
+                    periods.setdefault(year, set()).add(period)
+                else:
+                    remarks.append(f"The rows of {quoted(fleet)} are a quota or advice, and not catch.")
+            for fleet, values in rows.items():
+                fleets.setdefault(fleet, {})[year] = self._whole_year(values, series, year)
+        return self._without_unfinished(self._over_fleets(series, fleets), periods, header)
 
-    def _whole_year(self, periods: dict[str, float], header: str) -> float:
+    def _over_fleets(self, series: Series, fleets: dict[str, Values]) -> Values:
+        """The fleets' total, or else their sum. The rows of a catch must add up to their total."""
+        totals = [f for f in fleets if is_total(f) or key(f) in ("catch", "catches")]
+        parts = [
+            Series(fleet, "catch", " ".join(qualifiers(fleet)), "", values, series.source)
+            for fleet, values in fleets.items()
+        ]
+        wholes = [part for part in parts if part.header in totals and not part.name]
+        if series.role in CATCHES and len(parts) > 1:
+            self._check_one_species(list(fleets), series)
+            if len(totals) == 1 and self._holds_in_most_years(series, totals[0], fleets):
+                wholes = [part for part in parts if part.header in totals]
+                return total([part.values for part in parts if part not in wholes]) | wholes[0].values
+            parts = [part for part in parts if part not in wholes]
+            if len(totals) > len(wholes):
+                parts = self._outermost(series, parts)
+            if wholes and len(parts) > 1 and (wrong := misfits(wholes[0].values, [p.values for p in parts])):
+                raise self._does_not_add_up(series, wholes[0].header, [p.header for p in parts], wrong)
+        else:
+            wholes = wholes or [part for part in parts if part.header in totals]
+            parts = [part for part in parts if part.header not in totals]
+        whole = wholes[0].values if wholes else {}
+        sums = total([part.values for part in parts])
+        if len(parts) > 1 and sums.keys() - whole.keys():
+            self.block.remarks.append(
+                f"{quoted(series.header)} is summed over {listed(self.fleet_headers)}; `[data] where` picks "
+                "out some."
+            )
+        return sums | whole
+
+    def _holds_in_most_years(self, series: Series, label: str, fleets: dict[str, Values]) -> bool:
+        """Whether a long list of ports or the like makes up its total, but for small gaps in a few years.
+
+        Official statistics often do so. That the rows of `label` are the total is then not in doubt.
+        """
+        whole, parts = fleets[label], [values for fleet, values in fleets.items() if fleet != label]
+        wrong, sums = misfits(whole, parts), total(parts)
+        small = all(abs(sums[year] - whole[year]) < 0.15 * whole[year] for year in wrong)
+        if len(parts) < _MANY_PARTS or not small or len(wrong) > len(whole.keys() & sums.keys()) / 3:
+            return False
+        differs = f" Check: the other rows do not add up to it in {spans(wrong)}." * bool(wrong)
+        self.block.remarks.append(f"{quoted(series.header)} is that of the rows {quoted(label)}.{differs}")
+        return True
+
+    def _outermost(self, series: Series, parts: list[Series]) -> list[Series]:
+        try:
+            return outermost(parts, self.block.remarks)
+        except DataError:
+            totals = [part.header for part in parts if is_total(part.header)]
+            others = [part.header for part in parts if part.header not in totals]
+            raise self._does_not_add_up(series, totals[0], others, []) from None
+
+    def _does_not_add_up(self, series: Series, whole: str, parts: list[str], years: list[int]) -> DataError:
+        return DataError(
+            f"{self.block.source}: under {quoted(series.header)}, the rows of {listed(parts)} do not add up "
+            f"to those of {quoted(whole)}{f' in {spans(years)}' if years else ''}. Choose the rows that are "
+            f"the catch, with {self._choosing([whole])} or {self._choosing(parts)}."
+        )
+
+    def _whole_year(self, periods: dict[str, float], series: Series, year: int) -> float:
         if len(periods) == 1:
             return next(iter(periods.values()))
         # A time of 1990 beside 1990.25 is the first quarter. Beside "Q1" it is the year's total.
         decimal = all(period == "" or period.startswith("0.") for period in periods)
-        totals = [value for period, value in periods.items() if is_total(period) or not (period or decimal)]
+        totals = [period for period in periods if is_total(period) or not (period or decimal)]
+        parts = [value for period, value in periods.items() if period not in totals]
         if not totals:
-            self.block.remarks.append(f"{header} is summed over the parts of each year.")
-        return totals[0] if totals else add(list(periods.values()))
+            self.block.remarks.append(f"{quoted(series.header)} is summed over the parts of each year.")
+            return add(parts)
+        whole = periods[totals[0]]
+        if series.role in CATCHES and len(parts) > 1 and misfits({0: whole}, [{0: part} for part in parts]):
+            raise DataError(
+                f"{self.block.source}: under {quoted(series.header)}, the parts of {year} add up to "
+                f"{add(parts):g}, and not to its total of {whole:g}. Mend them, or choose rows with "
+                "`[data] where`."
+            )
+        return whole
 
     def _without_unfinished(
         self, sums: dict[int, float], periods: dict[int, set[str]], header: str
@@ -295,14 +355,3 @@ class _Rows:
         if short:
             self.block.remarks.append(f"{header} has fewer than the usual {usual} parts in {spans(short)}.")
         return sums
-
-
-@lru_cache(maxsize=4096)
-def _fraction(header: str, label: str) -> float | None:
-    """The middle of the month or quarter that a label names."""
-    month = next((m for m, name in enumerate(_MONTHS, 1) if re.match(name, key(label))), None)
-    if month:
-        return (month - 0.5) / 12
-    match = re.fullmatch(r"([qQ]?)(\d{1,2})", label)
-    parts = match and (4 if match[1] or header in ("quarter", "qtr") else 12 if header == "month" else 0)
-    return (int(match[2]) - 0.5) / parts if match and parts and 1 <= int(match[2]) <= parts else None

@@ -16,6 +16,7 @@ from gadus.data.units import money_multiple
 if TYPE_CHECKING:
     import xarray as xr
 
+    from gadus.data.read import Table
     from gadus.reports.blocks import Section
 
 Stage = Literal["fit", "policy", "evaluation"]
@@ -58,6 +59,8 @@ class Inputs:
     name: str = ""
     money: str = ""
     """The currency of costs and of price times catch, if the data state it."""
+    as_read: Mapping[str, "Table"] = field(default_factory=dict)
+    """The yearly tables as they were read, for the report: by stock, or under "" if there is one."""
 
 
 @dataclass(frozen=True)

@@ -147,6 +147,8 @@ def _stamp(
         "key": key,
         "parent": parent,
     }
+    if stage == "fit" and job.inputs.as_read:
+        tree.attrs["inputs"] = json.dumps([table.record(name) for name, table in job.inputs.as_read.items()])
     names = {"stock": unit or "data units", "money": job.money_unit}
     for node in tree.subtree:
         node.attrs["unit"] = unit

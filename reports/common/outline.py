@@ -10,6 +10,7 @@ from gadus.core.checks import read_checks
 from gadus.reports.blocks import Block, Listing, Section, Stages, Table
 from gadus.reports.common.catch_options import options_section
 from gadus.reports.common.economic_yield import economic_yield_section
+from gadus.reports.common.inputs import input_blocks
 from gadus.reports.common.rules import rules_section, variance_blocks
 from gadus.reports.numbers import interval
 
@@ -57,7 +58,7 @@ def _checks(stages: Stages) -> list[Block]:
 
 def _inputs(stages: Stages, summary: Mapping[str, Any]) -> list[Block]:
     fit, last = stages["fit"], list(stages.values())[-1]
-    blocks: list[Block] = list(json.loads(fit.attrs["remarks"]))
+    blocks: list[Block] = [*input_blocks(fit), *json.loads(fit.attrs["remarks"])]
     priors = json.loads(fit.attrs.get("priors", "{}"))
     levels = summary["parameters"] | {name: {} for name in priors if name not in summary["parameters"]}
     columns = ["Parameter", "Median", "5%", "95%", "Prior"]

@@ -72,7 +72,7 @@ SAME_AS_CLEAN = {
     "fleets": "year,catch_trawl,Longline catch,cpue¶1990,1000,200.5,1.5¶1991,950,,¶1992,0,0,0.75",
     "fleets and total": "year,catch_a,catch_b,Total catch,cpue¶1990,1000,200.5,1200.5,1.5¶1991,900,50,950,¶"
     "1992,0,0,0,0.75",
-    "fleets and their sum": "year,catch_a,catch_b,catch_abc,cpue¶"
+    "fleets and their sum": "year,catch_a,catch_b,catch_ab,cpue¶"
     "1990,1000,200.5,1200.5,1.5¶1991,900,50,950,¶"
     "1992,0,0,0,0.75",
     "landings beside catches": "year,landings,discards,catches,cpue¶1990,1000,200.5,1200.5,1.5¶1991,900,50,,¶"

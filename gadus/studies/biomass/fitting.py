@@ -45,12 +45,20 @@ def inputs_of(study: BiomassStudy, table: Table) -> Inputs:
         _check_recruitment_alone(study, table)
         remarks += ("There is no catch, so recruitment alone is fitted.",)
     else:
-        table.require("catch")
+        table.require_settled(_covariates(study))
         tables, remarks = (
             {"stock": table.frame, "timing": table.timing},
             remarks + unused_columns(study, table),
         )
-    return read_parts(PARTS, study, Inputs(tables, remarks, table.unit, table.name or ""), table)
+    inputs = Inputs(tables, remarks, table.unit, table.name or "", as_read={"": table})
+    return read_parts(PARTS, study, inputs, table)
+
+
+def _covariates(study: BiomassStudy) -> list[str]:
+    """The columns that the study names as covariates, instruments or deflators."""
+    parts = [part for part in (study.demand, study.cost) if part]
+    named = [name for part in parts for name in (*part.columns, part.deflator) if name]
+    return [*(study.growth.covariates or ()), *named]
 
 
 def complete(study: BiomassStudy, inputs: Inputs) -> BiomassStudy:

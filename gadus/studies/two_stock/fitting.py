@@ -62,7 +62,7 @@ def _growth_inputs(study: TwoStockStudy, tables: Mapping[str, Table], folder: Pa
     if len(units) > 1:
         raise InputError(f"the stocks are in {' and '.join(units)}. Give both data tables the same `unit`.")
     for table in tables.values():
-        table.require("catch")
+        table.require_settled()
     covariate = _covariate(study.covariate, folder) if study.covariate else None
     timings = {role: _timing(table, study.stocks[role].growth.timing) for role, table in tables.items()}
     history = two_stock_history({role: table.frame for role, table in tables.items()}, timings, covariate)
@@ -81,7 +81,7 @@ def _growth_inputs(study: TwoStockStudy, tables: Mapping[str, Table], folder: Pa
             )
     if study.testbed and any(history.biomass(role).empty for role in ROLES):
         raise InputError("[testbed] starts from the fitted stocks, so each needs a biomass column.")
-    return Inputs(kept, tuple(remarks), units[0] if units else "")
+    return Inputs(kept, tuple(remarks), units[0] if units else "", as_read=tables)
 
 
 def _timing(table: Table, given: float | None) -> dict[str, float]:

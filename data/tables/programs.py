@@ -1,0 +1,140 @@
+"""The tables of other programs: VAST, sdmTMB, Stock Synthesis and SPiCT, and Lowestoft's yearly totals."""
+
+import math
+from dataclasses import replace
+
+from gadus.data.cells import Cell, is_missing, listed, number, quoted, text
+from gadus.data.errors import DataError
+from gadus.data.formats import lowestoft
+from gadus.data.formats.grid import Grid
+from gadus.data.headers import Heading, key, safe_name
+from gadus.data.options import Options
+from gadus.data.tables.layout import Block
+from gadus.data.tables.series import toml
+
+_SPICT = ("timestart", "timeend", "fleet", "obs")
+_SPICT_LABELS = ("year", "period", "series", "values")
+_SPICT_EFFORT = 999
+
+
+def read_as_program(block: Block, role: str, options: Options) -> Block:
+    """The block with its columns' meanings set, if its headers are those that a known program writes."""
+    keys = {key(name): j for j, name in reversed(list(enumerate(block.header)))}
+    block = replace(block, given=dict(block.given), remarks=list(block.remarks))
+    if all(name in keys for name in _SPICT):
+        return _spict(block, keys)
+    if {"fleet", "catch", "catchse"} <= keys.keys():
+        return _fitted_rows(block, block.having("year")[:1])
+    if role not in ("", "index"):
+        return block
+    if "estimatemetrictons" in keys or {"estimate", "stderrorforlnestimate"} <= keys.keys():
+        return _vast(block, keys, options)
+    if {"est", "logest"} <= keys.keys() and "catch" not in keys:
+        return _with_index(block, keys["est"], "sdmTMB")
+    errors = [keys[name] for name in ("seinput", "selog", "stderr", "se", "err") if name in keys]
+    fleets = [keys[name] for name in ("fleetname", "fleet", "index", "flt") if name in keys]
+    marked = role == "index" or {"selog", "stderr", "vulnbio", "index"} & keys.keys()
+    if "obs" in keys and errors and fleets and marked and not block.having("series", "catch"):
+        return _stock_synthesis(block, keys, fleets[0], errors[0])
+    return block
+
+
+def _fix(block: Block, j: int, role: str, name: str = "") -> None:
+    if not block.headings[j].given:
+        block.given[block.header[j]] = Heading(block.header[j], role, name, fixed=True)
+
+
+def _with_index(block: Block, j: int, program: str) -> Block:
+    _fix(block, j, "index", safe_name(block.header[j]))
+    block.remarks.append(f"The output of {program}: {quoted(block.header[j])} is the index.")
+    return block
+
+
+def _vast(block: Block, keys: dict[str, int], options: Options) -> Block:
+    """VAST writes a row for each year, stratum and category. A stratum may hold all the others."""
+    for j in (keys[name] for name in ("category", "stratum", "fleet") if name in keys):
+        labels = [text(cell) for cell in dict.fromkeys(block.column(j)) if cell != ""]
+        if len(labels) > 1 and not any(block.search(name) == j for name in options.where):
+            raise DataError(
+                f"{block.source}: VAST's output has {listed(labels)} under {quoted(block.header[j])}. Choose "
+                f"the one for the whole stock, as in `[data] where = {{ {toml(block.header[j])} = "
+                f"{toml(labels[0])} }}`."
+            )
+        _fix(block, j, "fleet")
+    return _with_index(block, keys.get("estimatemetrictons", keys.get("estimate", 0)), "VAST")
+
+
+def _fitted_rows(block: Block, columns: list[int]) -> Block:
+    """Stock Synthesis marks a row that it does not fit with a negative year, fleet or use."""
+    kept = [i for i, row in enumerate(block.rows) if all((number(row[j]) or 0) >= 0 for j in columns)]
+    if len(kept) < len(block.rows):
+        block.remarks.append(
+            f"Left out {len(block.rows) - len(kept)} rows that Stock Synthesis marks with a negative number."
+        )
+    return block.take(kept)
+
+
+def _stock_synthesis(block: Block, keys: dict[str, int], fleet: int, error: int) -> Block:
+    """The index table of the data file, of r4ss or of the report. Its errors are on the log scale."""
+    years = [keys[name] for name in ("yr", "year") if name in keys][:1]
+    if not years:
+        return block
+    block = _fitted_rows(block, [*years, *(keys[name] for name in ("fleet", "index", "use") if name in keys)])
+    _fix(block, fleet, "fleet")
+    _fix(block, error, "se")
+    _fix(block, keys["obs"], "index")
+    block.remarks.append(f"An index table of Stock Synthesis: 'obs' by {quoted(block.header[fleet])}.")
+    months = [keys[name] for name in ("month", "seas") if name in keys][:1]
+    kept = [*years, *months, fleet, keys["obs"], error]
+    for j, name in enumerate(block.header):
+        if j not in kept and not block.headings[j].given:
+            block.note(name, "Stock Synthesis's own")
+    return block.only(kept + [j for j, h in enumerate(block.headings) if h.given and j not in kept])
+
+
+def _spict(block: Block, keys: dict[str, int]) -> Block:
+    """SPiCT's data file: fleet 1 is the catch, fleet 999 the effort, and each other fleet an index."""
+    entries: list[tuple[int, float, Cell, int]] = []
+    for i, row in enumerate(block.rows):
+        cells = [row[keys[name]] for name in _SPICT]
+        if text(row[0]).startswith("#") or all(map(is_missing, cells)):
+            continue
+        start, end, fleet = (number(text(cell).replace(",", ".")) for cell in cells[:3])
+        if start is None or end is None or fleet is None:
+            raise DataError(f"{block.place(i)}: SPiCT's time_start, time_end and fleet must be numbers.")
+        summed = fleet in (1, _SPICT_EFFORT)
+        if summed and end - start > 1.01:
+            raise DataError(
+                f"{block.place(i)}: the row covers {start:g} to {end:g}. Give each year its own row."
+            )
+        entries.append((int(fleet), start if summed else (start + end) / 2, cells[3], block.lines[i]))
+    fleets = sorted({fleet for fleet, *_ in entries})
+    header = ["time", *(f"fleet {fleet}" for fleet in fleets)]
+    rows: list[list[Cell]] = [
+        [time, *(value if fleet == own else "" for fleet in fleets)] for own, time, value, _ in entries
+    ]
+    block.labels |= {block.header[keys[name]]: role for name, role in zip(_SPICT, _SPICT_LABELS, strict=True)}
+    if "stdevfac" in keys:
+        block.note(block.header[keys["stdevfac"]], "relative weights, and not standard errors")
+    block = replace(block, header=header, rows=rows, lines=[line for *_, line in entries])
+    for j, fleet in enumerate(fleets, 1):
+        role = {1: "catch", _SPICT_EFFORT: "effort"}.get(fleet, "index")
+        _fix(block, j, role, str(fleet) * (role == "index"))
+    block.remarks.append("SPiCT's data file: fleet 1 is the catch, 999 the effort, and any other an index.")
+    return block
+
+
+def is_yearly_lowestoft(grid: Grid) -> bool:
+    return grid.lowestoft == "quantity" and lowestoft.codes(grid.content)[1] == 5
+
+
+def lowestoft_totals(grid: Grid) -> Block:
+    """A Lowestoft file of code 5, which has one value a year. Its second line says if those are landings."""
+    table = lowestoft.read_quantity(grid.content, grid.source)
+    name = "landings" if lowestoft.codes(grid.content)[0] == 1 else "value"
+    rows: list[list[Cell]] = [
+        [float(year), "" if math.isnan(row[0]) else row[0]]
+        for year, row in zip(table.years, table.values, strict=True)
+    ]
+    remarks = ["A Lowestoft file of code 5, which holds one value a year.", *table.remarks[1:]]
+    return Block(grid.source, ["year", name], rows, list(range(6, 6 + len(rows))), " ", remarks=remarks)
