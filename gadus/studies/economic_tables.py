@@ -112,6 +112,8 @@ class EconomicTable:
         With `own_revenue`, the price is the fleet's revenue over the quantity.
         """
         part = self._part_of_catch(rows)
+        if not self.share / SCALES_APART <= part <= SCALES_APART:
+            return frame  # on another scale altogether, which `_check_scale` reports
         of_the_fleet = part < np.sqrt(self.share)
         found = f"[{self.topic}]: the quantities are typically {part:.0%} of the stock's catch"
         if self.topic == "cost" and not of_the_fleet:
@@ -132,7 +134,7 @@ class EconomicTable:
                 "If it is that of all fleets, give a price column."
             )
             return frame.assign(price=frame["price"] / self.share)
-        if self.topic == "cost" or not of_the_fleet or part < self.share / SCALES_APART:
+        if self.topic == "cost" or not of_the_fleet:
             return frame
         self.remarks.append(f"{found}, so they are the fleet's. Price is fitted to the whole catch.")
         if rows.dated and self.settings.scale is None and not frame["year"].duplicated().any():

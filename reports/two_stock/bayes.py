@@ -12,7 +12,7 @@ from gadus.reports.blocks import Block, Figure, Table
 from gadus.reports.common.feedback import cost_of_uncertainty
 from gadus.reports.common.rules import built_in_name
 from gadus.reports.numbers import amount
-from gadus.reports.style import BLUE, GREEN, INK, ORANGE, legend, panels, stock_axis, styled, with_unit
+from gadus.reports.style import BLUE, GREEN, INK, ORANGE, legend, panels, short, stock_axis, styled, with_unit
 from gadus.reports.two_stock.figures import name_of
 
 
@@ -24,7 +24,7 @@ def bayes_rules(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list
         x = tacs[f"{role}_estimate"]
         for level, colour in zip(rules["other_stock"].values, (ORANGE, BLUE, GREEN), strict=True):
             bayes, plug_in = tacs.sel(other_stock=level)
-            ax.plot(x, bayes, color=colour, label=f"{level:g} × today's {name_of(evaluation, other)}")
+            ax.plot(x, bayes, color=colour, label=f"{short(name_of(evaluation, other), 10)} × {level:g}")
             ax.plot(x, plug_in, "--", color=colour, linewidth=1)
         ax.axvline(tacs.attrs["today"], color=INK, linewidth=0.8, linestyle=":")
         ax.set(xlim=0, ylim=0, ylabel=with_unit(f"TAC for {name}", unit))
@@ -62,7 +62,7 @@ def bayes_blocks(evaluation: xr.DataTree) -> list[Block]:
         "to the prey."
     )
     caption = (
-        "Each stock's TAC under the Bayes rule, at three sizes of the other stock. The dashed lines are "
+        "Each stock's TAC under the Bayes rule, with the other stock at multiples of today's. Dashes are "
         f"'{json.loads(evaluation.attrs['first_solved'])[1]}', which takes the median parameters and the "
         "estimates as true. The dotted line is today's estimate."
     )

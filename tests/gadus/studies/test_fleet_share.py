@@ -9,6 +9,7 @@ from gadus.pipeline.stages import prepare
 
 SHARE = 0.3
 QUICK = {"fit": {"peels": 0, "draws": 400}, "progress": False}
+BRIEF = QUICK | {"fit": {"peels": 0, "chains": 2, "draws": 300, "attempts": 1}}
 
 
 def layouts(stock, fleet, **keys):
@@ -110,3 +111,19 @@ def test_two_currencies_are_refused(simulated):
     part = {"file": simulated[1].rename(columns={"revenue": "revenue (USD)", "cost": "cost (CAD)"})}
     with pytest.raises(gadus.InputError, match="CAD and USD"):
         read(simulated[0], demand=part, cost=part)
+
+
+def test_pacific_hake_costs_and_profits_agree_between_layouts(shared):
+    """The fleet's share varied from 19% to 41%. Layouts without its own catch know only the stated one."""
+    folder = shared / "economics/pacific-hake"
+    stock, fleet = (pd.read_csv(folder / name) for name in ("stock.csv", "fleet.csv"))
+    last, share = fleet.iloc[-1], fleet.catch.iloc[-1] / stock.catch.iloc[-1]
+    studies, profits = layouts(stock, fleet, deflator="deflator"), []
+    for name in (("own catch", "revenue"), ("no catch", "price"), ("stock's table", "revenue")):
+        draws = gadus.fit(studies[name], policy={"share": share}, **BRIEF).fit["posterior"]
+        profits.append(draws["mey_profit"] - draws["rent_forgone"])
+        x = draws["biomass"].sel(year=2023)
+        cost = draws["cost_c"] * last.catch ** draws["cost_harvest_power"] / x ** draws["cost_stock_power"]
+        assert cost.quantile(0.05) < last.cost < cost.quantile(0.95), name
+    for profit in profits:
+        assert profits[0].quantile(0.05) < profit.median() < profits[0].quantile(0.95)
