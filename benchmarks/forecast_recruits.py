@@ -37,6 +37,8 @@ SAM = {"iceland-haddock": 1, "mackerel": 0, "nea-saithe": 3, "north-sea-herring"
 """With the age of their recruits."""
 AHEAD, CUTS = 3, range(3, 19, 2)
 """A table is cut so many years before its last spawning stock."""
+FEWEST = 15
+"""The years that a table keeps at least."""
 LEVELS = [0.05, 0.5, 0.95]
 
 
@@ -103,7 +105,7 @@ def main() -> None:
     rows = []
     for name, (table, lag) in tables(given.data, given.tables).items():
         last = min(table["ssb"].last_valid_index(), table["catch"].last_valid_index() + 1)
-        for cut in (last - back for back in CUTS):
+        for cut in (last - back for back in CUTS if last - back >= table["ssb"].first_valid_index() + FEWEST):
             if not (path := given.results / f"{name} {cut}.csv").exists():
                 forecasts(table, lag, cut).to_csv(path, index=False)
             rows.append(pd.read_csv(path).assign(stock=name))

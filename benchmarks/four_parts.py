@@ -81,7 +81,7 @@ def held(fishery: AgeStructuredFishery, fit: Any, part: str) -> AgeStructuredFis
     The stock that cost depends on has a scale of its own in each draw of growth. So c is taken as the cost
     at the mean past stock, and is then restated for the scale that the draw ends up with.
     """
-    usual = np.exp(np.log(flat_values(fit["posterior"].dataset["exploitable"])).mean(axis=1))
+    usual = np.exp(np.log(flat_values(fit["posterior"].dataset[fishery.cost_stock])).mean(axis=1))
     values = {**fishery.values, "usual": usual}
     values["cost_c"] = (
         values["cost_c"] * CATCH ** values["cost_harvest_power"] / usual ** values["cost_stock_power"]

@@ -1,4 +1,4 @@
-"""The `[weight]`, `[demand]`, `[prey]` and `[bycatch]` tables of an age-structured study."""
+"""The `[weight]`, `[demand]`, `[cost]`, `[prey]` and `[bycatch]` tables of an age-structured study."""
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -8,7 +8,7 @@ from gadus.core.errors import InputError
 from gadus.core.forms import Forms
 from gadus.core.parameters import Parameter, Part
 from gadus.core.settings import Settings, Source, Text
-from gadus.estimation.economics.settings import DemandSettings
+from gadus.estimation.economics.settings import CostSettings, DemandSettings
 from gadus.estimation.recruitment.settings import require_not_negative, require_within_one
 from gadus.models.economics import COST
 
@@ -52,6 +52,11 @@ class DemandByAge(DemandSettings):
         if self.by_age is not None and self.weight_power is not None:
             raise InputError("give by_age or weight_power, not both.")
         return self
+
+
+class CostByAge(CostSettings):
+    stock: Literal["exploitable", "fishable"] | None = None
+    """The stock that cost depends on: by default the first, unless a fit shows the second to be better."""
 
 
 class GivenCost(Part):

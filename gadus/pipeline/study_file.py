@@ -101,6 +101,7 @@ def load_study(source: Any, changes: Mapping[str, Any] | None = None) -> Study:
         own = given.get(key)
         given[key] = {**own, **value} if isinstance(own, Mapping) and isinstance(value, Mapping) else value
     at_age = isinstance(given.get("data"), Mapping) and {"folder", "surveys"} & set(given["data"])
+    at_age = at_age or {"stock", "life_history"} & set(given)
     try:
         study = kind_of(
             str(given.get("model", "age-structured" if at_age else "biomass"))

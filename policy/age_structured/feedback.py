@@ -175,7 +175,7 @@ class RuleProblem:
         }
 
 
-def _solve_chunk(problem: RuleProblem, guess: Array, grid: Array, first: int) -> dict[str, Array]:
+def _solve_chunk(problem: RuleProblem, guess: Array, grid: Array, first: int) -> dict[str, Any]:
     noise = problem.noise and replace(problem.noise, purpose=f"feedback {first}")
     some = replace(problem, fishery=problem.fishery.take(slice(first, first + CHUNK)), noise=noise)
     variables, gain = some.solve(guess)
@@ -202,7 +202,8 @@ def feedback_rules(
         unfished = RuleProblem(fishery, objective, ceiling).units[0]
         top = max(1.25 * float(np.quantile(unfished, 0.9)), 1.01 * reach)
         grid = top * (np.arange(1, NODES + 1) / NODES) ** 1.5
-    found, plug_in = [], []
+    found: list[dict[str, Any]] = []
+    plug_in = []
     for discount in discounts:
         middle = RuleProblem(replace(central, discount=discount), objective, ceiling, noise, REPEATS)
         guess = middle.solve()[0]

@@ -99,6 +99,8 @@ class AgeStructuredFishery:
     """The share of cost that pays labour and capital."""
     share: float = 1.0
     """The share of the catch that is taken by the fleet whose profit counts."""
+    cost_stock: str = "exploitable"
+    """The record that cost depends on."""
     deviation_year: int | None = None
     """The year in which the recruits of `recruitment_last_deviation` were counted."""
 

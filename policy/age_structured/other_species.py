@@ -64,7 +64,7 @@ def own_accounts(fishery: AgeStructuredFishery, record: Values) -> tuple[Value, 
         revenue = revenue * record["priced_catch"] / np.maximum(h, 1e-300)
     if fishery.cost is None:
         return revenue, 0 * h
-    stock = record["exploitable"] + _trace(fishery)
+    stock = record[fishery.cost_stock] + _trace(fishery)
     return revenue, fishery.cost(fishery.share * h, stock, values=values, prefix="cost_")
 
 

@@ -105,11 +105,12 @@ class ReplayModel:
     def _fish(self, numbers: Array, t: int, tac: Array) -> dict[str, Array]:
         """Take the catch, and age `numbers` in place."""
         fishery, mass = self.fishery, numbers * self._tables["weight"][t][:, None]
+        fishable = self._totals(numbers, t)[2]
         F, catch = kernels.harvest_all(
             tac, mass, *self._gear(t), HIGHEST_F, fishery.stock.plus_group, numbers
         )
         exposed = (mass * fishery.selectivity.reshape(mass.shape[1], -1)).sum(axis=1)
-        record = {"catch": catch, "exploitable": exposed}
+        record = {"catch": catch, "exploitable": exposed, "fishable": fishable}
         if "demand_by_age" in fishery.values:
             record["priced_catch"] = kernels.catch_at(
                 F, mass * fishery.values["demand_by_age"], *self._gear(t)

@@ -16,9 +16,9 @@ _TITLES = {"ssb": "Spawning stock", "immature": "Immature stock", "biomass": "To
 
 
 def _columns(fit: xr.DataTree) -> list[str]:
-    return sorted(fit["table_fit"]["column"].values.tolist(), key=lambda name: name.startswith("index"))[
-        :MOST_COLUMNS
-    ]
+    return sorted(
+        fit["table_fit"].dataset["column"].values.tolist(), key=lambda name: name.startswith("index")
+    )[:MOST_COLUMNS]
 
 
 @styled

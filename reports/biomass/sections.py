@@ -22,7 +22,7 @@ def biomass_sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
     sections.append(status_section(fit))
     sections += part_sections(fit)
     if "policy" in stages:
-        growth = fit["production"]["growth"].sel(quantile=0.5)
+        growth = fit["production"].dataset["growth"].sel(quantile=0.5)
         history = median_history(fit) if has_history(fit) else None
         sections += [feedback_section(stages, growth, history), past_section(stages, history)]
     if "evaluation" in stages:

@@ -166,10 +166,10 @@ def _checks(table_fit: xr.Dataset, posterior: xr.Dataset, errors: TableErrors) -
     observed, predicted = table_fit["observed"], table_fit["predicted"]
     inside = (predicted.sel(quantile=0.05) <= observed) & (observed <= predicted.sel(quantile=0.95))
     yield coverage_check("summary table", inside.values[observed.notnull().values], "Look for wrong values.")
-    residual = np.log(observed / predicted.sel(quantile=0.5)).sel(column="ssb").dropna("year").values
+    residual = np.log((observed / predicted.sel(quantile=0.5)).sel(column="ssb").dropna("year").values)
     remedy = "Growth or maturity may have shifted. Fit the recent years alone, with [data] years."
     yield from runs_checks("spawning stock", runs_test(residual), remedy)
-    noise = float(np.hypot(posterior["process_sd"], posterior["ssb_sd"]).median())
+    noise = float(np.median(np.hypot(posterior["process_sd"], posterior["ssb_sd"])))
     finding = f"Year classes and catches explain each year's spawning stock to a log sd of {noise:.2f}."
     remedy = 'Check the age of the recruits, [recruitment] lag. Or use model = "biomass".'
     yield Check(

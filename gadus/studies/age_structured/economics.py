@@ -1,27 +1,34 @@
-"""Demand and cost for a stock by age: its exploitable stock, and prices that depend on age or weight."""
+"""Demand and cost for a stock by age: the stock behind cost, and prices that depend on age or weight."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gadus.core.draws import SAMPLES, flat_values
+from gadus.core.checks import Check, checks_dataset, read_checks
+from gadus.core.draws import SAMPLES
 from gadus.core.errors import InputError
 from gadus.core.parameters import Prior, centre
 from gadus.core.types import Array
 from gadus.data.read import Table
 from gadus.estimation.common.parts import drawn
+from gadus.estimation.economics.cost import cost_rows
 from gadus.estimation.economics.demand import demand_model, fit_demand
 from gadus.pipeline.kind import Inputs
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
+from gadus.policy.age_structured.kernels import EXPLOITABLE, FISHABLE
 from gadus.policy.age_structured.other_species import own_accounts
 from gadus.studies import economics
 from gadus.studies.age_structured.stock import STOCK_PARTS, stock_draws, stock_of
 from gadus.studies.age_structured.tables import by_age
 from gadus.studies.parts import merge_fits
 
+CLEARLY = 0.85
+"""The ratio of two residual sds at which one stock explains cost clearly better than another."""
 MEAN_WEIGHT = "log weight"
 """The covariate whose effect is a fitted `weight_power`."""
 
@@ -34,8 +41,17 @@ def catch_table(tables: Mapping[str, Any], unit: str) -> Table | None:
     return Table({"year": catch.index.tolist(), "catch": catch.tolist()}, [], unit, source="[data]")
 
 
-def exploitable_history(study: Any, tables: Mapping[str, Any]) -> xr.DataArray:
-    """From the tables at age: each year's biomass, weighted by the selectivity that the simulations use."""
+def past_stock(
+    study: Any, tables: Mapping[str, Any], draws: Callable[[], xr.Dataset], name: str
+) -> xr.DataArray:
+    """The "exploitable" or "fishable" stock by year, and by draw if gadus estimates it.
+
+    The exploitable stock is weighted by the selectivity that the simulations use.
+    """
+    if study.estimated:
+        return draws()[name]
+    if name == "fishable":
+        return tables["history"]["fishable"].dropna().to_xarray()
     exposed = tables["ages"]["numbers"] * stock_of(study, tables).selectivity
     return (exposed * tables["ages"]["weight"]).where(exposed != 0, 0).sum("age", skipna=False).dropna("year")
 
@@ -43,33 +59,57 @@ def exploitable_history(study: Any, tables: Mapping[str, Any]) -> xr.DataArray:
 def last_profit(
     fishery: AgeStructuredFishery, study: Any, tables: Mapping[str, Any], fit: xr.DataTree
 ) -> Any:
-    """By draw, in the last year with a catch. Without that year's stock, today's stands in."""
-    start, values = fishery.stock.start, fishery.values
-    stock = (
-        np.nansum(start.numbers * start.schedule.weight * fishery.stock.selectivity) * values["start_scale"]
-    )
-    record = {"catch": start.catch + 0 * stock}
-    if study.estimated:
-        stock = flat_values(fit["posterior"].dataset["exploitable"].sel(year=start.year - 1))
-    elif "ages" in tables:
-        stock = (
-            float(exploitable_history(study, tables).sel(year=start.year - 1, method="nearest"))
-            * values["start_scale"]
-        )
-    if "demand_by_age" in values and "ages" in tables:
+    """By draw, in the last year with a catch. Without data, today's stock stands in for that year's."""
+    start, values, name = fishery.stock.start, fishery.values, fishery.cost_stock
+    record = {"catch": start.catch + 0 * values["start_scale"]}
+    if "ages" not in tables:
+        weights = fishery.stock.weights(start.schedule)[FISHABLE if name == "fishable" else EXPLOITABLE]
+        record[name] = np.nansum(start.numbers * weights) * values["start_scale"]
+        return np.subtract(*own_accounts(fishery, record))
+    stock = past_stock(study, tables, fit["posterior"].to_dataset, name)
+    record[name] = stock.sel(year=start.year - 1, method="nearest").values.ravel() * values["start_scale"]
+    if "demand_by_age" in values:
         mass = (tables["ages"]["catch"] * tables["ages"]["weight"]).sel(year=start.year - 1).fillna(0).values
         record["priced_catch"] = start.catch * mass @ values["demand_by_age"] / (mass.sum() or 1.0)
-    return np.subtract(*own_accounts(fishery, record | {"exploitable": stock}))
+    return np.subtract(*own_accounts(fishery, record))
 
 
 class CostPart(economics.CostPart):
     needs = STOCK_PARTS
     fits_given_parameters = False
 
+    def _past(self, name: str) -> xr.DataArray:
+        return past_stock(self.study, self.tables, partial(stock_draws, self.earlier), name)
+
+    def _misfit(self, name: str) -> float:
+        """The residual sd of log cost on log catch, the log of this stock and time, by least squares."""
+        stock = self._past(name)
+        stock = stock.median(SAMPLES) if "draw" in stock.dims else stock
+        rows = cost_rows(self.tables[self.name], self.settings, stock["year"].values)
+        logs = np.log([rows.observed, rows.quantity, stock.sel(year=rows.time.astype(int)).values])
+        design = np.column_stack([np.ones(len(rows.time)), *logs[1:], rows.time - rows.time.mean()])
+        return float((logs[0] - design @ np.linalg.lstsq(design, logs[0])[0]).std())
+
+    @cached_property
+    def stock(self) -> str:
+        """The study's choice, or else the exploitable stock, unless the fishable one is clearly better."""
+        if self.settings.stock or "c" in self.settings.given:
+            return self.settings.stock or "exploitable"
+        return (
+            "fishable" if self._misfit("fishable") < CLEARLY * self._misfit("exploitable") else "exploitable"
+        )
+
     def latent_stock(self) -> xr.DataArray:
-        if self.study.estimated:
-            return stock_draws(self.earlier)["exploitable"]
-        return exploitable_history(self.study, self.tables)
+        return self._past(self.stock)
+
+    def sample(self) -> xr.DataTree:
+        tree = super().sample()
+        tree.attrs |= {"cost_stock": self.stock, "resolved": json.dumps({"cost": {"stock": self.stock}})}
+        check = Check(
+            "Stock behind cost", "pass", f"Cost is fitted on the {self.stock} stock.", section="cost"
+        )
+        tree["checks"] = checks_dataset([*read_checks(tree), check])
+        return tree
 
 
 class DemandPart(economics.DemandPart):

@@ -143,6 +143,7 @@ def fishery_of(job: Job, fit: xr.DataTree) -> AgeStructuredFishery:
         cost,
         discount=study.policy.discounts[0],
         share=study.policy.share,
+        cost_stock=fit.attrs.get("cost_stock") or (study.cost and study.cost.stock) or "exploitable",
         factor_share=study.policy.factor_share or 0.0,
         deviation_year=int(fit["recruitment"].dataset.cohort[-1]) + stock.lag if fitted else None,
     )

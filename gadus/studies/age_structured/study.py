@@ -15,12 +15,12 @@ from gadus.estimation.age_structured.assessment.settings import (
 )
 from gadus.estimation.age_structured.settings import (
     BycatchSettings,
+    CostByAge,
     DemandByAge,
     PreySettings,
     WeightSettings,
 )
 from gadus.estimation.age_structured.summary.settings import LifeHistorySettings
-from gadus.estimation.economics.settings import CostSettings
 from gadus.estimation.recruitment.settings import RecruitmentSettings
 from gadus.pipeline.kind import Stage, Study
 from gadus.policy.age_structured.settings import (
@@ -206,7 +206,7 @@ class AgeStructuredStudy(Study):
     prey: PreySettings | None = None
     bycatch: BycatchSettings | None = None
     demand: DemandByAge | None = None
-    cost: CostSettings | None = None
+    cost: CostByAge | None = None
     fit: AgeFitSettings = Field(default_factory=AgeFitSettings)
     policy: AgeStructuredPolicy = Field(default_factory=AgeStructuredPolicy)
     bayes: BayesSettings = Field(default_factory=BayesSettings)

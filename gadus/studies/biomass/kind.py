@@ -25,7 +25,7 @@ def hands_over(study: BiomassStudy) -> str | None:
     if "model" in study.model_fields_set or study.data is None:
         return None
     table = study.data.read()
-    age = recruitment_age(table, study.recruitment and study.recruitment.lag)
+    age = recruitment_age(table, study.recruitment.lag if study.recruitment else None)
     surveyed = any(name.startswith("index") for name in table.columns)
     return None if surveyed or fault_of(table, age) else "age-structured"
 
