@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from datetime import date, timedelta
 from typing import NamedTuple
 
 Cell = str | float
@@ -123,6 +124,11 @@ _YEAR_LAST = re.compile(
 )
 _MONTH_NAME = re.compile(r"\b(jan|feb|mar|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cs])", re.IGNORECASE)
 _MARKED = re.compile(r"(?:X|Y|FY ?)?(\d{4})(?: ?[*†‡¹²³⁴⁵]+\)?| ?[a-z]\)?| ?\([^()]{1,30}\)| pr[a-z]+\.?)?")
+
+
+def from_serial(count: float) -> date:
+    """The day that a spreadsheet saves as this number."""
+    return date(1899, 12, 30) + timedelta(count)
 
 
 def time(cell: Cell, *, seasons: bool = True) -> Time | None:

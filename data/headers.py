@@ -119,13 +119,13 @@ def _apart(word: str) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def is_total(label: str) -> bool:
-    found = terms(_without_unit(label)[0])
+    found = terms(without_unit(label)[0])
     return bool(found) and (found[0] in known.TOTALS or found[-1] in known.TOTALS)
 
 
 def qualifiers(header: str) -> list[str]:
     """The words that tell a series from others of its role: "trawl" in "Total trawl catch (t)"."""
-    return [t for t in terms(_without_unit(header)[0]) if t not in _KEYWORDS and t not in known.FILLERS]
+    return [t for t in terms(without_unit(header)[0]) if t not in _KEYWORDS and t not in known.FILLERS]
 
 
 def species(header: str) -> frozenset[str]:
@@ -160,7 +160,7 @@ def understand(header: str) -> Heading:
     """The role, name and unit that a header states."""
     if len(header) > 200:
         return Heading(header)
-    label, unit = _without_unit(unicodedata.normalize("NFC", header).replace("（", "(").replace("）", ")"))
+    label, unit = without_unit(unicodedata.normalize("NFC", header).replace("（", "(").replace("）", ")"))
     if not key(label) and unit and not units.per_weight(unit):  # a column headed only "Tonnes" or "Dollars"
         role = "weight" if units.weight(unit) else "revenue" if units.is_money(unit) else ""
         return Heading(header, role, "", unit, companion="share" * (unit == "%"))
@@ -195,7 +195,8 @@ def _measures_effort(term: str) -> bool:
     return term in units_of or term.isdigit() or term in ("at", "sea", "mar", "mer", "x", "kw", "thousand")
 
 
-def _without_unit(header: str) -> tuple[str, str]:
+def without_unit(header: str) -> tuple[str, str]:
+    """The header's label, and its unit if it states one."""
     for match in reversed(list(_BRACKETS.finditer(header))):
         inner = match[1].strip()
         rest = f"{header[: match.start()]} {header[match.end() :]}".strip()

@@ -48,7 +48,8 @@ def whole_catch(candidates: list[Series], remarks: list[str]) -> Series | None:
             catch, landings = None, catch
         elif landings.name and not set(catch.name.split()) & set(landings.name.split()):
             _check_are_parts([catch, landings])
-            catch, landings = None, summed([catch, landings], "landings", remarks)
+            landings = summed([catch, landings], "landings", remarks)
+            catch = None
     parts = [landings, *added] if landings else []
     if landings and added:
         added = [

@@ -1,10 +1,20 @@
 """The year of each row, and the rows that are notes or totals."""
 
 import re
-from datetime import date, timedelta
 from statistics import fmean
 
-from gadus.data.cells import Time, is_missing, is_number, listed, number, quoted, spans, text, time
+from gadus.data.cells import (
+    Time,
+    from_serial,
+    is_missing,
+    is_number,
+    listed,
+    number,
+    quoted,
+    spans,
+    text,
+    time,
+)
 from gadus.data.errors import DataError
 from gadus.data.headers import is_total, key, understand, words
 from gadus.data.options import Options
@@ -14,7 +24,7 @@ _SUMMARIES = {"mean", "average", "avg", "median", "min", "max", "sd", "subtotal"
 
 
 def is_summary(label: str) -> bool:
-    return is_total(label) or bool(_SUMMARIES & set(words(label)[:2]))
+    return not is_missing(label) and (is_total(label) or bool(_SUMMARIES & set(words(label)[:2])))
 
 
 def dated_rows(block: Block, options: Options) -> tuple[Block, list[Time]]:
@@ -61,10 +71,7 @@ def read_times(block: Block, j: int) -> list[Time | None]:
         counts = [number(cell) for cell in cells]
         known = sorted({count for count in counts if count is not None})
         if known and key(block.header[j]) == "date" and 10_000 < known[0] <= known[-1] < 80_000:
-            days = [
-                count and date(1899, 12, 30) + timedelta(count) for count in counts
-            ]  # a spreadsheet's count
-            return [time(str(day)) if day else None for day in days]
+            return [time(str(from_serial(count))) if count else None for count in counts]
         counted = known and known[0] in (0, 1) and known == [known[0] + i for i in range(len(known))]
         if counted:  # years from 0 or 1, as in a simulation
             return [None if count is None else Time(int(count)) for count in counts]

@@ -151,7 +151,7 @@ def _first_under_year(rows: list[list[Cell]], i: int) -> int | None:
             if time(below) or is_number(below) or shifted:
                 return None if _years_across(rows[k]) and not time(below) else k
             if (
-                below != ""
+                (below != "" or _is_whole_header(rows[i], rows[k]))
                 and any(map(is_number, rows[k]))
                 and any(time(_at(r, j)) for r in rows[k + 1 : k + 2])
             ):
@@ -164,6 +164,12 @@ def _first_under_year(rows: list[list[Cell]], i: int) -> int | None:
             ):
                 break  # that row is the header, and this one a title
     return None
+
+
+def _is_whole_header(row: list[Cell], below: list[Cell]) -> bool:
+    """Whether a header names a series and every column, so that numbers beneath it are no part of it."""
+    named = any(understand(text(cell)).role in MEASURES for cell in row)
+    return named and "" not in row and len(set(row)) == len(row) >= len(below) and _is_data(below)
 
 
 def _is_units(row: list[Cell]) -> bool:

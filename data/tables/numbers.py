@@ -69,10 +69,20 @@ def _decimal(block: Block, j: int, cells: list[Cell], remarks: list[str]) -> str
     if proven or "?" not in found:
         return next(iter(proven), ".")
     example = text(cells[found["?"]])
-    if len(block.decimal_marks) == 1:
-        return next(iter(block.decimal_marks))
     # 1.234 among numbers such as 987 more likely means 1234 than 1.234.
     among_hundreds = any(isinstance(cell, str) and re.fullmatch(r"[1-9]\d\d", cell) for cell in cells)
+    if len(block.decimal_marks) == 1:
+        (mark,) = block.decimal_marks
+        small = any(
+            isinstance(cell, str) and re.fullmatch(r"[1-9]\d?|\d{2,3}[.,]\d{3}", cell) for cell in cells
+        )
+        if mark not in example or small or not among_hundreds:
+            return mark
+        raise DataError(
+            f"{block.place(found['?'])}: {quoted(example)} under {header} stands among whole hundreds, but "
+            f"the file's decimal mark is '{mark}'. If it is in thousands, write it without that mark; if "
+            f'not, set `[data] decimal = "{mark}"`.'
+        )
     if "." in example and (block.delimiter == "," or (block.delimiter != ";" and not among_hundreds)):
         return "."
     if "," in example and block.delimiter == "," and not block.decimal_marks:

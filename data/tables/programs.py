@@ -3,11 +3,11 @@
 import math
 from dataclasses import replace
 
-from gadus.data.cells import Cell, is_missing, listed, number, quoted, text
+from gadus.data.cells import Cell, is_missing, listed, number, quoted, text, time
 from gadus.data.errors import DataError
 from gadus.data.formats import lowestoft
 from gadus.data.formats.grid import Grid
-from gadus.data.headers import Heading, key, safe_name
+from gadus.data.headers import Heading, key, safe_name, without_unit
 from gadus.data.options import Options
 from gadus.data.tables.layout import Block
 from gadus.data.tables.series import toml
@@ -19,7 +19,7 @@ _SPICT_EFFORT = 999
 
 def read_as_program(block: Block, role: str, options: Options) -> Block:
     """The block with its columns' meanings set, if its headers are those that a known program writes."""
-    keys = {key(name): j for j, name in reversed(list(enumerate(block.header)))}
+    keys = {key(without_unit(name)[0]): j for j, name in reversed(list(enumerate(block.header)))}
     block = replace(block, given=dict(block.given), remarks=list(block.remarks))
     if all(name in keys for name in _SPICT):
         return _spict(block, keys)
@@ -27,7 +27,7 @@ def read_as_program(block: Block, role: str, options: Options) -> Block:
         return _fitted_rows(block, block.having("year")[:1])
     if role not in ("", "index"):
         return block
-    if "estimatemetrictons" in keys or {"estimate", "stderrorforlnestimate"} <= keys.keys():
+    if "estimate" in keys and ("stderrorforlnestimate" in keys or {"fleet", "sdlog"} <= keys.keys()):
         return _vast(block, keys, options)
     if {"est", "logest"} <= keys.keys() and "catch" not in keys:
         return _with_index(block, keys["est"], "sdmTMB")
@@ -40,8 +40,8 @@ def read_as_program(block: Block, role: str, options: Options) -> Block:
 
 
 def _fix(block: Block, j: int, role: str, name: str = "") -> None:
-    if not block.headings[j].given:
-        block.given[block.header[j]] = Heading(block.header[j], role, name, fixed=True)
+    if not (heading := block.headings[j]).given:
+        block.given[heading.text] = Heading(heading.text, role, name, heading.unit, fixed=True)
 
 
 def _with_index(block: Block, j: int, program: str) -> Block:
@@ -52,8 +52,9 @@ def _with_index(block: Block, j: int, program: str) -> Block:
 
 def _vast(block: Block, keys: dict[str, int], options: Options) -> Block:
     """VAST writes a row for each year, stratum and category. A stratum may hold all the others."""
+    dated = [row for row in block.rows if any(time(row[j]) for j in block.having("year"))]
     for j in (keys[name] for name in ("category", "stratum", "fleet") if name in keys):
-        labels = [text(cell) for cell in dict.fromkeys(block.column(j)) if cell != ""]
+        labels = list(dict.fromkeys(text(row[j]) for row in dated if row[j] != ""))
         if len(labels) > 1 and not any(block.search(name) == j for name in options.where):
             raise DataError(
                 f"{block.source}: VAST's output has {listed(labels)} under {quoted(block.header[j])}. Choose "
@@ -61,7 +62,7 @@ def _vast(block: Block, keys: dict[str, int], options: Options) -> Block:
                 f"{toml(labels[0])} }}`."
             )
         _fix(block, j, "fleet")
-    return _with_index(block, keys.get("estimatemetrictons", keys.get("estimate", 0)), "VAST")
+    return _with_index(block, keys["estimate"], "VAST")
 
 
 def _fitted_rows(block: Block, columns: list[int]) -> Block:
@@ -111,7 +112,7 @@ def _spict(block: Block, keys: dict[str, int]) -> Block:
     fleets = sorted({fleet for fleet, *_ in entries})
     header = ["time", *(f"fleet {fleet}" for fleet in fleets)]
     rows: list[list[Cell]] = [
-        [time, *(value if fleet == own else "" for fleet in fleets)] for own, time, value, _ in entries
+        [moment, *(value if fleet == own else "" for fleet in fleets)] for own, moment, value, _ in entries
     ]
     block.labels |= {block.header[keys[name]]: role for name, role in zip(_SPICT, _SPICT_LABELS, strict=True)}
     if "stdevfac" in keys:

@@ -188,8 +188,10 @@ def widen(block: Block) -> Block:
     cells: dict[tuple[Cell, ...], dict[str, Cell]] = {}
     lines: dict[tuple[Cell, ...], int] = {}
     header: dict[str, None] = {}
+    spellings: dict[str, str] = {}
     for i, row in enumerate(block.rows):
         label = _label(row[names])
+        label = spellings.setdefault(normalize("NFKC", label).casefold().rstrip("."), label)
         if headings[names].role == "index" or key(block.header[names]) in ("surveyname", "indexname"):
             label = f"index_{label}"
         stated = f" ({text(row[unit[0]])})" if unit and units.is_unit(text(row[unit[0]])) else ""

@@ -5,7 +5,7 @@ from datetime import date
 from functools import lru_cache
 from statistics import fmean
 
-from gadus.data.cells import is_missing, number, quoted, text
+from gadus.data.cells import from_serial, is_missing, number, quoted, text
 from gadus.data.headers import key, qualifiers, terms
 from gadus.data.tables.layout import Block
 from gadus.data.tables.series import Series, Values, having
@@ -30,7 +30,7 @@ def middle_of_period(header: str, label: str) -> float | None:
     """The middle of the month or quarter that a label names, as a fraction of the year."""
     if month := _month_by_name(label):
         return (month - 0.5) / 12
-    match, found = re.fullmatch(r"([qQ]?)(\d{1,2})", label), set(terms(header))
+    match, found = re.fullmatch(r"([qQ]?)(\d{1,2})(?:[.,]0+)?", label), set(terms(header))
     parts = match and (4 if match[1] or found & _QUARTER_WORDS else 12 if found & _MONTH_WORDS else 0)
     return (int(match[2]) - 0.5) / parts if match and parts and 1 <= int(match[2]) <= parts else None
 
@@ -45,6 +45,8 @@ def _fractions(header: str, labels: dict[int, str], years: list[int]) -> tuple[V
         value, day = number(label), None
         if len(label) > 7 and (match := _YEAR_FIRST.fullmatch(label)):
             day = (int(match[1]), int(match[2]), int(match[3]))
+        elif value is not None and 10_000 < value < 80_000:
+            day = from_serial(value).timetuple()[:3]
         elif (match := _YEAR_LAST.fullmatch(label)) and day_first != month_first:
             day = (int(match[3]), int(match[1 + day_first]), int(match[2 - day_first]))
         elif (month := _month_by_name(label)) and (digits := re.search(r"(?<!\d)\d\d?(?!\d)", label)):

@@ -126,6 +126,9 @@ REFUSED = {
     "year,catch¶1990,1¶1991,1¶2192,1": "mistyped",
     "year,3,4,5¶1990,1,2,3¶1991,1,2,3": "at age",
     "year,catch¶1500,1¶2500,2": "limit of 1,000 years",
+    "year,catch,cpue¶,10,1.5¶1991,12,2¶1992,9,1": "line 2: numbers, but no year",
+    "year,catch,cpue¶n/a,10,1.5¶1991,12,2¶1992,9,1": "line 2: 'n/a'",
+    "year;catch;cpue¶1990;950;1,5¶1991;1,040;2,25": "line 3.*among whole hundreds",
     "<html><table>": "HTML",
 }
 

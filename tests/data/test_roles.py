@@ -159,6 +159,14 @@ def test_dates_give_the_timing():
     assert case("spict-data-file.txt").timing == {"2": 0.5}
 
 
+@pytest.mark.parametrize(
+    "dates", ["14/07/1990 15/07/1991", "7/14/1990 7/15/1991", "33068 33434", "14-Jul 15-Jul"]
+)
+def test_dates_as_people_save_them(read_text, dates):
+    table = read_text("year,cpue,survey date¶1990,2,{}¶1991,1,{}".format(*dates.split()))
+    assert table.timing == {"cpue": pytest.approx(194.5 / 365, abs=0.002)}
+
+
 def test_a_last_row_of_zero_catch_stops_a_run_until_it_is_settled():
     with pytest.raises(DataError, match="catch is zero in 2023") as caught:
         case("placeholder-zero-year.csv").require_settled()
@@ -392,7 +400,8 @@ def test_a_last_year_that_is_called_incomplete_is_left_missing(read_text):
 @pytest.mark.parametrize(
     "content",
     [
-        "#_yr month fleet obs stderr¶1990 7 2 30 0.2 #_ SURVEY¶1991 7 2 20 0.3 #_ SURVEY¶1991 7 -2 99 0.3 #_ X¶"
+        "#_yr month fleet obs stderr¶1990 7 2 30 0.2 #_ SURVEY¶1991 7 2 20 0.3 #_ SURVEY¶"
+        "1991 7 -2 99 0.3 #_ X¶"
         "1990 7 3 5 0.1 #_ CPUE¶-9999 1 1 1 1 # terminator",
         "year,seas,index,obs,se_log¶1990,7,2,30,0.2¶1991,7,2,20,0.3¶-1992,7,2,99,0.3¶1990,7,3,5,0.1",
         "Fleet,Fleet_name,Area,Yr,Seas,Month,Time,Vuln_bio,Obs,Exp,Calc_Q,SE,SE_input,Dev,Use¶"
