@@ -20,6 +20,7 @@ Profit = Callable[[Array, Array], Array]
 
 SMALLEST = 1e-4
 """The share of Bmey below which the open-access stock counts as 0."""
+ROUNDING = 1e-9
 LABELS = {
     "mey": ("Catch at maximum economic yield", "{stock}"),
     "bmey": ("Stock at maximum economic yield", "{stock}"),
@@ -73,9 +74,13 @@ def economic_yield(
     with np.errstate(all="ignore"):
         unfished = _boundary(lambda x: growth(x) > 0, bmsy, ceiling)
         bmey = _peak(steady, bmsy, unfished)
-        best = steady(bmey)
+        mey = np.maximum(growth(bmey), 0)
+        # Where no catch pays, the search ends a rounding error short of a closed fishery.
+        gain = np.abs(steady(bmey) - profit(0 * mey, bmey))
+        mey[(mey < ROUNDING * growth(bmsy)) & (gain < ROUNDING * np.abs(steady(bmsy)))] = 0
+        best = profit(mey, bmey)
         points = {
-            "mey": np.maximum(growth(bmey), 0),
+            "mey": mey,
             "bmey": bmey,
             "open_access_biomass": np.where(best > 0, _open_access(steady, bmey), unfished),
         }

@@ -56,6 +56,13 @@ def test_the_two_extremes(cost, expected):
     assert {name: status[name]["median"] for name in expected} == pytest.approx(expected, abs=1e-3)
 
 
+def test_where_nothing_pays_the_catch_is_exactly_zero():
+    demand = {"form": "isoelastic", "price": 2, "elasticity": 3, "h0": 100}
+    result = fitted(demand=demand, cost=SCHAEFER | {"c": 1e9})
+    assert result.summary["status"]["mey"]["high"] == 0
+    assert "no catch pays" in repr(result)
+
+
 def test_the_predator_is_valued_at_the_usual_prey():
     prey = {"growth": {"r": 0.9, "K": 5000, "b": -1e-4}, "start": START | {"biomass": 3000}}
     predator = {"growth": {"r": R, "K": K, "b": 2e-5}, "start": START, "cost": SCHAEFER | {"c": 500}}
