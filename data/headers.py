@@ -133,7 +133,8 @@ def species(header: str) -> frozenset[str]:
     found = terms(header)
     if len(found) > 1 and found[-1].isdigit() and found[-2] in ("species", "sp", "stock", "especie"):
         return frozenset({f"species {found[-1]}"})
-    return known.SPECIES & {*found, *(term.removesuffix("s") for term in found)}
+    named = known.SPECIES & {*found, *(term.removesuffix("s") for term in found)}
+    return named and named | known.SPECIES_KINDS.intersection(found)
 
 
 def names_a_part(label: str) -> bool:

@@ -29,6 +29,8 @@ def columns_text(source: Any, table: Table) -> str:
     for column in table.as_read:
         if column.likely:
             offered.append(f"# {_offer(column)}   # {column.outcome}")
+            if column.errors:
+                offered.append(f"# {toml_key(f'se_{safe_name(column.header)}')} = {toml(column.errors)}")
         elif not column.key:
             others.setdefault(column.outcome, []).append(column.header)
     if any(column.unread for column in table.as_read) and table.doubts() != table.queries:

@@ -215,11 +215,11 @@ COMPANIONS = {
         "a count of boats, samples or fish",
         NUMBER
         | _set(
-            "boats vessels ships licences licenses permits fishers fishermen crew hauls tows stations sites",
-            "samples sample sampled nsamp nobs npos neff df records observations transects dives barcos",
-            "embarcaciones buques naves lances estaciones muestras pescadores navires bateaux traits",
-            "pecheurs embarcacoes estacoes amostras fartoy fartoyer bater stasjoner hal skip skipa batar",
-            "bata stodvar stodva toga kapal perahu nelayan stasiun",
+            "boats vessels ships licences licenses permits fishers fishermen crew haul hauls tow tows",
+            "station stations sites samples sample sampled nsamp nobs npos neff df records observations",
+            "transects dives barcos embarcaciones buques naves lances estaciones muestras pescadores navires",
+            "bateaux traits pecheurs embarcacoes estacoes amostras fartoy fartoyer bater stasjoner hal skip",
+            "skipa batar bata stodvar stodva toga kapal perahu nelayan stasiun",
         ),
     ),
     "effort": Companion("perhaps a measure of effort", EFFORT_UNITS),
@@ -337,3 +337,8 @@ SPECIES = _set(
     "ysa ufsi karfi gullkarfi lodna makrill graluda steinbitur raekja humar cakalang tongkol layang kembung",
     "lemuru tenggiri kakap kerapu teri selar udang cumi rajungan",
 )
+SPECIES_KINDS = _set(
+    "blue red golden silver white black brown pink green yellow grey gray horse jack chub snow tanner spiny",
+    "striped spotted lemon polar beaked rojo blanco negro azul rouge blanc noir",
+)
+"""Beside one of `SPECIES`, these tell two species apart."""

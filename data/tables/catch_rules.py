@@ -31,6 +31,15 @@ def _is_fleet(series: Series) -> bool:
     return bool((known.GEARS | known.SECTORS | known.COUNTRIES) & set(terms(series.header)))
 
 
+def _could_add_to_the_catch(table: ColumnSet, series: Series) -> bool:
+    """A column does not if it names a survey, has errors or limits, or is too small to matter."""
+    following = table.every[table.every.index(series) + 1 :][:1]
+    estimated = any(other.role == "se" or other.companion == "limit" for other in following)
+    catch = sum(sum(part.values.values()) for part in table.having(*CATCHES))
+    small = sum(series.values.values()) < 0.01 * catch
+    return not (estimated or small or known.METHODS.intersection(terms(series.header)))
+
+
 def catch_under_other_names(table: ColumnSet) -> None:
     """With no column called catch, those named for fleets or for the four quarters are its parts."""
     if table.role or table.having(*CATCHES):
@@ -52,7 +61,8 @@ def catch_under_other_names(table: ColumnSet) -> None:
     table.remarks.append(
         f"No column is called catch, so {listed(headers(parts + totals))} are taken to hold it."
     )
-    if table.yearly and table.catch_is_in_parts and (rest := table.companions("")):
+    rest = [series for series in table.companions("") if _could_add_to_the_catch(table, series)]
+    if table.yearly and table.catch_is_in_parts and rest:
         raise is_it_catch(table, rest, "may be catch too")
 
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from gadus.data import units
-from gadus.data.cells import is_missing, listed, quoted, text
+from gadus.data.cells import is_missing, is_number, listed, quoted, text
 from gadus.data.errors import DataError
 from gadus.data.headers import CATCHES, MEASURES, Heading, key, terms, understand
 from gadus.data.options import Options
@@ -81,7 +81,7 @@ def _as_numbers(block: Block, columns: list[int], options: Options, role: str) -
                 remarks.append(f"{quoted(heading.text)} has no values.")
             block.note(heading.text, "empty")
             continue
-        percent = all(text(cell).endswith("%") for cell in cells if not is_missing(cell))
+        percent = all(_is_percentage(text(cell)) for cell in cells if not is_missing(cell))
         if percent and heading.role != "se" and not heading.given:
             heading = replace(heading, role="", companion="share")
         if (j not in numeric and heading.role != "se" and not percent) and (
@@ -110,6 +110,10 @@ def _as_numbers(block: Block, columns: list[int], options: Options, role: str) -
     if named := list(filter(None, words_only)):
         remarks.append(f"Columns of text, not used as data: {listed(named, 6)}.")
     return found
+
+
+def _is_percentage(cell: str) -> bool:
+    return cell.endswith("%") and is_number(cell[:-1].strip())
 
 
 def _series(block: Block, j: int, heading: Heading, values: Values) -> Series:

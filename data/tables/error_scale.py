@@ -25,7 +25,7 @@ from gadus.data.tables.series import (
 
 _SPREADS = {"sd", "sdev", "stdev", "stddev"}
 _NORMAL_QUANTILES = (1.96, 2.0, 1.645, 1.0)
-_LARGEST_RELATIVE = 2.0
+_SMALLEST_USUAL, _LARGEST_RELATIVE = 0.05, 2.0
 
 
 def stated_scale(error: Series) -> str:
@@ -174,12 +174,17 @@ def _check_scale(error: Series, values: Values, stated: str, series: Series) -> 
             f"{percent * (stated == 'cv')}{natural}.",
         )
     share = median(relative.values())
-    if not 0.01 < share < _LARGEST_RELATIVE:
+    if not 0.005 < share < _LARGEST_RELATIVE:
         return
     if _follows(values, series.values, closely=bool(stated)):
         sign = f"rises and falls with {quoted(series.header)}, at about {share:.0%} of it"
-    elif typical < 0.01 and share > 0.05 and not stated:
-        sign = f"is about {typical:.2g}, very small for a relative error, and {share:.0%} of its series"
+    elif (
+        not stated
+        and typical < _SMALLEST_USUAL
+        and share > 2 * typical
+        and not error.header.startswith("se_")
+    ):
+        sign = f"is about {typical:.2g}, small for a relative error, and {share:.1%} of its series"
     else:
         return
     raise query(

@@ -6,6 +6,7 @@ from statistics import median
 from gadus.data import vocabulary as known
 from gadus.data.cells import listed, quoted
 from gadus.data.headers import (
+    MEASURES,
     is_total,
     key,
     qualifiers,
@@ -80,6 +81,23 @@ def limits_by_their_values(table: ColumnSet) -> None:
             for high in (s for s in beside if lies_below(index.values, s.values)):
                 if _brackets(low, index, high):
                     raise is_it_an_index([low, high], f"may be confidence limits of {quoted(index.header)}")
+
+
+def limits_of_another_column(table: ColumnSet) -> None:
+    """A column that confidence limits enclose, while they enclose no series, may be an index."""
+    if not table.having("index"):
+        return
+    for series in table.companions("", "count"):
+        limits = [other for other in near(table, series) if other.companion == "limit" and not other.about]
+        enclosed = [s for s in (series, *table.having(*MEASURES)) if _is_enclosed(s, limits)]
+        if enclosed == [series] and not series.about:
+            raise is_it_an_index([series], "has confidence limits, though no header calls it an index")
+
+
+def _is_enclosed(series: Series, limits: list[Series]) -> bool:
+    close = [limit for limit in limits if log_correlation(limit.values, series.values) > 0.7]
+    below = any(lies_below(limit.values, series.values) for limit in close)
+    return below and any(lies_below(series.values, limit.values) for limit in close)
 
 
 def _brackets(low: Series, index: Series, high: Series) -> bool:

@@ -32,6 +32,8 @@ class Column:
     """Whether its header says nothing that the reader knows."""
     likely: str = ""
     """The role that an unused column may well have: "index", "effort", or "any" if it could be either."""
+    errors: str = ""
+    """The header of the column that has the errors of an unused one."""
 
     @property
     def outcome(self) -> str:
@@ -68,7 +70,8 @@ def account(
                 note = block.notes.get(header, "a label")
                 unread = left is not None and _may_show_abundance(left)
                 unknown = left is not None and _is_unknown(left)
-                column = Column(*origin, "", "", note, unread, unknown, likely.get(origin, ""))
+                errors = left.error.header if left and left.error else ""
+                column = Column(*origin, "", "", note, unread, unknown, likely.get(origin, ""), errors)
             if header or column.role or left:
                 columns.append(column)
     return columns
@@ -94,6 +97,7 @@ def _may_show_abundance(series: Series) -> bool:
 def _likely_roles(spare: list[Series]) -> dict[Origin, str]:
     """The role that each unused series could plausibly have. Most companions could have none."""
     likely = {}
+    limits = {(series.source, series.place) for series in spare if series.companion == "limit"}
     for series in spare:
         values = list(series.values.values())
         role = series.role or series.about
@@ -104,7 +108,8 @@ def _likely_roles(spare: list[Series]) -> dict[Origin, str]:
         elif series.companion:
             role = "index" if series.companion == "young" else ""
         elif role in ("", "biomass", "ssb"):
-            role = "index" if series.error or not is_whole_numbers(series.values) or role else "any"
+            estimated = series.error or (series.source, series.place + 1) in limits
+            role = "index" if estimated or not is_whole_numbers(series.values) or role else "any"
         if role in ("index", "effort", "any"):
             likely[series.source, series.header] = role
     unknown = [s for s in spare if (s.source, s.header) in likely and _is_unknown(s)]

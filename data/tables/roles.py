@@ -147,7 +147,7 @@ def _values_of_no_series(table: ColumnSet) -> None:
     for series in table.unsettled("index", "catch", ""):
         others = [s for s in table.having(series.role) if s is not series] if series.role else []
         named = series.header.startswith("index_") or (series.role == "catch" and table.role != "catch")
-        if series.companion or (series.role and (named or not others)):
+        if series.companion or series.about or (series.role and (named or not others)):
             continue
         if series.role != "catch" and is_constant(series.values):
             series.set_aside("constant")
@@ -175,6 +175,7 @@ RULES: tuple[Callable[[ColumnSet], None], ...] = (
     index_rules.predictions_as_the_index,
     index_rules.versions_of_an_index,
     index_rules.limits_by_their_values,
+    index_rules.limits_of_another_column,
     index_rules.strangers_in_an_index_file,
     index_rules.counts_under_other_names,
 )
@@ -189,7 +190,7 @@ def decide(table: ColumnSet, options: Options) -> None:
         rules = (_values_of_no_series, catch_rules.bare_parts_of_the_catch)  # these only explain the others
         for series in table.every:
             if series.role and not series.given:
-                series.set_aside("unnamed" if series.role in CATCHES else "")
+                series.set_aside("unnamed" if series.role in (*CATCHES, "se") else "")
     for rule in rules if table.role != "se" else ():
         rule(table)
 
@@ -201,7 +202,7 @@ def why_unused(series: Series, role: str) -> str:
     if not series.role:
         return "not named in `[data] columns`" if series.about in ("index", "se") else "not recognised"
     if series.role == "se":
-        return "errors of the catch, or a second column of errors"
+        return "errors that no index uses"
     if role and role != ("catch" if series.role in CATCHES else series.role):
         return f"this is the {role} file"
     return f"another column holds the {'catch' if series.role in CATCHES else series.role}"

@@ -54,11 +54,21 @@ def name_columns(block: Block, options: Options, used: set[tuple[str, str]]) -> 
     ignored = {name: j for name in options.ignore if (j := block.search(name)) is not None}
     used |= {("ignore", name) for name in ignored}
     block = replace(block, given=given)
-    for j in ignored.values():
+    dropped = set(ignored.values())
+    headings = block.headings
+    for j in sorted(dropped):
         block.note(block.header[j], "listed in `[data] ignore`")
-    return (
-        block.only([j for j in range(len(block.header)) if j not in ignored.values()]) if ignored else block
-    )
+        error = headings[j + 1] if j + 1 < len(headings) else Heading("")
+        after_error = j > 0 and headings[j - 1].role == "se" and not headings[j].companion
+        # A bare `se` goes with its series, or it would be taken for that of the series before.
+        if (
+            error.role == "se"
+            and not (error.name or error.given)
+            and (headings[j].role == "index" or after_error)
+        ):
+            dropped.add(j + 1)
+            block.note(error.text, "errors of a column that is left out")
+    return block.only([j for j in range(len(block.header)) if j not in dropped]) if dropped else block
 
 
 def choose_rows(block: Block, options: Options, used: set[tuple[str, str]]) -> Block:

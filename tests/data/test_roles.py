@@ -33,6 +33,8 @@ COLUMNS = {
     "natural": [s * i for s, i in zip(SE, INDEX, strict=True)],
     "low": [i * (1 - 1.96 * s) for s, i in zip(SE, INDEX, strict=True)],
     "high": [i * (1 + 1.96 * s) for s, i in zip(SE, INDEX, strict=True)],
+    "small": [i / 10 for i in INDEX],
+    "tiny": [s / 50 for s in SE],
     "count": [40, 52, 47, 61, 38, 55, 70, 44, 63, 58, 49, 66],
     "quota": [1200] * 6 + [900] * 6,
 }
@@ -245,12 +247,15 @@ def test_headers_of_many_kinds(read, year, layout):
         ("catch> Commercial:most | Rec:rest", "may be a part"),
         ("catch> Upper bay:most | Lower bay:rest | Ocean fleet:some", "may be a confidence limit"),
         ("Catch wobbegong:most | Catch sawfish:rest", "cannot tell"),
+        ("catch> Red crab north:most | Blue crab south:rest", "different species"),
         ("YFT catch:most | BET catch:rest", "different species"),
         ("Cod:most | Haddock:rest | Total catch:catch", "different species"),
         ("Torsk fangst:catch | Hyse indeks:index", "another species"),
         ("Catch:catch | CPUE:index | CPUE_std:natural", "may only describe"),
         ("index> IBTS:index | a95:low | b95:high", "may be confidence limits"),
         ("Catch:catch | CPUE:index | SE:natural", "rises and falls"),
+        ("Catch:catch | CPUE:small | SE:tiny", "small for a relative error"),
+        ("index> N_hat:index | q025:low | q975:high | Abundance:survey", "has confidence limits"),
         ("Catch:catch | CPUE:index | CV:percent", "too large"),
         ("Catch:catch | CPUE:index | SE:se | CV:se2", "they differ"),
         ("Catch:catch | CPUE:index | Pelacus:survey | cv:se", "no header calls an index"),
@@ -296,6 +301,7 @@ def test_errors_find_their_index_and_their_scale(read, layout, errors):
     ("layout", "proposed"),
     [
         ("Catch:catch | IBTS:index | TAC:quota | N:count", [{"index": "IBTS"}]),
+        ("Trawl:most | Line:rest | Pelacus:index", [{"index": "Pelacus"}]),
         ("Catch:catch | Days:effort | Trips:count", [{"effort": "Days"}]),
         ("catch> Total:catch | Effort:effort", [{"effort": "Effort"}]),
         ("Catch:catch | Boats:count | log CPUE:se | Upper:high", []),
@@ -322,6 +328,11 @@ def test_a_run_with_no_index_stops_and_proposes_only_what_is_plausible(read, lay
 )
 def test_a_run_that_passes_over_no_sign_of_abundance_goes_on(read, layout):
     assert read(layout).doubts() == []
+
+
+def test_errors_are_left_out_with_their_index(read):
+    table = read("cpue:index | survey:survey | se:se", ignore=["survey"])
+    assert (starting(table, "index_"), starting(table, "se_")) == ([INDEX], [])
 
 
 def test_a_covariate_of_the_study_is_not_unread(read):
