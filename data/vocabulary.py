@@ -136,10 +136,10 @@ COMPANIONS = {
     "quota": Companion(
         "a quota or advice",
         _set(
-            "tac tacs quota quotas advice advised agreed recommended recommendation abc ofl acl acls tacc",
-            "allowable allowed allocation allocated guideline ghl cap cuota cuotas ctp cba cmp recomendada",
-            "recomendado avis conseille admissible tpa cota quotum kvote kvoter totalkvote rad kvoterad",
-            "anbefalt kvoti aflamark aflaheimild aflaheimildir radgjof tillaga kuota jtb",
+            "cupo tac tacs quota quotas advice advised agreed recommended recommendation abc ofl acl acls",
+            "tacc allowable allowed allocation allocated guideline ghl cap cuota cuotas ctp cba cmp",
+            "recomendada recomendado avis conseille admissible tpa cota quotum kvote kvoter totalkvote rad",
+            "kvoterad anbefalt kvoti aflamark aflaheimild aflaheimildir radgjof tillaga kuota jtb",
         ),
         harmless=True,
     ),

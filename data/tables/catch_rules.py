@@ -37,6 +37,7 @@ def _could_add_to_the_catch(table: ColumnSet, series: Series) -> bool:
     estimated = any(other.role == "se" or other.companion == "limit" for other in following)
     catch = sum(sum(part.values.values()) for part in table.having(*CATCHES))
     small = sum(series.values.values()) < 0.01 * catch
+    estimated = estimated and len(following[0].header) + len(series.header) > 4  # NO and SE are countries
     return not (estimated or small or known.METHODS.intersection(terms(series.header)))
 
 
@@ -119,11 +120,12 @@ def nothing_missing_from_the_sum(table: ColumnSet) -> None:
             return not (series.role or series.companion or series.about) and _is_fleet(series)
         named = series.companion in ("count", "effort") and bool(known.PARTS & set(terms(series.header)))
         within_quota = series.about in CATCHES and terms(series.header)[0] == "quota"
-        return (
-            named or within_quota or key(series.header) == "rec" or (codes and len(key(series.header)) == 2)
-        )
+        short = len(key(series.header)) == 2 or (len(series.header) == 3 and series.companion != "quota")
+        worded = series.about in CATCHES and series.companion in ("environment", "code", "date", "other")
+        alike = ((codes and short) or worded) and _could_add_to_the_catch(table, series)
+        return named or within_quota or alike or key(series.header) == "rec"
 
-    others = [s for s in table.unsettled("", *MEASURES) if s.role not in CATCHES and s.companion != "code"]
+    others = [s for s in table.unsettled("", *MEASURES) if s.role not in CATCHES]
     if doubtful := list(filter(may_be_a_part, others)):
         raise is_it_catch(table, doubtful, "may be a part of the catch")
 

@@ -30,7 +30,12 @@ def without_placeholders(
     last = max([fished, *(year for series in signs for year in series.values)])
     zeros = [year for year in catch if year > fished]
     empty = [year for year in zeros if year > last]
-    if not empty or len(zeros) > _LONGEST_PLACEHOLDER or empty != zeros:
+    if not zeros or len(zeros) > _LONGEST_PLACEHOLDER:
+        return []
+    if empty != zeros:
+        remarks.append(
+            f"The catch is zero in {spans(zeros)}: taken as a closure. If it is unknown, leave it blank."
+        )
         return []
     first, keep = min(catch), f"`[data] years = [{min(catch)}, {max(empty)}]`"
     if all(year in quotas for year in empty):

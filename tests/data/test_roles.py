@@ -169,6 +169,12 @@ def test_dates_as_people_save_them(read_text, dates):
     assert table.timing == {"cpue": pytest.approx(194.5 / 365, abs=0.002)}
 
 
+def test_a_last_zero_catch_beside_a_survey_is_remarked(read_text):
+    table = read_text("year,catch,survey¶1990,5,2¶1991,6,3¶1992,0,1")
+    assert (table.columns["catch"], table.doubts()) == ([5, 6, 0], [])
+    assert "zero in 1992: taken as a closure" in " ".join(table.remarks)
+
+
 def test_a_last_row_of_zero_catch_stops_a_run_until_it_is_settled():
     with pytest.raises(DataError, match="catch is zero in 2023") as caught:
         case("placeholder-zero-year.csv").require_settled()
@@ -243,6 +249,8 @@ def test_headers_of_many_kinds(read, year, layout):
         ("catch> England:most | Scotland:rest | UK:catch | France:some", "may be their total"),
         ("Trawl catch:most | Longline:rest", "may be"),
         ("Landings:most | Bycatch:rest", "this stock, or of others"),
+        ("catch> NOR:most | RUS:some | ICE:rest", "may be a part"),
+        ("Catch Florida:most | Catch Key West:rest", "may be a part"),
         ("catch> DK:most | NO:rest", "may be a part"),
         ("catch> Commercial:most | Rec:rest", "may be a part"),
         ("catch> Upper bay:most | Lower bay:rest | Ocean fleet:some", "may be a confidence limit"),
@@ -367,6 +375,14 @@ def test_catch_over_effort_beside_a_survey_is_asked_for(read):
     assert starting(table, "index_") == [SURVEY]
     (setting,) = settings_in(" ".join(table.remarks))
     assert starting(read(layout, **setting), "index_") == close([SURVEY, INDEX])
+
+
+def test_effort_in_a_file_of_its_own(tmp_path):
+    catch, effort = (
+        saved(tmp_path, [("Catch", CATCH)], "a.csv"),
+        saved(tmp_path, [("Days", COLUMNS["effort"])]),
+    )
+    assert starting(read_table({"catch": catch, "effort": effort}), "index_") == close([INDEX])
 
 
 def test_strata_are_counted_once(read):
