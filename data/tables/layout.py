@@ -107,7 +107,8 @@ def _locate(grid: Grid) -> tuple[int, int, bool]:
         if (first := _first_under_year(rows, i)) is not None:
             return i, first, False
         if i + 2 < len(rows) and _starts_years(rows[i : i + 3]):
-            return i - 1, i, False
+            beneath_header = i > 1 and _is_header(rows[i - 2]) and _has_only_units(rows[i - 1])
+            return i - 1 - beneath_header, i, False
     for i, row in enumerate(rows):
         if _is_data(row) and all(map(_is_data, rows[i + 1 : i + 2])) and i > 0 and _is_header(rows[i - 1]):
             return i - 1, i, False
@@ -174,6 +175,12 @@ def _is_whole_header(row: list[Cell], below: list[Cell]) -> bool:
 
 def _is_units(row: list[Cell]) -> bool:
     return sum(units.is_unit(text(cell)) for cell in row) >= _filled(row) / 2
+
+
+def _has_only_units(row: list[Cell]) -> bool:
+    """Whether a row has a dash under the year, and otherwise only dashes and units."""
+    dashed = row[0] != "" and is_missing(row[0])
+    return dashed and all(is_missing(cell) or units.is_unit(text(cell)) for cell in row)
 
 
 def _starts_years(rows: list[list[Cell]]) -> bool:

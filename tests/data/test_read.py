@@ -55,6 +55,7 @@ SAME_AS_CLEAN = {
     "row numbers": ",year,catch,cpue¶0,1990,1200.5,1.5¶1,1991,950,¶2,1992,0,0.75",
     "row numbers called index": "index,year,catch,cpue¶0,1990,1200.5,1.5¶1,1991,950,¶2,1992,0,0.75",
     "unnamed year": ",catch,cpue¶1990,1200.5,1.5¶1991,950,¶1992,0,0.75",
+    "unnamed year, dashes for units": "x,catch,cpue¶-,-,-¶1990,1200.5,1.5¶1991,950,¶1992,0,0.75",
     "markdown": "| year | catch | cpue |¶|---|---|---|¶| 1990 | 1200.5 | 1.5 |¶| 1991 | 950 | |¶| 1992 | "
     "0 | 0.75 |",
     "titles and notes": "Table 3, cod¶Year:,2024¶¶,year,,catch,cpue¶,1990,,1200.5,1.5¶,,,,¶,1991,,950,¶"
