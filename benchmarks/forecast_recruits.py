@@ -8,6 +8,7 @@ the spawning stock as its index. The values are those of the latest assessment, 
 that were known at the time. With `--tables sam`, the tables are SAM's results for five other stocks.
 """
 
+import time
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ import pandas as pd
 from forecast import BRIEF
 from stocks import from_ages, parser
 
+import gadus
 from gadus.core.noise import Noise
 from gadus.data.options import Options
 from gadus.data.read import read_table
@@ -96,11 +98,27 @@ def forecasts(table: pd.DataFrame, lag: int, cut: int) -> pd.DataFrame:
     )
 
 
+def advice(path: Path) -> dict:
+    started, result = time.process_time(), gadus.evaluate(path, progress=False)
+    summary = result.summary
+    found = {key: summary["advice"].get(key) for key in ("year", "last_catch", "tac", "rule", "held_by")}
+    found |= {
+        key: round(summary["status"][key]["median"], 2) for key in ("msy", "b_over_bmsy", "f_over_fmsy")
+    }
+    found |= {"blim": round(summary["reference_points"]["blim"]), "verdict": summary["verdict"]}
+    print(path.name, found, summary["warnings"], flush=True)
+    return found | {"CPU seconds": round(time.process_time() - started)}
+
+
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("results", type=Path)
     arguments.add_argument("--tables", choices=["ices", "sam"], default="ices")
+    arguments.add_argument("--advice", action="store_true", help="give each export's default advice instead")
     given = arguments.parse_args()
+    if given.advice:
+        print(pd.DataFrame({name: advice(given.data / path) for name, path in EXPORTS.items()}).T.to_string())
+        return
     given.results.mkdir(parents=True, exist_ok=True)
     rows = []
     for name, (table, lag) in tables(given.data, given.tables).items():

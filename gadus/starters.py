@@ -9,19 +9,21 @@ from gadus.core.errors import InputError, unknown
 from gadus.data import bundled
 from gadus.data.errors import DataError
 
-_TEMPLATE = """\
+_HEAD = """\
 # Run this study with: gadus advise {file}
 # Every key is optional except the data. Remove the # from a line to use it.
 # A parameter is a number or a prior: by median and cv, or by the low and high ends of its central 90%.
 
 name = {name}
-{unit}
+{model}{unit}
 
 [data]
 {sources}
 {remarks}
 {columns}
+"""
 
+_BIOMASS = """
 [growth]
 # The forms are logistic, fox, pella-tomlinson, cubic, skewed-logistic and depensatory. A list pools several.
 # The default is logistic, or fox if there are indices alone and neither r nor K is given.
@@ -61,6 +63,31 @@ risk_limit = 0.05   # on the yearly chance of a stock below Blim
 # form = "constant-rate"
 # rate = [0.1, 0.15, 0.2]
 # max_change = 0.15
+"""
+
+_SUMMARY_TABLE = """
+[recruitment]
+lag = {lag}   # the age of the recruits
+# form = "ricker"   # or ricker-cannibalism, beverton-holt, hockey-stick. By default three are pooled
+
+[life_history]
+# The table says little about these, so give what is known. The defaults are wide.
+# natural_mortality = {{ median = 0.2, cv = 0.2 }}
+# maturity_age = {{ low = {young}, high = {old} }}   # at which half are mature
+# selection_age = {{ low = {young}, high = {old} }}   # at which F is half of its full value
+
+[start]
+sd = 0.15   # the log error of the table's last spawning stock
+# interim_catch = {last:.3g}   # the catch in {after}, if the advice is for the year after that
+
+# Without [demand], the objective is yield. An empty table is fitted to the price or cost column.
+# [demand]
+# [cost]
+
+[evaluation]
+years = 30
+risk_limit = 0.05   # on the yearly chance of a stock below Blim
+# blim_ssb = 1000   # an agreed Blim, in place of the one from the stock and its recruits
 """
 
 
@@ -142,22 +169,24 @@ def init(*files: str | os.PathLike[str], out: str | os.PathLike[str] | None = No
 
         text = study_text(first, path)
     else:
-        text = _biomass_study(files, path)
+        text = _yearly_study(files, path)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text.replace("\n\n\n", "\n\n"), encoding="utf-8")
     return path
 
 
-def _biomass_study(files: Sequence[str | os.PathLike[str]], path: Path) -> str:
+def _yearly_study(files: Sequence[str | os.PathLike[str]], path: Path) -> str:
     from gadus.data.describe import guess_roles
     from gadus.data.read import read_table
     from gadus.data.study_text import columns_text
+    from gadus.studies.summary_table import is_summary_table
 
-    roles = {"file": Path(files[0])}
+    roles, lag = {"file": Path(files[0])}, None
     try:
         roles = guess_roles([Path(file) for file in files])
         table = read_table(roles)
         table.require("catch")
+        lag = table.recruitment_age if set(roles) == {"file"} and is_summary_table(table) else None
         columns, name, unit, mapping = table.columns, table.name, table.unit, columns_text(roles, table)
         remarks = [*table.remarks, *(f"To settle before this will run: {doubt}" for doubt in table.doubts())]
     except DataError as error:
@@ -173,7 +202,13 @@ def _biomass_study(files: Sequence[str | os.PathLike[str]], path: Path) -> str:
         f"{role} = {_quoted(Path(os.path.relpath(file, path.parent)).as_posix())}"
         for role, file in roles.items()
     )
-    return _TEMPLATE.format(
+    return (_HEAD + (_BIOMASS if lag is None else _SUMMARY_TABLE)).format(
+        model=""
+        if lag is None
+        else 'model = "age-structured"   # follows the year classes of a summary table\n',
+        lag=lag,
+        young=(lag or 0) + 1,
+        old=(lag or 0) + 4,
         file=" ".join(path.name.split()),
         name=_quoted(name or Path(files[0]).stem),
         unit=f"unit = {_quoted(unit)}" if unit else '# unit = "t"   # of catch and biomass, for labels',
@@ -196,7 +231,7 @@ def check_study(path: Path) -> tuple[str, list[str]]:
     from gadus.pipeline.stages import prepare
 
     inputs = prepare(path, {}, until="policy").inputs
-    table = inputs.tables.get("stock", inputs.tables.get("as_read"))
+    table = next((inputs.tables[key] for key in ("stock", "as_read") if key in inputs.tables), None)
     roles = [line for one in inputs.as_read.values() for line in lines(one.as_read)]
     said = [*roles, *inputs.remarks, f"{path} is in order."]
     return csv_text(table) if hasattr(table, "columns") else "", said

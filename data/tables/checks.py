@@ -92,12 +92,3 @@ def check_together(named: dict[str, Series], remarks: list[str]) -> None:
             remarks.append(f"Check: {doubt}")
         elif name == "biomass" and (above := [at for at, rate in rates.items() if rate > 1]):
             remarks.append(f"The catch is above the biomass in {spans(above)}.")
-    observed = any(series.role in ("biomass", "index") for series in named.values())
-    if "ssb" in named:
-        header = named["ssb"].header
-        remarks.append(
-            "Spawning biomass is not fitted by the growth model. To use it as an index, set "
-            f'`[data] columns = {{ index_ssb = "{header}" }}`.'
-            if observed
-            else f"There is no index or biomass, so the growth model takes '{header}' as its index."
-        )

@@ -31,7 +31,7 @@ def precision_check(size: Array, fishing: Array, absolute: Iterable[Array] = ())
     wide = [name for name, span in spans.items() if span >= WIDE]
     listed = " and ".join(f"{span:.3g} for {name}" for name, span in spans.items())
     finding = f"The 95% interval spans a factor of {listed or 1}; an accepted fit stays under {WIDE}."
-    own = [np.divide(*np.quantile(draws, [0.975, 0.025])) for draws in absolute]
+    own = [np.divide(*np.quantile(draws, [0.975, 0.025])) for draws in absolute if draws.any()]
     if known := bool(wide and own and max(own) < WIDE):
         finding += " The stock and F are known better than that, and the reference points are not."
     if unknown := not known and any(ends[name][0] < 1 < ends[name][1] for name in wide):

@@ -90,7 +90,7 @@ def metrics(cube: xr.Dataset) -> dict[str, float]:
 
 
 def table_2(central: xr.Dataset, discount: float) -> Iterator[Row]:
-    central = central.rename(ssb="biomass")
+    central = central.drop_dims("biomass").rename(ssb="biomass")
     effort = central.catch / central.exploitable**0.7
     paths = central.assign(effort=100 * effort / effort.sel(year=1994))
     for name, published in iceland_tables.IN_1994.items():

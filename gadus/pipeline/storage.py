@@ -121,13 +121,6 @@ def read_tree(path: Path) -> xr.DataTree:
     except Exception as error:  # HDF5 reports damage through errors of many kinds
         raise InputError(f"{path}: is damaged or is not netCDF ({error}). Run the study again.") from error
     _check_format(path, tree.attrs.get("format"))
-    if (
-        tree.attrs["format"] == 1
-        and tree.attrs.get("model") == "age-structured"
-        and "central" in tree.children
-    ):
-        for node in (tree, tree["central"], tree["summary"]):  # the optimal paths keep their old name too
-            node["ssb"] = node["biomass"]
     return tree
 
 

@@ -4,6 +4,8 @@ from gadus.data.read import Table
 
 COLUMNS = ("catch", "ssb", "recruits")
 FEWEST_YEARS = 10
+CATCH_RATIOS = 0.003, 10
+"""The range of the usual catch over the spawning stock, if both are in one unit."""
 LONGEST_GAP = 3
 """The most years by which the spawning stock or the recruits may end before the last catch."""
 
@@ -36,8 +38,20 @@ def fault_of(table: Table, age: int | None) -> str:
             f"only {len(paired)} years since the last gap in the catches have a spawning stock and its "
             f"recruits {age} years later; {FEWEST_YEARS} are needed."
         )
+    ratio = float((frame["catch"] / frame["ssb"]).loc[sorted(paired)].loc[lambda x: x > 0].median())
+    if not CATCH_RATIOS[0] <= ratio <= CATCH_RATIOS[1]:
+        return (
+            f"the catch is typically {ratio:.2g} times the spawning stock, so their units seem to differ. "
+            'State both, as in `[data] units = { catch = "t", ssb = "kt" }`.'
+        )
     last = max(caught)
     for name, years in (("spawning stock", spawned), ("recruits", counted)):
         if max(years) < last - LONGEST_GAP:
             return f"the table has no {name} after {max(years)}, though its catches run to {last}."
     return ""
+
+
+def is_summary_table(table: Table, stated_age: int | None = None) -> bool:
+    """Whether year classes are followed by default. A table with a survey index suits a biomass model too."""
+    surveyed = any(name.startswith("index") for name in table.columns)
+    return not surveyed and not fault_of(table, recruitment_age(table, stated_age))

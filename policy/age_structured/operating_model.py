@@ -138,7 +138,7 @@ class AgeStructuredModel:
         blim, collapse = settings.blim * values["bmsy"], settings.collapse * values["bmsy"]
         if settings.blim_from == "recruitment":
             blim = values["blim"]
-        limit = settings.blim_ssb or blim
+        limit = np.full(len(blim), settings.blim_ssb) if settings.blim_ssb else blim
         self.reference = {
             "msy": values["msy"],
             "bmsy": values["bmsy"],

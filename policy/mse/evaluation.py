@@ -116,7 +116,7 @@ def evaluate_rules(
     two_years = model
     if settings.years < 2:
         two_years = models.make(settings.model_copy(update={"years": 2}), models.noise)
-    groups |= catch_options(
+    outcomes = catch_options(
         two_years,
         advised,
         first_tacs,
@@ -126,6 +126,7 @@ def evaluate_rules(
         last=past.last_catch,
         draws=distinct,
     )
+    groups |= {name: group.isel(year=slice(settings.years)) for name, group in outcomes.items()}
     facts |= _advice(base, groups["options"], risk, advised.name, rule_set.built_in)
     checks = [
         *advice_checks.risk_checks(risk, facts["advice_year"], distinct, advised.name, facts["advice_risk"]),

@@ -15,10 +15,16 @@ from gadus.reports.style import COLOURS, GREY, fan, legend, panels, short, style
 PATHS = {"catch": "Catch", "ssb": "Spawning stock"}
 
 
+def _paths(policy: xr.DataTree, group: str) -> xr.Dataset:
+    """In format 1 the spawning stock is `biomass`."""
+    paths = policy[group].to_dataset()
+    return paths if "ssb" in paths else paths.rename(biomass="ssb")
+
+
 @styled
 def optimal_paths(policy: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
     """Each objective's path at the medians, and the spread over draws of the main one."""
-    axes, central, spread = axes or panels(4), policy["central"].to_dataset(), policy["summary"].to_dataset()
+    axes, central, spread = axes or panels(4), _paths(policy, "central"), _paths(policy, "summary")
     objectives, unit = central.objective.values.tolist(), policy.attrs.get("unit", "")
     main = "profit" if "profit" in objectives else objectives[0]
     for k, (name, label) in enumerate(PATHS.items()):
@@ -41,7 +47,7 @@ def optimal_paths(policy: xr.DataTree, axes: list[Axes] | None = None) -> list[A
 
 
 def paths_table(policy: xr.DataTree) -> Table:
-    central, unit = policy["central"].to_dataset(), policy.attrs.get("unit", "")
+    central, unit = _paths(policy, "central"), policy.attrs.get("unit", "")
     last = central.isel(year=-1)
     columns = {
         "Objective": central.objective,

@@ -26,9 +26,9 @@ def _series(fit: xr.DataTree) -> list[dict[str, Any]]:
 
 
 @styled
-def inputs_as_read(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
+def inputs_as_read(fit: xr.DataTree, axes: list[Axes] | Axes | None = None) -> list[Axes]:
     shown = _series(fit)[:MOST_PANELS]
-    axes = axes or panels(len(shown))
+    axes = [axes] if isinstance(axes, Axes) else axes or panels(len(shown))
     years = [year for series in shown for year in series["years"]]
     for ax, series in zip(axes, shown, strict=True):
         at, values = np.array(series["years"]), np.array(series["values"])

@@ -156,3 +156,14 @@ def test_an_own_growth_form_is_fitted_and_solved_like_the_built_in_one(cod_study
             built_in.summary["parameters"][name]["median"], rel=0.05
         )
     assert own.policy["solved"].all()
+
+
+@pytest.mark.parametrize("example", ["norway-cod", "iceland"])
+def test_a_horizon_of_one_year_gives_advice_and_a_report(example):
+    small = {"fit": {"chains": 1, "draws": 20}, "policy": {"draws": 2}, "bayes": {"knots": 3}, "rules": []}
+    result = gadus.evaluate(
+        example, evaluation={"years": 1, "draws": 50, "advice": None}, progress=False, **small
+    )
+    assert result.evaluation.sizes["year"] == 1
+    assert result.summary["advice"]["year"] == result.evaluation["year"].item()
+    assert "What catch is advised?" in result.html()

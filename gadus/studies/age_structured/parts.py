@@ -36,7 +36,7 @@ class _SpeciesPart(StudyPart):
         unit = (self.study.data and self.study.data.unit) or self.study.unit or None
         table = read_table(self.settings.file, Options(columns=dict(self.settings.columns), unit=unit))
         self.rows(frame := table.frame.set_index("year"), self.tables["history"])
-        remarks = (f"[{self.name}] {remark}" for remark in table.remarks if "growth model" not in remark)
+        remarks = (f"[{self.name}] {remark}" for remark in table.remarks)
         return Inputs({self.name: frame}, tuple(remarks))
 
     def fit(self) -> xr.DataTree:

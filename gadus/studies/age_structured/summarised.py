@@ -44,6 +44,7 @@ def read_summary(study: AgeStructuredStudy, table: Table) -> Inputs:
     if fault := fault_of(table, lag):
         raise InputError(f"{table.source}: {fault}")
     assert lag is not None
+    table.require_settled()
     if keys := [key for key in _FROM_THE_FIT if getattr(study.start, key) != getattr(StartSettings(), key)]:
         raise InputError(f"[start] {keys[0]} is not for a summary table, where the fit gives it.")
     first, last = study.stock.ages or (lag, lag + AGES - 1)
@@ -57,7 +58,12 @@ def read_summary(study: AgeStructuredStudy, table: Table) -> Inputs:
     used = frame[["catch", "ssb", "recruits", *further]].reindex(years)
     used[["ssb", "recruits"]] = used[["ssb", "recruits"]].where(lambda values: values > 0)
     coming = frame["recruits"].reindex(range(years[-1] + 1, years[-1] + 1 + lag))
-    tables: dict[str, Any] = {"summary": used, "first_age": lag, "last_age": last}
+    tables: dict[str, Any] = {
+        "summary": used,
+        "as_read": used.reset_index(),
+        "first_age": lag,
+        "last_age": last,
+    }
     tables["coming_recruits"] = coming[(coming > 0).cummin()].tolist()
     summary = summary_of(study, tables)
     life, alive = summary.at_prior_medians()
@@ -81,7 +87,7 @@ def read_summary(study: AgeStructuredStudy, table: Table) -> Inputs:
         )
     if (frame["ssb"].loc[years[-1] + 1 :] > 0).any():
         remarks.append(f"The spawning stock after {years[-1]} is a forecast, and is not used.")
-    return Inputs(tables, tuple(remarks), table.unit, table.name or "")
+    return Inputs(tables, tuple(remarks), table.unit, table.name or "", as_read={"": table})
 
 
 def recruitment_defaults(study: AgeStructuredStudy, tables: Tables) -> dict[str, Any]:

@@ -48,10 +48,22 @@ def inputs_of(study: BiomassStudy, table: Table) -> Inputs:
         table.require_settled(_covariates(study))
         tables, remarks = (
             {"stock": table.frame, "timing": table.timing},
-            remarks + unused_columns(study, table),
+            remarks + _spawners(table) + unused_columns(study, table),
         )
     inputs = Inputs(tables, remarks, table.unit, table.name or "", as_read={"": table})
     return read_parts(PARTS, study, inputs, table)
+
+
+def _spawners(table: Table) -> tuple[str, ...]:
+    """What becomes of a column of spawning stock."""
+    if (header := table.headers.get("ssb")) is None:
+        return ()
+    if not any(name == "biomass" or name.startswith("index_") for name in table.columns):
+        return (f"There is no index or biomass, so the growth model takes {header} as its index.",)
+    return (
+        f"The spawning stock, {header}, is not fitted by the growth model. To use it as an index, name it as "
+        "index_ssb in `[data] columns`.",
+    )
 
 
 def _covariates(study: BiomassStudy) -> list[str]:

@@ -17,17 +17,15 @@ from gadus.policy.settings import choose_objective, swept_parameter
 from gadus.reports.blocks import Section
 from gadus.studies.biomass import fitting
 from gadus.studies.biomass.study import BiomassStudy
-from gadus.studies.summary_table import fault_of, recruitment_age
+from gadus.studies.summary_table import is_summary_table
 
 
 def hands_over(study: BiomassStudy) -> str | None:
     """A summary table with no survey of its own is fitted by year class, unless the study names its model."""
     if "model" in study.model_fields_set or study.data is None:
         return None
-    table = study.data.read()
-    age = recruitment_age(table, study.recruitment.lag if study.recruitment else None)
-    surveyed = any(name.startswith("index") for name in table.columns)
-    return None if surveyed or fault_of(table, age) else "age-structured"
+    age = study.recruitment.lag if study.recruitment else None
+    return "age-structured" if is_summary_table(study.data.read(), age) else None
 
 
 def check(job: Job, stage: Stage) -> None:

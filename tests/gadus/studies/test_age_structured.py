@@ -122,7 +122,9 @@ def test_bad_tables_are_refused_with_their_cause(study, changes, message):
         ({"weight": {"ages": [3, 8]}}, "ages must lie from 4 to 14"),
         ({"recruitment": {"correlation": [[1, 2], [2, 1]]}}, "valid correlation matrix of alpha, kappa, xi"),
         ({"evaluation": {"advice": "flor 165"}}, "Did you mean 'floor 165'"),
-        ({"rules": [{"name": "floor 165", "form": "bayes"}]}, "is for biomass models"),
+        ({"evaluation": {"replay_from": 1990}}, "one of the years with data"),
+        ({"demand": {"by_age": [1, 2]}}, "by_age has 2 values"),
+        ({"demand": {"weight_power": "fit"}}, "needs prices to be fitted to"),
         ({"demand": None}, r"add \[demand\]"),
     ],
 )

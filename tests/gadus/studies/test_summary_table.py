@@ -1,6 +1,7 @@
 """Studies of a summary table, and the four fits on their way to the rule."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -126,6 +127,16 @@ def test_a_summary_table_is_fitted_by_year_class_unless_the_study_is_for_a_bioma
     assert model_of(table.assign(index=table["ssb"] / 7), **lag) == "biomass"
 
 
+def test_init_writes_the_study_that_the_table_alone_would_get(table, tmp_path):
+    table.assign(RecruitmentAge=3).to_csv(tmp_path / "cod.csv", index=False)
+    study = gadus.init(tmp_path / "cod.csv", out=tmp_path / "cod.toml")
+    written, alone = (prepare(one, {}, until="evaluation") for one in (study, tmp_path / "cod.csv"))
+    assert written.study.recruitment.model_dump() == alone.study.recruitment.model_dump()
+    pd.testing.assert_frame_equal(written.inputs.tables["summary"], alone.inputs.tables["summary"])
+    study.write_text(re.sub(r"(?m)^# (\w+_(mortality|age|catch|ssb) =)", r"\1", study.read_text()))
+    assert prepare(study, {}, until="evaluation").study.life_history.natural_mortality.median == 0.2
+
+
 def test_a_biomass_study_says_that_recruitment_does_not_bear_on_its_advice(table):
     fit = {"chains": 2, "draws": 100, "attempts": 1, "peels": 0}
     result = gadus.fit(table, model="biomass", recruitment={"lag": 3}, fit=fit, progress=False)
@@ -146,6 +157,7 @@ def test_a_biomass_study_says_that_recruitment_does_not_bear_on_its_advice(table
             "since the last gap in the catches",
         ),
         (lambda t: t.assign(ssb=t["ssb"].mask(t["year"] > 2015)), {}, "no spawning stock after 2015"),
+        (lambda t: t.assign(ssb=t["ssb"] / 1000), {}, "units seem to differ"),
         (lambda t: t, {"start": {"catch": 5}}, r"\[start\] catch is not for a summary table"),
         (lambda t: t, {"stock": {"ages": [1, 9]}}, "must start at 3"),
         (lambda t: t, {"stock": {"maturity": [0, 1]}}, "maturity has 2 values"),

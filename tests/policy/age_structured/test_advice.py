@@ -10,12 +10,19 @@ from gadus.studies.age_structured.fitting import fishery_of
 
 def test_a_fallback_has_the_steady_states_of_the_rule_that_follows_it():
     """The report draws the advised rule on the steady-state curve, so it must be there."""
-    small = {"fit": {"chains": 1, "draws": 20}, "evaluation": {"years": 3, "draws": 10}}
+    small = {
+        "fit": {"chains": 1, "draws": 20},
+        "policy": {"draws": 2},
+        "evaluation": {"years": 3, "draws": 10},
+    }
     job = prepare("iceland", small, until="evaluation")
+    solved = gadus.solve("iceland", progress=False, **small)
     tree = advise(
-        fishery_of(job, gadus.fit("iceland", progress=False, **small).fit),
+        fishery_of(job, solved.fit),
+        solved.policy.to_dataset().isel(discount=0),
         job.study.rules[:1],
         settings=job.study.evaluation,
+        search=job.study.bayes,
         objective=Objective(),
         fallback=Fallback("index fallback", 12.0, "", capped=False),
     )
