@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -186,9 +187,9 @@ def understand(header: str) -> Heading:
     return Heading(header, "", "", unit, companion=companion, about=role)
 
 
-def is_plain_effort(header: str) -> bool:
+def is_plain_effort(header: str, besides: Collection[str] = ()) -> bool:
     """Whether a header names a unit of effort and nothing else, as "Days" or "No. of hooks"."""
-    return all(map(_measures_effort, qualifiers(header)))
+    return all(term in besides or _measures_effort(term) for term in qualifiers(header))
 
 
 def _measures_effort(term: str) -> bool:

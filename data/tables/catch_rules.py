@@ -57,6 +57,8 @@ def catch_under_other_names(table: ColumnSet) -> None:
         parts = quarters
     elif len(gears) < 2 and not (len(fleets) > 1 and confirmed):
         return
+    else:  # beside fleets, a column named for a season or a place is more likely a survey
+        parts = fleets
     for series in totals + parts:
         give_role(series, "catch")
     table.remarks.append(

@@ -16,9 +16,13 @@ _CATCH |= dict.fromkeys(
 _RECRUITMENT_AGE = re.compile(r"(rec|recr|recruits?|recruitment)age|age(of|at)?(rec|recruits?|recruitment)")
 
 
+def is_recruitment_age(header: str) -> bool:
+    return _RECRUITMENT_AGE.fullmatch(key(header)) is not None
+
+
 def recruitment_age(block: Block) -> int | None:
     """The age of the recruits, if a column states one and the same age throughout."""
-    columns = [j for j, name in enumerate(block.header) if _RECRUITMENT_AGE.fullmatch(key(name))]
+    columns = [j for j, name in enumerate(block.header) if is_recruitment_age(name)]
     cells = {cell for j in columns for cell in block.column(j) if not is_missing(cell)}
     ages = {number(re.sub(r"(?i)^age ?| ?(years?|wr)$", "", text(cell)).replace(",", ".")) for cell in cells}
     age = ages.pop() if len(ages) == 1 else None

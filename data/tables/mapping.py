@@ -6,6 +6,7 @@ from statistics import median
 from gadus.data import vocabulary as known
 from gadus.data.cells import listed, quoted
 from gadus.data.headers import CATCHES, is_plain_effort, is_total, names_a_part, safe_name, species, terms
+from gadus.data.tables.ices import is_recruitment_age
 from gadus.data.tables.layout import Block
 from gadus.data.tables.series import Origin, Series, adds_up, is_whole_numbers, naming
 
@@ -64,6 +65,8 @@ def account(
                 column = Column(*origin, ", ".join(uses[origin]), next(iter(uses[origin].values())))
             elif header in block.labels:
                 column = Column(*origin, block.labels[header])
+            elif is_recruitment_age(header) and "recruits" in final:
+                column = Column(*origin, "the age of the recruits")
             elif left and block.source in covariates:
                 column = Column(*origin, "covariate")
             else:
@@ -104,7 +107,7 @@ def _likely_roles(spare: list[Series]) -> dict[Origin, str]:
         if min(values) < 0 or len(set(values)) < min(len(values), 3) or not median(values):
             continue
         if series.companion == "effort":
-            role = "effort" if is_plain_effort(series.header) or series.about == "effort" else ""
+            role = "effort" if is_plain_effort(series.header, known.PARTS) or series.about == "effort" else ""
         elif series.companion:
             role = "index" if series.companion == "young" else ""
         elif role in ("", "biomass", "ssb"):

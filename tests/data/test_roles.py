@@ -310,6 +310,9 @@ def test_errors_find_their_index_and_their_scale(read, layout, errors):
     [
         ("Catch:catch | IBTS:index | TAC:quota | N:count", [{"index": "IBTS"}]),
         ("Trawl:most | Line:rest | Pelacus:index", [{"index": "Pelacus"}]),
+        ("Commercial:most | Sport:rest | Total:catch | NEFSC spring:index", [{"index": "NEFSC spring"}]),
+        ("Trawl:most | Line:rest | Spring:index", [{"index": "Spring"}]),
+        ("Yield:catch | Trawling hours:effort", [{"effort": "Trawling hours"}]),
         ("Catch:catch | Days:effort | Trips:count", [{"effort": "Days"}]),
         ("catch> Total:catch | Effort:effort", [{"effort": "Effort"}]),
         ("Catch:catch | Boats:count | log CPUE:se | Upper:high", []),
