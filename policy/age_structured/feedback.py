@@ -130,8 +130,10 @@ class RuleProblem:
         guesses = np.array(lines + ([] if guess is None else [guess])).T
         values = self.value(np.repeat(guesses[:, :, None], len(self.fishery.draws), axis=2))
         variables = guesses[:, values.argmax(axis=0)]
-        for _ in range(ATTEMPTS):
+        for attempt in range(ATTEMPTS):
             variables, gain = self._nudged(maximise(self.value, variables, _LARGEST, _SEARCH)[0])
+            for _ in range(attempt):
+                variables, gain = self._nudged(variables)
             if gain.max() < TOLERANCE / (10 if guess is None else 2):
                 break
         return variables, gain

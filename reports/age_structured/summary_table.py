@@ -54,5 +54,5 @@ def summary_sections(stages: Stages) -> list[Section]:
     )
     alt = "The table's series beside the model's, and the yearly deviations."
     figure = Figure("table-fit", partial(table_fit, fit), caption, alt, len(_columns(fit)) + 1)
-    blocks = [text, *standard_blocks(stages), figure, yearly_table(fit), influence_table(fit, "life_history")]
+    blocks = [text, *standard_blocks(stages), figure, yearly_table(fit), influence_table(fit, "growth")]
     return [Section("Year classes", blocks)]

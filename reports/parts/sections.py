@@ -9,7 +9,6 @@ from gadus.reports.parts.common import findings, influence_table
 WITH_FIGURES = {
     "growth",
     "assessment",
-    "life_history",
     "recruitment",
     "weight",
     "prey",

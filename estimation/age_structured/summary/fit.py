@@ -18,7 +18,7 @@ from gadus.estimation.common.parts import fitted_part
 from gadus.estimation.common.statistics import runs_test
 from gadus.estimation.sampling.sampler import Sampling, sample
 
-PART = "life_history"
+PART = "growth"
 FADING = 0.7
 """The share of an assessment's error that is left a year further back, or at one more year of age."""
 POOR_FIT, NO_FIT = 0.25, 0.5
@@ -66,7 +66,7 @@ def fit_summary(
     progress: Progress = silent,
 ) -> xr.DataTree:
     """A fitted part, with the groups `table_fit`, and `median_at_age` for the medians by year and age."""
-    run = sample(summary.model(), sampling, part="year classes", seed=seed, cores=cores, progress=progress)
+    run = sample(summary.model(), sampling, part=PART, seed=seed, cores=cores, progress=progress)
     draws = run["posterior"].to_dataset()
     values = {name: draws["parameters"].values[..., k, None] for k, name in enumerate(TERMS)}
     life, scale = biology(values, summary.life_data), draws["weight_scale"].values[..., None]

@@ -24,6 +24,7 @@ import pandas as pd
 from gadus.core.forms import Value
 from gadus.core.parameters import Prior, centre
 from gadus.core.types import Array
+from gadus.estimation.age_structured.assessment.equations import joined
 from gadus.estimation.age_structured.summary.settings import LifeHistorySettings
 from gadus.estimation.common.priors import correlation_data
 from gadus.estimation.common.statistics import normal_log_density
@@ -34,6 +35,12 @@ from gadus.models.age_structured import baranov
 TERMS = (*LifeHistorySettings.model_fields, "weight_factor", "first_fishing_factor")
 FIRST_SD = 0.5
 """Of the first year's deviation, which corrects a stock that starts in a steady state."""
+SELECTED_AT, SELECTED_SD = 0.85, 0.35
+"""The usual selection age over maturity age, and its log sd."""
+LATEST_MATURITY, LATEST_SD = 2.0, 0.2
+"""M times the age at maturity is seldom above this. Beverton and Holt's usual value is 1.65."""
+OLDEST_SHARE, OLDEST_SD = 0.5, 0.1
+"""By default, fish mature within this share of the ages that are followed."""
 SHORTFALL_SD = 0.02
 SERIES_SD, SERIES_RHO = Prior.lognormal(0.15, 0.7), Prior(low=0.0, high=0.9)
 MEASURES = {"index": 100.0, "biomass": 0.5, "immature": 0.3}
@@ -96,6 +103,23 @@ def _combined(prior_sd: Value, error_sd: Value, seen: Value) -> tuple[Value, Val
     return gain, prior_sd * np.sqrt(1 - gain)
 
 
+def _coherence(values: Mapping[str, Value], data: Tensors) -> Value:
+    """The log of a joint prior. Fish are first caught near the age at which they mature, and many reach it.
+
+    Without it, a small spawning stock can be explained as the few survivors of a huge immature one, on
+    which catches have no effect.
+    """
+    apart = np.log(values["selection_age"] / values["maturity_age"] / SELECTED_AT) / SELECTED_SD
+    late = np.log(values["natural_mortality"] * values["maturity_age"] / LATEST_MATURITY) / LATEST_SD
+    old = np.log(values["maturity_age"] / data["oldest_maturity"]) / OLDEST_SD
+    return (
+        -0.5
+        * (
+            data["coherent"] * joined([x[None] for x in (apart, late * (late > 0), old * (old > 0))]) ** 2
+        ).sum()
+    )
+
+
 def build(data: Tensors) -> None:
     import pymc as pm
     import pytensor.tensor as pt
@@ -105,6 +129,7 @@ def build(data: Tensors) -> None:
     u = data["mean"] + data["sd"] * pm.Normal("_terms", dims="term")
     theta = pm.Deterministic("parameters", data["log"] * np.exp(u) + (1 - data["log"]) * u, dims="term")
     values = {name: theta[k] for k, name in enumerate(TERMS)}
+    pm.Potential("_life_history", _coherence(values, data))
     life = biology(values, data)
     F, scale = typical_state(life, data)
     scale = pm.Deterministic("weight_scale", scale * values["weight_factor"])
@@ -160,7 +185,7 @@ class Summary:
             "natural_mortality": Prior.lognormal(0.22, 0.4),
             "growth_rate": Prior.lognormal(0.2, 0.5),
             "maturity_age": Prior.lognormal(first + 2.5, 0.4),
-            "selection_age": Prior.lognormal(first + 2.0, 0.4),
+            "selection_age": Prior.lognormal(first + 2.0, 0.6),
             "process_sd": Prior.lognormal(0.1, 0.6),
             "ssb_sd": Prior.lognormal(0.05, 0.6),
             "recruits_sd": Prior.lognormal(0.1, 0.6),
@@ -249,6 +274,18 @@ class Summary:
             "log_ssb": np.nan_to_num(log_ssb),
             "ssb_seen": 1.0 * np.isfinite(log_ssb),
             "catch": table["catch"].to_numpy(float)[:-1],
+            "coherent": [
+                float(
+                    {*pair} <= self.priors.keys()
+                    and any(getattr(self.settings, name) is None for name in pair)
+                )
+                for pair in (
+                    ("selection_age", "maturity_age"),
+                    ("natural_mortality", "maturity_age"),
+                    ("maturity_age",),
+                )
+            ],
+            "oldest_maturity": np.quantile(self.ages, OLDEST_SHARE),
             "first_sd": FIRST_SD * (np.arange(len(table)) == 0),
         }
         coords = {

@@ -136,7 +136,7 @@ def estimated_tables(tables: Tables, fit: xr.DataTree) -> dict[str, Any]:
 
 
 class SummaryPart(StudyPart):
-    name = "life_history"
+    name = "growth"
 
     @property
     def present(self) -> bool:

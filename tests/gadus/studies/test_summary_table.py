@@ -195,6 +195,12 @@ def test_icelandic_cod_from_its_export_alone(shared):
     assert first_tac(result) == pytest.approx(222_000, rel=0.3)
 
 
+def test_north_sea_cod_is_not_explained_as_a_huge_immature_stock(shared):
+    """Its spawning stock is small beside its catches. Half of its fish are mature by the age of 4."""
+    found = gadus.fit(shared / "north-sea-cod" / "sag_summary_2022.csv", fit=BRIEF["fit"], progress=False)
+    assert found.summary["parameters"]["maturity_age"]["high"] < 8
+
+
 def test_demand_and_cost_are_fitted_on_another_assessments_tables(shared):
     study = shared.parent / "cases" / "economics" / "ages-fitted.toml"
     found = gadus.fit(study, fit=BRIEF["fit"], progress=False).fit["posterior"].to_dataset().median()
