@@ -22,8 +22,8 @@ from gadus.core.errors import InputError
 from gadus.pipeline.kind import STAGES, Stage
 
 FORMAT = 1
-"""Of every file but an age-structured policy.nc, whose `biomass` is the grid of its rules since format 2."""
-NEWEST_FORMAT = 2
+RULES_BY_AGE_FORMAT = 2
+"""Of an age-structured policy.nc alone, in which `biomass` is the grid of its feedback rules."""
 MARKER_FILE = ".gadus"
 """This file shows that gadus wrote a folder, and names the kind of results in it."""
 IN_MEMORY = 500_000_000
@@ -102,13 +102,11 @@ def _append_by_chunk(path: Path, variables: Mapping[Any, xr.DataArray]) -> None:
                 stored[region] = variable.data[region].compute()
 
 
-def _check_format(path: Path, found: Any) -> None:
+def _check_format(path: Path, found: Any, newest: int = FORMAT) -> None:
     if not isinstance(found, Integral):
         raise InputError(f"{path}: is not a gadus result.")
-    if int(found) > NEWEST_FORMAT:
-        raise NewerFormat(
-            f"{path}: has format {found}, and this gadus reads up to {NEWEST_FORMAT}. Upgrade gadus."
-        )
+    if int(found) > newest:
+        raise NewerFormat(f"{path}: has format {found}, and this gadus reads up to {newest}. Upgrade gadus.")
 
 
 def read_tree(path: Path) -> xr.DataTree:
@@ -120,7 +118,8 @@ def read_tree(path: Path) -> xr.DataTree:
                 tree.load()
     except Exception as error:  # HDF5 reports damage through errors of many kinds
         raise InputError(f"{path}: is damaged or is not netCDF ({error}). Run the study again.") from error
-    _check_format(path, tree.attrs.get("format"))
+    by_age = tree.attrs.get("model") == "age-structured" and "harvest" in tree.data_vars
+    _check_format(path, tree.attrs.get("format"), RULES_BY_AGE_FORMAT if by_age else FORMAT)
     return tree
 
 

@@ -100,7 +100,7 @@ def test_no_unfished_draw_dies_of_being_too_large(shared, stock):
 
 def test_a_spawning_stock_alone_is_used(shared):
     path = shared / "as-saved" / "ices_sag_export_ragged_pok.27.5a.csv"
-    result = gadus.evaluate(path, **UNPEELED)
+    result = gadus.evaluate(path, model="biomass", **UNPEELED)
     assert set(result.fit["observed_data"]["of_series"].values) == {"index_ssb"}
     advice = result.summary["advice"]
     assert 0.5 < advice["tac"] / advice["last_catch"] < 1.25

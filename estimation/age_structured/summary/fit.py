@@ -26,7 +26,7 @@ POOR_FIT, NO_FIT = 0.25, 0.5
 
 LABELS = {
     "natural_mortality": ("Natural mortality", "1/year"),
-    "growth_rate": ("Von Bertalanffy's k", "1/year"),
+    "bertalanffy_k": ("Von Bertalanffy's k", "1/year"),
     "maturity_age": ("Age at which half are mature", "year"),
     "selection_age": ("Age at which F is half of its full value", "year"),
     "process_sd": ("Sd of the yearly deviation that the ages share", "1"),
@@ -70,7 +70,7 @@ def fit_summary(
     draws = run["posterior"].to_dataset()
     values = {name: draws["parameters"].values[..., k, None] for k, name in enumerate(TERMS)}
     life, scale = biology(values, summary.life_data), draws["weight_scale"].values[..., None]
-    life = life._replace(weight=scale * life.weight, stock_weight=scale * life.stock_weight)
+    life = life.scaled(scale)
     ratios = {name: draws["series_ratio"].values[..., k, None] for k, name in enumerate(summary.series)}
     weights = {
         "ssb": life.stock_weight * life.maturity,

@@ -58,6 +58,9 @@ class Biology(NamedTuple):
     weight: Value
     stock_weight: Value
 
+    def scaled(self, scale: Value) -> "Biology":
+        return Biology(*self[:3], scale * self.weight, scale * self.stock_weight)
+
 
 def biology(values: Mapping[str, Value], data: Tensors) -> Biology:
     """Weights are relative, and a list that the study gives takes the place of its curve."""
@@ -67,7 +70,7 @@ def biology(values: Mapping[str, Value], data: Tensors) -> Biology:
         return 1 / (1 + np.exp((middle - ages) / (0.25 + 0.1 * middle)))
 
     def weight(age: Value) -> Value:
-        return (1 - np.exp(-values["growth_rate"] * (age + 0.5))) ** 3
+        return (1 - np.exp(-values["bertalanffy_k"] * (age + 0.5))) ** 3
 
     curves = (ogive(values["selection_age"]), ogive(values["maturity_age"]), weight(ages + 0.5), weight(ages))
     return Biology(
@@ -183,7 +186,7 @@ class Summary:
         first, given = float(self.ages[0]), self.given
         defaults: dict[str, float | Prior] = {
             "natural_mortality": Prior.lognormal(0.22, 0.4),
-            "growth_rate": Prior.lognormal(0.2, 0.5),
+            "bertalanffy_k": Prior.lognormal(0.2, 0.5),
             "maturity_age": Prior.lognormal(first + 2.5, 0.4),
             "selection_age": Prior.lognormal(first + 2.0, 0.6),
             "process_sd": Prior.lognormal(0.1, 0.6),
@@ -193,7 +196,7 @@ class Summary:
         if "natural_mortality" in given:
             defaults["natural_mortality"] = float(np.mean(given["natural_mortality"]))
         own = {name: value for name, value in self.settings if value is not None}
-        replaced = {"maturity": "maturity_age", "selectivity": "selection_age", "weight": "growth_rate"}
+        replaced = {"maturity": "maturity_age", "selectivity": "selection_age", "weight": "bertalanffy_k"}
         return {k: v for k, v in (defaults | own).items() if k not in (replaced.get(name) for name in given)}
 
     @property
@@ -205,7 +208,7 @@ class Summary:
     @cached_property
     def life_data(self) -> dict[str, Any]:
         """What `biology`, `survivors` and `typical_state` read."""
-        place, names, means = np.arange(len(self.ages)), Biology._fields[1:], self.table.mean()
+        place, names, means = np.arange(len(self.ages)), list(Biology.__annotations__)[1:], self.table.mean()
         mortality = self.given.get("natural_mortality", np.ones(len(place)))
         ratio = max(means["catch"] / means["ssb"], 1e-3)
         return {
@@ -224,8 +227,7 @@ class Summary:
         """The biology, and the numbers per recruit at a typical F."""
         life = biology({name: centre(self.priors.get(name, 1.0)) for name in TERMS}, self.life_data)
         F, scale = typical_state(life, self.life_data)
-        scaled = life._replace(weight=scale * life.weight, stock_weight=scale * life.stock_weight)
-        return scaled, survivors(life, F, self.life_data)[0]
+        return life.scaled(scale), survivors(life, F, self.life_data)[0]
 
     def _recruits(self) -> dict[str, Any]:
         older, count = len(self.ages) - 1, len(self.table)

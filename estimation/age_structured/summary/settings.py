@@ -8,7 +8,7 @@ class LifeHistorySettings(Settings):
     """Each key is a number or a prior. One that is left out gets a wide default prior."""
 
     natural_mortality: Positive | None = None
-    growth_rate: Positive | None = None
+    bertalanffy_k: Positive | None = None
     """Von Bertalanffy's k."""
     maturity_age: Positive | None = None
     """The age at which half of the fish are mature."""
