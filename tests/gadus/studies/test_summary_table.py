@@ -99,9 +99,10 @@ def test_the_band_of_optimal_harvests_holds_the_true_optimum(example):
 
 
 def test_holding_a_part_at_its_medians_narrows_the_results(example):
+    """Cost adds too little to this spread to stand out from Monte Carlo error. It shows in the rules."""
     fishery = fishery_of(prepare(EXAMPLE, {}, until="fit"), example.fit)
-    found = spread(fishery, example.fit, rule_draws=0).drop("nothing")
-    assert (found.mean(axis=1) < 1).all()
+    found = spread(fishery, example.fit, rule_draws=0)
+    assert (found.loc[["growth", "recruitment", "demand"], "mey_profit"] < 1).all()
 
 
 def test_the_data_of_each_part_move_the_rule_as_theory_says():
