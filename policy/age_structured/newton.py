@@ -27,7 +27,7 @@ class Search:
 
 
 def maximise(
-    value: Callable[[Array], Array], x: Array, ceiling: float, search: Search
+    value: Callable[[Array], Array], x: Array, ceiling: float | Array, search: Search
 ) -> tuple[Array, Array]:
     """The best x in [0, ceiling] over (variable, draw), and the predicted gain of a further step.
 

@@ -5,6 +5,8 @@ objectives choose all of these to maximise discounted profit. With no prices the
 yield, because yield itself is greatest when the stock is fished out every few years. The other objectives
 keep that long-run F, and choose only the adjustment. They maximise Σ e^(−δt) u(y_t) over its years, with y
 the value added and u a CRRA utility, and must reach the long-run exploitable stock in its last year.
+While they rebuild a stock, F never falls from one year to the next. Without that limit, the best path fishes
+hard in mid-course and then cuts the catch, to meet the condition in the last year.
 
 An augmented Lagrangian enforces the constraint on the last year.
 """
@@ -19,6 +21,7 @@ from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
 from gadus.policy.age_structured.dynamics import Dynamics
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
+from gadus.policy.age_structured.kernels import EXPLOITABLE
 from gadus.policy.age_structured.newton import Search, maximise
 from gadus.policy.age_structured.operating_model import LABELS, Objective, add_utility, incomes, past_interim
 from gadus.policy.age_structured.other_species import year_weights
@@ -93,7 +96,9 @@ def _whole_path(run: Projection, goal: Goal, years: int, ceiling: float) -> tupl
     )
 
 
-def _adjustment(run: Projection, goal: Goal, best: Array, ceiling: float) -> tuple[Array, Array, Array]:
+def _adjustment(
+    run: Projection, goal: Goal, best: Array, ceiling: float, *, rising: bool
+) -> tuple[Array, Array, Array]:
     """The path to the steady state of `best`'s last F, its residual, and the share by which it misses."""
     years, last = len(best), best[-1:]
     steady = steady_state(run.fishery, last)
@@ -113,17 +118,29 @@ def _adjustment(run: Projection, goal: Goal, best: Array, ceiling: float) -> tup
         miss = records[-1]["exploitable"] / np.maximum(steady["exploitable"], 1e-300) - 1
         return value, np.where(steady["exploitable"] > 0, miss, 0)
 
-    def lagrangian(F: Array) -> Array:
-        value, miss = outcome(F)
-        return value + price * miss - _PENALTY / 2 * miss**2
+    x = np.tile(last, (years - 1, 1))
+    price, penalty = np.zeros(best.shape[1]), np.full(best.shape[1], _PENALTY)
+    # A stock is rebuilt if it is below its long-run size, and the long-run F would leave it short of that.
+    below = run.first.totals[EXPLOITABLE] < steady["exploitable"]
+    rises = (rising & below & (outcome(x[:, None])[1] < 0))[0]
+    x, top = np.where(rises, 1.0, 0.7 * x), np.where(rises, 1.0, ceiling)
 
-    F, price = np.tile(0.7 * last, (years - 1, 1)), np.zeros(best.shape[1])
+    def fishing(x: Array) -> Array:
+        """Where F rises, x is each year's F over the next year's. Elsewhere it is F."""
+        return np.where(rises, last * np.cumprod(x[::-1], axis=0)[::-1], x)
+
+    def lagrangian(x: Array) -> Array:
+        value, miss = outcome(fishing(x))
+        return value + price * miss - penalty / 2 * miss**2
+
     for _ in range(6):
-        F, residual = maximise(lagrangian, F, ceiling, _SEARCH)
+        x, residual = maximise(lagrangian, x, top, _SEARCH)
+        F = fishing(x)
         miss = outcome(F[:, None])[1][0]
         if np.abs(miss).max() < ARRIVAL / 10:
             break
-        price = price - _PENALTY * miss
+        price = price - penalty * miss
+        penalty = penalty * np.where(np.abs(miss) > ARRIVAL / 10, 3, 1)
     return np.vstack([F, last]), residual, miss
 
 
@@ -134,9 +151,13 @@ def optimal_paths(
     years: int,
     ceiling: float,
     sigmas: Sequence[float] = (),
+    rising: bool = True,
     progress: Progress = silent,
 ) -> xr.Dataset:
-    """Paths over (objective, draw, year) from the start year on; present values and residuals by draw."""
+    """Paths over (objective, draw, year) from the start year on; present values and residuals by draw.
+
+    Without `rising`, F may also fall while a stock is rebuilt.
+    """
     span = max(adjustment + SETTLING, years)
     run, parts, chosen = Projection(fishery, span, ceiling), [], goals(fishery, sigmas)
     for done, goal in enumerate(chosen):
@@ -145,7 +166,7 @@ def optimal_paths(
             best, residual = _whole_path(run, goal, adjustment, ceiling)
             F, miss = best, 0 * residual
         else:
-            F, residual, miss = _adjustment(run, goal, best, ceiling)
+            F, residual, miss = _adjustment(run, goal, best, ceiling, rising=rising)
         part = _described(run, F, span, years)
         part["residual"] = (
             "draw",
