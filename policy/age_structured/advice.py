@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -25,6 +26,7 @@ from gadus.policy.age_structured.settings import (
     AgeStructuredEvaluation,
     AgeStructuredScenario,
 )
+from gadus.policy.age_structured.without_noise import run_without_noise
 from gadus.policy.mse.draws import Positions, evenly_spaced, labels_of, positions
 from gadus.policy.mse.evaluation import Past, evaluate_rules
 from gadus.policy.mse.fallback import Fallback
@@ -45,6 +47,7 @@ from gadus.policy.rules.rule import (
     PLUG_IN,
     PRECAUTIONARY,
     Rule,
+    RuleError,
     TableRule,
     Variants,
 )
@@ -122,6 +125,10 @@ def advise(
     result.facts["reference_points"] = json.dumps(points)
     others = [rule for rule in result.rules if not rule.swept and rule is not result.advised]
     result.groups["steady"] = crossings(fishery.central(), [result.advised, *others[:11]], settings.max_f)
+    if fishery.demand is not None and fishery.discount > 0:
+        with suppress(RuleError):  # a rule that reads more than the stock, such as a survey
+            calm = run_without_noise(fishery, result.advised, settings.max_f)
+            result.facts["pv_profit_without_noise"] = float(calm["pv_profit"])
     result.groups["samples"] = _sample_paths(models.judged, result.advised)
     result.facts |= {"estimate": estimate, "estimate_of": "fishable stock"}
     along = {ICES: by_ices, PRECAUTIONARY: cautious}

@@ -13,13 +13,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gadus.core.noise import Noise
 from gadus.core.types import Array
 from gadus.models.age_structured import baranov
 from gadus.policy.age_structured.fishery import TODAY, AgeStructuredFishery, Schedule, Start
-from gadus.policy.age_structured.operating_model import AgeStructuredModel
-from gadus.policy.age_structured.settings import AgeStructuredEvaluation
 from gadus.policy.age_structured.steady import TOTALS, steady_at_age, steady_state
+from gadus.policy.age_structured.without_noise import model_without_noise
 from gadus.policy.compute.boundary import last_true
 from gadus.policy.mse.loop import steps
 from gadus.policy.mse.metrics import STOCK
@@ -104,16 +102,10 @@ class Curve:
             stock.start.year, numbers[:, 0], schedule, state["catch"], ssb, immature, fishing=state["fishing"]
         )
         nudged = self.fishery.take([0, 0])
-        noisy = ("_sd", "_sd_at_age", "_amplitude")
-        values = {
-            name: 0 * value if name.endswith(noisy) else value
-            for name, value in nudged.values.items()
-            if name not in TODAY
-        }
+        values = {name: value for name, value in nudged.values.items() if name not in TODAY}
         values["start_scale"] = 1 + NUDGE * np.array([-1.0, 1.0])
-        nudged = replace(nudged, stock=replace(stock, start=start), values=values, deviation_year=None)
-        settings = AgeStructuredEvaluation(years=YEARS, assessment_sd=0, assessment_rho=0, max_f=self.ceiling)
-        model = AgeStructuredModel(nudged, settings, Noise(0))
+        nudged = replace(nudged, stock=replace(stock, start=start), values=values)
+        model = model_without_noise(nudged, YEARS, self.ceiling)
         records = (record for record, _ in steps(model, rule.in_later_years(), model.start(1)))
         away = [np.abs(record["biomass"] / state["biomass"] - 1).max() for record in records]
         early, late = max(away[: YEARS // 3]), max(away[-YEARS // 3 :])

@@ -74,14 +74,12 @@ def paths_section(stages: Stages) -> Section:
         Figure("optimal-paths", partial(optimal_paths, policy), caption, alt, 4),
         paths_table(policy),
     ]
-    if "evaluation" in stages and "pv_profit" in policy["central"]:
-        evaluation, best = stages["evaluation"], float(policy["central"]["pv_profit"].sel(objective="profit"))
-        summary = base_summary(evaluation).sel(variant=evaluation.attrs["advice_variant"], metric="pv_profit")
-        earned = float(summary["mean"])
+    if "evaluation" in stages and (earned := stages["evaluation"].attrs.get("pv_profit_without_noise")):
+        best = float(policy["central"]["pv_profit"].sel(objective="profit"))
         blocks.append(
-            f"The present value of profit is {number(best)} on the optimal path at the median parameters, "
-            f"and {number(earned)} on average under the advised rule, with noise and uncertainty. The "
-            f"difference, {number(best - earned)}, is a rough measure of what the rule costs."
+            f"At the median parameters and without noise, the present value of profit is {number(best)} on "
+            f"the optimal path and {number(earned)} under the advised rule. So the rule costs "
+            f"{number(best - earned)}. Means over simulations with noise cannot be compared with these."
         )
     return Section("Optimal paths", blocks)
 
