@@ -27,6 +27,22 @@ def cannibalism(crowd: Value, food: Value, at_mean: Value, relief: Value) -> Val
     return at_mean * crowd * np.exp(-relief * food)
 
 
+def feeding(food: Value, crowd: Value, by_food: Value, by_crowding: Value) -> Value:
+    """What a year adds to the predator's condition, which is its weight over the usual weight at its age."""
+    return by_food * food - by_crowding * (crowd - 1)
+
+
+def mature_share(condition: Value, usual: Value, effect: Value) -> Value:
+    """Heavy fish mature earlier: the odds of being mature are the usual odds times condition^effect."""
+    mature = usual * condition**effect
+    return mature / (1 - usual + mature)
+
+
+def caught_condition(condition: Value, share: Value) -> Value:
+    """The condition of the catch. Gear selects by size, so it shows only a share of a change in the stock."""
+    return 1 + share * (condition - 1)
+
+
 def suppression(z: Value, effect: Value) -> Value:
     """The factor on the prey's recruitment, or on its gain from one year to the next."""
     return np.exp(-effect * (z - 1))

@@ -1,39 +1,28 @@
-"""The Barents Sea paper: its equilibria under the printed and the inferred parameters, and its rankings."""
+"""The Barents Sea paper: its optimal rules for capelin and cod, and its strategies in our own test bed."""
 
 import math
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from gadus.core.progress import Progress, silent
-from gadus.estimation.two_stock.history import TwoStockHistory
-from gadus.papers.barents_tables import capelin_survey, cod_tables
+from gadus.papers import barents_scenarios as scenarios
+from gadus.papers.barents_history import hindcasts, history_section, past_of
+from gadus.papers.barents_items import RANKING, scenario_items, solution_items
+from gadus.papers.barents_published import CITATION, EQUILIBRIA, RANKINGS, RESULTS, SCENARIO_FIGURES
+from gadus.papers.barents_tables import read_barents
 from gadus.papers.comparison import Comparison, Row
 from gadus.pipeline import stages as pipeline
-from gadus.pipeline.kind import Job
-from gadus.policy.two_stock.operating_model import Setting
-from gadus.policy.two_stock.settings import TestBed, TwoStockScenario
-from gadus.reports.blocks import Section, Table
-from gadus.reports.two_stock.figures import long_run, plug_in, scenario_names
-from gadus.reports.two_stock.sections import hindcast_figure, policy_blocks, strategy_blocks
-from gadus.studies.two_stock.managing import replay, setting_of
+from gadus.reports.blocks import Block, Section
+from gadus.reports.two_stock.figures import plug_in
+from gadus.reports.two_stock.sections import policy_blocks
+from gadus.studies.two_stock.managing import setting_of
 
 B4 = {"inferred": 0.0003, "printed": 0.00022}
-EQUILIBRIA = {0.01: (8727, 2887, 2552), 0.05: (8678, 2885, 2550)}
-"""Capelin and cod together, and cod alone: the paper's Table 4.3."""
-STRATEGIES = ["A1", "A2", "B1", "B2", "C1", "C2"]
-COD_TACS = {
-    "constant herring, 500 kt": (410, 601, 411, 702, 587, 193),
-    "constant herring, 800 kt": (318, 576, 317, 658, 487, 188),
-    "varying herring, 500 kt": (590, 578, 493, 637, 570, 188),
-    "varying herring, 800 kt": (596, 580, 530, 683, 540, 181),
-}
-"""Tables 4.4 to 4.7."""
-RANKINGS = {"constant": ["B2", "A2", "C1", "A1", "B1", "C2"], "varying": ["B2", "A1", "A2", "C1", "B1", "C2"]}
+ROUNDING = 0.02
+"""The share by which an equilibrium may differ, since the paper prints some coefficients to two digits."""
 
 
 def at_the_papers_values(b4: float) -> dict[str, Any]:
@@ -49,10 +38,10 @@ def at_the_papers_values(b4: float) -> dict[str, Any]:
 
 
 def _equilibrium_rows(policy: xr.DataTree, version: str) -> list[Row]:
-    note = (
-        "b4 = 0.0003 and the Norwegian shares 0.6 and 0.5 are inferred"
+    note, item = (
+        ("b4 = 0.0003 and the Norwegian shares 0.6 and 0.5 are inferred", "Table 4.3")
         if version == "inferred"
-        else "the printed b4 = 0.00022 cannot give the paper's equilibria; shares inferred"
+        else ("the printed b4 = 0.00022 cannot give the paper's equilibria; shares inferred", "Table 4.2")
     )
     rows = []
     for rate, published in EQUILIBRIA.items():
@@ -61,77 +50,63 @@ def _equilibrium_rows(policy: xr.DataTree, version: str) -> list[Row]:
         both, alone = np.flatnonzero((x > 0) & (y > 0))[0], np.flatnonzero((x == 0) & (y > 0))[0]
         ours = {"Capelin with cod": x[both], "Cod with capelin": y[both], "Cod alone": y[alone]}
         rows += [
-            Row(f"{name}, discount {rate:g}, {version} b4", theirs, float(value), note)
+            Row(
+                f"{name}, discount {rate:g}, {version} b4",
+                theirs,
+                float(value),
+                note,
+                item,
+                ROUNDING * theirs,
+            )
             for (name, value), theirs in zip(ours.items(), published, strict=True)
         ]
     return rows
 
 
-def _rankings(
-    evaluation: xr.DataTree, scenarios: Sequence[TwoStockScenario]
-) -> tuple[list[Row], list[Table]]:
-    mean = long_run(evaluation, "tac")[0]
-    tacs = pd.DataFrame(mean.values, scenario_names(evaluation), mean.variant.values)[STRATEGIES]
+def _rank_rows(herring: str, ours: list[str]) -> list[Row]:
     note = "our own test bed, not the paper's simulator: a comparison, not a test"
-    rows, orders = [], []
-    for herring, published in RANKINGS.items():
-        names = [one.name for one in scenarios if one.covariate_varies == (herring == "varying")]
-        ours = tacs.loc[names].mean().sort_values(ascending=False).index.tolist()
-        orders.append((herring, " > ".join(published), " > ".join(ours)))
-        rows += [
-            Row(f"Rank of {name} by cod TAC, {herring} herring", rank, ours.index(name) + 1, note)
-            for rank, name in enumerate(published, start=1)
-        ]
-    levels = []
-    for scenario, published_tacs in COD_TACS.items():
-        levels += [(scenario, "paper", *map(float, published_tacs)), (scenario, "ours", *tacs.loc[scenario])]
-    return rows, [
-        Table("rankings", pd.DataFrame(orders, columns=["Herring", "Paper", "Ours"]), "By mean cod TAC."),
-        Table(
-            "cod-tacs",
-            pd.DataFrame(levels, columns=["Scenario", "Source", *STRATEGIES]),
-            "Mean cod TAC, in kt.",
-        ),
+    return [
+        Row(f"Rank of {name} by cod TAC, {herring} herring", rank, ours.index(name) + 1, note, RANKING, 0)
+        for rank, name in enumerate(RANKINGS[herring], start=1)
     ]
 
 
-def with_real_recruits(
-    setting: Setting, bed: TestBed, history: TwoStockHistory, data: Path, *, seed: int
-) -> xr.Dataset:
-    """The test bed under the real catches, from the cod's real ages and with the real year classes."""
-    cod, capelin = cod_tables(data / "barents"), capelin_survey(data / "barents")[0]
-    recruits = pd.DataFrame({"prey": capelin["1"], "predator": cod["natage"]["3"] / 1e3})
-    first = (cod["natage"] * cod["wstock"]).loc[history.catch.index[0]].tolist()
-    bed = bed.model_copy(update={"predator": bed.predator.model_copy(update={"composition": first})})
-    return replay(setting, bed, history, seed, recruits)
-
-
-def _hindcasts(job: Job, fit: xr.DataTree, history: TwoStockHistory, data: Path) -> Section:
-    given, seed = (setting_of(job.study, fit), job.study.testbed, history), job.study.seed
-    runs = with_real_recruits(*given, data, seed=seed), replay(*given, seed)
-    trees = (xr.DataTree.from_dict({"/": xr.Dataset(attrs=fit.attrs), "hindcast": past}) for past in runs)
-    return Section("The test bed under the real catches", [hindcast_figure(tree) for tree in trees])
+def _path_figures(runs: scenarios.Runs) -> list[Block]:
+    """The scenarios that the paper draws, and in the first of them the two strategies that it prefers."""
+    first = next(iter(SCENARIO_FIGURES))
+    return [
+        *(scenarios.scenario_figure(name, runs[name]) for name in SCENARIO_FIGURES),
+        *(scenarios.strategy_figure(first, runs[first], strategy) for strategy in ("A2", "B2")),
+    ]
 
 
 def reproduce(*, data: Path | None, seed: int, progress: Progress = silent) -> Comparison:
-    def job(version: str) -> Job:
-        changes = at_the_papers_values(B4[version]) | {"seed": seed}
-        return pipeline.prepare("barents", changes, until="evaluation", progress=progress)
-
-    history = data and pipeline.prepare("barents", {}, until="fit", data=data).inputs.tables["history"]
-    main = job("inferred")
-    inferred, printed = pipeline.run(main, until="evaluation"), pipeline.run(job("printed"), until="policy")
-    evaluation = inferred.evaluation
-    ranks, tables = _rankings(evaluation, main.study.scenarios)
-    sections = [
-        Section("The optimal rules, with the inferred parameters", policy_blocks(inferred.policy)),
-        Section("Our ranking beside the paper's", tables),
-        Section("The strategies in our own test bed", strategy_blocks(evaluation)),
-    ]
-    notices = []
-    if data and history:
-        sections.append(_hindcasts(main, inferred.fit, history, data))
+    barents = read_barents(data) if data else None
+    jobs = {
+        version: pipeline.prepare(
+            "barents", at_the_papers_values(b4) | {"seed": seed}, until="policy", progress=progress
+        )
+        for version, b4 in B4.items()
+    }
+    solved = {version: pipeline.run(job, until="policy") for version, job in jobs.items()}
+    study, fit, policy = jobs["inferred"].study, solved["inferred"].fit, solved["inferred"].policy
+    setting, notices = setting_of(study, fit), []
+    sections = [Section("The optimal rules, with the inferred parameters", policy_blocks(policy))]
+    if barents:
+        progress("Running the test bed through the past", 0)
+        past = hindcasts(setting, study.testbed, past_of(barents), seed=seed)
+        sections.append(history_section(past, fit.attrs))
     else:
-        notices.append("The test bed's run under the real catches is left out: it needs --data.")
-    rows = [*_equilibrium_rows(inferred.policy, "inferred"), *_equilibrium_rows(printed.policy, "printed")]
-    return Comparison("Barents Sea capelin and cod", [*rows, *ranks], sections, notices)
+        notices.append("The test bed's run through the real history is left out: it needs --data.")
+
+    progress("Simulating the six strategies", 0)
+    runs = scenarios.run_scenarios(study, setting, policy)
+    tables = {name: scenarios.long_run(runs[name]) for name in RESULTS}
+    ranked = {herring: scenarios.ranking(study, runs, herring) for herring in RANKINGS}
+    results: list[Block] = [scenarios.ranking_table({name: text for name, (_, text) in ranked.items()})]
+    results += [scenarios.results_table(name, table) for name, table in tables.items()]
+    sections.append(Section("The six strategies in our own test bed", [*results, *_path_figures(runs)]))
+    rows = [row for version in B4 for row in _equilibrium_rows(solved[version].policy, version)]
+    rows += [row for herring, (ours, _) in ranked.items() for row in _rank_rows(herring, ours)]
+    items = [*solution_items(policy), *scenario_items(tables)]
+    return Comparison("Barents Sea capelin and cod", rows, sections, notices, items=items, citation=CITATION)

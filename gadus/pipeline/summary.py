@@ -63,7 +63,11 @@ def _advice(evaluation: xr.DataTree) -> dict[str, Any]:
     further = {
         "p_overfishing": float,
         "p_below_blim": float,
-        "prey_tac": float,
+        **dict.fromkeys(
+            ("prey_tac", "prey_risk", "prey_risk_ices", "prey_risk_closed", "prey_collapse"), float
+        ),
+        **dict.fromkeys(("prey_name", "predator_name"), str),
+        "test_bed_b_over_bmsy": float,
         "held_by": str,
         "fallback": str,
     }

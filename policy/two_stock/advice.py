@@ -20,6 +20,7 @@ from gadus.policy.mse.models import ModelMaker, OperatingModels
 from gadus.policy.mse.precaution import Precautionary, precautionary
 from gadus.policy.mse.rule_set import RuleSet, status_quo
 from gadus.policy.mse.settings import EvaluationSettings
+from gadus.policy.mse.trials import Trials
 from gadus.policy.mse.tuning import best_variant
 from gadus.policy.rules.forms import ICES_TRIGGER, closed, ices
 from gadus.policy.rules.rule import BAYES, CLOSED, ICES, OPTIMUM, PRECAUTIONARY, Variants
@@ -112,7 +113,13 @@ def advise(
     progress("Choosing a strategy", 0)
     total, discounts = setting.draws.sizes["draw"], len(plug_in.solved)
     models = OperatingModels(maker_for, total, settings, seed, tuning_draws=settings.draws)
-    rule_set = RuleSet(settings.built_in_rules(discounts), rules, models, progress)
+    rule_set = RuleSet(
+        settings.built_in_rules(discounts),
+        rules,
+        models,
+        progress,
+        Trials(models, scenarios, progress=progress),
+    )
     prey_catch, predator_catch = setting.last_catch
     rule_set.add(with_prey(Variants(CLOSED, closed)))
     rule_set.add(with_prey(status_quo(predator_catch), status_quo(prey_catch)))
@@ -142,7 +149,6 @@ def advise(
         rule_set,
         past,
         default_advice=default,
-        scenarios=scenarios,
         fallback=fallback,
         progress=progress,
     )
@@ -159,19 +165,23 @@ def advise(
     means = (summary.isel(scenario=0) if scenarios else summary)["mean"]
     result.facts["advice_prey_tac"] = float(means.sel(metric="first_prey_tac", variant=advised))
     result.facts["first_solved"] = json.dumps([optimal[0], no_ridge[0]])
-    share, unfished = means.sel(
-        metric="prey_collapse_share", variant=[advised, rule_set.names[CLOSED]]
-    ).values
-    result.checks.append(_prey_check(advised, share, unfished, settings.risk_limit))
+    judged = {"risk": advised, "risk_ices": rule_set.names[ICES], "risk_closed": rule_set.names[CLOSED]}
+    shares = means.sel(metric="prey_collapse_share", variant=list(judged.values())).values.tolist()
+    result.facts |= {f"advice_prey_{key}": share for key, share in zip(judged, shares, strict=True)}
+    result.facts["advice_prey_collapse"] = settings.collapse * float(np.median(models.judged.usual_prey))
+    result.checks.append(_prey_check(advised, shares, settings.risk_limit))
     return result
 
 
-def _prey_check(advised: str, share: float, unfished: float, limit: float) -> Check:
-    safe = share <= unfished + limit
+def _prey_check(advised: str, shares: Sequence[float], limit: float) -> Check:
+    """A predator that is not fished can harm its prey, so the closure alone is no safe standard."""
+    share, by_ices, unfished = shares
+    safe = share <= min(by_ices, unfished) + limit
     return Check(
         "Risk to the prey",
         "pass" if safe else "warn",
-        f"Under '{advised}' the prey is collapsed in {share:.0%} of years; unfished, in {unfished:.0%}.",
-        "" if safe else "Choose a strategy that takes less of the prey.",
+        f"Under '{advised}' the prey is collapsed in {share:.0%} of years; under the ICES rule with no catch "
+        f"of the prey, in {by_ices:.0%}; and with both fisheries closed, in {unfished:.0%}.",
+        "" if safe else "Choose a strategy that takes less of the prey, or that keeps fewer predators.",
         verdict="caution",
     )

@@ -5,9 +5,9 @@ To the closed loop the predator is the stock, and the prey is the further stock 
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -41,6 +41,11 @@ class Setting:
     year: int
     last_catch: tuple[float, float]
     discount: float
+
+    def at_medians(self, runs: int) -> Self:
+        """So many draws that all have the median of every value."""
+        draws = self.draws.median("draw").expand_dims(draw=np.arange(runs))
+        return replace(self, draws=draws.copy(deep=True))
 
 
 class Truth(NamedTuple):
@@ -94,6 +99,7 @@ class TwoStockModel:
         self.years = setting.year + np.arange(conditions.years)
         self.draws = setting.draws["draw"].values
         self.shape = (len(self.years), len(self.draws))
+        self.usual_prey = self.values["prey_mean"]
         self.errors = [self._errors(role, noise) for role in ROLES]
         self.overshoots = [conditions.overshoots(noise, self.shape, stock=role) for role in ROLES]
         self.price, self.cost = conditions.market_shocks(noise, self.shape)
@@ -171,7 +177,7 @@ class TwoStockModel:
 
     def _account(self, sums: dict[str, Any], t: int, record: Mapping[str, Array]) -> None:
         formulas, weight = self.setting.formulas, np.exp(-self.setting.discount * t)
-        collapsed = record["prey_biomass"] < self.conditions.collapse * self.values["prey_mean"]
+        collapsed = record["prey_biomass"] < self.conditions.collapse * self.usual_prey
         terms = {"prey_collapse_share": collapsed / len(self.years), "objective": 0.0}
         fisheries = (
             (record["prey_catch"], record["prey_biomass"]),

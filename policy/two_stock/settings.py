@@ -26,7 +26,7 @@ from gadus.policy.settings import ANNUAL_RATE, Values, rate_limit
 Share = Annotated[float, Field(ge=0, le=1)]
 
 GUARDED = "guarded"
-PATHS = 8
+PATHS = 9
 """The most yearly series that a simulation keeps."""
 ALSO_SEEN = (
     "prey_biomass",
@@ -138,9 +138,14 @@ class Recruitment(Part):
         return self
 
 
+_SOMEWHERE_POSITIVE = ("composition", "start_composition", "maturity", "selectivity")
+
+
 class _ByAge(Settings):
     composition: list[NonNegativeFloat] = Field(min_length=2, max_length=60)
-    """Each age's share of the starting biomass. The last age holds all older fish."""
+    """Each age's usual share of the biomass. The last age holds all older fish."""
+    start_composition: list[NonNegativeFloat] | None = None
+    """The shares in the advice year, if they are known."""
     maturity: list[Share]
     mean_biomass: PositiveFloat
     """The stock at which the effects on the other one are stated."""
@@ -152,7 +157,7 @@ class _ByAge(Settings):
         for name, value in self:
             if isinstance(value, list) and len(value) != ages:
                 raise InputError(f"{name} has {len(value)} ages, and composition has {ages}.")
-            if name in ("composition", "maturity", "selectivity") and not any(value):
+            if name in _SOMEWHERE_POSITIVE and value is not None and not any(value):
                 raise InputError(f"{name} must be above 0 at some age.")
         return self
 
@@ -165,9 +170,16 @@ class PredatorByAge(_ByAge):
     mortality: PositiveFloat
     cannibalism: list[NonNegativeFloat] | None = None
     cannibalism_relief: Parameter = 0.0
+    survival_sd: LogSd = 0.0
+    condition_level: float = Field(0.0, gt=-1, lt=1)
     condition_carry: Share = 0.0
     condition_food: Parameter = 0.0
+    condition_crowding: Parameter = 0.0
     condition_sd: LogSd = 0.0
+    catch_condition: Share = 1.0
+    """The share of a change in condition that shows in the catch weights."""
+    maturity_condition: float = Field(0.0, ge=0, le=20)
+    """The odds of being mature go with this power of condition."""
 
 
 class PreyByAge(_ByAge):

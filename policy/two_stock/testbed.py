@@ -8,23 +8,30 @@ runs as follows.
    maturing fish could not give is taken from them. Last year's spawners give recruits, fewer when the third
    stock is large.
 3. The predator is fished by Baranov's equation. Its young die faster when it is dense and prey is scarce.
-4. Each cohort's weight follows its last weight and the prey per predator. Recruits come from the spawning
-   stock of `first_age` years before.
+4. Each cohort's weight follows its last weight, the prey per predator and the predator's own density. Its
+   maturity follows its weight. Recruits come from the spawning stock of `first_age` years before.
 
 The predator's Blim and Bmsy are spawning stocks, and F is that of the fully selected ages.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from gadus.core.noise import Noise
 from gadus.core.parameters import Prior, centre, sample
 from gadus.core.types import Array
-from gadus.models.forage import cannibalism, food_supply, predation_survival, suppression
+from gadus.models.forage import (
+    cannibalism,
+    caught_condition,
+    feeding,
+    food_supply,
+    mature_share,
+    predation_survival,
+    suppression,
+)
 from gadus.models.two_stock import ROLES
 from gadus.policy.age_structured import kernels
 from gadus.policy.mse.loop import simulate
@@ -36,7 +43,7 @@ from gadus.policy.two_stock.settings import Recruitment, TestBed, TwoStockEvalua
 
 
 @dataclass
-class _Stocks:
+class Stocks:
     """By (variant, age, draw), except the spawning stocks of past years, of which the oldest comes first."""
 
     prey: Array
@@ -46,11 +53,13 @@ class _Stocks:
     spawners: Any = None
     mortality: Any = None
     """Last year's, which is what the assessment assumes."""
+    catchable: Any = None
+    """The predator's numbers times their weight in the catch."""
     now: Any = None
     """The `Truth` of these stocks."""
 
 
-def _catch_at(B: Array, M: Array, selectivity: Array, fishing: Any) -> Array:
+def catch_at_f(B: Array, M: Array, selectivity: Array, fishing: Any) -> Array:
     F = np.array(np.broadcast_to(fishing, B[:, 0].shape), dtype=float)
     return np.concatenate(
         [kernels.catch_at(F[v, None], B[v, None], M[v], selectivity) for v in range(len(B))]
@@ -77,9 +86,8 @@ class TestBedModel(TwoStockModel):
         third: Array | None = None,
     ) -> None:
         super().__init__(setting, conditions, noise)
-        self.bed = bed
-        self.known_recruits: dict[str, Array] = {}
-        """By role: what joins the stock at the end of each year, in place of a draw, unless it is NaN."""
+        self.bed, self.usual_prey = bed, np.full(self.shape[1], bed.prey.mean_biomass)
+        self.selectivity = np.array(bed.predator.selectivity, dtype=float)
         self.drawn: dict[str, Any] = {}
         for role in ROLES:
             table = getattr(bed, role)
@@ -97,12 +105,17 @@ class TestBedModel(TwoStockModel):
         self.recruit_factors["prey"] *= suppression(self.third, self.drawn["recruitment_suppression"])
         self.gain_factors = np.exp(noise.series("process", "prey gain", self.shape, sd=bed.prey.gain_sd))
         self.condition_shocks = noise.series("process", "condition", self.shape, sd=bed.predator.condition_sd)
+        years, draws = self.shape
+        by_age = (years, (len(self.selectivity) - 1) * draws)
+        survival = noise.series("process", "survival", by_age, sd=bed.predator.survival_sd)
+        self.survival_factors = np.exp(survival).reshape(years, -1, draws)
         fmsy, bmsy, msy = (np.full(self.shape[1], level) for level in peak)
         self._ready(conditions, fmsy=fmsy, bmsy=bmsy, msy=msy)
         self.labels = {
             **self.labels,
             "biomass": ("Predator spawning stock", STOCK),
             "predator_biomass": ("Predator stock", STOCK),
+            "prey_spawners": ("Prey that spawn", STOCK),
             "fishing": ("Fishing mortality of the predator", "1/year"),
         }
 
@@ -113,18 +126,21 @@ class TestBedModel(TwoStockModel):
         return np.exp(errors) * self.productivity[:, None]
 
     def _recruits(self, role: str, t: int, spawners: Array, immature: Array) -> Array:
-        if role in self.known_recruits and np.isfinite(self.known_recruits[role][t]):
-            return np.full_like(spawners, self.known_recruits[role][t])
         form = getattr(self.bed, role).recruitment.forms[0]
         return form(spawners, immature, values=self.drawn, prefix=f"{role}_") * self.recruit_factors[role][t]
 
-    def _first(self, variants: int) -> _Stocks:
+    def _first_biomass(self, role: str) -> Array:
+        shares = self.drawn.get(f"{role}_start_composition", self.drawn[f"{role}_composition"])
+        return shares / shares.sum() * self.values[f"{role}_start"]
+
+    def _first_weight(self) -> Array:
+        return self.drawn["predator_weight"]
+
+    def _first(self, variants: int) -> Stocks:
         """Past spawning stocks are taken to be today's."""
-        prey, predator = (
-            np.tile(shares / shares.sum() * self.values[f"{role}_start"], (variants, 1, 1))
-            for role, shares in ((role, self.drawn[f"{role}_composition"]) for role in ROLES)
-        )
-        stocks = _Stocks(prey, predator / self.drawn["predator_weight"], np.ones_like(predator))
+        prey, predator = (np.tile(self._first_biomass(role), (variants, 1, 1)) for role in ROLES)
+        weight = self._first_weight() * np.ones_like(predator)
+        stocks = Stocks(prey, predator / weight, weight / self.drawn["predator_weight"])
         stocks.mortality = self._mortality(predator.sum(axis=1) / self.bed.predator.mean_biomass, 0.0)
         truth = self._truth(stocks)
         stocks.prey_spawners, stocks.spawners = (
@@ -138,30 +154,35 @@ class TestBedModel(TwoStockModel):
         at_age = self.drawn.get("predator_cannibalism", 0 * self.drawn["predator_weight"])
         return self.bed.predator.mortality + by_cannibals * at_age
 
-    def _truth(self, stocks: _Stocks) -> Truth:
-        drawn, fed = self.drawn, stocks.numbers * stocks.condition
-        weight = drawn["predator_weight"][:, 0]
-        total, ssb = (
-            np.einsum("a,vad->vd", w, fed) for w in (weight, weight * drawn["predator_maturity"][:, 0])
-        )
+    def _truth(self, stocks: Stocks) -> Truth:
+        drawn, predator = self.drawn, self.bed.predator
+        biomass = stocks.numbers * stocks.condition * drawn["predator_weight"]
+        mature = mature_share(stocks.condition, drawn["predator_maturity"], predator.maturity_condition)
+        total, ssb = biomass.sum(axis=1), (biomass * mature).sum(axis=1)
         density = total / self.bed.predator.mean_biomass
         winter = predation_survival(density, drawn["winter_survival"], drawn["winter_predation"])
         spawners = (stocks.prey * drawn["prey_maturity"]).sum(axis=1) * np.minimum(winter, 1)
-        B, selectivity = fed * drawn["predator_catch_weight"], drawn["predator_selectivity"][:, 0].copy()
-        catch_at = partial(_catch_at, B, stocks.mortality, selectivity)
+        caught = caught_condition(stocks.condition, predator.catch_condition)
+        stocks.catchable = stocks.numbers * caught * drawn["predator_catch_weight"]
+        catch_at = partial(catch_at_f, stocks.catchable, stocks.mortality, self.selectivity)
         stocks.now = Truth(stocks.prey.sum(axis=1), spawners, total, ssb, catch_at)
         return stocks.now
 
-    def _fish(self, stocks: _Stocks, t: int, prey_wanted: Array, wanted: Array) -> dict[str, Array]:
+    def _fish(self, stocks: Stocks, t: int, prey_wanted: Array, wanted: Array) -> dict[str, Array]:
         now, usual = stocks.now, self.bed.prey.mean_biomass
         density = now.predator / self.bed.predator.mean_biomass
         prey_catch = self._prey_year(stocks, t, prey_wanted, density)
         food = food_supply(now.prey / usual, stocks.prey.sum(axis=1) / usual, density)
         stocks.mortality = self._mortality(density, food)
         fishing, catch = self._predator_year(stocks, t, wanted, food)
-        return {"prey_catch": prey_catch, "catch": catch, "fishing": fishing}
+        return {
+            "prey_catch": prey_catch,
+            "prey_spawners": stocks.prey_spawners,
+            "catch": catch,
+            "fishing": fishing,
+        }
 
-    def _prey_year(self, stocks: _Stocks, t: int, wanted: Array, density: Array) -> Array:
+    def _prey_year(self, stocks: Stocks, t: int, wanted: Array, density: Array) -> Array:
         drawn, most, z = self.drawn, self.conditions.max_rate, self.third[t]
         maturing = stocks.now.prey_ssb
         winter = np.minimum(wanted, most * maturing)
@@ -180,24 +201,25 @@ class TestBedModel(TwoStockModel):
         stocks.prey_spawners = maturing - winter
         return winter + autumn
 
-    def _predator_year(self, stocks: _Stocks, t: int, wanted: Array, food: Array) -> tuple[Array, Array]:
-        drawn, now = self.drawn, stocks.now
-        B = stocks.numbers * stocks.condition * drawn["predator_catch_weight"]
-        selectivity, ceiling = drawn["predator_selectivity"][:, 0].copy(), self.conditions.max_f
-        growth = np.ones((4, *B.shape[1:]))
-        growth[0], growth[1], growth[2] = 0, drawn["condition_carry"], drawn["condition_food"]
+    def _predator_year(self, stocks: Stocks, t: int, wanted: Array, food: Array) -> tuple[Array, Array]:
+        drawn, now, B = self.drawn, stocks.now, stocks.catchable
         fishing, catch = np.empty_like(wanted), np.empty_like(wanted)
         for v in range(len(B)):
             fishing[v], catch[v] = kernels.harvest_all(
                 wanted[v, None],
                 B[v, None],
                 stocks.mortality[v],
-                selectivity,
-                ceiling,
+                self.selectivity,
+                self.conditions.max_f,
                 True,
                 stocks.numbers[v, None],
             )
-        kernels.feed_all(food, self.condition_shocks[t], growth, stocks.condition)
+        stocks.numbers[:, 1:] *= self.survival_factors[t]
+        density = now.predator / self.bed.predator.mean_biomass
+        fed = feeding(food, density, drawn["condition_food"], drawn["condition_crowding"])
+        growth = np.ones((4, *B.shape[1:]))
+        growth[0], growth[1] = drawn["condition_level"], drawn["condition_carry"]
+        kernels.feed_all(np.asarray(fed), self.condition_shocks[t], growth, stocks.condition)
         stocks.spawners.append(now.ssb)
         parents = stocks.spawners.pop(0)
         recruits = self._recruits("predator", t, parents, now.predator - now.ssb)
@@ -213,10 +235,7 @@ def sustainable_peak(setting: Setting, bed: TestBed, *, seed: int = 0) -> tuple[
     The prey is not fished, estimates are exact, and all else varies as usual.
     """
     levels, years = np.linspace(0.04, 1.2, 30, dtype=float), 90
-    draws = setting.draws.isel(draw=np.arange(100) % setting.draws.sizes["draw"])
-    setting = replace(
-        setting, draws=draws.map(lambda v: v * 0 + v.median()).assign_coords(draw=np.arange(100))
-    )
+    setting = setting.at_medians(100)
     exact = TwoStockEvaluation(years=years, assessment_sd=0)
     model = TestBedModel(
         setting, bed, (1.0, 1.0, 1.0), exact, Noise(seed, "reference points"), uncertain=False
@@ -225,28 +244,3 @@ def sustainable_peak(setting: Setting, bed: TestBed, *, seed: int = 0) -> tuple[
     means = cube[["catch", "biomass", "fishing"]].isel(year=slice(years // 3, None)).mean(["draw", "year"])
     best = means.compute().isel(rule=int(np.argmax(means.catch.values)))
     return float(best.fishing), float(best.biomass), float(best.catch)
-
-
-def hindcast(setting: Setting, bed: TestBed, history: xr.Dataset, noise: Noise) -> xr.Dataset:
-    """Both stocks over (draw, year), from the first year's, under the real catches and third stock alone.
-
-    `history` has `prey_catch`, `predator_catch` and `covariate` (over its mean) by year. With
-    `prey_recruits` or `predator_recruits`, those join the stock at each year's end.
-    """
-    conditions = TwoStockEvaluation(years=history.sizes["year"])
-    setting, third = replace(setting, year=int(history.year[0])), history["covariate"].values[:, None]
-    model = TestBedModel(setting, bed, (1.0, 1.0, 1.0), conditions, noise, third=third)
-    model.known_recruits = {r: history[f"{r}_recruits"].values for r in ROLES if f"{r}_recruits" in history}
-    state, records = model.start(1), []
-    for t, (prey, predator) in enumerate(
-        zip(history.prey_catch.values, history.predator_catch.values, strict=True)
-    ):
-        every = np.ones((1, model.shape[1]))
-        records.append(model.advance(state, t, predator * every, {"prey": prey * every}))
-    names = {"prey_biomass": "prey_biomass", "predator_biomass": "predator_biomass"}
-    names |= {"prey_catch": "prey_catch", "catch": "predator_catch"}
-    variables = {
-        name: (("draw", "year"), np.concatenate([record[key] for record in records]).T)
-        for key, name in names.items()
-    }
-    return xr.Dataset(variables, {"draw": model.draws, "year": model.years})

@@ -35,6 +35,10 @@ def options_table(evaluation: xr.DataTree) -> Table:
     later = "that catch is taken every year" if kept else "the advised rule takes over in the year after"
     caption = f"Each row is one TAC for {year}. Stock and fishing are medians. Prob3 is the risk if {later}."
     caption += " A rule, which cuts the catch when the stock falls, is safer than that." * kept
+    if facts.get("world") == "test bed":
+        caption += (
+            " All figures are the test bed's, against its own Bmsy and Fmsy, and not the biomass model's."
+        )
     titles = ("tac_change", "p_overfishing", "next_p_below", "prob3", "prob3_error")
     shares = [columns[name] for name in titles if name in columns]
     shown = frame.rename(columns={"Prob3": "Prob3 if kept up"}) if kept else None

@@ -1,10 +1,10 @@
 """The first screen, in plain words: the verdict on the fit, the stock, the advice and its risk."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from gadus.reports.numbers import amount, percent, with_interval
+from gadus.reports.numbers import amount, number, percent, with_interval
 
 Summary = Mapping[str, Any]
 
@@ -38,7 +38,7 @@ class Card:
 def headline(summary: Summary) -> list[Card]:
     cards = [_verdict(summary)]
     cards += [_stock(summary)] if "b_over_bmsy" in summary.get("status", {}) else []
-    cards += [_advice(summary), _risk(summary)] if "advice" in summary else []
+    cards += [_advice(summary), _with_prey_risk(_risk(summary), summary)] if "advice" in summary else []
     has_mey = "b_over_bmey" in summary.get("status", {}) and summary["verdict"] != "reject"
     return cards + ([_economics(summary)] if has_mey else [])
 
@@ -50,6 +50,11 @@ def further_warnings(summary: Summary) -> list[str]:
 
 def _doubt(summary: Summary) -> str:
     return "" if summary["converged"] else f"{NOT_CONVERGED} "
+
+
+def _has_test_bed(summary: Summary) -> bool:
+    """Whether the status and the risk come from different models."""
+    return "test_bed_b_over_bmsy" in summary.get("advice", {})
 
 
 def _verdict(summary: Summary) -> Card:
@@ -84,12 +89,19 @@ def _stock(summary: Summary) -> Card:
         f"catch (B/Bmsy), and fishing was {with_interval(fishing)} times the matching rate (F/Fmsy). "
         f"That catch, MSY, is {msy}."
     )
-    return Card(
-        "How is the stock?",
-        f"Probably {answer[0].lower()}{answer[1:]}" if unsure else answer,
-        _doubt(summary) + detail,
-        "bad" if small and hard else "caution" if small or hard else "good",
-    )
+    answer = f"Probably {answer[0].lower()}{answer[1:]}" if unsure else answer
+    tone: Tone = "bad" if small and hard else "caution" if small or hard else "good"
+    if _has_test_bed(summary):
+        advice = summary["advice"]
+        in_test_bed = advice["test_bed_b_over_bmsy"]
+        answer += ", in the biomass model"
+        detail += (
+            f" These figures are for {advice['predator_name']} in the biomass model, in which the rules are "
+            "solved. The risk and the catch options come from the test bed, which has its own Bmsy. There, "
+            f"the spawning stock in {advice['year']} is {number(in_test_bed)} times that Bmsy."
+        )
+        tone = "caution" if tone == "good" and in_test_bed < 1 else tone
+    return Card("How is the stock?", answer, _doubt(summary) + detail, tone)
 
 
 def _economics(summary: Summary) -> Card:
@@ -107,6 +119,7 @@ def _economics(summary: Summary) -> Card:
         detail += f" The rent forgone in that year was {stated('rent_forgone', money)}."
     if "open_access_biomass" in status:
         detail += f" Open access would leave a stock of {stated('open_access_biomass', unit)}."
+    detail += " These figures are the biomass model's." * _has_test_bed(summary)
     pays = (status["mey_profit"]["median"] or 0) > 0
     answer = f"{stated('mey_profit', money)} a year" if pays else "Probably no catch pays"
     return Card("What profit can last?", answer, _doubt(summary) + detail, "plain" if pays else "caution")
@@ -124,7 +137,8 @@ def _advice(summary: Summary) -> Card:
         )
     detail += f" The last catch was {amount(last, unit)}"
     if tac > 0 and last > 0:
-        detail += f", so this is {abs(tac / last - 1):.0%} {'more' if tac > last else 'less'}"
+        change = f"{abs(tac / last - 1):.0%} {'more' if tac > last else 'less'}"
+        detail += f", so this is {change if abs(tac / last - 1) > 0.005 else 'the same'}"
     detail += "." if unit else ". Amounts are in the data's own units."
     if "interim_catch" in advice:
         detail += (
@@ -177,3 +191,21 @@ def _risk(summary: Summary) -> Card:
     bad = not tolerable or (late and advice.get("p_below_blim", 1) > limit)
     tone: Tone = "bad" if bad else "good" if within and not (late or overfishing) else "caution"
     return Card(question, answer, _doubt(summary) + detail, tone)
+
+
+def _with_prey_risk(card: Card, summary: Summary) -> Card:
+    """With two stocks, the card is green only if neither is at risk."""
+    advice = summary["advice"]
+    if "prey_risk" not in advice or summary["verdict"] == "reject":
+        return card
+    prey, predator, risk = advice["prey_name"], advice["predator_name"], advice["prey_risk"]
+    detail = (
+        f"{card.detail} That is for {predator}. The stock of {prey} is collapsed, which is below "
+        f"{amount(advice['prey_collapse'], summary['unit'])}, in {percent(risk)} of years. With no catch of "
+        f"{prey} it would be {percent(advice['prey_risk_ices'])} under the ICES rule for {predator}, and "
+        f"{percent(advice['prey_risk_closed'])} with no catch of either."
+    )
+    detail += " All these risks are the test bed's." * _has_test_bed(summary)
+    answer = f"{card.answer} for {predator}; {prey} collapsed in {percent(risk)} of years"
+    tone = "caution" if card.tone == "good" and risk > advice["risk_limit"] else card.tone
+    return replace(card, answer=answer, detail=detail, tone=tone)

@@ -157,9 +157,23 @@ def hindcast(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Ax
         years, real = past["past_year"].values, past[f"{role}_real"]
         fan(ax, years, past[f"{role}_biomass"].values, label="Test bed")
         ax.plot(years, real, "o-", color=style.INK, ms=2.5, linewidth=0.8, label="Real stock")
-        ax.hlines([real.min(), real.max()], years[0], years[-1], style.GREY, "dotted", label="Real range")
         ax.set(ylabel=_label(evaluation, role, "stock"), ylim=(0, None))
         year_axis(ax)
+        legend(ax)
+    return axes
+
+
+@styled
+def advised_prey(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
+    axes, facts = axes or panels(2), evaluation.attrs
+    fans = evaluation["fans"].to_dataset().sel(variant=facts["advice_variant"])
+    for ax, record, what in zip(axes, ("prey_biomass", "prey_catch"), ("stock", "catch"), strict=True):
+        fan(ax, fans.year, fans[record], label=short(facts["advice_rule"]))
+        ax.set(ylabel=_label(evaluation, "prey", what), ylim=(0, None))
+        year_axis(ax)
+    if "advice_prey_collapse" in facts:  # earlier releases did not store it
+        axes[0].axhline(facts["advice_prey_collapse"], color=style.RED, linestyle=":", label="Collapse")
+    for ax in axes:
         legend(ax)
     return axes
 

@@ -11,9 +11,10 @@ import xarray as xr
 from gadus.reports.blocks import Block, Figure, Section, Stages, Table
 from gadus.reports.common.outline import DIAGNOSTICS, UNCERTAINTY
 from gadus.reports.common.rules import built_in_name
-from gadus.reports.numbers import amount, number, percent
+from gadus.reports.numbers import number, percent
 from gadus.reports.parts.sections import part_sections
 from gadus.reports.two_stock import figures
+from gadus.reports.two_stock.advice import advice_blocks
 from gadus.reports.two_stock.bayes import bayes_blocks, regret_blocks
 from gadus.reports.two_stock.diagnostics import diagnostic_blocks
 from gadus.reports.two_stock.figures import long_run, name_of, plug_in, rates, scenario_names
@@ -25,7 +26,7 @@ RATES_SHOWN = 3
 def two_stock_sections(stages: Stages) -> list[Section]:
     sections = []
     if "evaluation" in stages:
-        sections.append(Section("Advice for both stocks", [_advice(stages["evaluation"])]))
+        sections.append(Section("Advice for both stocks", advice_blocks(stages["evaluation"])))
     if "observed_data" in stages["fit"].children:
         sections.append(Section("History and fit", [_histories(stages["fit"])]))
         sections.append(Section(DIAGNOSTICS, diagnostic_blocks(stages["fit"])))
@@ -37,16 +38,6 @@ def two_stock_sections(stages: Stages) -> list[Section]:
         sections.append(Section("The Bayes rule", bayes_blocks(stages["evaluation"])))
         sections.append(Section(UNCERTAINTY, regret_blocks(stages["evaluation"])))
     return sections
-
-
-def _advice(evaluation: xr.DataTree) -> str:
-    facts, unit = evaluation.attrs, evaluation.attrs.get("unit", "")
-    prey, predator = name_of(evaluation, "prey"), name_of(evaluation, "predator")
-    return (
-        f"For {facts['advice_year']}, strategy '{facts['advice_rule']}' gives a TAC of "
-        f"{amount(facts['advice_tac'], unit)} for {predator} and {amount(facts['advice_prey_tac'], unit)} "
-        f"for {prey}. The status, risk and catch options are those of {predator}."
-    )
 
 
 def _histories(fit: xr.DataTree) -> Figure:
@@ -171,20 +162,18 @@ def strategy_table(evaluation: xr.DataTree) -> Table:
     return Table("strategies", frame, caption, shown=shown, folded=len(frame) > 50)
 
 
-def hindcast_figure(evaluation: xr.DataTree) -> Figure:
+def hindcast_figure(evaluation: xr.DataTree, given: str = "") -> Figure:
+    """`given` says what the test bed was told of the past."""
     past = evaluation["hindcast"].attrs
-    results = (
-        f"{percent(past[f'{role}_within'])} of years for {name_of(evaluation, role)}, which supplies "
-        f"{percent(past[f'{role}_taken'])} of its real catch"
-        for role in ("prey", "predator")
-    )
-    drift = " Catches that ignore the simulated stock make it boom or collapse." * (
-        past["recruitment"] != "real"
-    )
-    caption = (
-        f"The test bed under the real catches and covariate, with {past['recruitment']} recruitment, and "
-        f"never corrected.{drift} It is within the real range in {'; and in '.join(results)}. {BANDS}"
-    )
+    driver = past.get("driver", "catches")  # earlier releases had no other, and did not store the scores
+    given = given or f"Real {driver}; {past['recruitment']} recruits"
+    caption = f"{given}. The test bed starts from the first year's stocks, and is never corrected. {BANDS}"
+    for role in (role for role in ("predator", "prey") if f"{role}_covered" in past):
+        close, covered = past[f"{role}_close"], past[f"{role}_covered"]
+        caption += (
+            f" For {name_of(evaluation, role)}, the median is within a factor of 1.5 of the real stock in "
+            f"{close:.0%} of years, and the 90% band holds it in {covered:.0%}."
+        )
     alt = "Fans of both simulated stocks over the past, with the real stocks on them."
     return Figure(f"hindcast-{past['recruitment']}", partial(figures.hindcast, evaluation), caption, alt, 2)
 

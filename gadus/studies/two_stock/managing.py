@@ -9,8 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from gadus.core.checks import Check, checks_dataset, is_rejected
-from gadus.core.draws import FAN, flat
-from gadus.core.noise import Noise
+from gadus.core.draws import flat
 from gadus.estimation.two_stock.history import TwoStockHistory
 from gadus.models.two_stock import ROLES
 from gadus.pipeline.kind import Job
@@ -18,21 +17,22 @@ from gadus.policy.compute import parallel
 from gadus.policy.mse.assessment import recent_errors
 from gadus.policy.mse.draws import thinned
 from gadus.policy.mse.fallback import Fallback, by_year, fallback
-from gadus.policy.mse.metrics import STOCK
 from gadus.policy.mse.models import ModelMaker
 from gadus.policy.two_stock.advice import advise
 from gadus.policy.two_stock.biomass_model import TwoStockBiomassModel
+from gadus.policy.two_stock.hindcast import hindcast
 from gadus.policy.two_stock.operating_model import Setting, TwoStockModel
 from gadus.policy.two_stock.optimal.cube import at_medians, portrait, shared_grids, solve_draws, solver_checks
 from gadus.policy.two_stock.regret import Uncertainty
-from gadus.policy.two_stock.settings import TestBed, Variation
+from gadus.policy.two_stock.settings import Variation
 from gadus.policy.two_stock.strategies import ridge
-from gadus.policy.two_stock.testbed import TestBedModel, hindcast, sustainable_peak
+from gadus.policy.two_stock.testbed import TestBedModel, sustainable_peak
 from gadus.studies.two_stock.study import TwoStockStudy
 
 FINE = {"prey": "prey_stock", "predator": "predator_stock"}
 """The names of the plug-in rules' finer grid."""
-HINDCASTS = 1000
+COVERED = 0.75
+"""The least share of past years that the test bed's 90% band must hold."""
 MOST_OPTIMA, SOLVED_AGAIN = 500, 40
 """The most draws on which regret is measured: as the policy stage solved them, or solved again for it."""
 
@@ -79,6 +79,12 @@ def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
     return xr.DataTree.from_dict(
         {"/": cube, "plug_in": plug_in.rename(FINE), "checks": checks_dataset(checks)}
     )
+
+
+def plug_in_of(policy: xr.DataTree) -> xr.Dataset:
+    """The rules at the posterior medians."""
+    solved = policy.children["plug_in"].to_dataset(inherit=False)
+    return solved.rename({new: old for old, new in FINE.items()})
 
 
 def _variation(fit: xr.DataTree) -> Variation:
@@ -133,9 +139,6 @@ def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
             return partial(TestBedModel, part, bed, peak)
         return partial(TwoStockBiomassModel, part, _variation(fit))
 
-    plug_in = (
-        policy.children["plug_in"].to_dataset(inherit=False).rename({new: old for old, new in FINE.items()})
-    )
     history, errors, past_stocks = job.inputs.tables.get("history"), [(0.0, 0.0)], {}
     # In the test bed, the record `biomass` is the spawning stock.
     records = {"prey": "prey_biomass", "predator": "predator_biomass" if bed else "biomass"}
@@ -151,7 +154,7 @@ def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
     result = advise(
         setting,
         maker_of,
-        plug_in,
+        plug_in_of(policy),
         study.rules,
         settings=settings,
         uncertainty=uncertainty,
@@ -162,57 +165,35 @@ def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
         progress=job.progress,
     )
     if bed and history is not None:
-        result.groups["hindcast"] = past = replay(setting, bed, history, study.seed)
-        result.checks += _hindcast_checks(past, study.names)
+        past = hindcast(setting, bed, _past(history), "harvest rates", seed=study.seed)
+        result.groups["hindcast"] = past
+        result.checks += [_hindcast_check(past, role, study.names[f"{role}_name"]) for role in ROLES]
+    result.facts |= {f"advice_{role}_name": study.names[f"{role}_name"] for role in ROLES}
     result.facts |= study.names | {"world": "test bed" if bed else "biomass model"}
     if peak:
-        result.facts["fmsy"] = peak[0]
+        first = result.groups["fans"]["biomass"].sel(quantile=0.5).isel(variant=0, year=0)
+        result.facts |= {"fmsy": peak[0], "advice_test_bed_b_over_bmsy": float(first) / peak[1]}
     return result.tree()
 
 
-def replay(
-    setting: Setting, bed: TestBed, history: TwoStockHistory, seed: int, recruits: pd.DataFrame | None = None
-) -> xr.Dataset:
-    """Quantiles of the test bed under the real catches, beside the real stocks, over `past_year`.
-
-    `recruits` holds the real ones, by the year at whose start they are counted and by role.
-    """
+def _past(history: TwoStockHistory) -> xr.Dataset:
+    """What a hindcast needs. Between its estimates, a stock is interpolated."""
     years = history.catch.index.to_numpy()
-    real = {role: history.biomass(role).sort_index() for role in ROLES}
-    real = {role: np.interp(years, series.index, series.values) for role, series in real.items()}
-    draws = setting.draws.isel(draw=np.zeros(HINDCASTS, dtype=int)).assign_coords(draw=np.arange(HINDCASTS))
-    draws = draws.assign({f"{role}_start": ("draw", np.full(HINDCASTS, real[role][0])) for role in ROLES})
-    drivers = {f"{role}_catch": history.catch[role].values for role in ROLES}
-    drivers["covariate"] = np.ones(len(years)) if history.covariate is None else history.covariate.values
-    if recruits is not None:
-        drivers |= {f"{role}_recruits": recruits[role].reindex(years + 1).values for role in ROLES}
-    driven = xr.Dataset({name: ("year", values) for name, values in drivers.items()}, {"year": years})
-    runs = hindcast(replace(setting, draws=draws), bed, driven, Noise(seed, "hindcast"))
-    past = xr.Dataset(attrs={"recruitment": "random" if recruits is None else "real"})
+    past = {"covariate": np.ones(len(years)) if history.covariate is None else history.covariate.values}
     for role in ROLES:
-        stock, about = runs[f"{role}_biomass"], {"units": STOCK}
-        past[f"{role}_biomass"] = stock.quantile(FAN, "draw", skipna=False).assign_attrs(about)
-        past[f"{role}_real"] = ("year", real[role], about)
-        within = (stock >= real[role].min()) & (stock <= real[role].max())
-        taken = runs[f"{role}_catch"].sum("year").mean() / max(drivers[f"{role}_catch"].sum(), 1e-300)
-        past.attrs |= {f"{role}_within": float(within.mean()), f"{role}_taken": float(taken)}
-    return past.rename(year="past_year")
+        real = history.biomass(role).sort_index()
+        past[f"{role}_biomass"] = np.interp(years, real.index, real.values)
+        past[f"{role}_catch"] = history.catch[role].values
+    return xr.Dataset({name: ("year", values) for name, values in past.items()}, {"year": years})
 
 
-def _hindcast_checks(past: xr.Dataset, names: dict[str, str]) -> list[Check]:
-    checks = []
-    for role in ROLES:
-        fan, real, within = past[f"{role}_biomass"], past[f"{role}_real"], past.attrs[f"{role}_within"]
-        covered = float(((real >= fan[0]) & (real <= fan[-1]))[1:].mean())
-        good = within >= 0.75 and covered >= 0.75
-        checks.append(
-            Check(
-                f"Test bed against history ({role})",
-                "pass" if good else "warn",
-                f"Under the real catches and random recruitment, the test bed's {names[f'{role}_name']} is "
-                f"within the real range in {within:.0%} of simulated years, and its 90% band holds "
-                f"{covered:.0%} of the real years.",
-                "" if good else "Compare strategies in the test bed; do not read its levels as forecasts.",
-            )
-        )
-    return checks
+def _hindcast_check(past: xr.Dataset, role: str, name: str) -> Check:
+    covered = past.attrs[f"{role}_covered"]
+    good = covered >= COVERED
+    return Check(
+        f"Test bed against history ({role})",
+        "pass" if good else "warn",
+        f"Under the real harvest rates and random recruitment, the test bed's 90% band holds the real {name} "
+        f"in {covered:.0%} of years.",
+        "" if good else "Compare strategies in the test bed; do not read its levels as forecasts.",
+    )

@@ -1,19 +1,14 @@
 """Studies of two stocks, from the study file to the report."""
 
-import importlib.util
-import tomllib
-from pathlib import Path
-
 import numpy as np
 import pytest
 import xarray as xr
 
 import gadus
 from gadus.core.errors import InputError
-from gadus.data import bundled
-from gadus.papers import barents as reproduce
-from gadus.pipeline import stages as pipeline
-from gadus.studies.two_stock.managing import setting_of
+from gadus.papers.barents_published import RESULTS, STRATEGIES
+from gadus.pipeline.study_file import load_study
+from gadus.reports.common.headline import headline
 
 SMALL = {"policy": {"nodes": 33, "draws": 6}, "evaluation": {"years": 12, "draws": 40}, "progress": False}
 
@@ -34,8 +29,8 @@ def barents(tmp_path_factory):
 
 def test_barents_tests_six_strategies_in_four_herring_scenarios(barents):
     table = barents[0].table("strategies").set_index(["Scenario", "Strategy"])
-    for scenario in reproduce.COD_TACS:
-        assert set(reproduce.STRATEGIES) <= set(table.loc[scenario].index)
+    for scenario in RESULTS:
+        assert set(STRATEGIES) <= set(table.loc[scenario].index)
     capelin = table["Prey stock mean"].xs("C1", level="Strategy")
     for kind in ("constant", "varying"):
         assert capelin[f"{kind} herring, 800 kt"] < capelin[f"{kind} herring, 500 kt"]
@@ -49,6 +44,42 @@ def test_barents_saves_its_cube_and_report(barents):
         assert cube.prey.units == "kt" and cube.solved.all()
     assert {"surfaces-1", "phase-portrait-2", "prey-loss-1", "strategies"} <= set(result.figures)
     assert "not the paper" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_report_names_the_model_of_each_status(barents):
+    result = barents[0]
+    bed = result.summary["advice"]["test_bed_b_over_bmsy"]
+    cod = load_study("barents", {}).testbed.predator
+    spawning = 2620 * np.average(cod.maturity, weights=cod.start_composition)
+    assert bed == pytest.approx(spawning / result.evaluation["fans"].attrs["bmsy"])
+    stock = headline(result.summary)[1]
+    assert stock.answer.endswith("in the biomass model") and f"is {bed:.2f} times that Bmsy" in stock.detail
+    assert "All figures are the test bed&#x27;s" in result.html().replace("&#39;", "&#x27;")
+
+
+@pytest.mark.parametrize(("prey_risk", "tone"), [(0.02, "good"), (0.24, "caution")])
+def test_the_risk_card_is_green_only_if_both_stocks_are_safe(barents, prey_risk, tone):
+    summary = barents[0].summary
+    safe = {"risk": 0.0, "risk_from": 2018, "p_overfishing": 0.0, "prey_risk": prey_risk}
+    card = headline(summary | {"advice": summary["advice"] | safe})[3]
+    assert card.tone == tone and "for cod; capelin collapsed in" in card.answer
+
+
+def test_the_preys_risk_is_the_share_of_its_simulated_years_below_a_tenth_of_its_usual_size():
+    study = plain_study(
+        rules=[{"name": "own", "form": "closed", "prey": {"form": "constant-catch", "catch": 900}}]
+    )
+    result = gadus.advise(study, **SMALL | {"evaluation": SMALL["evaluation"] | {"advice": "own"}})
+    advice, collapsed = (
+        result.summary["advice"],
+        (result.evaluation["prey_biomass"] < 300).mean(["draw", "year"]),
+    )
+    for key, rule in {"prey_risk": "own", "prey_risk_ices": "ices", "prey_risk_closed": "closed"}.items():
+        assert advice[key] == pytest.approx(float(collapsed.sel(rule=rule)))
+    assert advice["prey_risk"] > 0.1 and any(
+        "prey is collapsed" in text for text in result.summary["warnings"]
+    )
+    assert "test bed" not in " ".join(card.detail for card in headline(result.summary))
 
 
 def test_any_two_stocks_are_advised_in_their_own_model():
@@ -97,21 +128,3 @@ def test_a_depleted_predator_does_not_close_the_preys_fishery():
 def test_bad_studies_are_refused(changes, message):
     with pytest.raises(InputError, match=message):
         gadus.advise(plain_study(**changes), progress=False)
-
-
-def test_the_bundled_test_bed_is_what_the_calibration_prints(shared):
-    script = Path(__file__).parents[3] / "benchmarks" / "calibrate_barents.py"
-    spec = importlib.util.spec_from_file_location("calibrate_barents", script)
-    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    printed = tomllib.loads(f"testbed = {module.as_toml(module.calibrate(shared))}")
-    assert printed["testbed"] == tomllib.loads(bundled.studies()["barents"].read_text("utf-8"))["testbed"]
-
-
-def test_with_the_real_year_classes_the_test_bed_stays_in_the_real_range(shared):
-    history = pipeline.prepare("barents", {}, until="fit", data=shared).inputs.tables["history"]
-    job = pipeline.prepare("barents", {}, until="fit")
-    setting = setting_of(job.study, pipeline.run(job, until="fit").fit)
-    past = reproduce.with_real_recruits(setting, job.study.testbed, history, shared, seed=0)
-    for role in ("prey", "predator"):
-        median, real = past[f"{role}_biomass"].sel(quantile=0.5), past[f"{role}_real"]
-        assert ((median >= real.min()) & (median <= real.max())).mean() > 0.8

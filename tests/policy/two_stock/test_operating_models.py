@@ -15,6 +15,7 @@ from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.settings import Conditions
 from gadus.policy.rules.rule import SEEN
 from gadus.policy.two_stock.biomass_model import TwoStockBiomassModel
+from gadus.policy.two_stock.hindcast import hindcast
 from gadus.policy.two_stock.operating_model import Setting, covariate_paths
 from gadus.policy.two_stock.settings import ALSO_SEEN, TestBed, TwoStockEvaluation, TwoStockRule, Variation
 from gadus.policy.two_stock.strategies import stated
@@ -130,12 +131,85 @@ def test_without_links_the_test_bed_settles_at_each_stocks_own_equilibrium():
         ("prey", {"predation": 0.2}, "prey_biomass"),
         ("predator", {"cannibalism": [0.2, 0, 0]}, "biomass"),
         ("predator", {"condition_food": 0.1}, "biomass"),
+        ("predator", {"condition_crowding": 0.05}, "biomass"),
     ],
 )
 def test_each_link_holds_back_a_crowded_predator_or_its_prey(role, link, record):
     plain, linked = (simulate(bed_model(links=links, years=40), [CLOSED]) for links in ({}, {role: link}))
     assert plain.predator_biomass[0, 0, -1] > 2 * 1500
     assert (linked[record] / plain[record])[0, 0, -1] < 0.98
+
+
+def test_lean_fish_mature_later_and_weigh_less_in_the_catch():
+    lean = {"condition_level": -0.2, "catch_condition": 0.5, "maturity_condition": 2}
+    rule = stated(TwoStockRule(name="C", form="constant-f", f=0.4))
+    second = simulate(bed_model(links={"predator": lean}), [rule]).squeeze().isel(year=1)
+    F = 0.4 * np.array([0.2, 0.7, 1])
+    left = np.array([250, 250, 187.5]) * np.exp(-F - 0.2)
+    numbers = np.array([2 * 1000 / (1 + 1000 / 200), left[0], left[1] + left[2]])
+    mature = 0.8**2 / (1 + 0.8**2)  # even odds at the usual weight
+    assert second.biomass == pytest.approx(numbers @ [0, 0.8 * 2 * mature, 0.8 * 4])
+    caught = numbers * F / (F + 0.2) * (1 - np.exp(-F - 0.2))
+    assert second.catch == pytest.approx(caught @ [1.5, 0.9 * 2.5, 0.9 * 4])
+
+
+def test_the_test_bed_starts_from_the_ages_of_the_advice_year():
+    links = {"predator": {"start_composition": [0, 1, 0]}}
+    assert simulate(bed_model(links=links), [CLOSED]).biomass[0, 0, 0] == pytest.approx(0.5 * 1500)
+
+
+def test_survival_noise_has_its_sd():
+    only_old = {"start_composition": [0, 0, 1], "survival_sd": 0.2}
+    bed = TestBed(predator=BED["predator"] | only_old, prey=BED["prey"])
+    model = TestBedModel(setting(2000), bed, (0.3, 1000, 300), TwoStockEvaluation(years=2), Noise(0))
+    change = np.log(simulate(model, [CLOSED]).biomass[0, :, 1] / 1500)
+    assert (change.mean(), change.std()) == pytest.approx((-0.2, 0.2), abs=0.015)
+
+
+def simulated_past(years=10, later_recruits=1):
+    """A predator with changing selectivity, catch weights, mortality and survival, and an unfished prey."""
+    rng, shape = np.random.default_rng(0), (years, 3)
+    F, M = rng.uniform(0.1, 0.6, shape), rng.uniform(0.1, 0.3, shape)
+    survival, caught = rng.lognormal(0, 0.1, shape), rng.uniform(1, 4, shape)
+    N, left = np.tile(rng.uniform(100, 500, (years, 1)), 3), np.exp(-F - M)
+    N[1:, 0] *= later_recruits
+    for t in range(years - 1):
+        alive = N[t] * left[t]
+        N[t + 1, 1:] = [alive[0], alive[1] + alive[2]] * survival[t, 1:]
+    by_age = {
+        "at_age": N * [1, 2, 4],
+        "fishing": F,
+        "mortality": M,
+        "survival": survival,
+        "catch_weight": caught,
+    }
+    by_year = {
+        "biomass": N @ [1, 2, 4],
+        "recruits": N[:, 0],
+        "catch": (N * F / (F + M) * (1 - left) * caught).sum(1),
+    }
+    past = {f"predator_{name}": (("year", "age")[: x.ndim], x) for name, x in (by_age | by_year).items()}
+    steady = {"prey_biomass": 3000.0, "prey_catch": 0.0, "covariate": 1.0}
+    past |= {name: ("year", np.full(years, value)) for name, value in steady.items()}
+    return xr.Dataset(past, {"year": 1990 + np.arange(years)})
+
+
+@pytest.mark.parametrize("driver", ["catches", "fishing mortality", "harvest rates"])
+def test_a_hindcast_that_is_told_everything_gives_the_real_stock(driver):
+    past = simulated_past()
+    run = hindcast(setting(), TestBed(**BED), past, driver, seed=0)
+    np.testing.assert_allclose(run.predator_biomass.sel(quantile=0.5), past.predator_biomass, rtol=1e-5)
+    assert (run.predator_close, run.predator_taken) == pytest.approx((1, 1), rel=1e-5)
+
+
+def test_a_hindcast_with_too_many_recruits_is_not_close():
+    past = simulated_past()
+    past["predator_recruits"] = 2 * past.predator_recruits
+    run = hindcast(setting(), TestBed(**BED), past, "fishing mortality", seed=0)
+    doubled = simulated_past(later_recruits=2).predator_biomass
+    np.testing.assert_allclose(run.predator_biomass.sel(quantile=0.5), doubled, rtol=1e-5)
+    ratio = doubled / past.predator_biomass
+    assert run.predator_covered == 0 and run.predator_close == pytest.approx(float((ratio[1:] < 1.5).mean()))
 
 
 def test_the_third_stock_scales_the_preys_recruits():
