@@ -31,4 +31,8 @@ def from_mortality(mortality: float | Prior) -> Prior:
 
 
 def from_longevity(years: float) -> Prior:
-    return from_mortality(Prior.lognormal(4.899 * years**-0.916, LONGEVITY_SD))
+    return from_mortality(mortality_at(years))
+
+
+def mortality_at(longevity: float) -> Prior:
+    return Prior.lognormal(4.899 * longevity**-0.916, LONGEVITY_SD)

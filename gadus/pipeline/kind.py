@@ -70,6 +70,12 @@ class Job:
     study: Any
     inputs: Inputs
     progress: Progress = silent
+    operating_models: Mapping[str, "Job"] = field(default_factory=dict)
+    """Other studies whose fits stand for the true stock, by the name of the scenario."""
+    fits: Mapping[str, "xr.DataTree"] = field(default_factory=dict)
+    """Their fits, from the evaluation on."""
+    unfinished: Path | None = None
+    """Where a long stage can keep its finished pieces. The folder is for these inputs alone."""
 
     @property
     def money_unit(self) -> str:
@@ -110,6 +116,11 @@ class Kind:
     """The study with any defaults that depend on what the data hold."""
     hands_over: Callable[[Any], str | None] = lambda study: None
     """Another `model` that suits the data better. It is used if it takes all of the study's keys."""
+    observations: Callable[[Job], Any] | None = None
+    true_stock: Callable[[Job, "xr.DataTree"], Any] | None = None
+    """The real `Observations`, and the fit as a `TrueStock`, with which another study's procedure is tried."""
+    conditioned: Callable[..., Any] | None = None
+    """A `TrueStock` of this kind that suits another study's observations."""
 
 
 def kind_of(model: str) -> Kind:

@@ -70,7 +70,9 @@ def stage_key(job: Job, stage: Stage, parent: str, data: str = "") -> str:
 
     tables = _bearing_on(job.study, stage, plain(job.study, stand_in))
     units = job.inputs.unit, job.inputs.money
-    return _hash([stage, parent, tables, data or data_hash(job), units, _code_hash(), versions()])
+    others = [stage_key(other, "fit", "") for other in job.operating_models.values() if stage == "evaluation"]
+    others += [plain(other.study.evaluation, stand_in) for other in job.operating_models.values() if others]
+    return _hash([stage, parent, tables, data or data_hash(job), units, *others, _code_hash(), versions()])
 
 
 def _label(value: Any) -> str:

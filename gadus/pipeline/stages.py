@@ -11,7 +11,7 @@ from typing import Any
 
 import xarray as xr
 
-from gadus.core.checks import checks_dataset, read_checks
+from gadus.core.checks import Check, checks_dataset, is_rejected, read_checks
 from gadus.core.errors import InputError
 from gadus.core.progress import Progress, silent
 from gadus.pipeline import provenance
@@ -33,17 +33,57 @@ def prepare(
     progress: Progress = silent,
 ) -> Job:
     """Read and check everything, so that bad input fails before any work."""
-    study = load_study(source, changes)
+    study = _loaded(source, changes)
     if data is not None and not data.is_dir():
         raise InputError(f"{data}: no such folder.")
-    with suppress(InputError):  # the study then stays as it is, and reports any fault of its own
-        if model := kind_of(study.model).hands_over(study):
-            study = load_study(source, {**changes, "model": model})
     try:
         return job_of(study, until, source=source, data=data, progress=progress)
     except InputError as error:
         named = isinstance(source, str | os.PathLike) and not str(error).startswith(Path(source).name)
         raise InputError(f"{source}: {error}" if named else str(error)) from None
+
+
+def _loaded(source: Any, changes: Mapping[str, Any]) -> Study:
+    study = load_study(source, changes)
+    with suppress(InputError):  # the study then stays as it is, and reports any fault of its own
+        if model := kind_of(study.model).hands_over(study):
+            return load_study(source, {**changes, "model": model})
+    return study
+
+
+def _other_studies(study: Study) -> dict[str, Path]:
+    paths = {one.name: getattr(one, "operating_model", None) for one in getattr(study, "scenarios", ())}
+    return {name: path for name, path in paths.items() if isinstance(path, Path)}
+
+
+def _operating_models(study: Study, progress: Progress) -> dict[str, Job]:
+    """Only their fits are used, so their own scenarios are left out."""
+    jobs = {}
+    for name, path in _other_studies(study).items():
+        try:
+            jobs[name] = job_of(_loaded(path, {"scenarios": []}), "fit", source=path, progress=progress)
+        except InputError as error:
+            raise InputError(f"[[scenarios]] '{name}' operating_model: {error}") from None
+    return jobs
+
+
+def _fit_of(other: Job, source: Path, unfinished: Path | None) -> xr.DataTree:
+    """Another study's fit: the one in its results if that is still good, or else a new one."""
+    key = provenance.stage_key(other, "fit", "")
+    if source.is_dir() and (saved := Folder(source).saved("fit", key)) is not None:
+        return saved
+    if unfinished is not None:
+        (unfinished / key[:16]).mkdir(parents=True, exist_ok=True)
+    folder = None if unfinished is None else Folder(unfinished / key[:16])
+    return _stages(other, "fit", folder, lambda remark: None)["fit"]
+
+
+def _ready(job: Job, stage: Stage, unfinished: Path | None) -> Job:
+    if stage != "evaluation":
+        return job
+    sources = _other_studies(job.study)
+    fits = {name: _fit_of(other, sources[name], unfinished) for name, other in job.operating_models.items()}
+    return replace(job, fits=fits, unfinished=unfinished)
 
 
 def job_of(
@@ -53,7 +93,8 @@ def job_of(
     kind = kind_of(study.model)
     inputs = kind.read(study, data)
     study = study.model_copy(update={"name": study.name or inputs.name or default_name(source)})
-    job = Job(kind.complete(study, inputs), replace(inputs, unit=inputs.unit or study.unit), progress)
+    inputs, others = replace(inputs, unit=inputs.unit or study.unit), _operating_models(study, progress)
+    job = Job(kind.complete(study, inputs), inputs, progress, others)
     kind.check(job, until)
     return job
 
@@ -105,8 +146,10 @@ def _stages(
         if tree is None and not wanted:
             break
         if tree is None:
-            stages[stage] = tree = work[stage](job, *stages.values())
+            ready = _ready(job, stage, folder.unfinished(key) if folder else None)
+            stages[stage] = tree = work[stage](ready, *stages.values())
             _check_economics(stages, stage)
+            _check_other_fits(ready.fits, tree)
             _stamp(job, stages, stage, key=key, parent=parent, data=data)
             if folder:
                 folder.keep(stage, tree)
@@ -124,6 +167,20 @@ def _check_economics(stages: Mapping[str, xr.DataTree], stage: Stage) -> None:
         checks = [*advice_checks(fit, without_sweeps(tree)), *bearing_checks(fit, stages["policy"], tree)]
     if checks:
         tree["checks"] = checks_dataset([*read_checks(without_sweeps(tree)), *checks])
+
+
+def _check_other_fits(fits: Mapping[str, xr.DataTree], evaluation: xr.DataTree) -> None:
+    finding = (
+        "The fit of the operating model '{}' did not converge, or is rejected. Do not rely on its results."
+    )
+    remedy = "Run that study alone, and read its checks."
+    checks = [
+        Check(f"Fit of {name}", "fail", finding.format(name), remedy, "caution")
+        for name, fit in fits.items()
+        if not fit.attrs["converged"] or is_rejected(fit)
+    ]
+    if checks:
+        evaluation["checks"] = checks_dataset([*read_checks(without_sweeps(evaluation)), *checks])
 
 
 def _stamp(

@@ -204,6 +204,10 @@ class Folder:
             self._replaces |= path.parent == self.path
         return None
 
+    def unfinished(self, key: str) -> Path:
+        """Where the stage with this key keeps its finished pieces, until the run is published."""
+        return self._pending / key[:16]
+
     def keep(self, stage: Stage, tree: xr.DataTree) -> None:
         name = f"{stage}.nc"
         if self._replaces:

@@ -1,10 +1,11 @@
 """Advice for a stock by age: its built-in rules, and the results that only it has."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -36,9 +37,11 @@ from gadus.policy.mse.metrics import independent
 from gadus.policy.mse.models import ModelMaker, OperatingModels
 from gadus.policy.mse.past import worth_replaying
 from gadus.policy.mse.precaution import precautionary
+from gadus.policy.mse.procedure import Procedure
 from gadus.policy.mse.rule_comparison import cost_of_the_cap, find_rules, regret, rule_table
 from gadus.policy.mse.rule_set import RuleSet
-from gadus.policy.mse.settings import BayesSettings
+from gadus.policy.mse.settings import BayesSettings, refits
+from gadus.policy.mse.trials import Trials
 from gadus.policy.rules.rule import (
     BAYES,
     ICES,
@@ -58,6 +61,16 @@ REGRET_SIMULATIONS = 1000
 SAMPLE_PATHS = 5
 
 
+def makers(
+    fishery: AgeStructuredFishery, objective: Objective
+) -> Callable[..., ModelMaker[AgeStructuredModel]]:
+    def maker_for(chosen: Positions, *, perfect: bool = False) -> ModelMaker[AgeStructuredModel]:
+        part = replace(fishery.take(chosen), draws=labels_of(fishery.draws, chosen))
+        return partial(AgeStructuredModel, part, objective=objective, estimate=fishery, perfect=perfect)
+
+    return maker_for
+
+
 def advise(
     fishery: AgeStructuredFishery,
     optimal: xr.Dataset,
@@ -69,6 +82,8 @@ def advise(
     scenarios: Sequence[AgeStructuredScenario] = (),
     history: History | None = None,
     fallback: Fallback | None = None,
+    procedure: Procedure | None = None,
+    unfinished: Path | None = None,
     seed: int = 0,
     progress: Progress = silent,
 ) -> xr.DataTree:
@@ -79,13 +94,17 @@ def advise(
     """
     start, total = fishery.stock.start, len(fishery.draws)
     settings = settings.no_surer_than(*_assessment_error(fishery, settings, seed))
-
-    def maker_for(chosen: Positions, *, perfect: bool = False) -> ModelMaker[AgeStructuredModel]:
-        part = replace(fishery.take(chosen), draws=labels_of(fishery.draws, chosen))
-        return partial(AgeStructuredModel, part, objective=objective, estimate=fishery, perfect=perfect)
-
-    count = min(TUNING_DRAWS, total // 2)
-    models = OperatingModels(maker_for, total, settings, seed, tuning_draws=count, judged_parity=0)
+    maker_for, count = makers(fishery, objective), min(TUNING_DRAWS, total // 2)
+    models = OperatingModels(
+        maker_for,
+        total,
+        settings,
+        seed,
+        tuning_draws=count,
+        judged_parity=0,
+        refits=refits(settings, scenarios),
+    )
+    trials = Trials(models, scenarios, procedure, folder=unfinished, progress=progress)
     bmsy, fmsy, blim = (float(np.median(models.tuning.reference[name])) for name in ("bmsy", "fmsy", "blim"))
     bounds = {"f": (0.0, min(1.5 * fmsy, settings.max_f)), "trigger": (blim, max(1.5 * bmsy, 2 * blim))}
     grid, today = optimal["biomass"].values, models.judged.observe(models.judged.start(1), 0)
@@ -95,7 +114,7 @@ def advise(
     )
     top = max(1.8 * float(optimal["target_biomass"].median()), 1.2 * estimate)
     found = find_rules(models, plug_in, search, top=top, stock="fishable", progress=progress)
-    rule_set = RuleSet(BUILT_IN_RULES, rules, models, progress)
+    rule_set = RuleSet(BUILT_IN_RULES, rules, models, progress, trials)
     rule_set.add(Variants(PLUG_IN, plug_in))
     bayes = rule_set.add(Variants(BAYES, found.bayes))
     optimum = rule_set.add(Variants(OPTIMUM, found.free))
@@ -116,7 +135,6 @@ def advise(
         rule_set,
         past,
         default_advice=default,
-        scenarios=scenarios,
         fallback=fallback,
         options=options,
         progress=progress,
@@ -124,12 +142,13 @@ def advise(
     result.groups["options"] = ices.with_fishing(result.groups["options"], models.all_draws)
     result.facts["reference_points"] = json.dumps(points)
     others = [rule for rule in result.rules if not rule.swept and rule is not result.advised]
-    result.groups["steady"] = crossings(fishery.central(), [result.advised, *others[:11]], settings.max_f)
+    steady = [rule for rule in (result.advised, *others) if rule.is_yearly_function_of_the_stock]
+    result.groups["steady"] = crossings(fishery.central(), steady[:12], settings.max_f)
     if fishery.demand is not None and fishery.discount > 0:
         with suppress(RuleError):  # a rule that reads more than the stock, such as a survey
             calm = run_without_noise(fishery, result.advised, settings.max_f)
             result.facts["pv_profit_without_noise"] = float(calm["pv_profit"])
-    result.groups["samples"] = _sample_paths(models.judged, result.advised)
+    result.groups["samples"] = _sample_paths(result.with_paths(result.advised))
     result.facts |= {"estimate": estimate, "estimate_of": "fishable stock"}
     along = {ICES: by_ices, PRECAUTIONARY: cautious}
     result.groups["rules"] = rule_table(
@@ -195,9 +214,10 @@ def _assessment_error(
     return float(max(now.std(), exploitable.std())), float(np.cov(before, now)[0, 1] / now.var(ddof=1))
 
 
-def _sample_paths(model: AgeStructuredModel, rule: Variants) -> xr.Dataset:
+def _sample_paths(cube: xr.Dataset) -> xr.Dataset:
     """A few single simulations. They are far apart, because consecutive draws of a chain are alike."""
-    cube = simulate(model, [rule]).isel(rule=0, drop=True)
-    paths = cube[[name for name, variable in cube.data_vars.items() if variable.ndim == 2]]
-    apart = slice(None, None, -(-len(model.draws) // SAMPLE_PATHS))
+    paths = cube[[name for name, variable in cube.data_vars.items() if variable.ndim == 3]].isel(
+        rule=0, drop=True
+    )
+    apart = slice(None, None, -(-paths.sizes["draw"] // SAMPLE_PATHS))
     return paths.isel(draw=apart).compute().drop_vars("draw").rename(draw="path")

@@ -18,7 +18,7 @@ from gadus.models.economics import certain_income, crra, value_added
 from gadus.policy.age_structured import kernels
 from gadus.policy.age_structured.dynamics import Dynamics, StateByAge
 from gadus.policy.age_structured.fishery import NO_CROWDING, AgeStructuredFishery
-from gadus.policy.age_structured.kernels import FISHABLE, IMMATURE, SPAWNING
+from gadus.policy.age_structured.kernels import EXPLOITABLE, FISHABLE, IMMATURE, SPAWNING
 from gadus.policy.age_structured.other_species import accounts, year_weights
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
 from gadus.policy.age_structured.steady import conditions, per_recruit
@@ -106,6 +106,10 @@ class Run:
     """Totals and biomass at age in the last years, for an assessment that has a lag."""
     sums: dict[str, Array]
     last_catch: Any
+
+
+def _sampled(stock: StateByAge) -> dict[str, Array]:
+    return {"abundance": np.maximum(stock.totals[EXPLOITABLE], 1e-300), "numbers": stock.numbers.copy()}
 
 
 class AgeStructuredModel:
@@ -242,6 +246,19 @@ class AgeStructuredModel:
                 )
         state.last_catch = record["catch"]
         return record
+
+    def sampled(self, state: Run) -> dict[str, Array]:
+        return _sampled(state.stock)
+
+    def interim_year(self) -> tuple[dict[str, Array], dict[str, Array]] | None:
+        record = self._interim_record
+        return None if record is None else (_sampled(self._dynamics.first()), record)
+
+    def mean_length(self, state: Run) -> Array:
+        """Of the fish that the fleet selects. Length is taken to follow the cube root of weight."""
+        selected = state.stock.numbers * self.fishery.selectivity.reshape(len(self.fishery.stock.ages), -1)
+        length = np.cbrt(state.stock.at_age / np.maximum(state.stock.numbers, 1e-300))
+        return (selected * length).sum(axis=1) / selected.sum(axis=1)
 
     def _count(self, sums: dict[str, Array], earned: Mapping[str, Array], weight: float) -> None:
         add_utility(

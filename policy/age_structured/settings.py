@@ -6,7 +6,16 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from gadus.core.errors import InputError
 from gadus.core.settings import Settings
-from gadus.policy.mse.settings import MAX_F, Conditions, EvaluationSettings, FishingMortality, Scenario
+from gadus.policy.mse.settings import (
+    MAX_F,
+    Conditions,
+    EvaluationSettings,
+    FishingMortality,
+    MonitoredEvaluation,
+    MonitoredScenario,
+    Monitoring,
+    Scenario,
+)
 from gadus.policy.rules.rule import BAYES, CLOSED, ICES, OPTIMUM, PLUG_IN, PRECAUTIONARY, STATUS_QUO
 
 TUNED = "tuned"
@@ -49,18 +58,19 @@ class AgeStructuredPolicy(Settings):
         return sigmas
 
 
-class AgeStructuredConditions(Conditions):
+class AgeStructuredConditions(Conditions, Monitoring):
+    manager: Literal["noisy", "refit"] = "noisy"
     max_f: FishingMortality = MAX_F
     """The fleet cannot fish harder than this, whatever the TAC."""
     crowding: bool = True
     """Whether the stock's `crowding` acts."""
 
 
-class AgeStructuredScenario(Scenario, AgeStructuredConditions):
+class AgeStructuredScenario(Scenario, AgeStructuredConditions, MonitoredScenario):
     pass
 
 
-class AgeStructuredEvaluation(EvaluationSettings, AgeStructuredConditions):
+class AgeStructuredEvaluation(EvaluationSettings, AgeStructuredConditions, MonitoredEvaluation):
     blim_ssb: PositiveFloat | None = None
     collapse_ssb: PositiveFloat | None = None
     """Spawning stocks that take the place of `blim` and `collapse`."""

@@ -163,22 +163,21 @@ def _open_access(fishery: AgeStructuredFishery, fmey: Array, ceiling: float) -> 
     return steady_state(fishery, (low + high)[None] / 2)["biomass"][0]
 
 
+def _best(fishery: AgeStructuredFishery, name: str, ceiling: float) -> dict[str, Array]:
+    F = _peak(lambda F: steady_state(fishery, F)[name], ceiling, len(fishery.draws))
+    return {key: value[0] for key, value in steady_state(fishery, F[None]).items()}
+
+
+def msy_point(fishery: AgeStructuredFishery, ceiling: float) -> dict[str, Array]:
+    at = _best(fishery, "catch", ceiling)
+    return {"msy": at["catch"], "bmsy": at["biomass"], "fmsy": at["fishing"]}
+
+
 def reference_points(fishery: AgeStructuredFishery, ceiling: float) -> dict[str, Array]:
     """MSY, F0.1 and, given prices, maximum economic yield, by draw, with F at most `ceiling`."""
-
-    def best(name: str) -> dict[str, Array]:
-        F = _peak(lambda F: steady_state(fishery, F)[name], ceiling, len(fishery.draws))
-        return {key: value[0] for key, value in steady_state(fishery, F[None]).items()}
-
-    at = best("catch")
-    points = {
-        "msy": at["catch"],
-        "bmsy": at["biomass"],
-        "fmsy": at["fishing"],
-        "f01": f_tenth(fishery, ceiling),
-    }
+    points = msy_point(fishery, ceiling) | {"f01": f_tenth(fishery, ceiling)}
     if fishery.demand is not None:
-        at = best("profit")
+        at = _best(fishery, "profit", ceiling)
         points |= {
             "mey": at["catch"],
             "bmey": at["biomass"],

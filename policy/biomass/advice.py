@@ -1,8 +1,9 @@
 """Advice for one stock in a biomass model: its built-in rules, and the results that only it has."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -23,9 +24,11 @@ from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.models import ModelMaker, OperatingModels
 from gadus.policy.mse.past import worth_replaying
 from gadus.policy.mse.precaution import precautionary
+from gadus.policy.mse.procedure import Procedure
 from gadus.policy.mse.rule_comparison import cost_of_the_cap, find_rules, regret, rule_table
 from gadus.policy.mse.rule_set import RuleSet
-from gadus.policy.mse.settings import BayesSettings, Scenario
+from gadus.policy.mse.settings import BayesSettings, Scenario, refits
+from gadus.policy.mse.trials import Trials
 from gadus.policy.rules.rule import (
     BAYES,
     ICES,
@@ -48,6 +51,21 @@ def _table(optimal: xr.DataArray, chosen: Positions) -> DrawTable:
     return DrawTable(optimal.biomass.values, optimal.fillna(0).values[chosen])
 
 
+def makers(
+    fishery: Fishery, settings: BiomassEvaluation, seed: int, values: xr.DataArray | None = None
+) -> tuple[Fishery, Callable[..., ModelMaker[BiomassModel]]]:
+    """The draws in the advice year, and their operating models. `values` are of the stock left at the end."""
+    if settings.interim_catch is not None:
+        fishery = after_interim_year(fishery, settings.interim_catch, settings, Noise(seed))
+    today = assessment_today(fishery)
+
+    def maker_for(chosen: Positions, *, perfect: bool = False) -> ModelMaker[BiomassModel]:
+        terminal = None if values is None else _table(values, chosen)
+        return partial(BiomassModel, _part(fishery, chosen), today=today, terminal=terminal, perfect=perfect)
+
+    return fishery, maker_for
+
+
 def advise(
     fishery: Fishery,
     optimal: xr.Dataset,
@@ -57,6 +75,8 @@ def advise(
     search: BayesSettings,
     scenarios: Sequence[Scenario] = (),
     fallback: Fallback | None = None,
+    procedure: Procedure | None = None,
+    unfinished: Path | None = None,
     seed: int = 0,
     progress: Progress = silent,
 ) -> xr.DataTree:
@@ -66,19 +86,14 @@ def advise(
     `regret`, `information` and `replay`.
     """
     history, has_data = fishery, fishery.draws.sizes["year"] > 2
-    if settings.interim_catch is not None:
-        fishery = after_interim_year(fishery, settings.interim_catch, settings, Noise(seed))
+    fishery, maker_for = makers(fishery, settings, seed, optimal["value"])
     today = assessment_today(fishery)
-
-    def maker_for(chosen: Positions, *, perfect: bool = False) -> ModelMaker[BiomassModel]:
-        terminal = _table(optimal["value"], chosen)
-        return partial(BiomassModel, _part(fishery, chosen), today=today, terminal=terminal, perfect=perfect)
-
-    models = OperatingModels(maker_for, len(fishery), settings, seed)
+    models = OperatingModels(maker_for, len(fishery), settings, seed, refits=refits(settings, scenarios))
+    trials = Trials(models, scenarios, procedure, folder=unfinished, progress=progress)
     plug_in, ices = PlugInRule(fishery), IcesRule(fishery)
     top = 1.1 * float(np.median(models.tuning.fishery["K"]))
     found = find_rules(models, plug_in.table(fishery.policy.discount[0]), search, top=top, progress=progress)
-    rule_set = RuleSet(BUILT_IN_RULES, rules, models, progress)
+    rule_set = RuleSet(BUILT_IN_RULES, rules, models, progress, trials)
     rule_set.add(Variants(ICES, ices))
     rule_set.add(Variants(PLUG_IN, plug_in))
     bayes = rule_set.add(Variants(BAYES, found.bayes))
@@ -94,7 +109,6 @@ def advise(
         rule_set,
         past,
         default_advice=default,
-        scenarios=scenarios,
         fallback=fallback,
         progress=progress,
     )

@@ -12,6 +12,7 @@ import numpy as np
 
 from gadus.core.noise import Noise
 from gadus.core.types import Array
+from gadus.models.age_structured import steady_mean_length
 from gadus.models.economics import certain_income, value_added
 from gadus.policy.biomass.assessment import (
     FilterAssessment,
@@ -43,6 +44,7 @@ class BiomassState:
     sums: Array
     estimates: deque[Array]
     memory: Any
+    last_biomass: Array
     last_catch: Array | None = None
 
 
@@ -98,7 +100,7 @@ class BiomassModel:
         self._productivities = settings.productivities(self.years)
         self._weights = np.exp(-fishery.policy.discount[0] * np.arange(settings.years + 1))
         self._K = fishery["K"]
-        self._first = fishery.draws["biomass"].isel(year=-1).values
+        self._before, self._first = (fishery.draws["biomass"].isel(year=back).values for back in (-2, -1))
         self._money = fishery.demand is not None or fishery.economies.terms.objective != YIELD
         # These compile here, once, before any thread starts.
         _ = fishery.growth.handles, fishery.growth.for_all, fishery.economies
@@ -112,9 +114,8 @@ class BiomassModel:
 
     def start(self, variants: int) -> BiomassState:
         biomass = np.tile(self._first, (variants, 1))
-        return BiomassState(
-            biomass, np.zeros((3, *biomass.shape)), deque(maxlen=self._lag + 1), self._assessment.start()
-        )
+        sums, estimates = np.zeros((3, *biomass.shape)), deque[Array](maxlen=self._lag + 1)
+        return BiomassState(biomass, sums, estimates, self._assessment.start(), self._before)
 
     def observe(self, state: BiomassState, t: int) -> dict[str, Any]:
         state.estimates.append(self._assessment.estimate(state.memory, t, state.biomass, state.last_catch))
@@ -131,11 +132,27 @@ class BiomassModel:
         catch, rate, state.biomass = out
         market = self._money, self._weights[t], self._prices[t], self._costs[t]
         earn(self.fishery.economies, market, x, catch, state.sums)
-        state.last_catch = catch
+        state.last_biomass, state.last_catch = x, catch
         return {"biomass": x, "catch": catch, "fishing": rate}
 
+    def sampled(self, state: BiomassState) -> dict[str, Array]:
+        return {"abundance": state.biomass}
+
+    def interim_year(self) -> tuple[dict[str, Array], dict[str, Array]] | None:
+        if self.settings.interim_catch is None:
+            return None
+        biomass = self.fishery.draws["biomass"].isel(year=-2).values[None]
+        catch = np.full_like(biomass, self.settings.interim_catch)
+        return {"abundance": biomass}, {"catch": catch, "fishing": catch / biomass}
+
+    def mean_length(self, state: BiomassState) -> Array:
+        """A biomass model has no lengths. This is the steady state of last year's F, with Fmsy for M."""
+        catch = self.history["last_catch"] if state.last_catch is None else state.last_catch
+        return steady_mean_length(catch / state.last_biomass / self.reference["fmsy"])
+
     def can_sweep(self, rule: Variants) -> bool:
-        return rule.built_in and not rule.others and isinstance(self._assessment, ShortcutAssessment)
+        plain = rule.built_in and rule.is_yearly_function_of_the_stock and not rule.others
+        return plain and isinstance(self._assessment, ShortcutAssessment)
 
     def sweep(self, state: BiomassState, rule: Variants, tally: Tally, *, keep: bool) -> dict[str, Array]:
         assert isinstance(self._assessment, ShortcutAssessment)

@@ -4,8 +4,14 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeFloat
 
-from gadus.core.settings import Settings
-from gadus.policy.mse.settings import EvaluationSettings, HarvestRate, Scenario
+from gadus.policy.mse.settings import (
+    EvaluationSettings,
+    HarvestRate,
+    MonitoredEvaluation,
+    MonitoredScenario,
+    Monitoring,
+    Scenario,
+)
 from gadus.policy.rules.rule import BAYES, CLOSED, ICES, OPTIMUM, PLUG_IN, PRECAUTIONARY, STATUS_QUO
 from gadus.policy.settings import ANNUAL_RATE
 
@@ -14,20 +20,20 @@ PATHS = 4
 """The yearly series that a simulation keeps: stock, catch, harvest rate and TAC."""
 
 
-class BiomassConditions(Settings):
+class BiomassConditions(Monitoring):
     max_rate: HarvestRate = ANNUAL_RATE
     """The most that the fleet can take, as a share of the smaller of x and x + g(x)."""
-    manager: Literal["noisy", "filter"] = "noisy"
-    """Whether the estimate is the truth plus noise, or comes from filtering a simulated survey."""
+    manager: Literal["noisy", "filter", "refit"] = "noisy"
+    """Whether the estimate is the truth plus noise, filters a simulated survey, or comes from a refit."""
     survey_sd: float = Field(0.2, gt=0, le=3)
     persistent_error: bool = True
 
 
-class BiomassScenario(BiomassConditions, Scenario):
+class BiomassScenario(BiomassConditions, MonitoredScenario, Scenario):
     pass
 
 
-class BiomassEvaluation(BiomassConditions, EvaluationSettings):
+class BiomassEvaluation(BiomassConditions, MonitoredEvaluation, EvaluationSettings):
     interim_catch: NonNegativeFloat | None = None
     """The catch in a year between the data and the advice."""
     replay_from: int | None = None

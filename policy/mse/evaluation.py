@@ -1,7 +1,7 @@
 """Judge a set of rules in an operating model: the cube, its summary, the catch options and the advice."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ import xarray as xr
 
 from gadus.core.checks import Check, checks_dataset
 from gadus.core.draws import FAN
+from gadus.core.noise import Noise
 from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
 from gadus.policy.compute import parallel
@@ -21,9 +22,11 @@ from gadus.policy.mse.loop import OperatingModel, simulate, steps
 from gadus.policy.mse.metrics import per_draw, summarise
 from gadus.policy.mse.models import OperatingModels
 from gadus.policy.mse.precaution import Precautionary
+from gadus.policy.mse.refit_checks import failed_refits_check, other_models_checks
 from gadus.policy.mse.rule_set import RuleSet
-from gadus.policy.mse.settings import BASE_SCENARIO, Scenario
+from gadus.policy.mse.scenario_tables import pooled, survey_scenarios, survey_value
 from gadus.policy.mse.spread import spread
+from gadus.policy.mse.trials import Trials
 from gadus.policy.mse.tuning import RiskLimit
 from gadus.policy.rules.rule import CLOSED, ICES, OPTIMUM, PRECAUTIONARY, Variants, free_name
 from gadus.policy.sweeps import names_in_use, with_sweeps
@@ -55,6 +58,8 @@ class Evaluation:
     checks: list[Check]
     facts: dict[str, Any]
     """The attributes of the root."""
+    with_paths: Callable[[Variants], xr.Dataset]
+    """The cube of a rule under `[evaluation]`, with its paths even if the study keeps none."""
 
     def tree(self) -> xr.DataTree:
         """The contents of evaluation.nc."""
@@ -70,7 +75,6 @@ def evaluate_rules(
     past: Past,
     *,
     default_advice: str = PRECAUTIONARY,
-    scenarios: Sequence[Scenario] = (),
     fallback: Fallback | None = None,
     options: Mapping[str, float] | None = None,
     progress: Progress = silent,
@@ -81,10 +85,11 @@ def evaluate_rules(
     `options` and `tradeoff`. In these, `variant` has one label for each set of a rule's parameters. `options`
     has further TACs for the table of catch options, by name.
     """
-    model, settings, risk, rules = models.judged, models.settings, models.risk, rule_set.all
+    trials, settings, risk, rules = rule_set.trials, models.settings, models.risk, rule_set.all
+    model = trials.monitored(models.judged, models.judged_draws, models.noise, rules)
     advised = rule_set.advised(default_advice)
     used = {key: getattr(settings, key) for key in sorted(settings.model_fields_set & _FROM_THE_FIT)}
-    distinct = int(models.origins.max()) + 1
+    distinct = int(trials.origins.max()) + 1
     facts: dict[str, Any] = {
         "advice_year": int(model.years[0]),
         "risk_limit": settings.risk_limit,
@@ -95,6 +100,9 @@ def evaluate_rules(
         "tuned": json.dumps(rule_set.tuned),
         "resolved": json.dumps({"evaluation": {"advice": advised.name} | used}),
     }
+    if trials.refitting:
+        facts |= {"refitting": json.dumps(trials.refitting), "other_models": json.dumps(trials.foreign)}
+        facts["advice_refits"] = int(trials.base in trials.refitting)
     if past.interim_catch is not None:
         facts["interim_catch"] = past.interim_catch
     if fallback is not None:
@@ -102,18 +110,27 @@ def evaluate_rules(
         advised = replace(fallback.before(advised), name=free_name(fallback.name, (r.name for r in rules)))
         rules, facts["advice_fallback"] = [*rules, advised], fallback.basis
     elif isinstance(advised.function, Precautionary) and not advised.values:
-        facts["advice_held_by"] = advised.function.held_by(model)
+        facts["advice_held_by"] = advised.function.held_by(models.judged)
 
-    base = simulate(model, rules, paths=settings.paths, progress=progress)
-    cube = _with_scenarios(base, models, rules, scenarios, progress)
-    summary = summarise(cube, risk_from=risk.start, groups=models.origins)
-    summary["name"] = ("rule", [rule.name for rule in rules for _ in range(len(rule))])
+    cube = trials.run(rules)
+    base = cube.isel(scenario=0, drop=True) if trials.scenarios else cube
+    summary = _summary(cube, rules, trials)
+
+    def with_paths(rule: Variants) -> xr.Dataset:
+        if not trials.refitting:
+            return simulate(model, [rule])
+        return base.sel(rule=rule.labels)
 
     progress("Working out the catch options", 0)
-    groups = {"summary": summary, "fans": _fans(model, rules), "variance": _variance(base, rules, models)}
+    groups = {
+        "summary": summary,
+        "fans": _fans(with_paths, rules, model),
+        "variance": _variance(base, rules, trials),
+    }
+    groups |= _across_scenarios(cube, trials)
     groups = {name: group.rename(rule="variant") for name, group in groups.items()}
     first_tacs = base.first_tac.sel(rule=[rule.name for rule in rules if not rule.swept]).median("draw")
-    two_years = model
+    two_years = models.judged
     if settings.years < 2:
         two_years = models.make(settings.model_copy(update={"years": 2}), models.noise)
     outcomes = catch_options(
@@ -124,7 +141,7 @@ def evaluate_rules(
         given=settings.options,
         own=options or {},
         last=past.last_catch,
-        draws=distinct,
+        draws=int(models.origins.max()) + 1,
     )
     groups |= {name: group.isel(year=slice(settings.years)) for name, group in outcomes.items()}
     facts |= _advice(base, groups["options"], risk, advised.name, rule_set.built_in)
@@ -132,31 +149,46 @@ def evaluate_rules(
         *advice_checks.risk_checks(risk, facts["advice_year"], distinct, advised.name, facts["advice_risk"]),
         advice_checks.overfishing_check(facts["advice_p_overfishing"], facts["advice_year"]),
         advice_checks.size_check(facts["advice_tac"], float(np.median(model.reference["msy"]))),
-        *advice_checks.failure_checks(summary, len(model.draws)),
+        *advice_checks.failure_checks(summary, len(trials.draws)),
+        *_refit_checks(summary, trials, advised.name),
+        *rule_set.checks,
     ]
     if past.stocks:
         medians = groups["fans"].sel(variant=advised.name, quantile=0.5)
         future = {name: medians[record].values for record, (name, _) in past.stocks.items()}
         checks.append(advice_checks.extrapolation_check(future, dict(past.stocks.values())))
     groups = {name: group.drop_vars("draw", errors="ignore") for name, group in groups.items()}
-    return Evaluation(rules, advised, cube, groups, checks, facts)
+    if not settings.paths:
+        cube = cube.drop_vars([name for name, v in cube.data_vars.items() if {"draw", "year"} <= set(v.dims)])
+    return Evaluation(rules, advised, cube, groups, checks, facts, with_paths)
 
 
-def _with_scenarios(
-    base: xr.Dataset,
-    models: OperatingModels[Any],
-    rules: Sequence[Variants],
-    scenarios: Sequence[Scenario],
-    progress: Progress,
-) -> xr.Dataset:
-    """The cube with the dimension `scenario`, along which `base` is first, if there are scenarios."""
-    if not scenarios:
-        return base
-    others = (models.make(models.settings.under(scenario), models.noise) for scenario in scenarios)
-    cubes = [simulate(other, rules, paths=models.settings.paths, progress=progress) for other in others]
-    names = [scenario.name for scenario in scenarios]
-    labels = pd.Index([free_name(BASE_SCENARIO, names), *names], name="scenario", dtype=object)
-    return xr.concat([base, *cubes], labels)
+def _summary(cube: xr.Dataset, rules: Sequence[Variants], trials: Trials) -> xr.Dataset:
+    absent = cube["scenario"].isin(trials.foreign) if trials.foreign else False
+    summary = summarise(cube, risk_from=trials.models.risk.start, groups=trials.origins, absent=absent)
+    return summary.assign(name=("rule", [rule.name for rule in rules for _ in range(len(rule))]))
+
+
+def _across_scenarios(cube: xr.Dataset, trials: Trials) -> dict[str, xr.Dataset]:
+    groups, models = {}, trials.models
+    if trials.weights:
+        groups["pooled"] = pooled(cube, trials.weights, risk_from=models.risk.start, groups=trials.origins)
+    if names := survey_scenarios(trials.scenarios):
+        groups["survey_value"] = survey_value(cube, names, trials.origins, models.judged.steady_income)
+        groups["survey_value"].attrs["income_unit"] = models.judged.income_unit
+    return groups
+
+
+def _refit_checks(summary: xr.Dataset, trials: Trials, advised: str) -> list[Check]:
+    if not trials.refitting:
+        return []
+    if "scenario" not in summary.dims:
+        summary = summary.expand_dims(scenario=[trials.base])
+    settings, count = trials.models.settings, int(trials.origins.max()) + 1
+    return [
+        failed_refits_check(summary.sel(scenario=trials.refitting), settings.years),
+        *other_models_checks(summary["prob3"].sel(rule=advised), trials.foreign, settings.risk_limit, count),
+    ]
 
 
 def first_tac(model: OperatingModel, rule: Variants) -> float:
@@ -193,11 +225,13 @@ def shown(rules: Sequence[Variants]) -> list[Variants]:
 
 
 @parallel.here()
-def _fans(model: OperatingModel, rules: Sequence[Variants]) -> xr.Dataset:
+def _fans(
+    with_paths: Callable[[Variants], xr.Dataset], rules: Sequence[Variants], model: OperatingModel
+) -> xr.Dataset:
     """Quantiles of the paths, so that a report needs none of the paths themselves."""
     fans = []
     for rule in shown(rules):
-        cube = simulate(model, [rule])
+        cube = with_paths(rule)
         paths = cube[[name for name, variable in cube.data_vars.items() if variable.ndim == 3]]
         fan = paths.quantile(FAN, "draw", skipna=False, keep_attrs=True)
         fans.append(fan.assign(p_below=cube.p_below, p_green=cube.p_green))
@@ -205,19 +239,25 @@ def _fans(model: OperatingModel, rules: Sequence[Variants]) -> xr.Dataset:
     return xr.concat(fans, "rule").assign_attrs(levels)
 
 
-def _variance(base: xr.Dataset, rules: Sequence[Variants], models: OperatingModels[Any]) -> xr.Dataset:
+def _variance(base: xr.Dataset, rules: Sequence[Variants], trials: Trials) -> xr.Dataset:
     """Split each metric's variance by running the same draws again with new noise.
 
     With new assessment errors, half the mean squared change in a metric is the variance due to those errors.
     With new process noise as well, it is the variance due to both. The rest is due to the parameters and
     today's stock. A year of collapse or recovery is compared over the draws that have one in both runs.
+    This uses the shortcut, also in a study with refits.
     """
-    few, noise = shown(rules), models.noise
+    few, models, noise = shown(rules), trials.models, trials.models.noise
+
+    def run(noise: Noise) -> xr.Dataset:
+        model = trials.monitored(models.make(models.settings, noise), models.judged_draws, noise, few)
+        return simulate(model, few, paths=False)
+
+    base = run(noise) if trials.refitting else base
     first = per_draw(base.sel(rule=[label for rule in few for label in rule.labels])).to_dataarray("metric")
     parts = []
     for fresh in (noise.redraw("assessment"), noise.redraw("assessment", "process")):
-        cube = simulate(models.make(models.settings, fresh), few, paths=False)
-        again = per_draw(cube).to_dataarray("metric")
+        again = per_draw(run(fresh)).to_dataarray("metric")
         parts.append(_mean((again - first) ** 2) / 2)
     total = _mean((first - _mean(first)) ** 2)
     assessment, both = (part.clip(max=total) for part in parts)

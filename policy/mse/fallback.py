@@ -16,10 +16,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from gadus.policy.rules.index import TRIGGER
 from gadus.policy.rules.rule import Variants
 
 LARGEST_CHANGE = 0.2
-TRIGGER = 1.4
 FEWEST_VALUES = 5
 OLDEST = 3
 """An index is used if its last value is at most so many years before the last catch."""

@@ -20,7 +20,7 @@ from gadus.core.types import Array
 from gadus.policy.compute import parallel
 from gadus.policy.compute.gathering import Variables, gathered
 from gadus.policy.mse.metrics import LABELS, Tally
-from gadus.policy.rules.rule import Variants
+from gadus.policy.rules.rule import ESTIMATED_POINTS, Variants
 
 CHUNK = 64_000
 """Variants × draws in one piece of work: enough to hide Python's overhead, few enough to stay in cache."""
@@ -78,8 +78,12 @@ def steps(model: OperatingModel, rule: Variants, state: Any) -> Iterator[tuple[d
         stock: other.decider(model.draws, last=f"last_{stock}_tac") for stock, other in rule.others.items()
     }
     last = {name: np.full(shape, value, dtype=float) for name, value in model.history.items()}
+    points = {
+        name: np.median(model.reference[name.removeprefix("estimated_")])
+        for name in rule.needs.intersection(ESTIMATED_POINTS)
+    }
     for t, year in enumerate(model.years.tolist()):
-        seen = model.observe(state, t) | last | {"year": year}
+        seen = points | last | model.observe(state, t) | {"year": year}
         tac = decide(seen, t)
         further = {stock: np.broadcast_to(other(seen, t), shape).copy() for stock, other in others.items()}
         record = model.advance(state, t, tac, further)

@@ -175,13 +175,18 @@ def mean_error(values: Array, groups: NDArray[np.int64]) -> Array:
 
 
 def summarise(
-    cube: xr.Dataset, *, risk_from: int | None = None, groups: NDArray[np.int64] | None = None
+    cube: xr.Dataset,
+    *,
+    risk_from: int | None = None,
+    groups: NDArray[np.int64] | None = None,
+    absent: Any = False,
 ) -> xr.Dataset:
     """Each metric's mean, Monte Carlo error, sd, 5th percentile and mean of the lowest 5%, and the risks.
 
     `prob3` is judged from the year `risk_from` on; `prob3_all_years` from the first. `groups` come from
     `independent`. A metric whose name ends in `_year` is the year of an event, and NaN if there is none.
-    Any other metric that is not a number in some draw has no statistics: see `failed`.
+    Any other metric that is not a number in some draw has no statistics: see `failed`. `absent` is true
+    for the scenarios whose operating model may lack a metric altogether, which is then no failure.
     """
     metrics = per_draw(cube)
     names, draws = list(metrics.data_vars), cube.sizes["draw"]
@@ -189,6 +194,7 @@ def summarise(
     values = metrics.to_dataarray("metric").transpose(..., "draw")
     is_date = xr.DataArray([str(name).endswith("_year") for name in names], dims="metric")
     broken = values.copy(data=~np.isfinite(values.values)) & ~is_date
+    lacking = broken.all("draw") & absent
     ordered = np.sort(
         values.values, axis=-1
     )  # the year of an event that never happens is NaN, and sorts last
@@ -217,7 +223,7 @@ def summarise(
     summary["prob3_all_years"] = cube.p_below.max("year")
     for name, text in _STATISTICS.items():
         summary[name].attrs = {"long_name": text, "units": "1" if name.startswith("prob") else "the metric's"}
-    failed = broken.any("metric").sum("draw")
+    failed = (broken & ~lacking).any("metric").sum("draw")
     summary["failed"] = failed.assign_attrs(long_name="Draws with a result that is not a number", units="1")
     return summary
 

@@ -27,6 +27,7 @@ class OperatingModels(Generic[Model]):
 
     A kind of study supplies `maker_for`, which is given positions among its `total` draws. `tuning_draws` is
     the number of simulations to tune on. `judged_parity` is 1 to judge on the odd draws, and 0 for the even.
+    In a study with `refits`, `[evaluation] draws` counts the simulations of `Trials`, and not these.
     """
 
     def __init__(
@@ -38,9 +39,11 @@ class OperatingModels(Generic[Model]):
         *,
         tuning_draws: int | None = None,
         judged_parity: int = 1,
+        refits: bool = False,
     ) -> None:
         self.settings, self.noise = settings, Noise(seed)
-        self.judged_draws = positions(total, judged_parity, settings.draws)
+        self.maker_for, self.total, self.judged_parity = maker_for, total, judged_parity
+        self.judged_draws = positions(total, judged_parity, None if refits else settings.draws)
         self.origins = independent(self.judged_draws)
         """Equal for simulations that repeat one posterior draw."""
         self.make = maker_for(self.judged_draws)
@@ -48,7 +51,8 @@ class OperatingModels(Generic[Model]):
 
         longer = settings.model_copy(update={"years": max(settings.years, TUNING_YEARS)})
         count = tuning_draws or min(default_count((total + judged_parity) // 2), MOST_SIMULATIONS)
-        self.tuning = maker_for(positions(total, 1 - judged_parity, count))(longer, Noise(seed, "tuning"))
+        self.tuning_draws = positions(total, 1 - judged_parity, count)
+        self.tuning = maker_for(self.tuning_draws)(longer, Noise(seed, "tuning"))
         self.all_draws = maker_for(every_draw(total))(longer, Noise(seed, "precaution"))
 
         self.risk = RiskLimit.fair(self.judged, settings.risk_limit)

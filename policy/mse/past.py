@@ -13,7 +13,7 @@ from gadus.core.draws import FAN
 from gadus.policy.mse.evaluation import shown
 from gadus.policy.mse.metrics import MONEY, STOCK
 from gadus.policy.mse.rule_set import RuleSet
-from gadus.policy.rules.rule import CLOSED, OPTIMUM, PERFECT, STATUS_QUO, Variants, free_name
+from gadus.policy.rules.rule import CLOSED, MONITORED, OPTIMUM, PERFECT, STATUS_QUO, Variants, free_name
 from gadus.policy.rules.tables import DrawTable
 
 ACTUAL = "actual"
@@ -58,7 +58,9 @@ def past_scores(biomass: xr.DataArray, catch: xr.DataArray, rules: xr.Dataset) -
 
 def worth_replaying(rule_set: RuleSet) -> list[Variants]:
     left_out = [rule_set.names[name] for name in (CLOSED, STATUS_QUO, OPTIMUM)]
-    return [rule for rule in shown(rule_set.all) if rule.name not in left_out]
+    return [
+        rule for rule in shown(rule_set.all) if rule.name not in left_out and not rule.needs & {*MONITORED}
+    ]
 
 
 def replay_group(

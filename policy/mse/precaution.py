@@ -39,12 +39,12 @@ class Precautionary:
 
     def bounds(self, seen: dict[str, Any], closure: Value) -> dict[str, Value]:
         """The TAC that each requirement allows."""
-        last, ssb = seen["last_tac"], seen["ssb"]
+        last, ssb, msy = seen["last_tac"], seen["ssb"], self.msy * seen.get("msy_factor", 1.0)
         with np.errstate(divide="ignore", invalid="ignore"):
             share = np.where(closure > 0, np.clip(ssb / closure - 1, 0, 1), 1.0)
         return {
             "optimum": self.optimum.function(**self.optimum.inputs(seen)),
-            "rise": np.maximum(last, np.minimum(last + self.max_rise * self.msy, self.msy)),
+            "rise": np.maximum(last, np.minimum(last + self.max_rise * msy, msy)),
             "risk": seen["catch_at"](self.f * share),
         }
 
@@ -56,11 +56,12 @@ class Precautionary:
         catch_at: CatchAt,
         prey_biomass: Value = None,
         predator_biomass: Value = None,
+        msy_factor: Value = 1.0,
         *,
         closure: Value = None,
     ) -> Value:
         seen = {"biomass": biomass, "ssb": ssb, "last_tac": last_tac, "catch_at": catch_at}
-        seen |= {"prey_biomass": prey_biomass, "predator_biomass": predator_biomass}
+        seen |= {"prey_biomass": prey_biomass, "predator_biomass": predator_biomass, "msy_factor": msy_factor}
         optimum, rise, risk = self.bounds(seen, self.closure if closure is None else closure).values()
         return np.minimum(np.minimum(optimum, rise), risk)
 

@@ -5,13 +5,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from gadus.core.checks import Check
 from gadus.core.errors import InputError
 from gadus.core.forms import Formula
+from gadus.core.noise import Noise
 from gadus.core.progress import Progress, silent
+from gadus.policy.mse.goal_tuning import tune_to
 from gadus.policy.mse.models import OperatingModels
+from gadus.policy.mse.trials import Trials
 from gadus.policy.mse.tuning import Bounds, tune
 from gadus.policy.rules.forms import closed, constant_catch
-from gadus.policy.rules.rule import CLOSED, STATUS_QUO, Rule, Variants, built_in_names
+from gadus.policy.rules.rule import CLOSED, MONITORED, STATUS_QUO, Rule, Variants, built_in_names
 
 
 def status_quo(last_catch: float) -> Variants:
@@ -31,11 +35,14 @@ class RuleSet:
         own: Sequence[Rule],
         models: OperatingModels[Any],
         progress: Progress = silent,
+        trials: Trials | None = None,
     ) -> None:
         self.names = built_in_names(usual_names, own)
         self.built_in: dict[str, Variants] = {}
         self.tuned: dict[str, dict[str, float]] = {}
         """For each rule that was tuned, the values that were found."""
+        self.trials = trials or Trials(models, progress=progress)
+        self.checks: list[Check] = []
         self._stated, self._models, self._progress = own, models, progress
         self._own: list[Variants] = []
         self.add(Variants(CLOSED, closed))
@@ -47,7 +54,9 @@ class RuleSet:
 
     def add(self, rule: Variants, *, tuned: Mapping[str, float] | None = None) -> Variants:
         """Add a built-in rule that has its usual name. `tuned` holds any values that were found for it."""
-        self.built_in[rule.name] = added = replace(rule, name=self.names[rule.name])
+        self.built_in[rule.name] = added = replace(
+            rule, name=self.names[rule.name], relative=rule.name not in (CLOSED, STATUS_QUO)
+        )
         if tuned:
             self.tuned[added.name] = dict(tuned)
         return added
@@ -63,7 +72,13 @@ class RuleSet:
         forms = {name: _as_form(rule) for name, rule in self.built_in.items()}
         for stated in self._stated:
             rule = variants_of(stated, forms)
-            self._own.append(self._tune(rule, stated.tune) if stated.tune else rule)
+            if stated.tune_to is not None:
+                rule, check = tune_to(self.trials, rule, stated.tune, stated.tune_to)
+                self.tuned[rule.name] = {name: float(rule.values[name][0]) for name in stated.tune}
+                self.checks.append(check)
+            elif stated.tune:
+                rule = self._tune(rule, stated.tune)
+            self._own.append(rule)
 
     def advised(self, default: str) -> Variants:
         """The rule that the study names for its advice, or else the built-in rule `default`."""
@@ -75,7 +90,12 @@ class RuleSet:
 
     def _tune(self, rule: Variants, bounds: Bounds, *, within_risk: bool = True) -> Variants:
         self._progress(f"Tuning {rule.name}", 0)
-        rule = tune(self._models.tuning, rule, bounds, self._models.tuning_risk if within_risk else None)
+        models, model = self._models, self._models.tuning
+        if rule.needs.intersection(MONITORED):
+            model = self.trials.monitored(
+                model, models.tuning_draws, Noise(models.noise.seed, "tuning"), [rule]
+            )
+        rule = tune(model, rule, bounds, models.tuning_risk if within_risk else None)
         self.tuned[rule.name] = {name: float(rule.values[name][0]) for name in bounds}
         return rule
 

@@ -8,6 +8,9 @@ are its parameters. What is observed:
     last_tac, last_catch        last year's TAC and catch
     catch_at                    a function: the catch that a fishing mortality takes from the estimated stock
     year
+    estimated_fmsy, estimated_bmsy      today's estimates, or the new ones where the assessment is refitted
+    index                       the index of abundance, real and then simulated
+    length_ratio                the mean length in the catch, over that at F = M
 
 An operating model with more stocks adds their estimates. A negative result means a closed fishery.
 """
@@ -19,6 +22,7 @@ import numpy as np
 
 from gadus.core.forms import Forms, Value
 from gadus.models.recursive import recursive_tac
+from gadus.policy.rules.index import Index
 
 RULES = Forms("rule", variables=0)
 
@@ -27,6 +31,10 @@ CatchAt = Callable[[Value], Value]
 ICES_PERCENTILE = 35.0
 ICES_TRIGGER, ICES_LIMIT = 0.5, 0.3
 """Btrigger and Blim of a production model, as shares of Bmsy."""
+ICES_CUT, ICES_RISE = 0.3, 0.2
+"""The stability clause of ICES's rules on an index."""
+BIENNIAL = ("rb", "rfb")
+"""The forms whose TAC holds for two years, unless the rule has its own `tac_interval`."""
 
 
 @RULES.add("closed")
@@ -138,3 +146,46 @@ def ices(
     """ICES's rule: F from the median stock, and a percentile of the catch at it, whose log sd is `sd`."""
     caution = np.exp(sd * np.vectorize(NormalDist().inv_cdf)(percentile / 100))
     return caution * catch_at(ices_fishing(ssb, fmsy, trigger, limit))
+
+
+@RULES.add("index-trend")
+def index_trend(
+    index: Index,
+    last_tac: Value,
+    *,
+    rise_response: Value = 1.0,
+    fall_response: Value = 2.0,
+    target_slope: Value = 0.0,
+    window: Value = 5,
+) -> Value:
+    slope = index.slope(window) - target_slope
+    return last_tac * (1 + np.where(slope < 0, fall_response, rise_response) * slope)
+
+
+@RULES.add("index-target")
+def index_target(
+    index: Index, last_tac: Value, *, target: Value, response: Value = 0.5, window: Value = 3
+) -> Value:
+    return last_tac * (1 + response * (index.mean(window) / target - 1))
+
+
+def _stable(tac: Value, last_tac: Value, index: Index) -> Value:
+    """ICES's safeguard, and its stability clause, which holds only above Itrigger and after a catch."""
+    held = np.clip(tac, (1 - ICES_CUT) * last_tac, (1 + ICES_RISE) * last_tac)
+    return np.where((index.safeguard < 1) | (last_tac <= 0), tac * index.safeguard, held)
+
+
+@RULES.add("rb")
+def rb(index: Index, last_tac: Value, *, multiplier: Value = 0.5) -> Value:
+    return _stable(last_tac * index.two_over_three * multiplier, last_tac, index)
+
+
+@RULES.add("rfb")
+def rfb(index: Index, length_ratio: Value, last_tac: Value, *, multiplier: Value = 0.9) -> Value:
+    return _stable(last_tac * index.two_over_three * length_ratio * multiplier, last_tac, index)
+
+
+@RULES.add("chr")
+def constant_harvest_rate(index: Index, last_tac: Value, *, rate: Value, multiplier: Value = 0.5) -> Value:
+    """`rate` is the catch per unit of the index that stands for Fmsy."""
+    return _stable(index.values[..., -1] * rate * multiplier, last_tac, index)

@@ -10,18 +10,33 @@ from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, PositiveInt, model_validator
 
 from gadus.core.errors import InputError, unknown
 from gadus.core.forms import Formula, Value
 from gadus.core.settings import Settings, Text
 from gadus.core.types import Array
-from gadus.policy.rules.forms import RULES
+from gadus.policy.rules.forms import BIENNIAL, RULES
+from gadus.policy.rules.index import Index
 
 SEEN = ("biomass", "ssb", "last_biomass", "last_ssb", "last_tac", "last_catch", "catch_at", "year")
 """What every operating model shows to a rule."""
 
-LIMITS = ("smoothing", "max_change", "suspend_below", "min_tac", "max_tac", "first_tac")
+ESTIMATED_POINTS = ("estimated_fmsy", "estimated_bmsy")
+MONITORED = ("index", "length_ratio")
+"""What a rule sees too where the study has the data, which are then simulated."""
+_WITHOUT_ASSESSMENT = ("last_tac", "last_catch", "year", *MONITORED)
+
+LIMITS = (
+    "tac_factor",
+    "smoothing",
+    "max_change",
+    "suspend_below",
+    "min_tac",
+    "max_tac",
+    "tac_interval",
+    "first_tac",
+)
 """Keys that limit the TAC of any rule, in the order in which they act."""
 
 CLOSED, STATUS_QUO, ICES, PRECAUTIONARY, OPTIMUM = "closed", "status-quo", "ices", "precautionary", "optimum"
@@ -31,12 +46,15 @@ PERFECT = "perfect information"
 """The label of each draw's own optimal rule, applied to its true stock."""
 
 _SOLVED_KEYS = {ICES: "percentile", PLUG_IN: "discount"}
+TABLE, F_PATH = "table", "f-path"
+"""The forms that are given by `points`."""
 
 _RANGES = {"smoothing": (0, 1), "weight": (0, 1), "percentile": (0.1, 99.9), "trigger": (1e-300, math.inf)}
-_RANGES |= {"target": _RANGES["trigger"]}
+_RANGES |= {"target": _RANGES["trigger"], "tac_interval": (1, 50), "window": (1, 100)}
 _RANGES |= dict.fromkeys(
     (
-        *LIMITS[1:],
+        *(name for name in LIMITS if name not in _RANGES),
+        "multiplier",
         "catch",
         "rate",
         "f",
@@ -69,6 +87,24 @@ class RuleError(InputError):
     """A rule raised, or gave something that is not a TAC."""
 
 
+class TuningGoal(Settings):
+    """A probability to which one parameter is tuned. It is the mean over the years."""
+
+    green: float | None = Field(None, gt=0, lt=1)
+    """Of B ≥ Bmsy and F ≤ Fmsy."""
+    below_blim: float | None = Field(None, gt=0, lt=1)
+    years: tuple[PositiveInt, PositiveInt] | None = None
+    """The first and the last, counted from 1 in the advice year. By default all."""
+
+    @model_validator(mode="after")
+    def _one(self) -> Self:
+        if (self.green is None) == (self.below_blim is None):
+            raise InputError("give one probability: green or below_blim.")
+        if self.years and self.years[0] > self.years[1]:
+            raise InputError("years are the first and then the last.")
+        return self
+
+
 class Rule(Settings):
     """A TAC rule to test: a `form`, its parameters, and any limits. A list of values becomes a dimension.
 
@@ -85,24 +121,29 @@ class Rule(Settings):
     name: Text = Field(min_length=1)
     form: Any
     points: list[tuple[float, float]] | None = None
-    """For the form `table`: pairs of estimate and TAC, joined by straight lines."""
+    """For the form `table`: pairs of estimate and TAC. For `f-path`: of year and F."""
     tune: dict[str, tuple[float, float]] = Field(default_factory=dict)
     """Parameters to tune to the objective under the risk limit, each between two bounds."""
+    tune_to: TuningGoal | None = None
+    """A probability to tune to, in place of the objective."""
 
     @classmethod
     def _arguments(cls, form: Any) -> Mapping[str, inspect.Parameter]:
         if isinstance(form, str) and form not in RULES.names:
-            if form not in (*cls.solved, "table"):
-                raise unknown("rule form", form, [*RULES.names, *cls.solved, "table"])
+            if form not in (*cls.solved, TABLE, F_PATH):
+                raise unknown("rule form", form, [*RULES.names, *cls.solved, TABLE, F_PATH])
+            if form == F_PATH:
+                return {"of_fmsy": inspect.signature(FishingPath.__call__).parameters["of_fmsy"]}
             key = _SOLVED_KEYS.get(form)
             return {key: inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY)} if key else {}
         arguments = inspect.signature(RULES.get(form).function).parameters
-        return {name: argument for name, argument in arguments.items() if callable(form) or name not in SEEN}
+        seen = () if callable(form) else (*SEEN, *MONITORED)
+        return {name: argument for name, argument in arguments.items() if name not in seen}
 
     @classmethod
     def valid_keys(cls, given: Mapping[str, Any]) -> list[str]:
         if "form" not in given:
-            raise InputError(f"needs a form, one of: {', '.join([*RULES.names, 'table'])}.")
+            raise InputError(f"needs a form, one of: {', '.join([*RULES.names, TABLE, F_PATH])}.")
         keys, arguments = super().valid_keys(given), cls._arguments(given["form"])
         tuned = given["tune"] if isinstance(given.get("tune"), Mapping) else {}
         for key in keys:
@@ -122,7 +163,12 @@ class Rule(Settings):
                 raise InputError(f"to tune {name}, give a lower and then an upper bound, and no value.")
         if self.tune and self.swept:
             raise InputError("a rule is either tuned or given lists, not both.")
+        if self.tune_to and len(self.tune) != 1:
+            raise InputError("tune_to needs one parameter in tune, such as tune = { rate = [0.01, 0.5] }.")
         given = {**self.values, **self.tune}
+        interval = given.get("tac_interval", 1) if "tac_interval" not in self._not_limits else 1
+        if "tac_interval" in self.tune or np.mod(interval, 1).any():
+            raise InputError("tac_interval is a whole number of years, or a list of them.")
         if isinstance(self.form, str) and not self.is_solved:
             missing = [n for n, a in arguments.items() if a.default is a.empty and n not in given]
             if missing:
@@ -135,10 +181,17 @@ class Rule(Settings):
                     f"between {low:g} and {high:g}" if high < math.inf else "above 0" if low else "0 or more"
                 )
                 raise InputError(f"{name} must be {bounds}.")
-        if (self.form == "table") != bool(self.points):
-            raise InputError("points go with the form 'table', as [[estimate, tac], ...].")
+        if (self.form in (TABLE, F_PATH)) != bool(self.points):
+            raise InputError(
+                "points go with the form 'table', as [[estimate, tac], ...], or with the form 'f-path', "
+                "as [[year, f], ...]."
+            )
         if self.points and (np.diff([x for x, _ in self.points]) <= 0).any():
-            raise InputError("points must be in order of rising estimate.")
+            raise InputError(
+                f"points must be in order of rising {'year' if self.form == F_PATH else 'estimate'}."
+            )
+        if self.form == F_PATH and min(f for _, f in self.points or ()) < 0:
+            raise InputError("an F in points must be 0 or more.")
         return self
 
     @property
@@ -172,6 +225,18 @@ class Rule(Settings):
             _SOLVED_KEYS.get(self.form),
         }
 
+    @property
+    def monitored(self) -> list[str]:
+        """Those of `MONITORED` that the rule needs."""
+        if self.is_solved or self.points:
+            return []
+        arguments, given = (
+            inspect.signature(RULES.get(self.form).function).parameters,
+            self.values | self.tune,
+        )
+        needed = (name for name, argument in arguments.items() if argument.default is argument.empty)
+        return [name for name in needed if name in MONITORED and name not in given]
+
     def variants(self, solved: Mapping[str, Formula] | None = None) -> "Variants":
         """Every combination of this rule's listed values. `solved` holds the study's own forms."""
         if self.is_solved:
@@ -183,13 +248,20 @@ class Rule(Settings):
                     f"rule '{self.name}': this study's '{self.form}' rule takes no {min(extra)}."
                 )
         elif self.points:
-            function = TableRule(*np.array(self.points).T)
+            function = (FishingPath if self.form == F_PATH else TableRule)(*np.array(self.points).T)
         else:
             function = RULES.get(self.form).function
-        rows = list(itertools.product(*(np.atleast_1d(value) for value in self.values.values())))
-        values = {name: np.array([row[i] for row in rows]) for i, name in enumerate(self.values)}
-        own = not isinstance(self.form, str)
-        return Variants(self.name, function, values, tuple(self.swept), own=own, not_limits=self._not_limits)
+        given = self.values | ({"tac_interval": 2.0} | self.values if self.form in BIENNIAL else {})
+        rows = list(itertools.product(*(np.atleast_1d(value) for value in given.values())))
+        return Variants(
+            self.name,
+            function,
+            {name: np.array([row[i] for row in rows]) for i, name in enumerate(given)},
+            tuple(self.swept),
+            own=not isinstance(self.form, str),
+            not_limits=self._not_limits,
+            relative=self.is_solved and self.form != STATUS_QUO,
+        )
 
 
 def _label(name: str, values: Mapping[str, float]) -> str:
@@ -212,9 +284,12 @@ def built_in_names(usual_names: Iterable[str], own: Sequence[Rule]) -> dict[str,
 
 def check_arguments(rule: Rule, *, seen: tuple[str, ...] = SEEN) -> None:
     """Raise unless each argument of a user's function is something seen, or has a value."""
+    if lacking := [name for name in rule.monitored if name not in seen]:
+        raise RuleError(f"rule '{rule.name}' needs a simulated {lacking[0]}, which this kind of study lacks.")
     if callable(rule.form):
         for name, argument in inspect.signature(rule.form).parameters.items():
-            if name not in (*seen, *rule.values, *rule.tune) and argument.default is argument.empty:
+            known = (*seen, *ESTIMATED_POINTS, *rule.values, *rule.tune)
+            if name not in known and argument.default is argument.empty:
                 raise RuleError(
                     f"rule '{rule.name}' asks for more than a manager sees: {unknown('argument', name, seen)}"
                 )
@@ -229,6 +304,17 @@ class TableRule:
 
     def __call__(self, biomass: Value) -> Value:
         return np.interp(biomass, self.estimates, self.tacs)
+
+
+@dataclass(frozen=True, eq=False)
+class FishingPath:
+    """F in some years: straight lines between them, and constant beyond them."""
+
+    years: Array
+    fishing: Array
+
+    def __call__(self, catch_at: Any, year: int, estimated_fmsy: Value, *, of_fmsy: Value = 0.0) -> Value:
+        return catch_at(np.interp(year, self.years, self.fishing) * np.where(of_fmsy, estimated_fmsy, 1.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -248,6 +334,8 @@ class Variants:
     """Values that have the name of a limit, but are parameters of the user's function."""
     fixed_first_tac: float | None = None
     """The TAC in the first year, whatever the rule and its limits give."""
+    relative: bool = False
+    """Whether it was solved for today's reference points, and so moves with new estimates of them."""
 
     def __len__(self) -> int:
         return max((len(value) for value in self.values.values()), default=1)
@@ -272,6 +360,22 @@ class Variants:
     @property
     def built_in(self) -> bool:
         return not self.own and any(self.function is RULES.get(name).function for name in RULES.names)
+
+    @property
+    def needs(self) -> set[str]:
+        """What the rule cannot do without."""
+        return {name for name, needed in self._wanted.items() if needed}
+
+    @property
+    def needs_assessment(self) -> bool:
+        if "suspend_below" in self._limits or not self.needs <= {*_WITHOUT_ASSESSMENT}:
+            return True
+        return any(name in SEEN and name not in _WITHOUT_ASSESSMENT for name in self._wanted)
+
+    @property
+    def is_yearly_function_of_the_stock(self) -> bool:
+        """Whether it needs neither an index nor reference points, and sets a TAC every year."""
+        return not self.needs & {*MONITORED, *ESTIMATED_POINTS} and "tac_interval" not in self._limits
 
     @cached_property
     def _columns(self) -> dict[str, Array]:
@@ -298,11 +402,16 @@ class Variants:
         parameters = {
             n: value for n, value in self._columns.items() if n not in LIMITS or n in self.not_limits
         }
-        return {name: seen[name] for name in self._wanted if name in seen} | parameters
+        # An argument with a default keeps it, unless it has one of the names that every rule sees.
+        optional = {name for name in (*MONITORED, *ESTIMATED_POINTS) if not self._wanted.get(name)}
+        return {name: seen[name] for name in self._wanted if name in seen.keys() - optional} | parameters
 
-    def limited(self, tac: Value, last_tac: Value, biomass: Value, is_first: Value) -> Value:
-        """The TAC after the limits."""
-        limits, steady = self._limits, tac
+    def limited(
+        self, tac: Value, last_tac: Value, biomass: Value, is_first: Value, kept: Any = None
+    ) -> Value:
+        """The TAC after the limits. Where `kept` is true, it is last year's."""
+        limits = self._limits
+        steady = tac = tac * limits["tac_factor"] if "tac_factor" in limits else tac
         if "smoothing" in limits:
             steady = tac + limits["smoothing"] * (last_tac - tac)
         if "max_change" in limits:
@@ -316,6 +425,8 @@ class Variants:
             tac = np.maximum(tac, limits["min_tac"])
         if "max_tac" in limits:
             tac = np.minimum(tac, limits["max_tac"])
+        if kept is not None:
+            tac = np.where(kept, last_tac, tac)
         return np.where(is_first, limits["first_tac"], tac) if "first_tac" in limits else tac
 
     def decider(
@@ -327,19 +438,37 @@ class Variants:
         def decide(seen: Mapping[str, Any], t: int) -> Array:
             # A further stock's one rule serves every variant of the main rule.
             shape = (max(len(self), len(np.atleast_2d(seen.get(last, 0)))), len(draws))
-            inputs = self.inputs(seen)
+            inputs, unit = self.inputs(seen), None
+            if self.relative and "rescaled" in seen:
+                rescaled, unit = seen["rescaled"](seen)
+                inputs = self.inputs(rescaled)
             tac = self._each(inputs, shape, draws, seen["year"]) if self.own else self.function(**inputs)
-            tac = np.maximum(tac, zeros, out=np.empty(shape))
-            return self.limited(tac, seen.get(last), seen.get("biomass"), t == 0)
+            tac = np.maximum(tac if unit is None else tac * unit, zeros, out=np.empty(shape))
+            return self.limited(tac, seen.get(last), seen.get("biomass"), t == 0, self._kept(seen, t))
 
         return decide
+
+    def _kept(self, seen: Mapping[str, Any], t: int) -> Any:
+        """Where the TAC stays: between its intervals, after a failed refit, or with no new index value."""
+        interval, kept = self._limits.get("tac_interval"), seen.get("failed")
+        if interval is not None:
+            kept = (t % interval > 0) | (False if kept is None else kept)
+        if t and "index" in self.needs:
+            stale = seen["index"].age >= (1 if interval is None else interval)
+            kept = stale | (False if kept is None else kept)
+        return kept
 
     def _each(
         self, inputs: Mapping[str, Any], shape: tuple[int, int], draws: NDArray[Any], year: int
     ) -> Array:
         if "catch_at" in self._wanted:
             raise RuleError(f"rule '{self.name}': catch_at is for the built-in forms; use biomass or ssb.")
-        columns = {name: np.broadcast_to(value, shape).ravel().tolist() for name, value in inputs.items()}
+        columns = {
+            name: list(value.values.reshape(-1, len(value.years)).copy())
+            if isinstance(value, Index)
+            else np.broadcast_to(value, shape).ravel().tolist()
+            for name, value in inputs.items()
+        }
         tacs = np.empty(shape)
         for i in range(tacs.size):
             row = {name: column[i] for name, column in columns.items()}
@@ -349,7 +478,8 @@ class Variants:
                     raise ValueError(f"it returned {tac}")
             except Exception as error:
                 variant, draw = divmod(i, shape[1])
-                given = ", ".join(f"{name}={value:.6g}" for name, value in row.items()) or "no inputs"
+                last = {name: np.ravel(value)[-1] for name, value in row.items()}
+                given = ", ".join(f"{name}={value:.6g}" for name, value in last.items()) or "no inputs"
                 raise RuleError(
                     f"rule '{self.labels[variant % len(self)]}' failed in draw {draws[draw]}, year "
                     f"{year}, with {given}: "

@@ -17,7 +17,8 @@ from gadus.core.types import Array
 from gadus.estimation.age_structured.assessment.problem import rough_numbers
 from gadus.estimation.age_structured.assessment.settings import AssessmentSettings
 from gadus.estimation.age_structured.assessment.specification import Specification
-from gadus.pipeline.kind import Inputs
+from gadus.pipeline.kind import Inputs, Job
+from gadus.policy.mse.observation import Observations
 from gadus.studies.age_structured.assessment_inputs import read_assessment
 from gadus.studies.age_structured.stock import recruitment_of
 from gadus.studies.age_structured.study import AgeStructuredStudy, StartSettings
@@ -152,6 +153,19 @@ def survey_indices(tables: Tables) -> pd.DataFrame:
         if by_age.shape[1] > 1 or by_age.columns[0] < 0:  # a single age says little about the whole stock
             indices[name] = by_age.mul(weights.reindex(by_age.columns, fill_value=1.0)).sum(axis=1)
     return pd.DataFrame(indices).sort_index()
+
+
+def observations(job: Job) -> Observations | None:
+    """The catches in weight, and each survey as one index."""
+    tables = job.inputs.tables
+    if "history" not in tables:
+        return None
+    catch = tables["history"]["catch"].iloc[:-1]
+    if not job.study.assessed:
+        return Observations(catch, pd.DataFrame())
+    by_fleet = tables["surveys"].groupby("fleet")
+    timing = by_fleet["timing"].mean().where(by_fleet["year"].max() <= catch.index[-1], 0.0)
+    return Observations(catch, survey_indices(tables), {str(name): t for name, t in timing.items()})
 
 
 class AssessmentPart(StudyPart):

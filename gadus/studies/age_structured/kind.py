@@ -9,10 +9,11 @@ from gadus.core.errors import InputError
 from gadus.pipeline.kind import Job, Kind, Stage
 from gadus.policy.age_structured.settings import BUILT_IN_RULES, PATHS
 from gadus.policy.mse.validation import check_size
-from gadus.policy.rules.rule import check_arguments
 from gadus.reports.blocks import Section
 from gadus.studies.age_structured import fitting
+from gadus.studies.age_structured.assessed import observations
 from gadus.studies.age_structured.study import AgeStructuredStudy, objective_of
+from gadus.studies.procedure import check_procedure
 
 
 def check(job: Job, stage: Stage) -> None:
@@ -21,8 +22,8 @@ def check(job: Job, stage: Stage) -> None:
         objective_of(study)
     if stage != "evaluation":
         return
-    for rule in study.rules:
-        check_arguments(rule)
+    fleets = tuple(job.inputs.tables["surveys"]["fleet"].unique()) if study.assessed else ()
+    check_procedure(job, observations(job), refits=study.assessed, at_age=fleets)
     if (year := study.evaluation.replay_from) is not None:
         history = job.inputs.tables.get("history")
         if history is None or not history.index[0] <= year <= history.index[-2]:
@@ -44,6 +45,18 @@ def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
     from gadus.studies.age_structured import managing
 
     return managing.evaluate(job, fit, policy)
+
+
+def true_stock(job: Job, fit: xr.DataTree) -> Any:
+    from gadus.studies.age_structured import procedure
+
+    return procedure.true_stock(job, fit)
+
+
+def conditioned(*arguments: Any, **options: Any) -> Any:
+    from gadus.studies.age_structured import procedure
+
+    return procedure.conditioned_stock(*arguments, **options)
 
 
 def status(fit: xr.DataTree) -> dict[str, Any]:
@@ -68,4 +81,7 @@ KIND = Kind(
     check,
     fitting.pymc_model,
     fitting.complete,
+    observations=observations,
+    true_stock=true_stock,
+    conditioned=conditioned,
 )

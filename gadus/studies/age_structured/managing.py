@@ -23,6 +23,7 @@ from gadus.policy.mse.past import past_scores
 from gadus.policy.solver_check import convergence_check
 from gadus.studies.age_structured.assessed import survey_indices
 from gadus.studies.age_structured.fitting import HIGHEST_F, fishery_of, tables_of
+from gadus.studies.age_structured.procedure import procedure_of
 from gadus.studies.age_structured.study import objective_of
 
 PATH_YEARS = 30
@@ -141,6 +142,8 @@ def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
         scenarios=study.scenarios,
         history=None if history is None else History(tables["ages"], history),
         fallback=instead,
+        procedure=procedure_of(job, fit),
+        unfinished=job.unfinished,
         seed=study.seed,
         progress=job.progress,
     )

@@ -12,11 +12,11 @@ from gadus.pipeline.kind import Job, Kind, Stage
 from gadus.policy.biomass.settings import BUILT_IN_RULES, PATHS
 from gadus.policy.mse.settings import MAX_CELLS
 from gadus.policy.mse.validation import check_size
-from gadus.policy.rules.rule import check_arguments
 from gadus.policy.settings import choose_objective, swept_parameter
 from gadus.reports.blocks import Section
-from gadus.studies.biomass import fitting
+from gadus.studies.biomass import fitting, procedure
 from gadus.studies.biomass.study import BiomassStudy
+from gadus.studies.procedure import check_procedure
 from gadus.studies.summary_table import is_summary_table
 
 
@@ -71,8 +71,7 @@ def _check_evaluation(job: Job, draws: int) -> None:
         if not years or not years[0] <= study.evaluation.replay_from <= years[-1]:
             span = f", {years[0]}–{years[-1]}" if years else ""
             raise InputError(f"[evaluation] replay_from must be one of the years with data{span}.")
-    for rule in study.rules:
-        check_arguments(rule)
+    check_procedure(job, procedure.observations(job), refits=True)
     check_size(
         BUILT_IN_RULES, study.rules, study.scenarios, study.evaluation, posterior_draws=draws, paths=PATHS
     )
@@ -88,6 +87,12 @@ def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
     from gadus.studies.biomass import managing
 
     return managing.evaluate(job, fit, policy)
+
+
+def true_stock(job: Job, fit: xr.DataTree) -> Any:
+    from gadus.studies.biomass import managing
+
+    return procedure.true_stock_of(job, fit, managing.fishery_of(job.study, fit))
 
 
 def status(fit: xr.DataTree) -> dict[str, Any]:
@@ -116,4 +121,6 @@ KIND = Kind(
     fitting.pymc_model,
     fitting.complete,
     hands_over=hands_over,
+    observations=procedure.observations,
+    true_stock=true_stock,
 )

@@ -20,6 +20,7 @@ from gadus.policy.mse.assessment import recent_errors
 from gadus.policy.mse.draws import thinned
 from gadus.policy.mse.fallback import Fallback, by_year, fallback
 from gadus.policy.sweeps import names_in_use, with_sweeps
+from gadus.studies.biomass.procedure import procedure_of
 from gadus.studies.biomass.study import BiomassStudy
 
 SURVEY_YEARS = 5
@@ -103,6 +104,8 @@ def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
         search=study.bayes,
         scenarios=study.scenarios,
         fallback=_fallback(fit) if is_rejected(fit) else None,
+        procedure=procedure_of(job, fit, fishery),
+        unfinished=job.unfinished,
         seed=study.seed,
         progress=job.progress,
     )

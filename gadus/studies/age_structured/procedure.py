@@ -1,0 +1,174 @@
+"""A study by age in the closed loop: its data and assessment, and its fit as another study's true stock."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gadus.core.draws import flat, flat_values
+from gadus.core.types import Array
+from gadus.estimation.age_structured.assessment.ensemble_filter import Ensemble, EnsembleFilter, StockToday
+from gadus.estimation.age_structured.assessment.problem import CATCH, Problem
+from gadus.pipeline.kind import Job
+from gadus.policy.age_structured.advice import makers
+from gadus.policy.age_structured.conditioning import conditioned
+from gadus.policy.age_structured.fishery import AgeStructuredFishery
+from gadus.policy.age_structured.kernels import IMMATURE
+from gadus.policy.age_structured.observation import SeriesErrors, biology_of
+from gadus.policy.age_structured.operating_model import Objective
+from gadus.policy.age_structured.settings import AgeStructuredEvaluation
+from gadus.policy.age_structured.steady import msy_point
+from gadus.policy.mse.fallback import FEWEST_VALUES
+from gadus.policy.mse.observation import Observations, survey_design
+from gadus.policy.mse.procedure import Procedure, TrueStock
+from gadus.policy.mse.settings import LifeHistory
+from gadus.studies.age_structured.assessed import observations, specification_of
+from gadus.studies.age_structured.fitting import HIGHEST_F, fishery_of, tables_of
+from gadus.studies.age_structured.study import objective_of
+from gadus.studies.procedure import is_monitored, with_other_stocks
+
+
+def _named(problem: Problem) -> pd.DataFrame:
+    """The observations, with a name for each one's series."""
+    seen = problem.observations
+    fleet = seen["fleet"].where(seen["fleet"] != CATCH, "catch")
+    return seen.assign(series=fleet + np.where(seen["age"] >= 0, ", age " + seen["age"].astype(str), ""))
+
+
+def _parameter(problem: Problem, posterior: xr.Dataset, slots: Any) -> Array:
+    """Over (draw, slot). The first slot is 0."""
+    columns = {0: np.zeros(posterior.sizes["chain"] * posterior.sizes["draw"])}
+    for name, labels in problem.parameters.slots.items():
+        for place, slot in enumerate(labels.values()):
+            if slot in set(slots):
+                columns[slot] = flat_values(posterior[name]).reshape(len(columns[0]), -1)[:, place]
+    return np.column_stack([columns[slot] for slot in slots])
+
+
+def _series_errors(problem: Problem, posterior: xr.Dataset) -> SeriesErrors:
+    """Of the series that had a value in the last years of a fleet that goes on."""
+    seen, last_catch = _named(problem), problem.tables.attrs["last_catch"]
+    design = survey_design({str(n): rows["year"].tolist() for n, rows in seen.groupby("fleet")}, last_catch)
+    recent = seen.groupby("fleet")["year"].rank(method="dense", ascending=False) <= FEWEST_VALUES
+    seen = seen[recent & seen["fleet"].isin(design.index)]
+    series = seen.groupby("series").last().assign(se=seen.groupby("series")["se"].mean())
+    series = series.sort_values(["fleet", "age"]).join(design, on="fleet")
+    series["position"] = series["age"] - int(problem.tables.age[0])
+    series["measures"] = series["measures"].where(series["fleet"] != CATCH, "catch")
+    q, sd, rho = (
+        _parameter(problem, posterior, series[f"{name}_slot"].tolist()) for name in ("q", "sd", "rho")
+    )
+    follows = (series["fleet"] == series["fleet"].shift()).to_numpy()
+    draws = {
+        "log_q": np.log(np.where(series["q_slot"] > 0, q, 1.0)),
+        "sd": np.hypot(sd, series["se"].to_numpy(float)),
+        "rho": follows * rho ** np.where(follows, series["age"].diff(), 1).astype(int),
+    }
+    return SeriesErrors(series, draws)
+
+
+def true_stock(job: Job, fit: xr.DataTree) -> TrueStock:
+    study, fishery, posterior = job.study, fishery_of(job, fit), fit["posterior"].to_dataset()
+    if study.estimated:
+        past = flat(posterior[["exploitable"]])["exploitable"]
+    else:
+        ages = tables_of(job, fit)["ages"]
+        usual = (ages["numbers"] * ages["weight"] * fishery.stock.selectivity).sum("age").to_series()
+        past = (
+            xr.DataArray(fishery.values["start_scale"], {"draw": fishery.draws})
+            * usual[usual > 0].to_xarray()
+        )
+    at_age = (
+        _series_errors(specification_of(study, job.inputs.tables).problem(), posterior)
+        if study.assessed
+        else None
+    )
+    maker_for = makers(fishery, Objective(*objective_of(study)))
+    return TrueStock(maker_for, study.evaluation, past.to_dataset(name="abundance"), at_age)
+
+
+def conditioned_stock(
+    job: Job, real: Observations, sds: Mapping[str, float], life: Mapping[str, Any], **options: Any
+) -> TrueStock:
+    """Stocks with ages for a study of any kind. Blim is the same share of their own Bmsy."""
+    study = job.study
+    fishery, past = conditioned(
+        real, sds, LifeHistory(**life), seed=study.seed, progress=job.progress, **options
+    )
+    settings = AgeStructuredEvaluation(blim=study.evaluation.blim, collapse=study.evaluation.collapse)
+    return TrueStock(makers(fishery, Objective()), settings, past.to_dataset(name="abundance"))
+
+
+class RefittedAssessment:
+    """An estimator for `policy.mse.procedure`: the filter, and the reference points at its medians."""
+
+    def __init__(self, filtered: EnsembleFilter, fishery: AgeStructuredFishery, *, blim_moves: bool) -> None:
+        self._filter, self._blim_moves = filtered, blim_moves
+        self._central = replace(fishery.central(), demand=None, cost=None)
+        self._today = self._points(filtered.start(1))
+
+    def start(self, count: int) -> Ensemble:
+        return self._filter.start(count)
+
+    def update(self, known: Ensemble, data: Mapping[str, Any]) -> None:
+        self._filter.update(known, data)
+
+    def _points(self, known: Ensemble) -> dict[str, Array]:
+        fishery = self._central.take(np.zeros(len(known.selectivity), dtype=int))
+        moved = {name: np.median(x, axis=1) for name, x in self._filter.parameters(known.members).items()}
+        values = {**fishery.values, **moved, "selectivity": np.ascontiguousarray(known.selectivity.T)}
+        if "largest_ssb" in values:
+            values["largest_ssb"] = np.maximum(values["largest_ssb"], known.largest_ssb)
+        return msy_point(replace(fishery, values=values), HIGHEST_F)
+
+    def estimate(self, known: Ensemble, catches: Sequence[Array]) -> dict[str, Any]:
+        with np.errstate(all="ignore"):
+            points = {name: value / self._today[name] for name, value in self._points(known).items()}
+            stock = self._filter.stock_estimates(self._filter.projected(known, catches))
+        return stock | points | {"rate": points["fmsy"], "blim": points["bmsy"] if self._blim_moves else 1.0}
+
+
+def _ensemble(
+    job: Job, fit: xr.DataTree, fishery: AgeStructuredFishery, errors: SeriesErrors
+) -> EnsembleFilter:
+    specification, stock = specification_of(job.study, job.inputs.tables), fishery.stock
+    problem, posterior = specification.problem(), fit["posterior"].to_dataset()
+    schedules, in_mean = (stock.start.schedule, stock.schedule), specification.mean_f(np.eye(len(stock.ages)))
+    today = StockToday(
+        biology=(biology_of(stock, schedules[0]), biology_of(stock, schedules[1])),
+        catch_weight=(schedules[0].weight, schedules[1].weight),
+        immature_weight=stock.weights(stock.schedule)[IMMATURE],
+        fishable=1.0 * (stock.ages >= stock.fishable_age),
+        in_mean_f=in_mean,
+        fishing_group=problem.fishing_group,
+        plus_group=stock.plus_group,
+        lag=stock.lag,
+        average_years=job.study.stock.average_years,
+        recruitment=fishery.recruitment,
+    )
+    draws = {name: values.T for name, values in fishery.values.items()} | dict(errors.draws)
+    last_f = flat_values(posterior["fbar"].sel(year=stock.start.year - 1))
+    draws["fishing"] = last_f[:, None] * fishery.selectivity.reshape(len(stock.ages), -1).T
+    draws["fishing_sd"] = _parameter(problem, posterior, problem.step_sd.tolist())
+    return EnsembleFilter(today, draws, errors.series, job.study.seed)
+
+
+def procedure_of(job: Job, fit: xr.DataTree) -> Procedure | None:
+    study = job.study
+    if not is_monitored(study) or (real := observations(job)) is None:
+        return None
+    own, fishery = true_stock(job, fit), fishery_of(job, fit)
+    procedure = Procedure(real, own)
+    if isinstance(errors := own.at_age, SeriesErrors):
+
+        def estimator(settings: AgeStructuredEvaluation) -> RefittedAssessment:
+            blim_moves = settings.blim_ssb is None and settings.blim_from != "recruitment"
+            return RefittedAssessment(_ensemble(job, fit, fishery, errors), fishery, blim_moves=blim_moves)
+
+        seen = _named(specification_of(study, job.inputs.tables).problem())
+        by_year = seen.pivot(index="year", columns="series", values="value")[seen["series"].unique()]
+        procedure = Procedure(real, own, estimator, errors.series, by_year)
+    return with_other_stocks(job, procedure, fishery.stock.start.interim_catch)
