@@ -92,7 +92,7 @@ class _FormFilter:
     def _given(
         self, cloud: Cloud, catch: Array, data: Mapping[str, Any]
     ) -> tuple[Array, Array, Array, Array]:
-        """The log weight of the year's data, the log stock before its deviation, and that deviation's normal."""
+        """The data's log weight, the log stock before its deviation, and that deviation's normal."""
         particles, u = cloud.particles, cloud.particles["u"]
         s, mean, variance = self._forecast(particles, catch)
         grown, weight = u + soft_log(s), log_bearable(s) + self._fishing_terms(cloud, data["catch"][:, None])

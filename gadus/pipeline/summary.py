@@ -68,10 +68,14 @@ def _advice(evaluation: xr.DataTree) -> dict[str, Any]:
         ),
         **dict.fromkeys(("prey_name", "predator_name"), str),
         "test_bed_b_over_bmsy": float,
+        "refits": bool,
         "held_by": str,
         "fallback": str,
     }
     advice |= {key: kind(facts[f"advice_{key}"]) for key, kind in further.items() if f"advice_{key}" in facts}
+    if "refitting" in facts and "scenario" in (prob3 := evaluation["summary"]["prob3"]).dims:
+        risks = prob3.sel(variant=facts["advice_variant"]).to_series()
+        advice["risk_by_scenario"] = risks.dropna().to_dict()
     if "optimum_tac" in facts:
         keys = ("tac", "risk", "p_overfishing", "p_below_blim")
         advice["optimum"] = {key: float(facts[f"optimum_{key}"]) for key in keys}

@@ -69,8 +69,9 @@ def check_procedure(
         named(table.changed_surveys or (), surveys, f"{place} changed_surveys")
         if table.manager == REFIT and table.estimator is None and not (refits and surveys):
             raise InputError(
-                f'{place}: manager = "refit" needs a fit to an index or a survey that goes on, with a value in '
-                "the last four years. A summary table and another assessment's tables have none to simulate."
+                f'{place}: manager = "refit" needs a fit to an index or a survey that goes on, with a '
+                "value in the last four years. A summary table and another assessment's tables have none "
+                "to simulate."
             )
         if (keys := _changed(table, SURVEY_KEYS)) and table.manager != REFIT and not on_index:
             raise InputError(
@@ -86,8 +87,8 @@ def _check_operating_model(job: Job, scenario: Any, real: Observations, *, by_ag
         return
     if by_age and not getattr(other and other.study, "assessed", False):
         raise InputError(
-            f"{place}: an assessment at age needs simulated catches at age, so operating_model must be another "
-            "study that gadus assesses at age."
+            f"{place}: an assessment at age needs simulated catches at age, so operating_model must be "
+            "another study that gadus assesses at age."
         )
     if other is None:
         return
@@ -102,7 +103,8 @@ def _check_operating_model(job: Job, scenario: Any, real: Observations, *, by_ag
     ratio = (theirs.catch / real.catch).dropna().iloc[-10:].median()
     if not 1 / CATCHES_AGREE < ratio < CATCHES_AGREE:
         raise InputError(
-            f"{place}: its operating model's catches are {ratio:.3g} times this study's. Give both the same unit."
+            f"{place}: its operating model's catches are {ratio:.3g} times this study's. "
+            "Give both the same unit."
         )
 
 

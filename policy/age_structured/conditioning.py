@@ -1,11 +1,11 @@
 """Stocks with ages that could have given a study's catches and indices.
 
-Each has von Bertalanffy growth, logistic maturity and selectivity, a plus group, and Beverton–Holt recruitment
-at age 1 with AR(1) deviations. It starts in the steady state of some F, and then takes the real catches.
-Indices follow the exploitable stock.
+Each has von Bertalanffy growth, logistic maturity and selectivity, a plus group, and Beverton–Holt
+recruitment at age 1 with AR(1) deviations. It starts in the steady state of some F, and then takes the real
+catches. Indices follow the exploitable stock.
 
-For each stock, the priors' means and the indices are first given random errors. Its size, M, steepness, first F
-and recruits are then fitted to these by least squares, which gives nearly a draw from the posterior
+For each stock, the priors' means and the indices are first given random errors. Its size, M, steepness,
+first F and recruits are then fitted to these by least squares, which gives nearly a draw from the posterior
 (randomised maximum likelihood). The rest of its life history keeps the values that were drawn. Indices alone
 cannot rule out a huge stock, so the past F has a wide prior around M.
 """
@@ -49,7 +49,8 @@ def _history(x: Array, drawn: Array, catch: Array, life: Array, numbers: Array, 
     """Fill `life` and today's `numbers` by age, and the exploitable stock, SSB, F and shortfall by year.
 
     `drawn` has k, and the ages at maturity and at selection, each times M or over it unless the study gives
-    it, as its last three values tell; and the recruits' sd and rho. This gives alpha, kappa and the last deviation.
+    it, as its last three values tell; and the recruits' sd and rho.
+    This gives alpha, kappa and the last deviation.
     """
     m, ages, h = np.exp(x[M]), len(numbers), 0.2 + 0.8 / (1 + np.exp(-x[STEEP]))
     k, mature, selected = drawn[0] * m ** drawn[5], drawn[1] * m ** drawn[6], drawn[2] * m ** drawn[7]

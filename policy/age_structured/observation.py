@@ -73,7 +73,7 @@ class SimulatedAtAge:
     def values(
         self, year: int, before: Any, after: Any, fishing: Array, reported: Array, today: Array
     ) -> Array:
-        """Over (variant, draw, series), with NaN where there is no value. `reported` is a share of the catch."""
+        """Over (variant, draw, series), with NaN for no value. `reported` is a share of the catch."""
         step, series = year - self._first_year, self._series
         numbers, F = (
             (x["numbers"].swapaxes(1, 2) for x in (before, after)),

@@ -174,8 +174,7 @@ def _across_scenarios(cube: xr.Dataset, trials: Trials) -> dict[str, xr.Dataset]
     if trials.weights:
         groups["pooled"] = pooled(cube, trials.weights, risk_from=models.risk.start, groups=trials.origins)
     if names := survey_scenarios(trials.scenarios):
-        groups["survey_value"] = survey_value(cube, names, trials.origins, models.judged.steady_income)
-        groups["survey_value"].attrs["income_unit"] = models.judged.income_unit
+        groups["survey_value"] = survey_value(cube, names, trials.origins, models.judged)
     return groups
 
 

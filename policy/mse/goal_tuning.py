@@ -54,8 +54,8 @@ def tune_to(trials: Trials, rule: Variants, bounds: Bounds, goal: TuningGoal) ->
     best = min(tried, key=lambda point: abs(tried[point]))
     event = "a stock below Blim" if goal.green is None else "the Kobe green"
     finding = (
-        f"With {name} = {best:.4g}, the rule '{rule.name}' has a {aim + tried[best]:.1%} chance of {event} in "
-        f"years {first}–{last}, where it was tuned. The goal is {aim:.1%}."
+        f"With {name} = {best:.4g}, the rule '{rule.name}' has a {aim + tried[best]:.1%} chance of {event} "
+        f"in years {first}–{last}, where it was tuned. The goal is {aim:.1%}."
     )
     met = crossings.size and abs(tried[best]) <= 5 * CLOSE_ENOUGH
     check = Check(

@@ -1,11 +1,12 @@
 """Results across scenarios: weighted operating models pooled, and what a survey is worth."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from gadus.policy.mse.information import Valued
 from gadus.policy.mse.metrics import mean_error, per_draw, summarise
 from gadus.policy.mse.settings import SURVEY_DESIGN, Scenario
 
@@ -43,7 +44,7 @@ def survey_scenarios(scenarios: Sequence[Scenario]) -> list[str]:
 
 
 def survey_value(
-    cube: xr.Dataset, names: Sequence[str], groups: NDArray[np.int64], steady_income: Callable[[float], float]
+    cube: xr.Dataset, names: Sequence[str], groups: NDArray[np.int64], model: Valued
 ) -> xr.Dataset:
     """Each metric's change from the first scenario, in the same draws and noise.
 
@@ -53,7 +54,7 @@ def survey_value(
     kept = [name for name in COMPARED if name in cube]
     change = changed[kept] - base[kept]
     before, after = (part["objective"].mean("draw") for part in (base, changed))
-    incomes = [xr.apply_ufunc(np.vectorize(steady_income), objective) for objective in (before, after)]
+    incomes = [xr.apply_ufunc(np.vectorize(model.steady_income), objective) for objective in (before, after)]
     slope = ((incomes[1] - incomes[0]) / (after - before).where(after != before)).fillna(0.0)
     change["steady_income"] = (changed["objective"] - base["objective"]) * slope
     values = change.to_dataarray("metric").transpose("scenario", "rule", "metric", "draw")
@@ -65,4 +66,5 @@ def survey_value(
             units, long_name="Monte Carlo error of that change"
         ),
     }
-    return xr.Dataset(found).rename(scenario="survey_scenario")
+    unit = xr.DataArray(1.0, attrs={"long_name": "The unit of steady_income", "units": model.income_unit})
+    return xr.Dataset(found | {"income_unit": unit}).rename(scenario="survey_scenario")

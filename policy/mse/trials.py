@@ -139,8 +139,8 @@ class Trials:
         truth = stock.maker_for(chosen)(stock.settings.model_copy(update=shared), noise)
         if truth.years[0] != (year := self.models.judged.years[0]):
             raise InputError(
-                f"[[scenarios]] '{name}': its operating model starts in {truth.years[0]}, and the advice is for "
-                f"{year}. Give both studies the same last catch, and the same interim year."
+                f"[[scenarios]] '{name}': its operating model starts in {truth.years[0]}, and the advice is "
+                f"for {year}. Give both studies the same last catch, and the same interim year."
             )
         return stock, truth, chosen
 

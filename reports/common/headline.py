@@ -175,6 +175,10 @@ def _risk(summary: Summary) -> Card:
     )
     detail += " Before that year, even a closed fishery is over the limit." if late else ""
     detail += " No simulation went below it in those years." if risk == 0 else ""
+    detail += " The assessment is refitted in each simulated year." if advice.get("refits") else ""
+    name, worst = max(advice.get("risk_by_scenario", {}).items(), key=lambda pair: pair[1], default=("", 0))
+    worse = worst > max(risk, limit)
+    detail += f" In the scenario '{name}' the risk is {percent(worst)}." if worse else ""
     within, tolerable = risk <= limit, risk <= limit + 2 * error
     if not within and "capped_tac" in advice:
         detail += (
@@ -189,7 +193,7 @@ def _risk(summary: Summary) -> Card:
     if overfishing:
         answer += ", and overfishing is likely"
     bad = not tolerable or (late and advice.get("p_below_blim", 1) > limit)
-    tone: Tone = "bad" if bad else "good" if within and not (late or overfishing) else "caution"
+    tone: Tone = "bad" if bad else "good" if within and not (late or overfishing or worse) else "caution"
     return Card(question, answer, _doubt(summary) + detail, tone)
 
 

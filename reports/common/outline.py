@@ -11,6 +11,7 @@ from gadus.reports.blocks import Block, Listing, Section, Stages, Table
 from gadus.reports.common.catch_options import options_section
 from gadus.reports.common.economic_yield import economic_yield_section
 from gadus.reports.common.inputs import input_blocks
+from gadus.reports.common.procedures import procedures_section
 from gadus.reports.common.rules import rules_section, variance_blocks
 from gadus.reports.numbers import interval
 
@@ -25,7 +26,11 @@ def outline(stages: Stages, summary: Mapping[str, Any], own: Sequence[Section]) 
     first = [options_section(evaluation)] if evaluation is not None else []
     economic = [economic_yield_section(stages["fit"], summary)]
     last = (
-        [rules_section(evaluation), Section(UNCERTAINTY, variance_blocks(evaluation))]
+        [
+            rules_section(evaluation),
+            procedures_section(evaluation),
+            Section(UNCERTAINTY, variance_blocks(evaluation)),
+        ]
         if evaluation is not None
         else []
     )

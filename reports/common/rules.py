@@ -102,14 +102,14 @@ def paths_by_rule(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> li
     axes[0].set_ylabel(with_unit("Median catch", evaluation.attrs["unit"]))
     axes[1].set_ylabel("P(stock below Blim)")
     axes[1].axhline(evaluation.attrs["risk_limit"], color=INK, linestyle=":", linewidth=1)
-    _risk_axis(axes[1], "y")
+    risk_axis(axes[1], "y")
     for ax in axes:
         year_axis(ax)
         legend(ax)
     return axes
 
 
-def _risk_axis(ax: Axes, which: str) -> None:
+def risk_axis(ax: Axes, which: str) -> None:
     """A square-root scale, on which 5% and 100% can both be read."""
     getattr(ax, f"set_{which}scale")(
         "function", functions=(lambda p: np.sign(p) * np.abs(p) ** 0.5, lambda s: s * np.abs(s))
@@ -143,7 +143,7 @@ def frontier(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Ax
         legend(ax)
     axes[0].axvline(evaluation.attrs["risk_limit"], color=INK, linestyle=":", linewidth=1)
     axes[0].set_xlabel("Risk (Prob3)")
-    _risk_axis(axes[0], "x")
+    risk_axis(axes[0], "x")
     axes[1].set_xlabel(with_unit("Mean yearly change in catch", unit))
     return axes
 
