@@ -167,18 +167,25 @@ def reproduce(
     out: Out = None,
     seed: Seed = None,
     data: Data = None,
+    numbers: Annotated[bool, typer.Option("--numbers", help="Also print every number compared.")] = False,
 ) -> None:
-    """Set published figures beside ours."""
+    """Set published figures beside ours, and score each paper."""
+    from shutil import get_terminal_size
+
     from gadus.papers import reproduce as papers
+    from gadus.papers.page import rounded
+    from gadus.papers.scorecard import as_text
 
     folder = out or Path("results") / (f"reproduce-{name}" if name else "reproduce")
     table = papers.reproduce(name, out=folder, seed=seed or 0, data_folder=data)
     for notice in table.attrs["notices"]:
         tell(notice)
-    notes = {note: number for number, note in enumerate(table["note"][table["note"] != ""].unique(), start=1)}
-    print(f"Open {folder / 'report.html'}. The table is also in comparison.csv.\n\nNotes")
-    print("".join(f"{number:3}. {note}\n" for note, number in notes.items()))
-    show_table(papers.rounded(table).assign(note=[notes.get(note, "") for note in table["note"]]))
+    if numbers:
+        notes = {note: k for k, note in enumerate(table["note"][table["note"] != ""].unique(), start=1)}
+        print("Notes\n" + "".join(f"{k:3}. {note}\n" for note, k in notes.items()))
+        show_table(rounded(table).assign(note=[notes.get(note, "") for note in table["note"]]))
+    print(f"\nOpen {folder / 'report.html'}. Every number is also in comparison.csv.\n")
+    print(as_text(table.attrs["scorecard"], max(get_terminal_size((110, 24)).columns, 40)))
     raise typer.Exit(0 if table.attrs["converged"] else NOT_CONVERGED)
 
 

@@ -54,13 +54,20 @@ class Listing:
 
 
 @dataclass(frozen=True)
+class Heading:
+    """A title within a section."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Explorer:
     """The place of one of the page's controls: "tac" for the slider, "rule" for the choice of rule."""
 
     name: str
 
 
-Block = str | Figure | Table | Listing | Explorer
+Block = str | Figure | Table | Listing | Heading | Explorer
 """A string is a paragraph."""
 
 
@@ -68,3 +75,5 @@ Block = str | Figure | Table | Listing | Explorer
 class Section:
     title: str
     blocks: Sequence[Block] = field(default_factory=list)
+    folded: bool = False
+    """Whether the reader has to open it."""

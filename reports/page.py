@@ -18,7 +18,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from gadus.core.progress import Progress, silent
-from gadus.reports.blocks import Block, Explorer, Figure, Listing, Section, Table
+from gadus.reports.blocks import Block, Explorer, Figure, Heading, Listing, Section, Table
 from gadus.reports.common.headline import NOT_CONVERGED, REJECTED, Card
 from gadus.reports.numbers import number, percent
 from gadus.reports.style import RED, panels, styled
@@ -34,6 +34,8 @@ _GRADES = {
     "accept": "pass",
     "caution": "warn",
     "reject": "fail",
+    "matches": "pass",
+    "differs": "warn",
 }
 
 
@@ -152,14 +154,8 @@ def _laid_out(block: Block, to_csv: Callable[[pd.DataFrame], str], doubt: Doubt 
             "cut": cut,
             "csv": _data_url("text/csv", csv),
         }
-    kind = (
-        "listing"
-        if isinstance(block, Listing)
-        else "explorer"
-        if isinstance(block, Explorer)
-        else "paragraph"
-    )
-    return {"kind": kind, "block": block}
+    kinds: dict[type, str] = {Listing: "listing", Explorer: "explorer", Heading: "heading"}
+    return {"kind": kinds.get(type(block), "paragraph"), "block": block}
 
 
 def render(
@@ -182,8 +178,9 @@ def render(
         for block in section.blocks:
             items.append(_laid_out(block, to_csv, doubt))
             progress("Writing the report", (done := done + 1) / total)
-        runs = itertools.groupby(items, key=lambda item: item["kind"] == "figure")
-        laid_out.append({"title": section.title, "runs": [(figures, list(run)) for figures, run in runs]})
+        grouped = itertools.groupby(items, key=lambda item: item["kind"] == "figure")
+        runs = [(figures, list(run)) for figures, run in grouped]
+        laid_out.append({"title": section.title, "folded": section.folded, "runs": runs})
     script = (ASSETS / "report.js").read_text(encoding="utf-8")
     return (
         _templates()

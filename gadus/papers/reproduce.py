@@ -1,9 +1,8 @@
 """Reproduce the papers: their published figures beside ours."""
 
 import os
-from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 
@@ -12,10 +11,8 @@ import pandas as pd
 from gadus.api import one_error
 from gadus.core.errors import InputError, unknown
 from gadus.data.formats.export import csv_text
-from gadus.papers.comparison import Comparison
+from gadus.papers.scorecard import COLUMNS, records
 from gadus.pipeline.storage import claimed, write_file
-from gadus.reports.blocks import Explorer, Figure, Section, Table
-from gadus.reports.numbers import number
 from gadus.terminal import progress_bars
 
 PAPERS = {
@@ -43,19 +40,22 @@ def reproduce(
     name : str, optional
         "northern-cod", "three-fisheries", "recursive-rule", "iceland" or "barents". By default, all five.
     out : str or path, optional
-        A folder in which to write comparison.csv and report.html.
+        A folder in which to write comparison.csv, scorecard.csv and report.html.
     seed : int
         The seed of the fits and the simulations.
     data_folder : str or path, optional
-        The folder with the stocks' histories. Without it, the parts that need a history are left out.
+        The folder with the stocks' histories, as docs/papers.md lists them. Without it, the parts that need
+        a history are left out.
     progress : bool
         Whether to show progress.
 
     Returns
     -------
     pandas.DataFrame
-        The columns are `quantity`, `published`, `ours`, `difference`, `paper` and `note`. In its `attrs`,
-        `notices` lists what was left out, and `converged` says whether every fit converged.
+        The columns are `quantity`, `published`, `ours`, `difference`, `paper`, `note`, `item` (the paper's
+        table or figure), `tolerance` and `agrees`. The last two are empty where a number is not a test. In
+        its `attrs`, `scorecard` has a dict for each table and figure, `notices` lists what was left out, and
+        `converged` says whether every fit converged.
 
     Examples
     --------
@@ -76,53 +76,27 @@ def reproduce(
             for paper in ([name] if name else PAPERS)
         }
         rows = [
-            asdict(row) | {"paper": paper} for paper, comparison in papers.items() for row in comparison.rows
+            asdict(row) | {"paper": paper, "agrees": row.agrees}
+            for paper, comparison in papers.items()
+            for row in comparison.rows
         ]
-        table = pd.DataFrame(rows, columns=["quantity", "published", "ours", "paper", "note"])
+        columns = ["quantity", "published", "ours", "paper", "note", "item", "tolerance", "agrees"]
+        table = pd.DataFrame(rows, columns=columns).astype({"tolerance": float})
+        scorecard = [record for paper, comparison in papers.items() for record in records(paper, comparison)]
         table.insert(3, "difference", table["ours"] - table["published"])
         table.attrs = {
+            "scorecard": scorecard,
             "notices": [
                 f"{paper}: {notice}" for paper, comparison in papers.items() for notice in comparison.notices
             ],
             "converged": all(comparison.converged for comparison in papers.values()),
         }
         if folder:
+            from gadus.papers.page import page
+
+            scored = pd.DataFrame(scorecard, columns=COLUMNS)
             write_file(folder / "comparison.csv", csv_text(table))
+            write_file(folder / "scorecard.csv", csv_text(scored))
             bars("Writing the report", 0)
-            write_file(folder / "report.html", _page(papers, table))
+            write_file(folder / "report.html", page(papers, table, scored))
     return table
-
-
-def rounded(table: pd.DataFrame) -> pd.DataFrame:
-    """The table as text, for reading."""
-
-    def text(value: float) -> str:
-        return f"{value:.0f}" if abs(value) >= 1000 or value == round(value, 0) else number(value, 4)
-
-    numbers = {name: table[name].map(text).replace("nan", "–") for name in ("published", "ours")}
-    numbers["difference"] = table["difference"].map(lambda value: number(value, 2))
-    return table.assign(**numbers)[["paper", "quantity", "published", "ours", "difference", "note"]]
-
-
-def _page(papers: Mapping[str, Comparison], table: pd.DataFrame) -> str:
-    from gadus.reports.page import UNCONVERGED, render
-
-    sections = []
-    for paper, comparison in papers.items():
-        own = table[table["paper"] == paper]
-        caption = "Published figures beside ours." + (
-            "" if comparison.converged else " A fit did not converge."
-        )
-        sections.append(
-            Section(comparison.title, [Table(paper, own, caption, shown=rounded(own).drop(columns="paper"))])
-        )
-        for section in comparison.sections:
-            blocks = [
-                replace(block, name=f"{paper}-{block.name}") if isinstance(block, Figure | Table) else block
-                for block in section.blocks
-                if not isinstance(block, Explorer)
-            ]
-            sections.append(Section(section.title, blocks))
-    title = "The papers, reproduced" if len(papers) > 1 else f"Reproduced: {next(iter(papers))}"
-    doubt = None if table.attrs["converged"] else UNCONVERGED
-    return render(title, sections, to_csv=csv_text, warnings=table.attrs["notices"], doubt=doubt)
