@@ -16,6 +16,7 @@ from gadus.core.errors import InputError
 from gadus.core.progress import Progress, silent
 from gadus.pipeline import provenance
 from gadus.pipeline.kind import STAGES, Job, Stage, Study, kind_of
+from gadus.pipeline.precision import round_large_cubes
 from gadus.pipeline.storage import FORMAT, Folder, claimed, json_text
 from gadus.pipeline.study_file import default_name, load_study, locate
 from gadus.policy.bearing import bearing_checks
@@ -150,6 +151,8 @@ def _stages(
             stages[stage] = tree = work[stage](ready, *stages.values())
             _check_economics(stages, stage)
             _check_other_fits(ready.fits, tree)
+            if stage != "fit":
+                round_large_cubes(tree)
             _stamp(job, stages, stage, key=key, parent=parent, data=data)
             if folder:
                 folder.keep(stage, tree)

@@ -6,6 +6,7 @@ wait in `.pending`. An interruption then leaves the old results unchanged, and t
 
 import io
 import json
+import math
 import os
 import shutil
 import sys
@@ -28,6 +29,10 @@ MARKER_FILE = ".gadus"
 """This file shows that gadus wrote a folder, and names the kind of results in it."""
 IN_MEMORY = 500_000_000
 """Results under this many bytes are built in memory first, since HDF5 handles a full disk badly."""
+FILTERS: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffle": True, "fletcher32": True}
+"""Every reader of netCDF-4 has these. A higher level of compression saves little, and takes longer."""
+CHUNK = 65_536
+"""The most numbers that are compressed together."""
 
 
 class NewerFormat(InputError):
@@ -58,10 +63,10 @@ def json_text(content: Any) -> str:
 
 
 def write_tree(path: Path, tree: xr.DataTree) -> None:
-    """Write netCDF, with a checksum on each array so that damage is detected on reading."""
+    """Write compressed netCDF, with a checksum on each array so that damage is detected on reading."""
     encoding = {
         node.path: {
-            str(name): {"fletcher32": True}
+            str(name): FILTERS | {"chunksizes": _chunk_shape(variable.shape)}
             for name, variable in node.data_vars.items()
             if variable.size > 100 and variable.dtype.kind in "fi"
         }
@@ -81,10 +86,20 @@ def write_tree(path: Path, tree: xr.DataTree) -> None:
         _append_by_chunk(partial, lazy)
 
 
+def _chunk_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Whole rows, since neighbours along the last dimensions are alike and so compress best together."""
+    lengths, room = [], CHUNK
+    for length in reversed(shape):
+        lengths.append(math.ceil(length / math.ceil(length / room)))
+        room //= lengths[-1]
+    return tuple(reversed(lengths))
+
+
 def _to_netcdf(tree: xr.DataTree, target: Any, encoding: Any) -> None:
     # While a Dask client is open, xarray would ask the cluster for a lock on what only this process writes.
+    # Given the scheduler's name in place of its function, Dask would import all of `distributed`.
     dask = sys.modules.get("dask")
-    with dask.config.set(scheduler="synchronous") if dask else nullcontext():
+    with dask.config.set(scheduler=dask.get) if dask else nullcontext():
         tree.to_netcdf(target, engine="h5netcdf", encoding=encoding)
 
 
@@ -96,7 +111,8 @@ def _append_by_chunk(path: Path, variables: Mapping[Any, xr.DataArray]) -> None:
     with h5netcdf.File(path, "a") as file:
         for name, given in variables.items():
             variable = xr.conventions.encode_cf_variable(given.variable)  # netCDF has no booleans
-            stored = file.create_variable(name, variable.dims, variable.dtype, fletcher32=True)
+            chunks = _chunk_shape(variable.data.chunksize)
+            stored = file.create_variable(name, variable.dims, variable.dtype, chunks=chunks, **FILTERS)
             stored.attrs.update(variable.attrs)
             for region in slices_from_chunks(variable.chunks):
                 stored[region] = variable.data[region].compute()

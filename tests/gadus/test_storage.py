@@ -6,10 +6,12 @@ import sys
 from pathlib import Path
 
 import h5netcdf
+import numpy as np
 import pytest
 import xarray as xr
 
 import gadus
+from gadus.pipeline.precision import rounded
 from gadus.pipeline.stages import prepare, run
 from gadus.pipeline.storage import claimed
 
@@ -182,3 +184,23 @@ def test_results_of_format_1_open_whole(tmp_path):
             assert plain.equals(getattr(result, stage))
     assert "figure-kobe" in gadus.report(folder).read_text(encoding="utf-8")
     assert prepare(folder / "study.toml", {}, until="evaluation").study.name == stored["name"]
+
+
+def test_rounding_keeps_the_order_and_special_values():
+    values = np.sort(np.random.default_rng(0).lognormal(0, 100, 200_000))
+    assert np.abs(rounded(values) / values - 1).max() <= 2.0**-16
+    assert (np.diff(rounded(values)) >= 0).all()
+    special = np.array([[0, np.nan, np.inf], [-np.inf, -3, 2025]]).T
+    np.testing.assert_array_equal(rounded(special), special)
+
+
+def test_large_cubes_are_stored_small_and_a_resumed_run_equals_a_fresh_one(cod_study, tmp_path):
+    study, out = cod_study(policy={"draws": 400, "nodes": 150}), tmp_path / "out"
+    fresh = gadus.evaluate(study)
+    assert reused(study, out, "policy") == []
+    assert reused(study, out) == ["fit", "policy"]
+    stored = gadus.load(out)
+    assert stored.summary == fresh.summary
+    xr.testing.assert_equal(stored.evaluation, fresh.evaluation)
+    xr.testing.assert_equal(xr.load_dataset(out / "policy.nc"), fresh.policy.to_dataset())
+    assert (out / "policy.nc").stat().st_size < fresh.policy.nbytes / 2
