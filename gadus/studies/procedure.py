@@ -70,8 +70,8 @@ def check_procedure(
         if table.manager == REFIT and table.estimator is None and not (refits and surveys):
             raise InputError(
                 f'{place}: manager = "refit" needs a fit to an index or a survey that goes on, with a '
-                "value in the last four years. A summary table and another assessment's tables have none "
-                "to simulate."
+                "value in the last four years. Supplied draws, a summary table and another assessment's "
+                "tables cannot be refitted."
             )
         if (keys := _changed(table, SURVEY_KEYS)) and table.manager != REFIT and not on_index:
             raise InputError(

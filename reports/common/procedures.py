@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from gadus.reports.blocks import Block, Figure, Section, Table
-from gadus.reports.common.rules import MARKERS, risk_axis
+from gadus.reports.common.rules import MARKERS, built_in_name, risk_axis
 from gadus.reports.numbers import percent, with_error
 from gadus.reports.style import COLOURS, INK, legend, short, styled, with_unit
 
@@ -93,12 +93,14 @@ def _survey_table(evaluation: xr.DataTree) -> Table:
 
 @styled
 def trade_offs(evaluation: xr.DataTree, axes: list[Axes]) -> list[Axes]:
-    summary = evaluation["summary"].to_dataset().isel(variant=slice(MOST_RULES))
+    summary = evaluation["summary"].to_dataset()
+    fishing = summary["variant"].values != built_in_name(evaluation, "closed")
+    summary = summary.isel(variant=np.flatnonzero(fishing)[:MOST_RULES])
     parts = {name: summary.sel(scenario=name) for name in summary["scenario"].values[:MOST_SCENARIOS]}
     looks = [(COLOURS[i % len(COLOURS)], MARKERS[i]) for i in range(len(parts))]
     named = [(short(name), part, *look) for (name, part), look in zip(parts.items(), looks, strict=True)]
     if "pooled" in evaluation.children:
-        named.append(("Pooled", evaluation["pooled"].to_dataset().isel(variant=slice(MOST_RULES)), INK, "|"))
+        named.append(("Pooled", evaluation["pooled"].to_dataset().sel(variant=summary["variant"]), INK, "|"))
     rows = np.arange(summary.sizes["variant"])
     for ax, (metric, title) in zip(axes, _titles(evaluation).items(), strict=True):
         for label, part, colour, marker in named:
@@ -133,8 +135,8 @@ def procedures_section(evaluation: xr.DataTree) -> Section:
     blocks: list[Block] = [_about_refits(evaluation)] if "refitting" in evaluation.attrs else []
     summary, groups = evaluation["summary"], evaluation.children
     if "scenario" in summary["prob3"].dims and (blocks or {"pooled", "survey_value"} & {*groups}):
-        caption = "Risk, catch, stability and status of each rule, in each scenario."
-        if summary.sizes["variant"] > MOST_RULES or summary.sizes["scenario"] > MOST_SCENARIOS:
+        caption = "Risk, catch, stability and status of each rule that fishes, in each scenario."
+        if summary.sizes["variant"] - 1 > MOST_RULES or summary.sizes["scenario"] > MOST_SCENARIOS:
             caption += f" At most {MOST_RULES} rules and {MOST_SCENARIOS} scenarios are drawn."
         alt = "Four dot plots, with a row for each rule and a mark for each scenario."
         blocks += [

@@ -71,7 +71,7 @@ def _check_evaluation(job: Job, draws: int) -> None:
         if not years or not years[0] <= study.evaluation.replay_from <= years[-1]:
             span = f", {years[0]}–{years[-1]}" if years else ""
             raise InputError(f"[evaluation] replay_from must be one of the years with data{span}.")
-    check_procedure(job, procedure.observations(job), refits=True)
+    check_procedure(job, procedure.observations(job), refits=study.posterior is None)
     check_size(
         BUILT_IN_RULES, study.rules, study.scenarios, study.evaluation, posterior_draws=draws, paths=PATHS
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import simulated_at_age
 from assessment import assess
+from refits import trials_of
 
 import gadus
 from gadus.core.draws import flat_values
@@ -169,3 +170,15 @@ def test_a_batch_takes_folders_and_one_bad_folder_stops_nothing(tmp_path):
     assert cube["failed"].to_series().to_dict() == {"bad": True, "good": False}
     assert "survey" in cube["reason"].sel(stock="bad").item() and cube["tac"].sel(stock="good") > 0
     assert "good" in (tmp_path / "out" / "index.html").read_text(encoding="utf-8")
+
+
+def test_refits_at_age_follow_the_true_stock_while_the_surveys_go_on(advised, tmp_path):
+    shutil.copytree(advised("simulated-at-age"), tmp_path / "out")
+    trials, rules = trials_of("simulated-at-age", tmp_path / "out", 25)
+    trials.settings["blind"] = trials.models.settings.model_copy(update={"survey_error": 10})
+    trials.refitting = [*trials.refitting, "blind"]
+    cube = trials.run([rules["ices"]], only=["base", "blind"]).isel(rule=0, year=slice(8, None))
+    error = np.log(cube.estimated_biomass / cube.biomass)
+    assert not cube.failed_refits.sel(scenario="base").any()
+    assert abs(error.sel(scenario="base").mean()) < 0.08
+    assert error.sel(scenario="base").std() < 0.8 * error.sel(scenario="blind").std()

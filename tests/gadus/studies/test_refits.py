@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import tomllib
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,8 @@ from filelock import FileLock
 from refits import as_study, recorded, trials_of
 
 import gadus
+from gadus.pipeline.stages import prepare
+from gadus.pipeline.study_file import load_study
 from gadus.policy.compute import parallel
 from gadus.policy.mse import trials as trials_module
 
@@ -54,7 +55,7 @@ def run(solved, tmp_path):
 
 @pytest.fixture
 def loop(solved, tmp_path):
-    """The trials of 50 simulations, and the built-in rules."""
+    """For so many simulations: the study, its trials, and its rules."""
     shutil.copytree(solved / "out", tmp_path / "loop")
     study = {"data": {"file": str(solved / "stock.csv")}} | {
         k: v for k, v in LIGHT.items() if k != "progress"
@@ -86,7 +87,7 @@ def test_a_stopped_run_carries_on_and_gives_the_same_cube_on_any_workers(loop, t
         return simulated(piece)
 
     trials._folder = tmp_path / "pieces"
-    with monkeypatch.context() as patched, parallel.here():
+    with monkeypatch.context() as patched, parallel.workers(cores=1):
         patched.setattr(trials_module, "_simulated", stopping)
         with pytest.raises(KeyboardInterrupt):
             trials.run(chosen)
@@ -139,9 +140,15 @@ def test_scenarios_act_as_theory_says_and_reach_the_report(run, solved, tmp_path
     assert {"advice-by-scenario", "pooled", "survey-value"} <= set(result.tables)
     assert "refitted in each simulated year" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert gadus.load(tmp_path / "out").summary == result.summary
-    assert tomllib.loads((tmp_path / "out" / "study.toml").read_text())["evaluation"]["manager"] == "refit"
-    again = gadus.advise(tmp_path / "out", out=tmp_path / "out", progress=False)
-    assert again.evaluation.attrs["key"] == result.evaluation.attrs["key"]
+    saved, stated = (
+        load_study(tmp_path / "out", {}),
+        load_study(solved / "stock.csv", {"scenarios": scenarios}),
+    )
+    assert saved.evaluation.manager == "refit"
+    assert [saved.evaluation.under(one) for one in saved.scenarios] == [
+        saved.evaluation.under(one) for one in stated.scenarios
+    ]
+    assert saved.scenarios[-1].operating_model.resolve() == (solved / "out").resolve()
 
 
 def from_the_index(table):
@@ -157,7 +164,7 @@ def test_a_users_estimator_sets_the_tac_and_a_failure_keeps_the_last(run):
         tables.append(table)
         return from_the_index(table)
 
-    with parallel.here():
+    with parallel.workers(cores=1):
         result = run(evaluation={"years": 5, "draws": 4, "estimator": estimator}, rules=[RATE])
     cube = result.evaluation.to_dataset().sel(rule="rate")
     pd.testing.assert_frame_equal(tables[-1].iloc[:36], simulated_stock(), check_dtype=False)
@@ -194,4 +201,4 @@ def test_a_rule_tuned_to_the_kobe_green_meets_its_goal_on_other_draws(run):
 )
 def test_a_procedure_that_cannot_run_is_refused_before_any_work(study, message):
     with pytest.raises(gadus.InputError, match=message):
-        gadus.check(simulated_stock(), **study)
+        prepare(simulated_stock(), study, until="evaluation")
