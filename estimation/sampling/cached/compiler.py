@@ -12,6 +12,7 @@ import inspect
 import itertools
 import warnings
 from typing import Any
+from unittest import mock
 
 import numba
 import numpy as np
@@ -20,6 +21,7 @@ from llvmlite import ir
 from numba.core import cgutils, compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
+from pytensor.tensor.rewriting import elemwise
 
 from gadus.estimation.sampling.cached.program import ENTRIES, Program
 from gadus.estimation.sampling.graph import ModelGraph, compiler_settings, joined, numba_function
@@ -28,6 +30,9 @@ from gadus.estimation.sampling.model import Model
 INTEGER, DOUBLE = ir.IntType(64), ir.DoubleType()
 DONE, DIVERGED, WRONG_LENGTH, RAISED = (INTEGER(code) for code in (0, 3, -1, -2))
 """nutpie takes a positive code as a divergence, and stops at a negative one."""
+MAX_OPERANDS = 1024
+"""Of one loop. Without a C++ compiler PyTensor allows 32, which is a limit of NumPy and not of Numba. A
+longer formula would then get a loop and a new array for each of its operations."""
 
 
 def compile_model(model: Model) -> Program:
@@ -46,7 +51,8 @@ def _jit(graph: ModelGraph) -> tuple[Any, list[Any]]:
     inputs = [*graph.free, *graph.inputs]
     outputs = graph.on_inputs([joined([graph.logp]), joined(gradient), joined(graph.values)])
     arrays = [numba.types.Array(numba.from_dtype(np.dtype(given.dtype)), given.ndim, "C") for given in inputs]
-    function = numba_function(inputs, outputs).vm.jit_fn
+    with mock.patch.object(elemwise, "elemwise_max_operands_fct", lambda node: MAX_OPERANDS, create=True):
+        function = numba_function(inputs, outputs).vm.jit_fn
     if inspect.getfullargspec(function.py_func).varargs:  # PyTensor has wrapped it, for a cache of its own
         function = function.py_func.__globals__["jitable_func"]
     return function, arrays
