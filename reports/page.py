@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import io
 import itertools
 import numbers
 from collections.abc import Callable, Mapping, Sequence
@@ -14,17 +13,15 @@ from warnings import catch_warnings, filterwarnings
 import jinja2
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from PIL import Image
 
 from gadus.core.progress import Progress, silent
 from gadus.reports.blocks import Block, Explorer, Figure, Heading, Listing, Section, Table
 from gadus.reports.common.headline import NOT_CONVERGED, REJECTED, Card
 from gadus.reports.numbers import number, percent
+from gadus.reports.picture import picture
 from gadus.reports.style import RED, panels, styled
 
 ASSETS = Path(__file__).parent / "assets"
-DPI = 150
 LONGEST_SHOWN = 200
 """Rows of a table on the page. Its CSV has them all."""
 _GRADES = {
@@ -93,21 +90,14 @@ def marked(frame: pd.DataFrame, doubt: Doubt | None) -> pd.DataFrame:
 def _pictures(figure: Figure, doubt: Doubt | None) -> list[dict[str, Any]]:
     """One picture for each panel, so that a narrow screen can stack them."""
     axes = [panels()[0] for _ in range(figure.panels)]
-    canvases = [FigureCanvasAgg(ax.figure.figure) for ax in axes]
     pictures = []
     with catch_warnings():
         filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
         draw(figure, axes, doubt=doubt)
-        for canvas in canvases:
-            if any(ax.get_visible() and ax.axison for ax in canvas.figure.axes):
-                canvas.figure.set_dpi(DPI)
-                canvas.draw()
-                image = Image.frombuffer(
-                    "RGBA", canvas.get_width_height(), canvas.buffer_rgba(), "raw", "RGBA", 0, 1
-                )
-                file = io.BytesIO()
-                image.convert("RGB").save(file, "webp", lossless=True, method=1, quality=30)
-                pictures.append({"source": _data_url("image/webp", file.getvalue()), "size": image.size})
+        for panel in (ax.figure.figure for ax in axes):
+            if any(ax.get_visible() and ax.axison for ax in panel.axes):
+                content, size = picture(panel)
+                pictures.append({"source": _data_url("image/png", content), "size": size})
     return pictures
 
 
