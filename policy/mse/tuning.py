@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
-from scipy.stats import qmc
 
 from gadus.core.parameters import Z90
 from gadus.core.types import Array
@@ -84,6 +83,16 @@ def best_variant(objective: Array, excess: Array) -> int:
     return int(np.lexsort([-objective, excess])[0])
 
 
+def _even_points(dimensions: int, count: int) -> Array:
+    """Sobol's points in the unit box. Those along a line are worked out here, which spares a slow import."""
+    if dimensions == 1:  # the Gray code of each point's number, mirrored in the binary point
+        number, digits = np.arange(count)[:, None], np.arange(count.bit_length())
+        return (((number ^ number >> 1) >> digits & 1) / 2.0 ** (digits + 1)).sum(axis=1, keepdims=True)
+    from scipy.stats import qmc
+
+    return qmc.Sobol(dimensions, scramble=False).random(count)
+
+
 @parallel.here()
 def tune(model: OperatingModel, rule: Variants, bounds: Bounds, risk: RiskLimit | None) -> Variants:
     """The rule with the highest mean objective within the limit, or the safest one if none is within it.
@@ -91,7 +100,7 @@ def tune(model: OperatingModel, rule: Variants, bounds: Bounds, risk: RiskLimit 
     Each round tries an even spread of points in a box, and the box then shrinks around the best so far.
     """
     lowest, highest = np.array(list(bounds.values())).T
-    spread = qmc.Sobol(len(bounds), scramble=False).random(POINTS * 2 ** min(len(bounds) - 1, 3))
+    spread = _even_points(len(bounds), POINTS * 2 ** min(len(bounds) - 1, 3))
     low, high, best = lowest, highest, highest
     for _ in range(ROUNDS * len(bounds)):
         points = np.vstack([low + spread * (high - low), best])
