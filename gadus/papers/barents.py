@@ -9,11 +9,12 @@ import xarray as xr
 
 from gadus.core.progress import Progress, silent
 from gadus.papers import barents_scenarios as scenarios
-from gadus.papers.barents_history import hindcasts, history_section, past_of
+from gadus.papers.barents_history import hindcasts, history_item, history_section, past_of
 from gadus.papers.barents_items import RANKING, scenario_items, solution_items
 from gadus.papers.barents_published import CITATION, EQUILIBRIA, RANKINGS, RESULTS, SCENARIO_FIGURES
-from gadus.papers.barents_tables import read_barents
+from gadus.papers.barents_tables import FILES, read_barents
 from gadus.papers.comparison import Comparison, Row
+from gadus.papers.data_files import lacking
 from gadus.pipeline import stages as pipeline
 from gadus.reports.blocks import Block, Section
 from gadus.reports.two_stock.figures import plug_in
@@ -64,7 +65,7 @@ def _equilibrium_rows(policy: xr.DataTree, version: str) -> list[Row]:
 
 
 def _rank_rows(herring: str, ours: list[str]) -> list[Row]:
-    note = "our own test bed, not the paper's simulator: a comparison, not a test"
+    note = "our own test bed, not the paper's simulator: they need not agree"
     return [
         Row(f"Rank of {name} by cod TAC, {herring} herring", rank, ours.index(name) + 1, note, RANKING, 0)
         for rank, name in enumerate(RANKINGS[herring], start=1)
@@ -81,7 +82,8 @@ def _path_figures(runs: scenarios.Runs) -> list[Block]:
 
 
 def reproduce(*, data: Path | None, seed: int, progress: Progress = silent) -> Comparison:
-    barents = read_barents(data) if data else None
+    lacks = lacking(data, FILES)
+    barents = read_barents(data) if data and not lacks else None
     jobs = {
         version: pipeline.prepare(
             "barents", at_the_papers_values(b4) | {"seed": seed}, until="policy", progress=progress
@@ -90,14 +92,14 @@ def reproduce(*, data: Path | None, seed: int, progress: Progress = silent) -> C
     }
     solved = {version: pipeline.run(job, until="policy") for version, job in jobs.items()}
     study, fit, policy = jobs["inferred"].study, solved["inferred"].fit, solved["inferred"].policy
-    setting, notices = setting_of(study, fit), []
+    setting, notices, past = setting_of(study, fit), [], {}
     sections = [Section("The optimal rules, with the inferred parameters", policy_blocks(policy))]
     if barents:
         progress("Running the test bed through the past", 0)
         past = hindcasts(setting, study.testbed, past_of(barents), seed=seed)
         sections.append(history_section(past, fit.attrs))
     else:
-        notices.append("The test bed's run through the real history is left out: it needs --data.")
+        notices.append(f"The test bed's run through the real history needs its data: {lacks}")
 
     progress("Simulating the six strategies", 0)
     runs = scenarios.run_scenarios(study, setting, policy)
@@ -108,5 +110,5 @@ def reproduce(*, data: Path | None, seed: int, progress: Progress = silent) -> C
     sections.append(Section("The six strategies in our own test bed", [*results, *_path_figures(runs)]))
     rows = [row for version in B4 for row in _equilibrium_rows(solved[version].policy, version)]
     rows += [row for herring, (ours, _) in ranked.items() for row in _rank_rows(herring, ours)]
-    items = [*solution_items(policy), *scenario_items(tables)]
+    items = [*solution_items(policy), *scenario_items(tables), history_item(past)]
     return Comparison("Barents Sea capelin and cod", rows, sections, notices, items=items, citation=CITATION)

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from gadus.papers.barents_tables import Barents
+from gadus.papers.comparison import Claim, Item
 from gadus.policy.two_stock.hindcast import Driver, hindcast
 from gadus.policy.two_stock.operating_model import Setting
 from gadus.policy.two_stock.settings import TestBed
@@ -19,10 +20,11 @@ RECRUITS = ("prey_recruits", "predator_recruits")
 YEAR_CLASSES = (*RECRUITS, "predator_survival")
 IN_NUMBERS = (*YEAR_CLASSES, "predator_catch_weight")
 EVERYTHING = (*IN_NUMBERS, "predator_mortality")
+UNDER_TONNES = "Real catches in tonnes; real recruits"
 UNDER_CATCHES = "Real catches in numbers; real recruits and survival noise"
 UNDER_F = "Real F; random recruits"
 RUNS: dict[str, tuple[Driver, tuple[str, ...]]] = {
-    "Real catches in tonnes; real recruits": ("catches", RECRUITS),
+    UNDER_TONNES: ("catches", RECRUITS),
     "Real catches in tonnes; real recruits and survival noise": ("catches", YEAR_CLASSES),
     UNDER_CATCHES: ("catches", IN_NUMBERS),
     "The same, with the real cannibalism": ("catches", EVERYTHING),
@@ -77,6 +79,23 @@ def scores(runs: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     return table[list(titles)].astype(float).rename(columns=titles).rename_axis("Run")
 
 
+def history_item(runs: Mapping[str, xr.Dataset]) -> Item:
+    """Not an item of the paper, but the weight that our Tables 4.4 to 4.7 can bear rests on it."""
+    claims, why = [], ""
+    if runs:
+        close, covered = runs[UNDER_TONNES].predator_close, runs[UNDER_F].predator_covered
+        claims = [
+            Claim(f"Our aim: under the real catches, cod is within 1.5 in {AIM:.0%} of years", close >= AIM),
+            Claim(f"Our aim: under the real F, the 90% band holds cod in {AIM:.0%} of years", covered >= AIM),
+        ]
+        why = (
+            f"Under the real catches and recruits, cod is within a factor of 1.5 in {close:.0%} of years, "
+            "since errors grow under fixed catches. Under the real F and random recruits, the 90% band "
+            f"holds it in {covered:.0%}. The aim for both is {AIM:.0%}."
+        )
+    return Item("Our test bed", "Judged on history", ["history"], claims, why, needs_data=True)
+
+
 def history_section(runs: Mapping[str, xr.Dataset], names: Mapping[Any, Any]) -> Section:
     """`names` are the attributes that give the stocks' names and their unit."""
     table, years = scores(runs), runs[UNDER_F].past_year.values
@@ -89,7 +108,7 @@ def history_section(runs: Mapping[str, xr.Dataset], names: Mapping[Any, Any]) ->
     )
     figures = [
         hindcast_figure(xr.DataTree.from_dict({"/": xr.Dataset(attrs=names), "hindcast": runs[name]}), name)
-        for name in (UNDER_CATCHES, UNDER_F)
+        for name in (UNDER_TONNES, UNDER_CATCHES, UNDER_F)
     ]
     judged = Table("history", table.reset_index(), caption, percent=list(table.columns))
     return Section("The test bed against history", [judged, *figures])

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import pandas as pd
 
 CITATION = (
-    "Aanestad, Sandal and Tjelmeland, Barents Sea capelin and cod stock scenarios: testing biological "
-    "consequences of economically-based management"
+    "Aanestad, Sandal and Tjelmeland. Barents Sea capelin and cod stock scenarios: testing biological "
+    "consequences of economically-based management. Chapter 4 (Essay III) of a longer work."
 )
 EQUILIBRIA = {0.01: (8727, 2887, 2552), 0.05: (8678, 2885, 2550)}
 """Capelin and cod together, and cod alone: Table 4.3."""

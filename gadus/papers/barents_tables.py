@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gadus.core.errors import InputError
+from gadus.papers.data_files import lowestoft_files, read_columns
 from gadus.pipeline import stages as pipeline
 from gadus.studies.age_structured.assessed import specification_of
 
@@ -14,6 +15,7 @@ COD = "at-age/nea-cod"
 SURVEY = "barents/capelin-herring/bifrost_cap.dat"
 CAPELIN = "barents/capelin-herring/sag2021_cap.27.1-2.csv"
 HERRING = "barents/capelin-herring/her-noss_long_2014.csv"
+FILES = [*lowestoft_files(COD), SURVEY, CAPELIN, HERRING]
 MATURE_CM = 14
 FISHING_GROUPS = list(range(3, 12))
 """Ages 11 and older share one F. With the default groups, old cod seem to escape the fishery, and the
@@ -64,7 +66,8 @@ class Barents(NamedTuple):
 def read_barents(data: Path) -> Barents:
     if missing := [name for name in (COD, SURVEY, CAPELIN, HERRING) if not (data / name).exists()]:
         raise InputError(f"{data} lacks {', '.join(missing)}, which the Barents history needs.")
-    return Barents(_assess_cod(data / COD), _capelin(data), _young_herring(data / HERRING))
+    capelin, herring = _capelin(data), _young_herring(data / HERRING)
+    return Barents(_assess_cod(data / COD), capelin, herring)
 
 
 def _assess_cod(folder: Path) -> Cod:
@@ -88,19 +91,20 @@ def _assess_cod(folder: Path) -> Cod:
 
 
 def _capelin(data: Path) -> Capelin:
-    rows = pd.read_csv(data / SURVEY, sep=r"\s+")
+    rows = read_columns(data / SURVEY, [*"12345", "meanweight(g)", "meanlength(cm)", "year"], r"\s+")
     numbers = rows[["1", "2"]].assign(older=rows[["3", "4", "5"]].sum(axis=1))
     biomass = numbers.mul(rows["meanweight(g)"], axis=0)
     maturing = biomass.mul(rows["meanlength(cm)"] > MATURE_CM, axis=0)
     years = rows["year"] + 1
     surveyed = biomass.groupby(years).sum().drop(1973)  # the first survey missed a third of the stock
-    ices = pd.read_csv(data / CAPELIN, index_col="Year")
+    ices = read_columns(data / CAPELIN, ["Year", "SSB", "catches"]).set_index("Year")
     return Capelin(
         surveyed, maturing.groupby(years).sum().loc[surveyed.index], ices["SSB"] / 1e3, ices["catches"] / 1e3
     )
 
 
 def _young_herring(path: Path) -> pd.Series:
-    recruits = pd.read_csv(path, index_col="Year")["Recruitment"].reindex(np.arange(1950, 2018))
+    table = read_columns(path, ["Year", "Recruitment"]).set_index("Year")
+    recruits = table["Recruitment"].reindex(np.arange(1950, 2018))
     index = ((recruits.shift(2) + recruits.shift(3)) / 2).loc[1973:].dropna()
     return index / index.mean()

@@ -87,7 +87,7 @@ SCENARIOS: dict[str, tuple[str, dict[str, Any]]] = {
 TRIGGER = 220
 """The spawning stock below which today's rule cuts the harvest rate."""
 
-_CAPELIN = "iceland/capelin-shrimp/cmsy_cap-icel.csv"
+CAPELIN = "iceland/capelin-shrimp/cmsy_cap-icel.csv"
 _FILES = {
     "numbers": "natage",
     "fishing": "fatage",
@@ -99,14 +99,10 @@ _FILES = {
 }
 
 
-def has_data(data: Path) -> bool:
-    return (data / _CAPELIN).is_file() and (data / "iceland/cod").is_dir()
-
-
 def capelin_table(data: Path) -> pd.DataFrame:
     """By the year in which each season ends."""
     options = Options(columns={"ssb": "bt"})
-    return read_table(data / _CAPELIN, options).frame.set_index("year")
+    return read_table(data / CAPELIN, options).frame.set_index("year")
 
 
 def todays_study(data: Path) -> dict[str, Any]:

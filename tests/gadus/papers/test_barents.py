@@ -13,7 +13,7 @@ from gadus.core.errors import InputError
 from gadus.data import bundled
 from gadus.papers import barents, barents_history, barents_scenarios
 from gadus.papers.barents_published import QUANTITIES, RANKINGS, RESULTS, STRATEGIES
-from gadus.papers.barents_tables import read_barents
+from gadus.papers.barents_tables import FILES, read_barents
 from gadus.papers.scorecard import scores
 from gadus.pipeline import stages as pipeline
 from gadus.studies.two_stock.managing import setting_of
@@ -35,7 +35,9 @@ def test_the_scorecard_has_every_table_and_figure(monkeypatch):
     monkeypatch.setattr(barents, "at_the_papers_values", lambda b4: full(b4) | small)
     found = {score.item.label: score.status for score in scores(barents.reproduce(data=None, seed=0))}
     numbered = {f"Table 4.{n}" for n in range(1, 8)} | {f"Figure 4.{n}" for n in range(1, 24)}
-    assert numbered <= set(found) and "missing" not in found.values()
+    assert numbered <= set(found)
+    assert [label for label, status in found.items() if status == "missing"] == ["Our test bed"]
+    assert found["Figure 4.1"] == "matches"
     assert (found["Table 4.2"], found["Table 4.3"]) == ("differs", "matches")
 
 
@@ -61,6 +63,23 @@ def test_missing_files_are_named(tmp_path):
         read_barents(tmp_path)
 
 
+def test_a_file_without_its_columns_is_named(tmp_path):
+    for name in FILES:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("year 1\n1972 3\n")
+    with pytest.raises(InputError, match=r"bifrost_cap\.dat: there is no column '2'"):
+        read_barents(tmp_path)
+
+
+def test_the_scorecard_shows_a_test_bed_that_misses_its_aim():
+    runs = {
+        barents_history.UNDER_TONNES: xr.Dataset(attrs={"predator_close": 0.5}),
+        barents_history.UNDER_F: xr.Dataset(attrs={"predator_covered": 0.95}),
+    }
+    item = barents_history.history_item(runs)
+    assert [claim.holds for claim in item.claims] == [False, True] and "in 50% of years" in item.why
+
+
 def test_our_assessment_of_cod_is_near_that_of_ices(history, shared):
     ices = pd.read_csv(shared / "barents/cod/sag_summary_2021.csv", index_col="Year")["SSB"] / 1e3
     ratio = (history.cod.biomass * history.cod.maturity).sum(axis=1) / ices
@@ -76,7 +95,7 @@ def test_the_bundled_test_bed_is_what_the_calibration_prints(history):
 
 
 def test_the_test_bed_follows_the_cod_in_the_years_that_it_was_estimated_from(history, job):
-    """Under the real catches and its own cannibalism it misses the aim, as docs/two-stocks.md says."""
+    """Over all years, and under the real catches alone, it misses the aim: see docs/barents.md."""
     setting = setting_of(job.study, pipeline.run(job, until="fit").fit)
     runs = barents_history.hindcasts(
         setting, job.study.testbed, barents_history.past_of(history, 1984), seed=0

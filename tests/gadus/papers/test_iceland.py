@@ -2,8 +2,13 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from gadus.papers.iceland import reproduce
+from gadus.papers.iceland_causes import ended_after
+from gadus.papers.iceland_today import assessed_study
+from gadus.papers.scorecard import scores
+from gadus.pipeline.stages import prepare
 from gadus.reports.blocks import Figure
 from gadus.reports.style import panels
 
@@ -73,5 +78,35 @@ def test_every_figure_has_something_in_each_panel(comparison):
     ]
     assert len(figures) == 4
     for figure in figures:
-        assert all(ax.lines and ax.get_ylabel() for ax in figure.draw(panels(figure.panels)))
+        axes = panels(figure.panels)
+        figure.draw(axes if figure.panels > 1 else axes[0])
+        assert all(ax.lines and ax.get_ylabel() for ax in axes)
     assert any("--data" in notice for notice in comparison.notices)
+
+
+def test_the_adjustment_paths_rise_as_the_papers_do(ours):
+    for k in (3, 4, 5):
+        assert (np.diff([ours[f"Table 2 ({k}): cod catch in {y}"] for y in range(1995, 2006)]) > 0).all()
+
+
+def test_the_rule_earns_less_than_the_optimal_path(ours):
+    assert ours["Cost of the rule against the optimal path, both without noise"] > 0
+
+
+def test_the_scorecard_has_every_table_and_figure(comparison):
+    found = {score.item.label: score.status for score in scores(comparison)}
+    assert set(found) == {f"Table {k}" for k in range(1, 5)} | {f"Figure {k}" for k in range(1, 4)}
+    assert "missing" not in found.values()
+    calibrated = [row for row in comparison.rows if "calibration aimed" in row.note]
+    assert calibrated and all(row.agrees is None for row in calibrated)
+
+
+def test_a_shorter_horizon_is_the_plain_sum_of_its_years():
+    income, factors = np.r_[np.arange(10.0), np.full(990, 20.0)], 1.05 ** -np.arange(1000)
+    cube = xr.Dataset({"profit": ("year", income[:30]), "pv_profit": income @ factors})
+    assert ended_after(cube, "profit", 50, np.log(1.05), 7) == pytest.approx(income[:50] @ factors[:50])
+
+
+def test_todays_stock_is_our_own_assessment(shared):
+    study = prepare(assessed_study(shared), {}, until="fit").study
+    assert study.assessed and "floor 165" in [rule.name for rule in study.rules]

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from gadus.papers.comparison import Claim, Comparison, Item, Row
-from gadus.papers.scorecard import scores
+from gadus.papers.scorecard import as_text, records, scores
 from gadus.reports.blocks import Section, Table
 
 
@@ -34,3 +34,13 @@ def test_nothing_matches_unchecked():
     assert scored(Item("Table 1", "", is_input=True))[0] == "input"
     assert scored(Item("Figure 1", "", shown=["absent"], why="A map."))[::3] == ("missing", "A map.")
     assert scored(Item("Figure 1", "", why="Other data.", needs_data=True))[3] == "It needs --data."
+
+
+def test_the_text_joins_the_items_that_share_a_result():
+    items = [Item(label, "", claims=[Claim("", True)]) for label in ("Table 1", "Figure 2", "Table 3")]
+    items.insert(1, Item("Figure 1", "", why="A map."))
+    assert as_text(records("a", Comparison("A paper", [], items=items)), 80).splitlines()[2:] == [
+        "A paper",
+        "  matches  Tables 1, 3; Figure 2 (3 of 3 checks agree)",
+        "  missing  Figure 1. A map.",
+    ]
