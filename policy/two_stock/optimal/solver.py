@@ -91,7 +91,9 @@ class TwoStockProblem:
                 break
             coarse, value, step = value, _refined(value), step // 2
         if coarse is not None and self.time == "continuous":
-            value = value + _refined(value[::2, ::2] - coarse)
+            correction = _refined(value[::2, ::2] - coarse)
+            # At the smallest stocks the coarse grid is too rough, and would even make the value negative.
+            value = np.where(np.abs(correction) < np.abs(value) / 2, value + correction, value)
         return Solution(self.grids, value, scheme.harvest, residual, iterations)
 
 
