@@ -1,9 +1,13 @@
 """The command line. Each command imports what it needs when it runs, so that the light ones start at once."""
 
+import atexit
 import errno
+import gc
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -71,8 +75,20 @@ def _seeded(seed: int | None) -> dict[str, Any]:
     return {} if seed is None else {"seed": seed}
 
 
+@contextmanager
+def _fewer_collections() -> Iterator[None]:
+    """One run makes many objects and frees few, so Python's frequent searches for garbage find little."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 def _stage_command(name: str, until: Any, text: str) -> None:
     @app.command(name, help=text)
+    @_fewer_collections()
     def command(
         source: Input,
         out: Out = None,
@@ -247,6 +263,7 @@ def _show_our_warnings_plainly() -> None:
 
 def main() -> None:
     _show_our_warnings_plainly()
+    atexit.register(gc.freeze)  # spares a last search of all the libraries' objects for garbage
     # The work is spread over draws and chains, so extra threads for small matrices only slow it down.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")

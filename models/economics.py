@@ -3,6 +3,7 @@
 A fleet with share s of the catch h earns the profit Π = p(h)·s h − C(s h, x).
 """
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -79,7 +80,7 @@ def crra(y: float, sigma: float, floor: float) -> float:
         return y
     at = max(y, floor)
     if sigma == 0.5:
-        utility = 2 * (np.sqrt(at) - 1)
+        utility = 2 * (math.sqrt(at) - 1)
     elif sigma == 1:
         utility = np.log(at)
     else:

@@ -10,12 +10,12 @@ import numpy as np
 
 from gadus.core.types import Array
 from gadus.models import economics
-from gadus.policy.compute.compiled import Handle, Handles, call1, call2, handle, inner, kernel
+from gadus.policy.compute.compiled import Handle, Handles, call1, call2, handle, inlined, inner, kernel
 
 YIELD, REVENUE, PROFIT, VALUE_ADDED, SURPLUS = range(len(economics.OBJECTIVES))
 OWN = len(economics.OBJECTIVES)
 
-crra, value_added = inner(economics.crra), inner(economics.value_added)
+crra, value_added = inlined(economics.crra), inner(economics.value_added)
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
@@ -92,7 +92,7 @@ def payoff_from(
     return crra(income, terms.sigma, terms.floor)
 
 
-@inner
+@inlined
 def payoff(economy: Economy, h: float, x: float) -> float:
     if economy.terms.objective == YIELD:
         return crra(economy.terms.share * h, economy.terms.sigma, economy.terms.floor)

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 from gadus.core.errors import InputError
 from gadus.core.forms import Form
 from gadus.core.kernel_cache import kernel_folder
-from gadus.core.numba_options import NOT_CALLED_FROM_PYTHON
+from gadus.core.numba_options import NO_NEW_ARRAYS, NOT_CALLED_FROM_PYTHON
 from gadus.core.types import Array
 
 Handles = NDArray[np.int64]
@@ -50,6 +50,8 @@ kernel = cached_njit(nogil=True, error_model="numpy")
 """Decorator for a function that Python calls."""
 inner = njit(nogil=True, error_model="numpy", **NOT_CALLED_FROM_PYTHON)
 """Decorator for a function that only kernels call."""
+inlined = njit(nogil=True, error_model="numpy", forceinline=True, **NOT_CALLED_FROM_PYTHON, **NO_NEW_ARRAYS)
+"""The same, for a short function in an innermost loop that creates no array. Its callers get a copy of it."""
 
 
 def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

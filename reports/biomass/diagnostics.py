@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator
 
 from gadus.core.draws import SAMPLES
 from gadus.reports.biomass.growth import as_list, points_of, series_axes, series_label, series_names
@@ -75,7 +75,7 @@ def _log_axis(ax: Axes, span: float) -> None:
         ax.set_xscale("log")
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if span < 100 else (1,), numticks=6))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.0f}" if 1 <= x < 1e7 else f"{x:.3g}"))
-        ax.xaxis.set_minor_formatter(NullFormatter())
+        ax.minorticks_off()
 
 
 @styled

@@ -84,9 +84,42 @@ def _library(function: Any, arrays: list[Any], free: int) -> Any:
     record.copy(2, values, length)
     record.finish(DONE)
 
+    _count_references_plainly(module)
     graph.library.add_ir_module(module)
+    _hide_functions(graph.library, but=[prefix + entry for entry in ENTRIES])
     graph.library.finalize()
     return graph.library, prefix
+
+
+def _count_references_plainly(module: Any) -> None:
+    """Replace Numba's atomic counts of references, which are slow. No array outlives its call or its thread.
+
+    The count is the first field of an array's record. An input has no record.
+    """
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
+    for name, step in {"NRT_incref": 1, "NRT_decref": -1}.items():
+        function = cgutils.get_or_insert_function(module, kind, name)
+        function.attributes.add("noinline")  # Numba finds the calls by name, and removes those that cancel
+        builder, record = ir.IRBuilder(function.append_basic_block()), function.args[0]
+        with builder.if_then(cgutils.is_not_null(builder, record)):
+            place = builder.bitcast(record, INTEGER.as_pointer())
+            builder.store(count := builder.add(builder.load(place), INTEGER(step)), place)
+            if step < 0:
+                with builder.if_then(cgutils.is_null(builder, count)):
+                    builder.call(
+                        cgutils.get_or_insert_function(module, kind, "NRT_MemInfo_call_dtor"), [record]
+                    )
+        builder.ret_void()
+
+
+def _hide_functions(library: Any, *, but: list[str]) -> None:
+    """LLVM can then merge them into their callers, and no other code gets our counts of references."""
+    whole = library._final_module
+    for other in dict.fromkeys(library._linking_libraries):
+        whole.link_in(other._get_module_for_linking(), preserve=True)
+    for function in whole.functions:
+        if not function.is_declaration and function.name not in but:
+            function.linkage = "internal"
 
 
 class _Entry:

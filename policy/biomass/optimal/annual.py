@@ -8,6 +8,7 @@ Splines are accurate on few nodes but not monotone. If the iteration does not co
 linear interpolation on more nodes, for which it always converges.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from gadus.policy.biomass.optimal.problem import (
     top_of,
 )
 from gadus.policy.biomass.payoff import Economy, economy_of, payoff
-from gadus.policy.compute.compiled import Handle, call1, handle, inner, kernel
+from gadus.policy.compute.compiled import Handle, call1, handle, inlined, inner, kernel
 from gadus.policy.compute.search import maximiser
 
 TOLERANCE = 1e-7
@@ -46,7 +47,7 @@ class Stage(NamedTuple):
     offset: float
 
 
-@inner
+@inlined
 def _weights(position: float, nodes: int, curved: float) -> tuple[int, float, float, float, float]:
     """The first of four nodes, and their weights: a Catmull–Rom spline, straight at and beyond the ends."""
     cell = min(max(int(position), 0), nodes - 2)
@@ -59,12 +60,12 @@ def _weights(position: float, nodes: int, curved: float) -> tuple[int, float, fl
     return cell - 1, -before, 1 - t + 2 * before - after, t - before + 2 * after, -after
 
 
-@inner
+@inlined
 def _position(x: float, top: float, nodes: int) -> float:
-    return max(np.sqrt(max(x, 0.0) / top) - LOWEST, 0.0) * ((nodes - 1) / (1 - LOWEST))
+    return max(math.sqrt(max(x, 0.0) / top) - LOWEST, 0.0) * ((nodes - 1) / (1 - LOWEST))
 
 
-@inner
+@inlined
 def _worth(context: tuple[Stage, float, float], h: float) -> float:
     stage, x, grown = context
     W = stage.W
@@ -76,12 +77,12 @@ _maximise = maximiser(_worth)
 _yearly_growth = inner(yearly_growth)
 
 
-@inner
+@inlined
 def _grown(stage: Stage, x: float) -> float:
     return x + _yearly_growth(call1(stage.g, x), x, stage.K)
 
 
-@inner
+@inlined
 def _limit(stage: Stage, x: float, grown: float) -> float:
     return max(min(stage.max_rate * min(x, grown), grown - stage.top * LOWEST**2), 0.0)
 
@@ -109,7 +110,7 @@ def _expectation(nodes: int, top: float, sd: float, curved: float, x: Array) -> 
     return E
 
 
-@inner
+@inlined
 def _add_row(row: Array, other: Array, factor: float) -> None:
     for j in range(len(row)):
         row[j] += factor * other[j]
