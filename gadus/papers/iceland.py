@@ -65,9 +65,9 @@ def _table_items(optimal: xr.Dataset, cubes: Mapping[str, xr.Dataset]) -> list[I
         "table, and one of 50 years would close most of the gap."
     )
     why_4 = (
-        "Present values differ as in Table 3. The capelin catch is calibrated to the paper's Table 2, which "
-        "gives a third less than its Table 4 at the same cod stock. Our risk rises less with the floor, and "
-        "hangs on the inferred stock and maturity of 1994."
+        "Present values differ as in Table 3. Our capelin catch is lower; a cycle of the largest possible "
+        "size, in place of our estimate, would close the gap. Our risk rises less with the floor, and hangs "
+        "on the inferred stock and maturity of 1994."
     )
     return [
         Item("Table 1", "Prices and costs", is_input=True),

@@ -101,7 +101,8 @@ def capelin_catches(trial: Trial) -> Table:
     caption = (
         "At one cod stock, the paper's simulations catch far more capelin than its model without noise, to "
         "which ours is calibrated. A cycle raises the mean catch, since a catch cannot be negative in a "
-        "trough. The paper does not print its cycle's size, or its mean recruitment."
+        "trough. The paper does not print the size of its cycle. We keep our estimate, because the last row "
+        "was tried after the gap was seen."
     )
     frame = pd.DataFrame(rows, columns=["Run", "Cod spawning stock (kt)", "Capelin catch (kt)"])
     return Table("capelin", frame, caption)

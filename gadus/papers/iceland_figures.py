@@ -50,8 +50,9 @@ def figure_1(trial: Trial, steady: pd.DataFrame) -> tuple[Figure, Item]:
         Claim("The rule leads to a spawning stock of about 800 kt.", abs(settled[-1] / 800 - 1) <= CLOSE),
         Claim("With a floor of 220 kt the stock declines.", overfished[-1] < overfished[0]),
     ]
+    why = f"Our stock bears a higher floor than the paper's. {OWN_INPUTS}"
     figure = line_figure("rule", lines, "Spawning stock (kt)", "Catch (kt a year)", caption)
-    return figure, Item("Figure 1", "The steady catch and the TAC rule", [figure.name], claims, OWN_INPUTS)
+    return figure, Item("Figure 1", "The steady catch and the TAC rule", [figure.name], claims, why)
 
 
 def figure_2(trial: Trial, steady: pd.DataFrame, history: pd.DataFrame | None) -> tuple[Figure, Item]:

@@ -10,7 +10,9 @@ import xarray as xr
 from gadus.core.checks import read_checks, verdict_of
 from gadus.papers import iceland_tables
 from gadus.papers.data_files import lowestoft_files
-from gadus.papers.iceland_trials import Trial
+from gadus.papers.figures import Curve, line_figure
+from gadus.papers.iceland_trials import BASE, Trial
+from gadus.policy.age_structured.without_noise import run_without_noise
 from gadus.reports.age_structured.assessment import standard_graphs
 from gadus.reports.blocks import Block, Figure, Section, Table
 
@@ -43,8 +45,22 @@ def rules_table(trial: Trial, doubt: str = "") -> Table:
     return Table("today", frame, caption, percent=risks)
 
 
+def swings_figure(trial: Trial, doubt: str = "") -> Figure:
+    lines = []
+    for name in (BASE, "weight 0.75", "fishable 22%"):
+        path = run_without_noise(trial.fishery, trial.rule(name), trial.study.evaluation.max_f)
+        lines.append(Curve(name, path.year, path.biomass))
+    caption = (
+        "Three of the rules at the median parameters, without noise. A TAC that follows the spawning stock "
+        "answers late, so the stock overshoots and swings. More weight on the last TAC adds to the delay."
+    )
+    return line_figure("swings", lines, "Year", "Spawning stock (kt)", caption + doubt)
+
+
 def today_section(trial: Trial, fit: xr.DataTree) -> Section:
-    verdict, reasons = verdict_of(read_checks(fit))
+    checks = read_checks(fit)
+    verdict, reasons = verdict_of(checks)
+    recent = [check.finding for check in checks if check.name in ("Cannibalism", "Recent recruitment")]
     doubt = "" if fit.attrs["converged"] else " The fit did not converge."
     caption = f"Our assessment of Icelandic cod at age: medians, with 50% and 90% bands.{doubt}"
     alt = "Catch, recruits, fishing mortality and spawning stock by year."
@@ -52,8 +68,9 @@ def today_section(trial: Trial, fit: xr.DataTree) -> Section:
         "Recruitment is fitted within the assessment, and the weights and the capelin are fitted to its "
         "results. Shrimp and economics are left out for want of data. This is a test of the rules, and not "
         "advice.",
-        " ".join([f"The verdict on the fit, which has no retrospective peels: {verdict}.", *reasons]),
+        " ".join(dict.fromkeys([f"The verdict on the fit, without peels: {verdict}.", *reasons, *recent])),
         Figure("assessment", partial(standard_graphs, {"fit": fit}), caption, alt, 4),
         rules_table(trial, doubt),
+        swings_figure(trial, doubt),
     ]
     return Section("The same rules on today's stock", blocks)
