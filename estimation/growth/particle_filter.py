@@ -76,8 +76,8 @@ class _FormFilter:
 
     def start(self, count: int) -> Cloud:
         particles = {name: np.repeat(v, count, axis=0) if np.ndim(v) else v for name, v in self.today.items()}
-        catches = (np.full((count, 1), x) for x in (self._catch[-1], self._catch.sum(), self._catch.max()))
-        return Cloud(particles, *catches)
+        catch, each = self._catch, np.ones((count, 1))
+        return Cloud(particles, each * catch[-1], each * catch.sum(), each * catch.max())
 
     def _value(self, particles: Particles, name: str) -> Any:
         return self._priors.scalars[name].value(particles[name])

@@ -155,7 +155,7 @@ class _Problem:
     def fit(self, number: int) -> dict[str, Any]:
         rng, start = self._noise.rng("parameters", f"stock {number}"), np.zeros(len(self._mean))
         drawn, steps = self._drawn(rng), 1e-5 * np.vstack([0 * start, np.eye(len(start))])
-        errors = rng.standard_normal(self._residuals(start[None], drawn).shape[1])
+        errors = rng.standard_normal(self._residuals(start[None], drawn).shape[1:])
         errors[: len(self.years)] = 0
 
         def jacobian(z: Array) -> Array:

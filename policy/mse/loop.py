@@ -78,7 +78,7 @@ def steps(model: OperatingModel, rule: Variants, state: Any) -> Iterator[tuple[d
         stock: other.decider(model.draws, last=f"last_{stock}_tac") for stock, other in rule.others.items()
     }
     last = {name: np.full(shape, value, dtype=float) for name, value in model.history.items()}
-    points = {
+    points: dict[str, Any] = {
         name: np.median(model.reference[name.removeprefix("estimated_")])
         for name in rule.needs.intersection(ESTIMATED_POINTS)
     }

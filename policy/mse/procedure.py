@@ -9,6 +9,7 @@ b the new Blim over today's, and f the same for the rate of fishing that the rul
     TAC = b f · rule(stock / b)
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -211,12 +212,11 @@ class ManagedModel:
             estimator.update(state.known, {name: flat(x) for name, x in state.data[arrived - 1].items()})
         found = estimator.estimate(state.known, [flat(data["catch"]) for data in state.data[arrived:]])
         catch_at = found.pop("catch_at")
-        new = {name: np.broadcast_to(x, np.prod(shape)).reshape(shape) for name, x in found.items()}
+        new = {name: np.broadcast_to(x, math.prod(shape)).reshape(shape) for name, x in found.items()}
         failed = new.pop("failed") | ~np.all([np.isfinite(x) & (x > 0) for x in new.values()], axis=0)
         state.totals["failed_refits"] += failed
-        new = {
-            name: np.where(failed, 1.0, x) for name, x in new.items()
-        }  # its TAC stays, whatever these give
+        # After a failure the TAC stays, whatever these give.
+        new = {name: np.where(failed, 1.0, x) for name, x in new.items()}
         last = self._today.seen["ssb"].item() if state.estimate is None else state.estimate
         return {
             **{name: np.where(failed, last, new[name]) for name in ("biomass", "ssb")},

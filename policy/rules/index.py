@@ -23,7 +23,7 @@ class Index:
 
     def _last(self, count: Value) -> Array:
         """1 for each of the last `count` values, and else 0. `count` may differ by variant."""
-        return 1.0 * (np.arange(len(self.years))[::-1] < np.round(np.asarray(count))[..., None])
+        return (np.arange(len(self.years))[::-1] < np.round(np.asarray(count))[..., None]).astype(float)
 
     def mean(self, count: Value) -> Array:
         recent = self._last(count)

@@ -141,7 +141,7 @@ def _ensemble(
         biology=(biology_of(stock, schedules[0]), biology_of(stock, schedules[1])),
         catch_weight=(schedules[0].weight, schedules[1].weight),
         immature_weight=stock.weights(stock.schedule)[IMMATURE],
-        fishable=1.0 * (stock.ages >= stock.fishable_age),
+        fishable=(stock.ages >= stock.fishable_age).astype(float),
         in_mean_f=in_mean,
         fishing_group=problem.fishing_group,
         plus_group=stock.plus_group,
