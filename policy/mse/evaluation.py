@@ -19,7 +19,7 @@ from gadus.policy.mse import advice_checks
 from gadus.policy.mse.catch_options import catch_options, option_label
 from gadus.policy.mse.fallback import Fallback
 from gadus.policy.mse.loop import OperatingModel, simulate, steps
-from gadus.policy.mse.metrics import per_draw, summarise
+from gadus.policy.mse.metrics import first_fair_year, per_draw, summarise
 from gadus.policy.mse.models import OperatingModels
 from gadus.policy.mse.precaution import Precautionary
 from gadus.policy.mse.refit_checks import failed_refits_check, other_models_checks
@@ -114,7 +114,8 @@ def evaluate_rules(
 
     cube = trials.run(rules)
     base = cube.isel(scenario=0, drop=True) if trials.scenarios else cube
-    summary = _summary(cube, rules, trials)
+    closed = rule_set.built_in[CLOSED].name
+    summary = _summary(cube, rules, trials, closed)
 
     def with_paths(rule: Variants) -> xr.Dataset:
         if not trials.refitting:
@@ -127,7 +128,7 @@ def evaluate_rules(
         "fans": _fans(with_paths, rules, model),
         "variance": _variance(base, rules, trials),
     }
-    groups |= _across_scenarios(cube, trials)
+    groups |= _across_scenarios(cube, trials, closed)
     groups = {name: group.rename(rule="variant") for name, group in groups.items()}
     first_tacs = base.first_tac.sel(rule=[rule.name for rule in rules if not rule.swept]).median("draw")
     two_years = models.judged
@@ -163,16 +164,24 @@ def evaluate_rules(
     return Evaluation(rules, advised, cube, groups, checks, facts, with_paths)
 
 
-def _summary(cube: xr.Dataset, rules: Sequence[Variants], trials: Trials) -> xr.Dataset:
-    absent = cube["scenario"].isin(trials.foreign) if trials.foreign else False
-    summary = summarise(cube, risk_from=trials.models.risk.start, groups=trials.origins, absent=absent)
+def _summary(cube: xr.Dataset, rules: Sequence[Variants], trials: Trials, closed: str) -> xr.Dataset:
+    """Another operating model has its own stock today, and so its own first year in which risk is judged."""
+    risk = trials.models.risk
+    if trials.foreign:
+        absent, at_least = cube["scenario"].isin(trials.foreign), cube.p_below.sel(rule=closed, drop=True)
+        own = absent.copy(data=[first_fair_year(one, risk.limit) or int(cube.year[0]) for one in at_least])
+        starts = own.where(absent, risk.start).assign_attrs(long_name="First year of Prob3", units="year")
+        summary = summarise(cube, risk_from=starts, groups=trials.origins, absent=absent)
+        summary["risk_from"] = starts
+    else:
+        summary = summarise(cube, risk_from=risk.start, groups=trials.origins)
     return summary.assign(name=("rule", [rule.name for rule in rules for _ in range(len(rule))]))
 
 
-def _across_scenarios(cube: xr.Dataset, trials: Trials) -> dict[str, xr.Dataset]:
+def _across_scenarios(cube: xr.Dataset, trials: Trials, closed: str) -> dict[str, xr.Dataset]:
     groups, models = {}, trials.models
     if trials.weights:
-        groups["pooled"] = pooled(cube, trials.weights, risk_from=models.risk.start, groups=trials.origins)
+        groups["pooled"] = pooled(cube, trials.weights, closed, models.risk.limit, groups=trials.origins)
     if names := survey_scenarios(trials.scenarios):
         groups["survey_value"] = survey_value(cube, names, trials.origins, models.judged)
     return groups

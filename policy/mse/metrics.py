@@ -177,7 +177,7 @@ def mean_error(values: Array, groups: NDArray[np.int64]) -> Array:
 def summarise(
     cube: xr.Dataset,
     *,
-    risk_from: int | None = None,
+    risk_from: int | xr.DataArray | None = None,
     groups: NDArray[np.int64] | None = None,
     absent: Any = False,
 ) -> xr.Dataset:
@@ -218,7 +218,8 @@ def summarise(
     for name, metric in (("prob1", "below_share"), ("prob2", "below_ever")):
         summary[name] = summary["mean"].sel(metric=metric, drop=True)
         summary[f"{name}_error"] = summary["error"].sel(metric=metric, drop=True)
-    summary["prob3"] = cube.p_below.sel(year=slice(risk_from, None)).max("year")
+    judged = cube.p_below if risk_from is None else cube.p_below.where(cube["year"] >= risk_from, 0.0)
+    summary["prob3"] = judged.max("year")
     summary["prob3_error"] = binomial_error(summary.prob3, groups.max() + 1)
     summary["prob3_all_years"] = cube.p_below.max("year")
     for name, text in _STATISTICS.items():

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from gadus.policy.mse.information import Valued
-from gadus.policy.mse.metrics import mean_error, per_draw, summarise
+from gadus.policy.mse.metrics import first_fair_year, mean_error, per_draw, summarise
 from gadus.policy.mse.settings import SURVEY_DESIGN, Scenario
 
 COMPARED = ("mean_catch", "catch_change", "below_share", "green_share", "pv_profit")
@@ -25,12 +25,16 @@ def weighted(cube: xr.Dataset, weights: Mapping[str, float]) -> xr.Dataset:
 
 
 def pooled(
-    cube: xr.Dataset, weights: Mapping[str, float], *, risk_from: int, groups: NDArray[np.int64]
+    cube: xr.Dataset, weights: Mapping[str, float], closed: str, limit: float, *, groups: NDArray[np.int64]
 ) -> xr.Dataset:
-    """Means and risks, with their Monte Carlo errors. Prob3 is the highest of the pooled yearly risks."""
+    """Means and risks, with their Monte Carlo errors. Prob3 is the highest of the pooled yearly risks.
+
+    It is judged from the first year in which the rule `closed` is within `limit`.
+    """
     mean = weighted(cube, weights)
+    risk_from = first_fair_year(mean.p_below.sel(rule=closed), limit) or int(cube.year[0])
     summary = summarise(mean, risk_from=risk_from, groups=groups).drop_vars(["sd", "low", "tail"])
-    summary = summary.assign(p_below=mean.p_below, p_green=mean.p_green)
+    summary = summary.assign(p_below=mean.p_below, p_green=mean.p_green).assign_attrs(risk_from=risk_from)
     about = {"long_name": "Weight of the operating model", "units": "1"}
     return summary.assign(
         model_weight=xr.DataArray(list(weights.values()), {"pooled_model": list(weights)}, attrs=about)

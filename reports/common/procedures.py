@@ -55,6 +55,8 @@ def _advice_table(evaluation: xr.DataTree) -> Table:
         "Operating model": ["Another" if name in others else "This study's" for name in names],
         "Assessment": ["Refitted" if name in refitting else "Shortcut" for name in names],
     }
+    if "risk_from" in summary and np.ptp(summary["risk_from"].values):
+        keys["Risk judged from"] = summary["risk_from"].values.astype(str)
     titles = _titles(evaluation) | ({"overfishing_share": "Years of overfishing"} if refitting else {})
     caption = (
         f"The advised rule, '{facts['advice_rule']}', in each scenario, ± the Monte Carlo error. Each "
@@ -68,7 +70,8 @@ def _pooled_table(evaluation: xr.DataTree) -> Table:
     pooled = evaluation["pooled"].to_dataset()
     weights = ", ".join(f"{name} {percent(w)}" for name, w in pooled["model_weight"].to_series().items())
     keys = pd.DataFrame({"Rule": pooled["variant"].values})
-    return _table("pooled", pooled, _titles(evaluation), keys, f"The operating models pooled: {weights}.")
+    caption = f"The operating models pooled: {weights}. Risk is judged from {pooled.attrs['risk_from']} on."
+    return _table("pooled", pooled, _titles(evaluation), keys, caption)
 
 
 def _survey_table(evaluation: xr.DataTree) -> Table:
