@@ -54,7 +54,13 @@ def solution_items(policy: xr.DataTree) -> list[Item]:
             why="The printed b4 = 0.00022 cannot give the paper's own equilibria. We use 0.0003, which is "
             "inferred from them.",
         ),
-        Item("Table 4.3", "Equilibria, from which b4 and the shares are inferred", ["equilibria"], why=why),
+        Item(
+            "Table 4.3",
+            "Equilibria",
+            ["equilibria"],
+            why=why,
+            caveat="No independent test: b4 and both shares are inferred from it.",
+        ),
         Item("Figure 4.1", "The value function", maps, [value], why),
         Item("Figure 4.2", "The optimal capelin TAC", maps, capelin_rule, why),
         Item("Figure 4.3", "The optimal cod TAC", maps, [peak], why),

@@ -64,6 +64,8 @@ class Item:
     """Whether it holds data or parameters that we take as printed."""
     needs_data: bool = False
     """Whether it is left out without `--data`."""
+    caveat: str = ""
+    """What a match does not show. The scorecard gives it only if it matches."""
 
 
 @dataclass(frozen=True)

@@ -57,8 +57,8 @@ def _table_items(optimal: xr.Dataset, cubes: Mapping[str, xr.Dataset]) -> list[I
         Claim("More weight on the last TAC gives a steadier catch.", swings[0] > swings[1] > swings[2]),
     ]
     why_2 = (
-        "Our optimal stock is smaller, so fishing resumes sooner and more capelin is left. "
-        + figures.OWN_INPUTS
+        "Our optimal stock is smaller, so fishing resumes sooner and more capelin is left. The adjustment "
+        "paths rise as the paper's do, under an inferred condition: F may not fall. " + figures.OWN_INPUTS
     )
     why_3 = (
         "Our values go on for ever, as those of Table 2 do. The paper does not state the horizon of this "

@@ -44,6 +44,7 @@ def score(item: Item, comparison: Comparison) -> Score:
     else:
         status = "shown" if rows or shown else "missing"
     reasons = {
+        "matches": item.caveat,
         "differs": item.why or "The cause is not known.",
         "missing": NEEDS_DATA if item.needs_data else item.why,
     }

@@ -189,7 +189,8 @@ def _items(claims: dict[str, list[Claim]]) -> list[Item]:
     why = "Our histories are from the 2018 assessments. The paper does not print its own, of the 1990s."
 
     def item(label: str, subject: str, *shown: str) -> Item:
-        return Item(label, subject, shown, claims.get(label, ()), why, needs_data=True)
+        caveat = "" if shown else "Their order and direction agree. The digits differ, as our histories do."
+        return Item(label, subject, shown, claims.get(label, ()), why, needs_data=True, caveat=caveat)
 
     subjects = {
         "stock": "stock against its target",

@@ -29,6 +29,11 @@ def test_a_claim_that_fails_is_a_difference():
     assert scored(item) == ("differs", 0, 1, "The cause is not known.")
 
 
+def test_a_match_carries_its_caveat():
+    item = Item("Table 1", "", claims=[Claim("It rises", True)], why="Why.", caveat="Only its shape.")
+    assert scored(item) == ("matches", 1, 1, "Only its shape.")
+
+
 def test_nothing_matches_unchecked():
     assert scored(Item("Figure 1", "", shown=["drawn"]))[0] == "shown"
     assert scored(Item("Table 1", "", is_input=True))[0] == "input"
