@@ -80,7 +80,7 @@ def capelin_catches(trial: Trial) -> Table:
     steady = steady_state(trial.fishery.central(), np.linspace(1, 0, 201)[:, None])
     stock, catch = (iceland_tables.IN_2023[name][0] for name in ("biomass", "prey_catch"))
     simulated = dict(zip(iceland_tables.METRICS, iceland_tables.TABLE_4[FLOORS[0]], strict=True))
-    rows = [
+    rows: list[tuple[object, ...]] = [
         ("The paper's Table 2, without noise", stock, catch),
         (
             "Ours, without noise (calibrated)",
@@ -90,12 +90,9 @@ def capelin_catches(trial: Trial) -> Table:
         ("The paper's Table 4, floor 140", simulated["E"], simulated["H"]),
     ]
     amplitude = trial.fishery.values["prey_amplitude"]
-    for name, share in {
-        "no cycle": 0,
-        "the estimated cycle": amplitude,
-        "the largest possible cycle": 1,
-    }.items():
-        cube = trial.with_values(prey_amplitude=share + 0 * amplitude).cube(FLOORS[0])
+    cycles = {"no cycle": 0 * amplitude, "the estimated cycle": amplitude}
+    for name, size in (cycles | {"the largest possible cycle": np.ones_like(amplitude)}).items():
+        cube = trial.with_values(prey_amplitude=size).cube(FLOORS[0])
         means = (float(cube[f"long_run_{metric}"].mean()) for metric in ("biomass", "prey_catch"))
         rows.append((f"Ours, floor 140, with {name}", *means))
     caption = (

@@ -1,6 +1,7 @@
 """The numbers of the Icelandic paper's Tables 2, 3 and 4, beside ours."""
 
 from collections.abc import Iterator, Mapping
+from typing import SupportsFloat
 
 import numpy as np
 import xarray as xr
@@ -30,7 +31,7 @@ INFERRED = "Rests on a share of cost inferred from Table 3."
 SAMPLED = f"The tolerance is twice the standard error of the paper's {RUNS} runs."
 
 
-def _close(quantity: str, published: float, ours: float, note: str, item: str) -> Row:
+def _close(quantity: str, published: float, ours: SupportsFloat, note: str, item: str) -> Row:
     """What the calibration aimed at, or inferred from, is no test."""
     tolerance = None if note in (CALIBRATED, INFERRED) else CLOSE * published
     return Row(quantity, published, float(ours), note, item, tolerance)

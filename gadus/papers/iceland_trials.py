@@ -22,7 +22,7 @@ BASE = "floor 165"
 
 
 class _WithRevenue(AgeStructuredModel):
-    labels = LABELS | {"revenue": ("Revenue", MONEY)}
+    labels: Mapping[str, tuple[str, str]] = LABELS | {"revenue": ("Revenue", MONEY)}
 
     def advance(self, state: Run, t: int, tac: Array, others: Mapping[str, Array]) -> dict[str, Array]:
         record = super().advance(state, t, tac, others)
