@@ -61,12 +61,12 @@ class Version:
         return sum(path.stat().st_size for path in self.results.rglob("*") if path.is_file()) / 1e6
 
     def variables(self) -> dict[str, dict[str, int]]:
-        """The sizes of every stored variable, by its file, group and name."""
+        """The sizes of every stored variable and coordinate, by its file, group and name."""
         found = {}
         for path in self.results.glob("*.nc"):
             with xr.open_datatree(path, engine="h5netcdf") as tree:
                 for node in tree.subtree:
-                    for name, variable in node.data_vars.items():
+                    for name, variable in node.to_dataset(inherit=False).variables.items():
                         found[f"{path.name}{node.path.rstrip('/')}/{name}"] = dict(variable.sizes)
         return found
 

@@ -9,6 +9,7 @@ import tomli_w
 import xarray as xr
 
 import gadus
+from gadus.pipeline.precision import rounded
 
 
 def assert_converged(folder):
@@ -57,7 +58,7 @@ def test_northern_cod_keeps_the_contract(advised):
             assert {"format", "study", "seed", "data_hash", "versions"} <= set(cube.attrs)
         last = gadus.load(folder).fit["posterior"]["biomass"].sel(year=1992).values.ravel()
         first = evaluation.biomass.isel(rule=0, rate=0, year=0)
-        assert (first.values == last[first.draw.values]).all()
+        assert (first.values == rounded(last[first.draw.values])).all()
 
 
 def test_albacore_in_any_units(advised, shared):
