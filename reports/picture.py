@@ -5,6 +5,7 @@ measurement. That takes longer than the drawing. A panel with one pair of axes i
 """
 
 import io
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -54,9 +55,9 @@ def _fill(figure: Figure, ax: Axes) -> None:
     outer, inner = ax.get_tightbbox(for_layout_only=True), ax.bbox.frozen()
     assert outer is not None
     _fix_labels(ax)
-    margins = inner.extents - outer.extents + PADDING * DPI * np.array([1, 1, -1, -1])
+    margins = np.subtract(inner.extents, outer.extents) + PADDING * DPI * np.array([1, 1, -1, -1])
     place = Bbox.from_extents(*(figure.bbox.extents + margins))
-    if min(place.size / figure.bbox.size) > 0.2:  # or else the text cannot fit
+    if min(np.divide(place.size, figure.bbox.size)) > 0.2:  # or else the text cannot fit
         ax.set_position(place.transformed(figure.transFigure.inverted()))
 
 
@@ -78,5 +79,6 @@ def _fix_labels(ax: Axes) -> None:
     """Keep each axis's label at the distance that was measured."""
     below = (ax.xaxis.label.get_position()[1] - ax.bbox.y0) / DPI
     beside = (ax.yaxis.label.get_position()[0] - ax.bbox.x0) / DPI
-    for axis, middle, shift in ((ax.xaxis, (0.5, 0), (0, below)), (ax.yaxis, (0, 0.5), (beside, 0))):
-        axis.set_label_coords(*middle, ax.transAxes + ScaledTranslation(*shift, ax.figure.dpi_scale_trans))
+    inches: Any = ax.figure.dpi_scale_trans
+    ax.xaxis.set_label_coords(0.5, 0, ax.transAxes + ScaledTranslation(0, below, inches))
+    ax.yaxis.set_label_coords(0, 0.5, ax.transAxes + ScaledTranslation(beside, 0, inches))
