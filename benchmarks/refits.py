@@ -127,10 +127,22 @@ def speed(stock: str, study: Study, results: Path, sample: int) -> pd.DataFrame:
 
 
 def agreement(stock: str, study: Study, results: Path, sample: int) -> pd.DataFrame:
-    """Each data set is from another simulation, and the years are spread over the horizon."""
+    """Each data set is from another simulation, and the years are spread over the horizon.
+
+    The bound on rises often sets the advice. ICES's rule has none, so it is applied to the same data too.
+    """
     trials, rules = trials_of(study, results / stock, 25)
-    cube, table_of = recorded(trials, rules[PRECAUTIONARY])
-    rows = []
+    decider, by_ices, rows = Variants.decider, [], []
+
+    def with_ices_beside(rule: Variants, draws: Any) -> Callable[[Any, int], Any]:
+        def decide(seen: Any, t: int) -> Any:
+            by_ices.append(decider(rules[ICES], draws)(seen, t)[0])
+            return decider(rule, draws)(seen, t)
+
+        return decide
+
+    with patch.object(Variants, "decider", with_ices_beside):
+        cube, table_of = recorded(trials, rules[PRECAUTIONARY])
     for k, t in enumerate(np.linspace(1, YEARS - 1, sample).round().astype(int)):
         saved, path = results / f"agreement-{stock}-{k}-{t}.json", cube.isel(draw=k)
         if not saved.exists():
@@ -145,13 +157,16 @@ def agreement(stock: str, study: Study, results: Path, sample: int) -> pd.DataFr
                 "held by": whole.summary["advice"].get("held_by"),
                 "verdict": whole.summary["verdict"],
                 "converged": whole.converged,
-                "stock, loop": float(path.estimated_biomass[t]),
-                "stock, whole run": whole.evaluation.attrs.get("estimate"),
+                "ices, loop": float(by_ices[t][k]),
+                "ices, whole run": float(summary.sel(variant=ICES)),
             }
             saved.write_text(json.dumps(row))
         rows.append(json.loads(saved.read_text()))
     table = pd.DataFrame(rows)
-    return table.assign(within=(table["loop"] - table["whole run"]).abs() <= 0.1 * table["whole run"])
+    for rule in ("", "ices, "):
+        loop, whole_run = table[f"{rule}loop"], table[f"{rule}whole run"]
+        table[f"{rule}within"] = (loop - whole_run).abs() <= 0.1 * whole_run
+    return table
 
 
 def risk(stock: str, study: Study, results: Path, sample: int) -> pd.DataFrame:
