@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import h5netcdf
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -140,7 +141,9 @@ def test_a_full_disk_leaves_earlier_results_whole(cod_study, command, tmp_path):
 def test_a_damaged_result_is_named_and_made_again(tmp_path, damage):
     harvest = gadus.solve("iceland-cod", out=tmp_path, progress=False).policy["harvest"].values
     whole = (tmp_path / "policy.nc").read_bytes()
-    at = whole.index(harvest[0, 0, 500:502].tobytes())
+    with h5py.File(tmp_path / "policy.nc") as file:
+        chunk = file["harvest"].id.get_chunk_info(0)
+    at = chunk.byte_offset + chunk.size // 2
     damaged = {
         "cut short": whole[:-5000],
         "one byte": whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :],

@@ -15,6 +15,8 @@ def test_no_text_is_cut_off_and_the_background_is_white(top, scale):
     for k in range(7):
         ax.plot([1990, 2020], [1, top / (1 + k)], label=f"Rule {k}")
     ax.set(title="A title", xlabel="Year", ylabel="Stock", yscale=scale)
+    if scale == "log":  # the style prints formulas as text, so our log axes have their own labels
+        ax.yaxis.set_major_formatter("{x:,.0f}")
     legend(ax)
     content, size = picture(ax.figure)
     image = Image.open(io.BytesIO(content))
