@@ -106,7 +106,8 @@ def as_study(study: Study, table: pd.DataFrame, interim_catch: float | None = No
         data[name] = values.reindex(table.index).fillna(usual).reset_index()
     surveys = {fleet: {"timing": float(t)} for fleet, t in timing.items()}
     start = {} if interim_catch is None else {"interim_catch": interim_catch}
-    return study | {"data": data, "surveys": surveys, "start": start}
+    stock = study["stock"] | {"plus_group": bool(real.attrs["plus_group"])}
+    return study | {"data": data, "stock": stock, "surveys": surveys, "start": start}
 
 
 def speed(stock: str, study: Study, results: Path, sample: int) -> pd.DataFrame:
