@@ -1,3 +1,4 @@
+import inspect
 import subprocess
 import sys
 
@@ -109,9 +110,12 @@ def test_each_rule_follows_a_path_worked_out_by_hand(point, rule, by_hand):
 
 LIMITED = {"smoothing": 0.3, "max_change": 0.2, "suspend_below": 300, "min_tac": 5, "first_tac": 70}
 MONEY = {"demand": "linear", "demand_a": 9, "demand_b": 0.01, "cost_c": 5}
+ON_THE_STOCK = [
+    name for name in RULES.names if "index" not in inspect.signature(RULES.get(name).function).parameters
+]
 
 
-@pytest.mark.parametrize("form", RULES.names)
+@pytest.mark.parametrize("form", ON_THE_STOCK)
 @pytest.mark.parametrize("plain", [True, False])
 def test_a_grid_of_rules_gives_each_the_numbers_that_it_gets_alone(make_fishery, monkeypatch, form, plain):
     rng = np.random.default_rng(0)

@@ -77,6 +77,13 @@ def test_chr():
     assert found == pytest.approx([108, 129.6, 15.75])
 
 
+@pytest.mark.parametrize("rule", [{"form": "index-trend"}, {"form": "index-target", "target": 10}])
+def test_a_list_of_windows_gives_each_the_path_that_it_has_alone(rule):
+    model, grid = Scripted([8, 6, 9]), Rule(name="r", window=[2, 4], **rule).variants()
+    together = np.hstack([record["tac"] for record, _ in steps(model, grid, None)])
+    assert together == pytest.approx(np.array([tacs(model, window=window, **rule) for window in (2, 4)]))
+
+
 def test_any_tac_can_be_set_every_third_year():
     model = Scripted([1] * 4, biomass=[1000, 900, 800, 700, 600])
     found = tacs(model, form="constant-rate", rate=0.1, tac_interval=3)
