@@ -64,15 +64,20 @@ def loop(solved, tmp_path):
 
 
 def test_the_filter_agrees_with_a_full_fit_to_the_simulated_data(loop):
+    """Nine in ten are within 10%. The ten run evenly from the stock's largest fall to its largest rise."""
     study, trials, rules = loop(25)
     cube, table_of = recorded(trials, rules["precautionary"])
     moved = np.log(cube.estimated_biomass[:, 12] / cube.estimated_biomass[:, 0]).values
     assert np.ptp(moved) > 0.25
-    for simulation in (int(moved.argmin()), int(moved.argmax())):
+    misses = []
+    for simulation in np.argsort(moved)[np.linspace(0, 24, 10).round().astype(int)]:
         full = gadus.fit(as_study(study, table_of(simulation, 12)), fit=FIT, progress=False)
         stock = full.fit["posterior"]["biomass"].isel(year=-1)
         assert stock.year == cube.year[12]
-        assert float(cube.estimated_biomass[simulation, 12]) == pytest.approx(float(stock.median()), rel=0.1)
+        low, median, high = stock.quantile([0.05, 0.5, 0.95]).values
+        assert low < (estimate := float(cube.estimated_biomass[simulation, 12])) < high
+        misses.append(abs(estimate / median - 1))
+    assert sorted(misses)[-2] < 0.1
 
 
 def test_a_stopped_run_carries_on_and_gives_the_same_cube_on_any_workers(loop, tmp_path, monkeypatch):
