@@ -27,7 +27,8 @@ from gadus.estimation.growth.history import label
 from gadus.estimation.growth.priors import PROPORTIONAL
 from gadus.estimation.growth.problem import GrowthProblem
 
-PARTICLES, FEWEST_OF_A_FORM = 2000, 50
+PARTICLES, FEWEST_OF_A_FORM = 6000, 150
+"""Draws are repeated to make so many. A third as many leave twice the error against a full fit."""
 ENOUGH, TOO_FEW = 0.25, 0.01
 """Shares of the particles, as an effective number: what a step keeps if it can, and where a refit fails."""
 STEPS = 6

@@ -118,7 +118,7 @@ class Kind:
     """Another `model` that suits the data better. It is used if it takes all of the study's keys."""
     observations: Callable[[Job], Any] | None = None
     true_stock: Callable[[Job, "xr.DataTree"], Any] | None = None
-    """The real `Observations`, and the fit as a `TrueStock`, with which another study's procedure is tried."""
+    """The real `Observations`, and the fit as a `TrueStock` for another study's procedure."""
     conditioned: Callable[..., Any] | None = None
     """A `TrueStock` of this kind that suits another study's observations."""
 

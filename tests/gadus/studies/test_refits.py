@@ -75,7 +75,8 @@ def test_the_filter_agrees_with_a_full_fit_to_the_simulated_data(loop):
         stock = full.fit["posterior"]["biomass"].isel(year=-1)
         assert stock.year == cube.year[12]
         low, median, high = stock.quantile([0.05, 0.5, 0.95]).values
-        assert low < (estimate := float(cube.estimated_biomass[simulation, 12])) < high
+        estimate = float(cube.estimated_biomass[simulation, 12])
+        assert low < estimate < high
         misses.append(abs(estimate / median - 1))
     assert sorted(misses)[-2] < 0.1
 
