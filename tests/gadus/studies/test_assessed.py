@@ -3,6 +3,7 @@
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 import simulated_at_age
 from assessment import assess
@@ -12,6 +13,7 @@ import gadus
 from gadus.core.draws import flat_values
 from gadus.core.noise import Noise
 from gadus.data import bundled
+from gadus.data.ages.read import read_ages, read_fleets
 from gadus.pipeline.stages import prepare
 from gadus.policy.age_structured.dynamics import Dynamics
 from gadus.policy.age_structured.ices import blim_from_recruitment
@@ -182,3 +184,19 @@ def test_refits_at_age_follow_the_true_stock_while_the_surveys_go_on(advised, tm
     assert not cube.failed_refits.sel(scenario="base").any()
     assert abs(error.sel(scenario="base").mean()) < 0.08
     assert error.sel(scenario="base").std() < 0.8 * error.sel(scenario="blind").std()
+
+
+def test_an_assessment_at_age_is_the_operating_model_of_a_biomass_study(advised, example, brief):
+    """With no fishing, the rule plays no part, so the stock must be that of the assessment's own study."""
+    caught, weight = (read_ages(EXAMPLE / f"{name}.dat") for name in ("cn", "cw"))
+    survey = read_fleets(EXAMPLE / "survey.dat")["Spring"]
+    series = {"catch": (caught * weight).sum("age"), "index": (survey * weight.mean("year")).sum("age")}
+    table = pd.DataFrame({name: values.to_series() for name, values in series.items()}).reset_index()
+    scenario = {"name": "at age", "operating_model": str(advised("simulated-at-age"))}
+    evaluation = {"years": 6, "draws": 100, "interim_catch": example.summary["advice"].get("interim_catch")}
+    tried = gadus.evaluate(table, **brief | {"evaluation": evaluation, "scenarios": [scenario]})
+
+    year = example.summary["advice"]["year"] + 5
+    there = tried.evaluation["biomass"].sel(scenario="at age", rule="closed", year=year)
+    at_home = example.evaluation["biomass"].sel(rule="closed", year=year)
+    assert float(there.median()) == pytest.approx(float(at_home.median()), rel=0.1)
