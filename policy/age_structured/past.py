@@ -66,6 +66,8 @@ class ReplayModel:
     ) -> None:
         """Without `noise`, rules see the true stock and their TACs are taken exactly."""
         self.fishery, self.draws, self._past = fishery, fishery.draws, past.totals
+        self.reference = fishery.values
+        """Today's `fmsy` and `bmsy` are among them."""
         self.years = np.array(past.whole_years(settings.replay_from))
         self._tables = {name: past.ages[name].sel(year=self.years).values for name in _TABLES}
         w, mature, stock = self._tables["weight"], self._tables["maturity"], fishery.stock

@@ -82,7 +82,7 @@ def steady_curves(stages: Stages, axes: list[Axes] | None = None) -> list[Axes]:
     axes, curves, fit = axes or panels(2), stages["policy"]["steady"].to_dataset(), stages["fit"]
     unit = fit.attrs.get("unit", "")
     for ax, (name, (past, label)) in zip(axes, STOCKS.items(), strict=True):
-        if "evaluation" in stages:
+        if _advised_has_curve(stages):
             _rule_on_curve(stages["evaluation"], name, ax)
         else:
             ax.plot(curves[f"central_{name}"], curves.central_catch, color=BLUE, label="Steady catch")
@@ -95,6 +95,12 @@ def steady_curves(stages: Stages, axes: list[Axes] | None = None) -> list[Axes]:
         stock_axis(ax, label, unit)
         legend(ax, columns=4)
     return axes
+
+
+def _advised_has_curve(stages: Stages) -> bool:
+    if "evaluation" not in stages:
+        return False
+    return stages["evaluation"].attrs["advice_variant"] in stages["evaluation"]["steady"]["variant"]
 
 
 def _rule_on_curve(evaluation: xr.DataTree, name: str, ax: Axes) -> None:
@@ -184,11 +190,13 @@ def steady_section(stages: Stages) -> Section:
             "The catch that holds the stock steady, at the median parameters and median recruitment. A "
             "catch above the curve shrinks the stock."
         )
-        if "evaluation" in stages:
+        if _advised_has_curve(stages):
             caption += (
                 " The advised rule settles at a stable crossing; below an unstable one the stock goes on "
                 "falling."
             )
+        elif "evaluation" in stages:
+            caption += " The advised rule is not drawn, as it does not set each TAC from the stock alone."
         if "history" in stages["fit"].children:
             caption += " The thin line is the history."
         alt = "Steady catch against spawning stock and against fishable stock."

@@ -163,3 +163,11 @@ def test_northeast_arctic_cod_needs_only_a_study_file(shared, tmp_path):
     advice = result.summary["advice"]
     assert result.converged and advice["year"] == 2018 and advice["risk"] <= 0.05 + 2 * advice["risk_error"]
     assert 0.4 < advice["tac"] / advice["last_catch"] < 1.2
+
+
+def test_the_advised_rule_need_not_have_a_steady_state_curve(study):
+    rule = {"name": "own", "form": "constant-f", "f": 0.3, "tac_interval": 2}
+    result = gadus.advise(study, rules=[rule], evaluation={"advice": "own"}, progress=False)
+    tac = result.evaluation["tac"].sel(rule="own")
+    np.testing.assert_array_equal(tac.isel(year=1), tac.isel(year=0))
+    assert "The advised rule is not drawn" in result.html()

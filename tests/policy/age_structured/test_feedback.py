@@ -1,5 +1,7 @@
 """Feedback rules by age, prices by age and replays, against other solvers and sums worked out by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -147,3 +149,12 @@ def test_a_replay_gives_the_history_that_the_rule_would_have_made():
     for name, history in (("actual", actual), ("lighter", other)):
         for ours, theirs in (("biomass", "fishable"), ("catch", "catch")):
             np.testing.assert_allclose(found[ours].sel(variant=name), history.totals[theirs][:-1], rtol=1e-6)
+
+
+def test_a_replayed_rule_sees_todays_reference_points():
+    calm, fishery = np.zeros(15), stock()
+    actual, other = (history_under(np.full(15, F), calm, calm) for F in (0.7, 0.25))
+    fishery = replace(fishery, values={**fishery.values, "fmsy": np.full(len(fishery.draws), 0.5)})
+    rule = Rule(name="half", form="f-path", points=[(2000, 0.5)], of_fmsy=1).variants()
+    found = replay(fishery, actual, [rule], CALM, Noise(0)).sel(quantile=0.5, variant="half")
+    np.testing.assert_allclose(found["catch"], other.totals["catch"][:-1], rtol=1e-6)
