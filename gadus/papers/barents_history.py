@@ -34,7 +34,7 @@ RUNS: dict[str, tuple[Driver, tuple[str, ...]]] = {
 """What drives each run, and what else it is told of the past."""
 
 
-def past_of(barents: Barents, first: int | None = None, last: int | None = None) -> xr.Dataset:
+def past_of(barents: Barents, first: int | None = None) -> xr.Dataset:
     """What a hindcast can use. By default it covers all years with a capelin survey and a cod catch."""
     cod, capelin, herring = barents
     years = pd.Index(capelin.biomass.index.intersection(cod.catch.index), name="year")
@@ -58,7 +58,7 @@ def past_of(barents: Barents, first: int | None = None, last: int | None = None)
     past = xr.Dataset({name: ("year", x.loc[years].values) for name, x in by_year.items()}, {"year": years})
     past = past.assign({name: (("year", "age"), x.loc[years].values) for name, x in by_age.items()})
     past["prey_at_age"] = ("year", "prey_age"), capelin.biomass.loc[years].values
-    return past.sel(year=slice(first, last))
+    return past.sel(year=slice(first, None))
 
 
 def hindcasts(setting: Setting, bed: TestBed, past: xr.Dataset, *, seed: int) -> dict[str, xr.Dataset]:

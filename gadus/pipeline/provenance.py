@@ -70,8 +70,8 @@ def stage_key(job: Job, stage: Stage, parent: str, data: str = "") -> str:
 
     tables = _bearing_on(job.study, stage, plain(job.study, stand_in))
     units = job.inputs.unit, job.inputs.money
-    others = [stage_key(other, "fit", "") for other in job.operating_models.values() if stage == "evaluation"]
-    others += [plain(other.study.evaluation, stand_in) for other in job.operating_models.values() if others]
+    models = job.operating_models.values() if stage == "evaluation" else ()
+    others = [(stage_key(other, "fit", ""), plain(other.study.evaluation, stand_in)) for other in models]
     return _hash([stage, parent, tables, data or data_hash(job), units, *others, _code_hash(), versions()])
 
 

@@ -141,7 +141,7 @@ class BiomassModel:
     def interim_year(self) -> tuple[dict[str, Array], dict[str, Array]] | None:
         if self.settings.interim_catch is None:
             return None
-        biomass = self.fishery.draws["biomass"].isel(year=-2).values[None]
+        biomass = self._before[None]
         catch = np.full_like(biomass, self.settings.interim_catch)
         return {"abundance": biomass}, {"catch": catch, "fishing": catch / biomass}
 

@@ -151,7 +151,7 @@ def evaluate_rules(
         advice_checks.overfishing_check(facts["advice_p_overfishing"], facts["advice_year"]),
         advice_checks.size_check(facts["advice_tac"], float(np.median(model.reference["msy"]))),
         *advice_checks.failure_checks(summary, len(trials.draws)),
-        *_refit_checks(summary, trials, advised.name),
+        *_refit_checks(summary, trials, advised.name, distinct),
         *rule_set.checks,
     ]
     if past.stocks:
@@ -187,15 +187,15 @@ def _across_scenarios(cube: xr.Dataset, trials: Trials, closed: str) -> dict[str
     return groups
 
 
-def _refit_checks(summary: xr.Dataset, trials: Trials, advised: str) -> list[Check]:
+def _refit_checks(summary: xr.Dataset, trials: Trials, advised: str, draws: int) -> list[Check]:
     if not trials.refitting:
         return []
     if "scenario" not in summary.dims:
         summary = summary.expand_dims(scenario=[trials.base])
-    settings, count = trials.models.settings, int(trials.origins.max()) + 1
+    settings = trials.models.settings
     return [
         failed_refits_check(summary.sel(scenario=trials.refitting), settings.years),
-        *other_models_checks(summary["prob3"].sel(rule=advised), trials.foreign, settings.risk_limit, count),
+        *other_models_checks(summary["prob3"].sel(rule=advised), trials.foreign, settings.risk_limit, draws),
     ]
 
 

@@ -251,7 +251,9 @@ class Rule(Settings):
             function = (FishingPath if self.form == F_PATH else TableRule)(*np.array(self.points).T)
         else:
             function = RULES.get(self.form).function
-        given = self.values | ({"tac_interval": 2.0} | self.values if self.form in BIENNIAL else {})
+        given = dict(self.values)
+        if self.form in BIENNIAL:
+            given.setdefault("tac_interval", 2.0)
         rows = list(itertools.product(*(np.atleast_1d(value) for value in given.values())))
         return Variants(
             self.name,
@@ -361,7 +363,7 @@ class Variants:
     def built_in(self) -> bool:
         return not self.own and any(self.function is RULES.get(name).function for name in RULES.names)
 
-    @property
+    @cached_property
     def needs(self) -> set[str]:
         """What the rule cannot do without."""
         return {name for name, needed in self._wanted.items() if needed}
@@ -394,6 +396,12 @@ class Variants:
         arguments = inspect.signature(self.function).parameters
         return {name: a.default is a.empty for name, a in arguments.items() if name not in self.values}
 
+    @cached_property
+    def _read(self) -> list[str]:
+        """An argument with a default keeps it, unless it has one of the names that every rule sees."""
+        optional = (*MONITORED, *ESTIMATED_POINTS)
+        return [name for name, needed in self._wanted.items() if needed or name not in optional]
+
     def inputs(self, seen: Mapping[str, Any]) -> dict[str, Any]:
         """The arguments for the function."""
         if missing := [name for name, needed in self._wanted.items() if needed and name not in seen]:
@@ -402,9 +410,7 @@ class Variants:
         parameters = {
             n: value for n, value in self._columns.items() if n not in LIMITS or n in self.not_limits
         }
-        # An argument with a default keeps it, unless it has one of the names that every rule sees.
-        optional = {name for name in (*MONITORED, *ESTIMATED_POINTS) if not self._wanted.get(name)}
-        return {name: seen[name] for name in self._wanted if name in seen.keys() - optional} | parameters
+        return {name: seen[name] for name in self._read if name in seen} | parameters
 
     def limited(
         self, tac: Value, last_tac: Value, biomass: Value, is_first: Value, kept: Any = None

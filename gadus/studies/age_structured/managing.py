@@ -132,8 +132,9 @@ def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
     study, tables, instead = job.study, tables_of(job, fit), None
     if (history := tables.get("history")) is not None and is_rejected(fit):
         instead = fallback(history["catch"], survey_indices(tables) if study.assessed else history[["ssb"]])
+    fishery = fishery_of(job, fit)
     return advise(
-        fishery_of(job, fit),
+        fishery,
         policy.to_dataset().isel(discount=0),
         study.rules,
         settings=study.evaluation,
@@ -142,7 +143,7 @@ def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
         scenarios=study.scenarios,
         history=None if history is None else History(tables["ages"], history),
         fallback=instead,
-        procedure=procedure_of(job, fit),
+        procedure=procedure_of(job, fit, fishery),
         unfinished=job.unfinished,
         seed=study.seed,
         progress=job.progress,

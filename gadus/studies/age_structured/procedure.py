@@ -70,8 +70,18 @@ def _series_errors(problem: Problem, posterior: xr.Dataset) -> SeriesErrors:
     return SeriesErrors(series, draws)
 
 
+def _problem_of(job: Job) -> Problem | None:
+    return specification_of(job.study, job.inputs.tables).problem() if job.study.assessed else None
+
+
 def true_stock(job: Job, fit: xr.DataTree) -> TrueStock:
-    study, fishery, posterior = job.study, fishery_of(job, fit), fit["posterior"].to_dataset()
+    return _true_stock(job, fit, fishery_of(job, fit), _problem_of(job))
+
+
+def _true_stock(
+    job: Job, fit: xr.DataTree, fishery: AgeStructuredFishery, problem: Problem | None
+) -> TrueStock:
+    study, posterior = job.study, fit["posterior"].to_dataset()
     if study.estimated:
         past = flat(posterior[["exploitable"]])["exploitable"]
     else:
@@ -81,11 +91,7 @@ def true_stock(job: Job, fit: xr.DataTree) -> TrueStock:
             xr.DataArray(fishery.values["start_scale"], {"draw": fishery.draws})
             * usual[usual > 0].to_xarray()
         )
-    at_age = (
-        _series_errors(specification_of(study, job.inputs.tables).problem(), posterior)
-        if study.assessed
-        else None
-    )
+    at_age = None if problem is None else _series_errors(problem, posterior)
     maker_for = makers(fishery, Objective(*objective_of(study)))
     return TrueStock(maker_for, study.evaluation, past.to_dataset(name="abundance"), at_age)
 
@@ -132,10 +138,10 @@ class RefittedAssessment:
 
 
 def _ensemble(
-    job: Job, fit: xr.DataTree, fishery: AgeStructuredFishery, errors: SeriesErrors
+    job: Job, fit: xr.DataTree, fishery: AgeStructuredFishery, problem: Problem, errors: SeriesErrors
 ) -> EnsembleFilter:
     specification, stock = specification_of(job.study, job.inputs.tables), fishery.stock
-    problem, posterior = specification.problem(), fit["posterior"].to_dataset()
+    posterior = fit["posterior"].to_dataset()
     schedules, in_mean = (stock.start.schedule, stock.schedule), specification.mean_f(np.eye(len(stock.ages)))
     today = StockToday(
         biology=(biology_of(stock, schedules[0]), biology_of(stock, schedules[1])),
@@ -156,19 +162,20 @@ def _ensemble(
     return EnsembleFilter(today, draws, errors.series, job.study.seed)
 
 
-def procedure_of(job: Job, fit: xr.DataTree) -> Procedure | None:
-    study = job.study
-    if not is_monitored(study) or (real := observations(job)) is None:
+def procedure_of(job: Job, fit: xr.DataTree, fishery: AgeStructuredFishery) -> Procedure | None:
+    if not is_monitored(job.study) or (real := observations(job)) is None:
         return None
-    own, fishery = true_stock(job, fit), fishery_of(job, fit)
+    problem = _problem_of(job)
+    own = _true_stock(job, fit, fishery, problem)
     procedure = Procedure(real, own)
-    if isinstance(errors := own.at_age, SeriesErrors):
+    if problem is not None and isinstance(errors := own.at_age, SeriesErrors):
 
         def estimator(settings: AgeStructuredEvaluation) -> RefittedAssessment:
             blim_moves = settings.blim_ssb is None and settings.blim_from != "recruitment"
-            return RefittedAssessment(_ensemble(job, fit, fishery, errors), fishery, blim_moves=blim_moves)
+            filtered = _ensemble(job, fit, fishery, problem, errors)
+            return RefittedAssessment(filtered, fishery, blim_moves=blim_moves)
 
-        seen = _named(specification_of(study, job.inputs.tables).problem())
+        seen = _named(problem)
         by_year = seen.pivot(index="year", columns="series", values="value")[seen["series"].unique()]
         procedure = Procedure(real, own, estimator, errors.series, by_year)
     return with_other_stocks(job, procedure, fishery.stock.start.interim_catch)
