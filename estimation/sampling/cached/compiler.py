@@ -113,13 +113,17 @@ def _count_references_plainly(module: Any) -> None:
 
 
 def _hide_functions(library: Any, *, but: list[str]) -> None:
-    """LLVM can then merge them into their callers, and no other code gets our counts of references."""
+    """LLVM can then merge them into their callers, and no other code gets our counts of references.
+
+    "internal" linkage is not enough. Its names stay in Numba's engine, where code that is compiled later
+    would find them, and call a copy whose arguments LLVM has changed.
+    """
     whole = library._final_module
     for other in dict.fromkeys(library._linking_libraries):
         whole.link_in(other._get_module_for_linking(), preserve=True)
     for function in whole.functions:
         if not function.is_declaration and function.name not in but:
-            function.linkage = "internal"
+            function.linkage = "private"
 
 
 class _Entry:

@@ -197,3 +197,11 @@ def test_an_unknown_choice_of_path_is_refused(monkeypatch):
     monkeypatch.setenv("GADUS_SAMPLER", "publik")
     with pytest.raises(InputError, match="Did you mean 'public'"):
         fit(conjugate([1.0]))
+
+
+def test_the_fast_path_leaves_no_name_of_its_own_copies_for_later_code_to_call():
+    from gadus.estimation.sampling.cached.compiler import compile_model
+
+    program = compile_model(conjugate([1.0, 2.0]))
+    assert program.prefix.encode() in program.code
+    assert b"NRT_decref" not in program.code
