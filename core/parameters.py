@@ -112,6 +112,7 @@ class Part(Settings):
 
     catalogue: ClassVar[Forms]
     form: Any
+    """The name of the formula. Its parameters are further keys of this table."""
 
     @classmethod
     def _forms(cls, given: Any) -> list[Form]:

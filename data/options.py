@@ -22,21 +22,25 @@ class Options(BaseModel):
     years: tuple[int, int] | None = None
     """The first and last year to keep."""
     columns: dict[str, str | list[str]] = Field(default_factory=dict)
-    """Tidy name -> the file's header. Several headers are summed. `index = []` says that there is none."""
+    """The role of each column, as tidy name = header. A list of headers is summed. An index may be a ratio,
+    `"A / B"`, and `index = []` says that there is none."""
     only_named: bool = False
     """Whether only the columns that `columns` names get a role."""
     ignore: list[str] = Field(default_factory=list)
     """Headers of columns to leave out."""
     missing: list[Label] = Field(default_factory=list)
-    """Further codes that mean a missing value."""
+    """Further codes that mean a missing value, such as `["n.r.", 9999]`."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark. Default: detected."""
     encoding: str | None = None
+    """The encoding of a text file, such as `"cp1250"`. Default: detected."""
     unit: str | None = None
     """The unit of catch and biomass. Columns that state another are converted to it."""
     units: dict[str, str] = Field(default_factory=dict)
-    """Column (its header or tidy name) -> the unit that its numbers are in."""
+    """The unit of each column named, by its header or tidy name: `{ catch = "t", biomass = "kt" }`."""
     errors: Literal["log", "cv", "natural"] | None = None
-    """What the error columns hold: standard errors of the log, CVs, or errors in the series' own unit."""
+    """What the error columns hold: standard errors of the log, CVs, or errors in the series' own unit. Where
+    only some headers state a scale, this is for the others. Default: detected."""
 
     @field_validator("encoding")
     @classmethod

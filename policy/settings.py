@@ -25,25 +25,30 @@ Values = Annotated[list[float], BeforeValidator(_listed)]
 
 class PolicySettings(Settings):
     objective: Any = None
-    """One of `OBJECTIVES`, or a function of (h, x). By default profit, revenue or yield, as the study
-    allows.
-    """
+    """What is maximised: `"yield"`, `"revenue"`, `"profit"`, `"value-added"` or `"surplus"`, or in Python a
+    function of (h, x). Default: profit with demand and cost, revenue with demand alone, else yield."""
     sigma: NonNegativeFloat | None = None
-    """Aversion to swings in income. By default 0.5 for yield, and 0 for the rest."""
+    """Aversion to swings in income: the σ of CRRA utility. Default: 0.5 for yield, else 0."""
     share: float = Field(1.0, gt=0, le=1)
+    """The share of the catch that is taken by the fleet whose profit counts."""
     factor_share: float | None = Field(None, ge=0, le=1)
+    """The share of cost that pays labour and capital, and so counts as value added."""
     discount: Annotated[list[NonNegativeFloat], BeforeValidator(_listed)] = Field(
         default_factory=lambda: [0.05]
     )
+    """Continuous yearly discount rates, 0 included. A list becomes a dimension, and its first value gives the
+    advice."""
     time: Literal["annual", "continuous"] = "annual"
+    """The time step of each draw's optimal rule. The advice is always solved in annual steps."""
     noise: bool = True
     """Whether the rule is solved under the draw's process noise."""
     max_rate: PositiveFloat | None = None
-    """The cap on h/x: by default 0.9 in annual steps, and 3 a year in continuous time."""
+    """The cap on catch over stock in the optimal rule.
+    Default: 0.9 in annual steps, and 3 a year in continuous time."""
     draws: int | None = Field(None, ge=2)
-    """Thin the posterior to so many draws, for this stage and the evaluation."""
+    """Thin the posterior to so many draws, for this stage and the evaluation. Default: all."""
     nodes: int | None = Field(None, ge=32, le=5000)
-    """Points on the `biomass` grid."""
+    """Points on the `biomass` grid. Default: 200; 1,000 for 50 draws or fewer."""
     sweep: dict[str, Values] = Field(default_factory=dict)
     """Values for a parameter, or multipliers for `<parameter>_factor`. Each key becomes a dimension."""
 

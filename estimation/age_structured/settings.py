@@ -17,15 +17,17 @@ class WeightSettings(Settings):
     """How a cohort's weight, as a share of its age's mean, follows from last year's and from the prey."""
 
     ages: tuple[int, int] | None = None
-    """The first and last age whose weight is modelled. Older fish grow at the average rate."""
+    """The first and last age whose weight is modelled. Older fish grow at the average rate.
+    Default: the five ages after the first."""
     carry: Parameter | None = None
-    """The share of a cohort's lead in weight that it keeps for a year."""
+    """The share of a cohort's deviation in weight that it keeps for a year. Default: mean 0.5, sd 0.4."""
     prey: Parameter | None = None
-    """The gain in weight, as a share, when the prey is twice its mean."""
+    """The gain in weight, as a share, when the prey is twice its mean.
+    Default: mean 0, sd 0.2; 0 without a `[prey]` file."""
     prey_mean: PositiveFloat | None = None
-    """The prey on 1 January at which weights are average. With data it is their mean."""
+    """The prey on 1 January at which weights are average. Default: the mean of the data."""
     year_sd: Parameter | None = None
-    """The sd of the yearly shock that all these ages share."""
+    """The sd of the yearly shock that all these ages share. Default: median 0.04, log sd 1."""
 
     @model_validator(mode="after")
     def _sensible(self) -> Self:
@@ -56,7 +58,8 @@ class DemandByAge(DemandSettings):
 
 class CostByAge(CostSettings):
     stock: Literal["exploitable", "fishable"] | None = None
-    """The stock that cost depends on: by default the first, unless a fit shows the second to be better."""
+    """The stock that cost depends on: biomass weighted by selectivity, or all from `fishable_age` up.
+    Default: `"exploitable"`, unless the other leaves residuals that are 15% smaller."""
 
 
 class GivenCost(Part):
@@ -64,31 +67,43 @@ class GivenCost(Part):
 
     catalogue: ClassVar[Forms] = COST
     form: Any = "power"
+    """The cost function. Its parameters are not fitted."""
 
 
 class OtherSpecies(Settings):
     name: Text = ""
+    """The name of the species in the report."""
     file: Source | None = None
-    """A yearly table, to which the coefficients are fitted."""
+    """A yearly table, to which the coefficients are fitted. Without it, give them all."""
     columns: dict[str, str] = Field(default_factory=dict)
-    """Tidy name -> that file's header, where it is not understood."""
+    """Tidy name = header, for any header of that file that is not understood."""
     recruits: Parameter | None = None
-    """What joins the stock in a year when there are no predators, in biomass."""
+    """The biomass that joins the stock in a year when there are no predators.
+    Default: a prior scaled to the data."""
     predation: Parameter | None = None
+    """For the prey, its mortality per unit of the main spawning stock. For the bycatch species, the biomass
+    lost per unit of the main immature stock. Default: normal around 0, scaled to the data."""
     sd: Parameter | None = None
+    """The log sd of the yearly noise.
+    Default: median 0.4, log sd 0.7 for the prey; median 0.2, log sd 0.8 for the bycatch species."""
     price: Parameter | None = None
+    """The constant price of this species."""
     cost: GivenCost | None = None
+    """The cost of catching it."""
 
 
 class PreySettings(OtherSpecies):
     """`predation` is its mortality per unit of the predator's spawning stock."""
 
     amplitude: Parameter | None = None
+    """The amplitude of the cycle in recruitment, as a share of the mean.
+    Default: central 90% from −0.7 to 0.7 if there is a `period`, else 0."""
     period: Annotated[list[Annotated[float, Field(ge=2)]], Field(min_length=1)] | None = None
     """The cycle's possible lengths in years. Each draw has one of them."""
     trough: float | None = None
     """A year in which a season began at the bottom of the cycle."""
     escapement: NonNegativeFloat
+    """The spawning stock that the prey's fishery leaves."""
     early_share: float = Field(0.0, ge=0, le=1)
     """The share of the TAC that is taken before the new year."""
     late_price: Parameter | None = None
@@ -111,9 +126,10 @@ class BycatchSettings(OtherSpecies):
     """`predation` is what it loses, in recruits and in prey eaten, per unit of the immature predators."""
 
     biomass: PositiveFloat | None = None
-    """The stock at the start, which its rule holds. With data it is the last one seen."""
+    """The stock at the start, which its rule holds constant. Default: the last value in the data."""
     survival: Parameter | None = None
-    """What one unit of the stock becomes in a year, through growth and natural death."""
+    """What one unit of the stock becomes in a year, through growth and natural death.
+    Default: median 0.8, log sd 0.5."""
 
     @model_validator(mode="after")
     def _sensible(self) -> Self:

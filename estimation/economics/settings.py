@@ -33,19 +33,24 @@ class EconomicsSettings(Part):
     """What demand and cost have in common. A parameter that is left out gets a prior scaled to the data."""
 
     file: Source | None = None
-    """The part's own table. Without one, its columns are sought in `[data]`."""
+    """A table of its own, whose rows may be years, days or trips. Default: the columns of `[data]`."""
     read: ReadSettings | None = None
+    """How to read that file."""
     scale: PositiveFloat | None = None
     """How many rows like these make up the stock's yearly catch, in the stock's unit."""
     deflator: str | None = None
-    """A column that holds a price index. Money is restated in that of its last year."""
+    """A column that holds a price index. Money is restated in that of its last year, and rows without it are
+    left out."""
     covariates: Columns = Field(default_factory=list)
+    """Columns that shift the log level, such as income or the price of fuel."""
     observation_sd: Parameter | None = None
-    """The log sd of a row around the model."""
+    """The log sd of a row around the model. Default: median 0.15, log sd 0.9."""
     drift_sd: Parameter | None = None
-    """The sd of the log level's yearly step. 0 holds the level constant."""
+    """The sd of the log level's yearly step. 0 holds the level constant.
+    Default: median 0.05, log sd 0.7; 0 if the rows have no year."""
     fit: bool | None = None
-    """False takes the parameters as given, whatever the data hold. True fits them even if all are given."""
+    """`false` takes the parameters as given, whatever the data hold. `true` fits them even if all are
+    given."""
 
     @model_validator(mode="after")
     def _sensible(self) -> Self:
@@ -73,6 +78,7 @@ class EconomicsSettings(Part):
 class DemandSettings(EconomicsSettings):
     catalogue: ClassVar[Forms] = DEMAND
     form: Any = "isoelastic"
+    """The inverse demand function."""
     instruments: Columns = Field(default_factory=list)
     """Columns that move the quantity landed, and the price only through it."""
 
@@ -84,10 +90,12 @@ class DemandSettings(EconomicsSettings):
 class CostSettings(EconomicsSettings):
     catalogue: ClassVar[Forms] = COST
     form: Any = "power"
+    """The cost function."""
     cost_per_effort: Parameter | None = None
-    """Fit the `effort` column, at this cost for each unit of it."""
+    """Fit the `effort` column, at this cost for each unit of it, in today's money."""
     trend: Parameter | None = None
-    """The mean yearly step of the log level: negative for technical progress."""
+    """The mean yearly step of the log level: negative for technical progress.
+    Default: mean 0, sd 0.02; 0 without drift."""
 
     @property
     def observed(self) -> str:
@@ -105,12 +113,15 @@ class RecursiveSettings(Settings):
     """The recursive TAC rule, fitted to the history together with growth."""
 
     gamma: Parameter | None = None
+    """The response of the TAC to the stock. A negative value steers towards the target.
+    Default: mean 0, sd 0.5."""
     target: Parameter | None = None
-    """The stock that the rule steers towards."""
+    """The stock that the rule steers towards. Default: median the mean stock, log sd 0.7."""
     target_depletion: Parameter | None = None
-    """The same as a fraction of K."""
+    """That stock as a fraction of K, in place of `target`."""
     observation_sd: Parameter | None = None
-    """The sd of a year's TAC around the rule's, in the unit of the catch."""
+    """The sd of a year's TAC around the rule's, in the unit of the catch.
+    Default: median 0.2 × the mean TAC, log sd 0.7."""
     tac: str = "catch"
     """The column that the rule is taken to have set."""
 

@@ -35,7 +35,11 @@ class Covariate(Settings):
     """A series y that adds b · x · (y − level) to growth. In the future y is taken to be at `level`."""
 
     b: Parameter | None = None
+    """The effect of the covariate y, which adds b · x · (y − level) to growth.
+    Default: mean 0, sd 0.1/sd(y)."""
     level: float | None = None
+    """The value of y at which it has no effect. The future is taken to be at this level.
+    Default: the mean of y."""
 
 
 class GrowthSettings(Part):
@@ -43,35 +47,47 @@ class GrowthSettings(Part):
 
     catalogue: ClassVar[Forms] = GROWTH
     form: Any = "logistic"
+    """The production function. With a list, each form is fitted and their draws are pooled.
+    Default: `"logistic"`, or `"fox"` with indices alone."""
     natural_mortality: Parameter | None = None
+    """Natural mortality M per year. It sets the prior on r, so give it in place of `r`."""
     longevity: Annotated[float, Field(ge=1, le=500)] | None = None
+    """The oldest age, in years. It sets the prior on r, so give it in place of `r`."""
     resilience: Resilience | None = None
-    """Life history, of which one kind may stand in for r: M by year, the oldest age, or FishBase's class."""
+    """FishBase's class of resilience. It sets the prior on r, so give it in place of `r`."""
     past_fishing: Prior | None = None
-    """A prior on F/Fmsy in the past: its geometric mean over the years, weighted by their catches."""
+    """A prior on F/Fmsy in the past: its geometric mean over the years, weighted by their catches.
+    Default: none; with indices alone, median 1.3, log sd 0.8."""
     harvest_rate_change: PositiveFloat | None = None
-    """The scale of yearly changes in the log harvest rate. With it, catches tell of the stock's trend."""
+    """The scale of yearly changes in the log harvest rate. With it, the catches give information on the
+    stock's trend. Default: none; with indices alone, 0.25."""
     process_sd: Parameter | None = None
-    """The stationary sd of the log process deviations."""
+    """The stationary sd of the log process deviations.
+    Default: median 0.12, log sd 0.6; with indices alone, median 0.1, log sd 0.5; without data, 0."""
     process_rho: Parameter | None = None
-    """Their autocorrelation from one year to the next."""
+    """The autocorrelation of the process deviations. Default: central 90% from −0.2 to 0.8."""
     observation_sd: BySeries | None = None
-    """The log sd of observations on top of any `se` column, for all series or by name."""
+    """The log sd of observations, added to any `se` column, for all series or by name.
+    Default: median 0.2, log sd 0.6; for `biomass` or with an `se` column, median 0.1, log sd 0.8."""
     catchability: BySeries | None = None
-    """Index per unit of biomass, for all indices or by name."""
+    """The index per unit of biomass, for all indices or by name. Default: log-uniform."""
     catchability_trend: BySeries | None = None
-    """The yearly change in log catchability: 0.02 if a fleet gets 2% more efficient each year."""
+    """The yearly change in log catchability: 0.02 if a fleet gets 2% more efficient each year. Default: 0."""
     index_power: BySeries | None = None
-    """An index follows biomass to this power. Below 1 it is hyperstable: it falls less than the stock."""
+    """An index follows biomass to this power. Below 1 it is hyperstable: it falls less than the stock.
+    Default: 1."""
     timing: float | dict[str, float] | None = None
-    """The fraction of the year gone when an index is taken, for all indices or by name."""
+    """The fraction of the year gone when an index is taken, for all indices or by name.
+    Default: from the data, else 0."""
     initial_depletion: Parameter | None = None
-    """Biomass over K in the first year with a catch."""
+    """Biomass over K in the first year with a catch.
+    Default: a prior set by the size of the first catches."""
     depletion: dict[int, Parameter] | None = None
-    """Priors on biomass over K, by year."""
+    """Priors on biomass over K, by year. Default: none; with catches alone, 0.15 to 0.95 in the last year."""
     catch_sd: NonNegativeFloat | None = None
-    """The log sd of the true catch around the recorded one."""
+    """The log sd of the true catch around the recorded one. Default: 0."""
     covariates: Annotated[dict[str, Covariate], BeforeValidator(_by_name)] | None = None
+    """Columns that change growth, such as a prey: a list of names, or a table for each name."""
 
     @model_validator(mode="after")
     def _sensible(self) -> Self:

@@ -28,19 +28,24 @@ class RecruitmentSettings(Part):
 
     catalogue: ClassVar[Forms] = RECRUITMENT
     form: Any = "ricker"
+    """The stock-recruitment curve. With a list, each form is fitted and their draws are pooled.
+    Default: `"ricker"`; an age-structured study without this table pools three forms."""
     lag: int | None = Field(None, ge=0, le=40)
-    """Years from spawning to the count of recruits: their age."""
+    """Years from spawning to the count of recruits: their age. Write 0 if the rows are already paired.
+    Default: the first age."""
     cohorts: tuple[int, int] | None = None
-    """The first and last spawning year to fit."""
+    """The first and last spawning year to fit. Default: all."""
     sd: Parameter | None = None
-    """The stationary sd of the log deviations."""
+    """The stationary sd of the log deviations. Default: median 0.5, log sd 0.7; without data, 0."""
     rho: Parameter | None = None
-    """Their autocorrelation."""
+    """The autocorrelation of the log deviations. Default: central 90% from −0.5 to 0.8; without data, 0."""
     ssb_sd: float = Field(0.1, ge=0, le=1)
+    """The log error of the observed spawning biomass."""
     immature_sd: float = Field(0.1, ge=0, le=1)
-    """Log errors of the observed spawning and immature biomass."""
+    """The log error of the observed immature biomass."""
     correlation: list[list[float]] | None = None
-    """Among the priors of the form's parameters, in the form's order, where they are drawn without data."""
+    """The correlation matrix of the priors of the form's parameters, in the form's order. It is used where
+    they are drawn without data."""
 
     @model_validator(mode="after")
     def _sensible(self) -> Self:

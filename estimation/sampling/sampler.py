@@ -49,10 +49,17 @@ class Sampling(Settings):
     """How long to sample. A fit has exactly `chains` × `draws` draws, however many attempts it took."""
 
     chains: Annotated[int, Field(ge=1, le=64)] = 4
+    """The number of Markov chains."""
     draws: Annotated[int, Field(ge=20, le=100_000)] = 1000
+    """The draws that are kept from each chain."""
     tune: Annotated[int, Field(ge=50, le=100_000)] = 400
+    """The warm-up iterations of each chain. Default: 400; 200 in an assessment at age."""
     target_accept: Annotated[float, Field(gt=0, lt=1)] = 0.88
+    """The target acceptance rate of NUTS. A higher one gives smaller steps and fewer divergences.
+    Default: 0.88; 0.9 in an assessment at age; 0.95 for a summary table."""
     attempts: Annotated[int, Field(ge=1, le=4)] = 3
+    """The most runs of the sampler. If one falls short, the next tunes for longer, takes smaller steps and
+    thins a longer chain."""
 
 
 @dataclass(frozen=True)

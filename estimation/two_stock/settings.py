@@ -17,11 +17,14 @@ class TwoStockGrowth(Part):
 
     catalogue: ClassVar[Forms] = GROWTH
     form: Any = "logistic"
+    """The production function."""
     b: Parameter | None = None
-    """Growth gains b × this stock × the other."""
+    """The interaction: growth gains b × this stock × the other.
+    Default: normal around 0, scaled to the data."""
     process_sd: Parameter | None = None
+    """The sd of the log process deviations. Default: median 0.2, log sd 0.9."""
     observation_sd: Parameter | None = None
-    """The log sd of this stock's observations, on top of any `se` column."""
+    """The log sd of this stock's observations, added to any `se` column. Default: as in a biomass study."""
     timing: float | None = Field(None, ge=0, le=1)
     """The fraction of the year gone when the stock is observed: 1 for a survey after the year's catch."""
 
@@ -42,3 +45,4 @@ class TwoStockGrowth(Part):
 
 class TwoStockFit(Sampling):
     peels: Peels = 5
+    """The number of retrospective refits, each with one year fewer. 0 switches them off."""

@@ -37,14 +37,18 @@ class Study(Settings):
     """The first stage that each table bears on, if not the fit. Changing the table keeps earlier stages."""
 
     name: Text = ""
+    """The title of the report. Default: the name of the file."""
     model: str = "biomass"
+    """The kind of study: `"biomass"`, `"age-structured"` or `"two-stock"`.
+    Default: `"biomass"`, unless the data are by age or are a summary table with no survey."""
     unit: Text = ""
-    """The unit of biomass and catch, for labels, if the data do not state it."""
+    """The unit of biomass and catch. It is only a label, and converts nothing. Default: from the data."""
     money_unit: Text = ""
-    """The unit of a price times a catch, for labels, if the data's headers do not state it."""
+    """The unit of a price times a catch. It is only a label. Default: from the data's headers."""
     note: Text = ""
     """Shown at the top of the report: the place to credit data and to mark inferred values."""
     seed: int = Field(0, ge=0, lt=2**63)
+    """The seed of all random numbers. The flag `--seed` overrides it."""
 
 
 @dataclass(frozen=True)

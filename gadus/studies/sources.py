@@ -15,14 +15,23 @@ class DataSettings(Settings, Options):
     """One file, or one for each role, and the keys that say how to read them."""
 
     file: Source | None = None
+    """One table with all the series. Paths are relative to the study file."""
     catch: Source | None = None
+    """A separate table of catches."""
     index: Source | None = None
+    """A separate table of abundance indices."""
     se: Source | None = None
+    """A separate table of the indices' standard errors."""
     biomass: Source | None = None
+    """A separate table of absolute biomass estimates."""
     price: Source | None = None
+    """A separate table of prices."""
     cost: Source | None = None
+    """A separate table of costs."""
     effort: Source | None = None
+    """A separate table of fishing effort."""
     covariates: Source | None = None
+    """A separate table of other series, such as a prey or a price index."""
 
     @model_validator(mode="after")
     def _has_a_file(self) -> Self:
@@ -42,8 +51,11 @@ class Start(Settings):
     """Where a study without data begins: the advice year, its stock, and the catch of the year before."""
 
     year: int
+    """The year of the advice."""
     biomass: Parameter
+    """The stock at the start of that year."""
     catch: NonNegativeFloat
+    """The catch in the year before."""
 
     @model_validator(mode="after")
     def _positive(self) -> Self:

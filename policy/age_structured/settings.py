@@ -28,11 +28,13 @@ Discount = Annotated[float, Field(ge=0, le=2)]
 
 class AgeStructuredPolicy(Settings):
     objective: Literal["yield", "revenue", "profit", "value-added"] | None = None
-    """What a tuned rule maximises: by default profit if there are prices, and else yield."""
+    """What the rules maximise.
+    Default: profit with demand and cost, revenue with demand alone, else yield."""
     sigma: NonNegativeFloat | None = None
-    """Aversion to swings in that income: by default 0.5 for yield, and else 0."""
+    """Aversion to swings in income: the σ of CRRA utility. Default: 0.5 for yield, else 0."""
     discount: Discount | Annotated[list[Discount], Field(min_length=1)] = 0.05
-    """Each of a list gets its own feedback rules. The first is for the paths and the advice."""
+    """Continuous yearly discount rates. Each of a list gets its own feedback rules, and the first is for the
+    optimal paths and the advice."""
     share: float = Field(1.0, gt=0, le=1)
     """The share of the catch that is taken by the fleet whose profit counts."""
     noise: bool = True
@@ -40,9 +42,9 @@ class AgeStructuredPolicy(Settings):
     factor_share: float | None = Field(None, ge=0, le=1)
     """The share of cost that pays labour and capital, and so counts as value added."""
     adjustment_years: int = Field(11, ge=2, le=25)
-    """An optimal path reaches its long-run F in this year."""
+    """An optimal path reaches its long-run F in this year, counted from the start."""
     adjustment_sigmas: list[PositiveFloat] = Field(default_factory=list, max_length=5)
-    """For each of these aversions to swings in income, a further optimal path to the long-run F is solved."""
+    """For each of these values of σ, a further optimal path to the long-run F is solved."""
     draws: int = Field(100, ge=1, le=1000)
     """How many draws get a feedback rule and optimal paths of their own."""
 
@@ -60,10 +62,12 @@ class AgeStructuredPolicy(Settings):
 
 class AgeStructuredConditions(Conditions, Monitoring):
     manager: Literal["noisy", "refit"] = "noisy"
+    """How the assessment is simulated: as the true stock with an error (`"noisy"`), or by an update each year
+    on simulated data (`"refit"`)."""
     max_f: FishingMortality = MAX_F
-    """The fleet cannot fish harder than this, whatever the TAC."""
+    """The highest F that the fleet can exert, whatever the TAC."""
     crowding: bool = True
-    """Whether the stock's `crowding` acts."""
+    """Whether `[stock] crowding` acts."""
 
 
 class AgeStructuredScenario(Scenario, AgeStructuredConditions, MonitoredScenario):
@@ -72,14 +76,16 @@ class AgeStructuredScenario(Scenario, AgeStructuredConditions, MonitoredScenario
 
 class AgeStructuredEvaluation(EvaluationSettings, AgeStructuredConditions, MonitoredEvaluation):
     blim_ssb: PositiveFloat | None = None
+    """Blim as a spawning stock. Give the agreed value if there is one."""
     collapse_ssb: PositiveFloat | None = None
-    """Spawning stocks that take the place of `blim` and `collapse`."""
+    """The spawning stock below which the stock has collapsed, in place of `collapse`."""
     blim_from: Literal["bmsy", "recruitment"] | None = None
-    """Without `blim_ssb`: whether Blim is the share `blim` of Bmsy, or the lowest spawning stock that has
-    given good recruitment. The second is for an assessed stock, and is its default."""
+    """Without `blim_ssb`: whether Blim is the share `blim` of Bmsy, or comes from the lowest spawning stocks
+    that gave good recruitment. Default: `"recruitment"` for an assessment at age or a summary table, unless
+    `blim` is given; else `"bmsy"`."""
     catch_goal: PositiveFloat | None = None
-    """A catch whose first passing is counted."""
+    """A catch. The metrics then include the probability and the first year of passing it."""
     replay_from: int | None = None
-    """The past year from which the rules are replayed. By default the first whose tables are whole."""
+    """The past year from which the rules are replayed. Default: the first whose tables are complete."""
     long_run_years: int = Field(7, ge=1)
-    """The last years, whose means stand for the long run and go on for ever in present values."""
+    """The means of so many last years stand for the long run, and go on for ever in present values."""

@@ -22,11 +22,16 @@ PATHS = 4
 
 class BiomassConditions(Monitoring):
     max_rate: HarvestRate = ANNUAL_RATE
-    """The most that the fleet can take, as a share of the smaller of x and x + g(x)."""
+    """The most that the fleet can take, as a share of the smaller of the stock before and after growth."""
     manager: Literal["noisy", "filter", "refit"] = "noisy"
-    """Whether the estimate is the truth plus noise, filters a simulated survey, or comes from a refit."""
+    """How the assessment is simulated: as the true stock with an error (`"noisy"`), by a Kalman filter on a
+    simulated survey (`"filter"`), or by an update of the whole fit each year (`"refit"`).
+    Default: `"noisy"`; `"filter"` if the last five years have no survey."""
     survey_sd: float = Field(0.2, gt=0, le=3)
+    """The log sd of the survey that `"filter"` uses.
+    Default: 0.2, or that of the recent surveys if it is larger."""
     persistent_error: bool = True
+    """Whether today's error in the scale of the stock stays in all later estimates."""
 
 
 class BiomassScenario(BiomassConditions, MonitoredScenario, Scenario):
@@ -35,6 +40,6 @@ class BiomassScenario(BiomassConditions, MonitoredScenario, Scenario):
 
 class BiomassEvaluation(BiomassConditions, MonitoredEvaluation, EvaluationSettings):
     interim_catch: NonNegativeFloat | None = None
-    """The catch in a year between the data and the advice."""
+    """The catch in an interim year between the data and the advice."""
     replay_from: int | None = None
-    """The past year from which the rules are replayed. By default the first."""
+    """The past year from which the rules are replayed. Default: the first."""

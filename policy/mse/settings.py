@@ -38,20 +38,27 @@ class Conditions(Settings):
     """The errors and shocks that any operating model applies. All noise is log-normal with median 1."""
 
     assessment_sd: LogSd = 0.15
+    """The log sd of the yearly assessment error. Default: 0.15, or the fit's own if it is larger."""
     assessment_rho: Rho = 0.5
+    """The autocorrelation of the assessment error. Default: 0.5, or the fit's own if it is larger."""
     assessment_bias: PositiveFloat = 1.0
-    """The estimate as a multiple of the truth."""
+    """The estimate as a multiple of the true stock."""
     lag: int = Field(0, ge=0, le=10)
     """Years between the stock that was assessed and the TAC."""
     overshoot: PositiveFloat = 1.0
-    """The catch as a multiple of the TAC."""
+    """Implementation error: the catch as a multiple of the TAC."""
     overshoot_sd: LogSd = 0.0
+    """The log sd of the yearly implementation error."""
     overshoot_rho: Rho = 0.0
+    """The autocorrelation of the implementation error."""
     price_sd: LogSd = 0.0
+    """The log sd of yearly noise in the price."""
     cost_sd: LogSd = 0.0
+    """The log sd of yearly noise in the cost."""
     productivity: NonNegativeFloat = 1.0
-    """A multiplier of surplus growth, or of recruitment, from `productivity_year` on."""
+    """A multiplier of surplus production, or of recruitment, from `productivity_year` on."""
     productivity_year: int | None = None
+    """The first year in which `productivity` acts. Default: the first simulated year."""
 
     def assessment_errors(
         self, noise: Noise, shape: tuple[int, int], *, stock: str = "", first: Array | None = None
@@ -84,6 +91,7 @@ class Scenario(Conditions):
     """Other conditions under which to test the same rules. Keys left out stay as in `[evaluation]`."""
 
     name: Text = Field(min_length=1)
+    """The name of the scenario in the results."""
 
 
 def _function(given: Any) -> Any:
@@ -96,23 +104,27 @@ class Monitoring(Settings):
     """How the data of future years differ from the real ones, and how they are assessed."""
 
     manager: str = "noisy"
+    """How the assessment is simulated."""
     estimator: Annotated[Any, AfterValidator(_function)] = None
-    """A user's assessment, which refits in place of the built-in one."""
+    """Your own assessment, which is run each simulated year in place of the built-in one."""
     catchability_trend: float = Field(0.0, ge=-0.5, le=0.5)
-    """The yearly change in the log catchability of the surveys, of which the manager does not know."""
+    """The future yearly change in the surveys' log catchability. The assessment does not know of it."""
     index_power: float = Field(1.0, gt=0, le=5)
-    """Surveys follow changes in the stock to this power. Below 1 they are hyperstable."""
+    """Future surveys follow changes in the stock to this power. Below 1 they are hyperstable."""
     unreported: float = Field(0.0, ge=0, le=10)
     """The catch that is taken and never reported, as a share of the reported one."""
     survey_error: float = Field(1.0, ge=0.01, le=10)
-    """A multiplier of the log sd of the surveys."""
+    """A multiplier of the log sd of future surveys."""
     survey_interval: int | None = Field(None, ge=1, le=50)
+    """Years from one future survey to the next. Default: as in the data."""
     survey_stops: int | None = None
     """The first year without the surveys."""
     changed_surveys: list[str] | None = Field(None, min_length=1)
-    """The surveys to which the keys above apply. By default all."""
+    """The surveys to which `catchability_trend`, `index_power`, `survey_error`, `survey_interval` and
+    `survey_stops` apply. Default: all."""
     weight: NonNegativeFloat | None = None
-    """Of this operating model, in the pooled results."""
+    """The weight of this operating model in the pooled results.
+    Default: 1 in `[evaluation]`; a scenario without a weight is not pooled."""
 
     @model_validator(mode="before")
     @classmethod
@@ -131,7 +143,7 @@ SURVEY_KEYS = (*SURVEY_DESIGN, "catchability_trend", "index_power")
 
 class MonitoredEvaluation(Monitoring):
     rule_indices: list[str] | None = Field(None, min_length=1)
-    """The indices that rules see, joined into one. By default all that go on."""
+    """The indices that empirical rules use, joined into one. Default: all that continue."""
     length_ratio: PositiveFloat | None = None
     """Today's mean length in the catch over that at F = M, which the rule `rfb` needs."""
 
@@ -153,11 +165,17 @@ class LifeHistory(Settings):
     """Of an operating model with ages. A key that is left out gets a wide prior."""
 
     natural_mortality: Positive | None = None
+    """M per year. Default: that of `[growth]`, or median 0.22, log sd 0.5."""
     bertalanffy_k: Positive | None = None
+    """Von Bertalanffy's k. Default: M/1.5, log sd 0.25."""
     maturity_age: Positive | None = None
+    """The age at which half of the fish are mature. Default: the age at 50% to 70% of the largest length."""
     selection_age: Positive | None = None
+    """The age at which F is half of its full value. Default: 0.85 × the age at maturity, log sd 0.25."""
     steepness: Parameter | None = None
+    """The steepness of the Beverton–Holt curve. Default: central 90% from 0.5 to 0.9."""
     recruitment_sd: Positive | None = None
+    """The log sd of recruitment. Default: median 0.5, log sd 0.25."""
 
     @model_validator(mode="after")
     def _steep(self) -> Self:
@@ -174,8 +192,10 @@ def _operating_model(given: Any) -> Any:
 
 class MonitoredScenario(Monitoring):
     operating_model: Annotated[Any, BeforeValidator(_operating_model)] = None
-    """What stands for the true stock: a stock with ages, or another study's fit. By default this one's."""
+    """What stands for the true stock: `"ages"` for generated stocks with ages, or the path of another study
+    or of its results. Default: this study's fit."""
     life_history: LifeHistory | None = None
+    """The biology of the stocks that `operating_model = "ages"` generates."""
 
     @model_validator(mode="after")
     def _has_ages(self) -> Self:
@@ -186,33 +206,38 @@ class MonitoredScenario(Monitoring):
 
 class BayesSettings(Settings):
     cap_risk: bool = True
-    """Whether the rule must keep Prob3 within `[evaluation] risk_limit`."""
+    """Whether the rule `bayes` must keep Prob3 within `[evaluation] risk_limit`. `false` also makes that rule
+    the default advice."""
     tail: float = Field(1.0, gt=0, le=1)
     """The share of draws, worst first, whose mean objective is maximised. Below 1 is risk-averse."""
     knots: int = Field(10, ge=3, le=40)
+    """The number of points at which the rule may change its slope."""
     information: bool = True
     """Whether to work out the value of information."""
 
 
 class EvaluationSettings(Conditions):
     years: int = Field(30, ge=1, le=MAX_YEARS)
+    """The number of simulated years."""
     risk_limit: float = Field(0.05, gt=0, le=1)
+    """The limit on Prob3: the highest yearly probability that the stock is below Blim."""
     overfishing_limit: float = Field(0.4, gt=0, le=1)
-    """The highest chance of F above Fmsy that the precautionary rule takes, in the advice year."""
+    """The highest probability of F above Fmsy that the precautionary rule allows in the advice year."""
     max_rise: NonNegativeFloat = 0.15
-    """That rule's largest yearly rise, as a share of MSY. No rise takes the TAC past MSY."""
+    """The precautionary rule's largest yearly rise, as a share of MSY. No rise takes the TAC past MSY."""
     advice: str | None = None
-    """The rule whose TAC is the advice. By default the precautionary rule."""
+    """The name of the rule whose TAC is the advice. Default: `"precautionary"`."""
     blim: PositiveFloat = 0.3
     """Blim, as a share of each draw's Bmsy; with two stocks, the predator's."""
     collapse: PositiveFloat = 0.1
     """The stock below which it has collapsed, as a share of Bmsy; for a prey, of its usual size."""
     draws: int | None = Field(None, ge=1, le=MAX_DRAWS)
-    """How many draws to simulate."""
+    """The number of simulations. If it is above the number of draws, they are repeated with new noise.
+    Default: half the posterior, at least 1,000; 200 with refits."""
     paths: bool = True
-    """Whether to keep each draw's paths, or the metrics alone."""
+    """Whether to keep each simulation's yearly paths. `false` keeps the metrics alone."""
     options: list[NonNegativeFloat] | None = Field(None, min_length=1, max_length=500)
-    """The TACs of the catch-options table, if not the default ones."""
+    """The TACs of the catch-options table. Default: chosen by gadus."""
 
     def with_defaults(self, **found: Any) -> Self:
         """With these values for the keys that the study leaves out."""

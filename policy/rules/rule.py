@@ -91,10 +91,11 @@ class TuningGoal(Settings):
     """A probability to which one parameter is tuned. It is the mean over the years."""
 
     green: float | None = Field(None, gt=0, lt=1)
-    """Of B ≥ Bmsy and F ≤ Fmsy."""
+    """The probability of B ≥ Bmsy and F ≤ Fmsy, the green quadrant of the Kobe plot."""
     below_blim: float | None = Field(None, gt=0, lt=1)
+    """The probability of B < Blim."""
     years: tuple[PositiveInt, PositiveInt] | None = None
-    """The first and the last, counted from 1 in the advice year. By default all."""
+    """The first and last year of the mean, counted from 1 in the advice year. Default: all."""
 
     @model_validator(mode="after")
     def _one(self) -> Self:
@@ -119,9 +120,11 @@ class Rule(Settings):
     """Forms that the study itself supplies. They take limits, and the one key that `_SOLVED_KEYS` lists."""
 
     name: Text = Field(min_length=1)
+    """The name of the rule in the results."""
     form: Any
+    """The formula of the rule."""
     points: list[tuple[float, float]] | None = None
-    """For the form `table`: pairs of estimate and TAC. For `f-path`: of year and F."""
+    """For the form `table`: pairs of estimate and TAC. For `f-path`: pairs of year and F."""
     tune: dict[str, tuple[float, float]] = Field(default_factory=dict)
     """Parameters to tune to the objective under the risk limit, each between two bounds."""
     tune_to: TuningGoal | None = None

@@ -38,15 +38,19 @@ ALSO_SEEN = (
 
 class TwoStockPolicy(Settings):
     objective: Objective | None = None
-    """By default profit, revenue or yield, as the study allows."""
+    """What is maximised, summed over both stocks.
+    Default: profit with demand and cost, revenue with demand alone, else yield."""
     discount: Values = Field(default_factory=lambda: [0.05])
+    """Continuous yearly discount rates, 0.001 or more. Each gets its own optimal rules."""
     time: Literal["annual", "continuous"] = "annual"
+    """The time step of the optimal rules."""
     noise: bool = True
     """Whether the rules are solved under the draw's process noise."""
     max_rate: PositiveFloat | None = None
-    """The cap on catch over stock: by default 0.9 in annual steps, and 3 a year in continuous time."""
+    """The cap on catch over stock in the optimal rules.
+    Default: 0.9 in annual steps, and 3 a year in continuous time."""
     nodes: int = Field(65, ge=17, le=513)
-    """Points along each stock. One more than a multiple of 4 is fastest."""
+    """Grid points along each stock. One more than a multiple of 4 is fastest."""
     draws: int = Field(200, ge=1, le=20_000)
     """How many draws to solve."""
 
@@ -64,17 +68,18 @@ class TwoStockBayes(Settings):
     tail: float = Field(1.0, gt=0, le=1)
     """The share of draws, worst first, whose mean objective is maximised."""
     knots: int = Field(6, ge=3, le=40)
-    """In each stock's rule."""
+    """The number of points at which each stock's rule may change its slope."""
 
 
 class TwoStockConditions(Settings):
     max_rate: HarvestRate = ANNUAL_RATE
-    """The most that a fleet can take of a stock that is held as biomass."""
+    """The largest share that a fleet can take of a stock that is modelled as biomass."""
     max_f: FishingMortality = MAX_F
-    """The highest fishing mortality on the test bed's predator."""
+    """The highest F on the predator of `[testbed]`."""
     covariate_level: NonNegativeFloat | None = None
-    """The covariate's mean in the future, if not its historical one."""
+    """The covariate's mean in the future. Default: its historical mean."""
     covariate_varies: bool = True
+    """`false` holds the covariate constant in the future."""
 
 
 class TwoStockScenario(TwoStockConditions, Scenario):
@@ -112,6 +117,7 @@ class TwoStockRule(Rule):
     """A rule for the predator, with one for the prey. Without that, the prey's fishery is closed."""
 
     prey: Annotated[Rule, BeforeValidator(_named)] | None = None
+    """The rule for the prey: a form, with one value for each parameter. Default: no catch of prey."""
 
     @model_validator(mode="after")
     def _one_prey_rule(self) -> Self:
@@ -127,7 +133,9 @@ class TwoStockRule(Rule):
 class Recruitment(Part):
     catalogue: ClassVar[Forms] = RECRUITMENT
     sd: LogSd = 0.0
+    """The stationary sd of the log deviations."""
     rho: Rho = 0.0
+    """The autocorrelation of the log deviations."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -145,11 +153,13 @@ class _ByAge(Settings):
     composition: list[NonNegativeFloat] = Field(min_length=2, max_length=60)
     """Each age's usual share of the biomass. The last age holds all older fish."""
     start_composition: list[NonNegativeFloat] | None = None
-    """The shares in the advice year, if they are known."""
+    """Each age's share of the biomass in the advice year. Default: `composition`."""
     maturity: list[Share]
+    """The usual share that is mature, one value for each age."""
     mean_biomass: PositiveFloat
-    """The stock at which the effects on the other one are stated."""
+    """The usual size of this stock. Effects of density and on the other stock are relative to it."""
     recruitment: Recruitment
+    """This stock's recruitment."""
 
     @model_validator(mode="after")
     def _same_ages(self) -> Self:
@@ -164,46 +174,75 @@ class _ByAge(Settings):
 
 class PredatorByAge(_ByAge):
     first_age: int = Field(ge=1, le=20)
+    """The age of the recruits."""
     weight: list[PositiveFloat]
+    """The usual weight in the stock, one value for each age."""
     catch_weight: list[PositiveFloat]
+    """The usual weight in the catch, one value for each age."""
     selectivity: list[Share]
+    """F as a share of that on fully selected fish, one value for each age."""
     mortality: PositiveFloat
+    """Natural mortality per year, without cannibalism."""
     cannibalism: list[NonNegativeFloat] | None = None
+    """Mortality from cannibalism at the usual density and food, one value for each age."""
     cannibalism_relief: Parameter = 0.0
+    """Cannibalism is multiplied by exp(−cannibalism_relief · food). Food is the prey per predator over its
+    usual value, minus 1."""
     survival_sd: LogSd = 0.0
+    """The log sd of yearly noise in survival, at each age."""
     condition_level: float = Field(0.0, gt=-1, lt=1)
+    """A constant that is added to condition each year. Condition is weight over the usual weight at that
+    age."""
     condition_carry: Share = 0.0
+    """The share of a cohort's deviation in condition that it keeps for a year."""
     condition_food: Parameter = 0.0
+    """The gain in condition when the prey per predator is twice its usual value."""
     condition_crowding: Parameter = 0.0
+    """The loss in condition when the predator is twice its usual size."""
     condition_sd: LogSd = 0.0
+    """The sd of the yearly shock to condition."""
     catch_condition: Share = 1.0
     """The share of a change in condition that shows in the catch weights."""
     maturity_condition: float = Field(0.0, ge=0, le=20)
-    """The odds of being mature go with this power of condition."""
+    """The odds of being mature are in proportion to this power of condition."""
 
 
 class PreyByAge(_ByAge):
     winter_survival: float = Field(gt=0, le=1)
+    """The share of the maturing biomass that survives to the fishery, at the usual predator stock."""
     winter_predation: Parameter = 0.0
+    """That survival is multiplied by exp(−winter_predation · (d − 1)), where d is the predator over its usual
+    size."""
     gain: list[NonNegativeFloat]
-    """Growth times survival, over a year, of the fish that do not spawn."""
+    """Growth times survival, over a year, of the fish that do not spawn. One value for each age."""
     gain_sd: LogSd = 0.0
+    """The log sd of yearly noise in `gain`."""
     predation: Parameter = 0.0
+    """`gain` is multiplied by exp(−predation · (d − 1)), where d is the predator over its usual size."""
     gain_suppression: Parameter = 0.0
+    """`gain` is multiplied by exp(−gain_suppression · (z − 1)), where z is the covariate over its mean."""
     recruitment_suppression: Parameter = 0.0
+    """Recruitment is multiplied by exp(−recruitment_suppression · (z − 1)), where z is the covariate over its
+    mean."""
 
 
 class Variation(Settings):
     """How a third stock varies: a gamma distribution, with this correlation from year to year."""
 
     mean: PositiveFloat = 1.0
+    """The covariate's historical mean."""
     cv: float = Field(0.0, ge=0, le=10)
+    """The CV of its gamma distribution."""
     rho: Rho = 0.0
+    """Its correlation from one year to the next."""
 
 
 class TestBed(Settings):
     __test__: ClassVar[bool] = False
 
     predator: PredatorByAge
+    """The predator, by age."""
     prey: PreyByAge
+    """The prey, by age. It spawns once and dies."""
     covariate: Variation = Variation()
+    """How the third stock varies."""

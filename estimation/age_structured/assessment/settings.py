@@ -37,27 +37,39 @@ Positive = Annotated[Parameter, AfterValidator(_positive)]
 
 class AgeFitSettings(Sampling):
     priors: Literal["gadus", "sam"] = "gadus"
+    """The set of defaults of the assessment at age: gadus's own, or SAM's model with wide priors."""
     peels: Peels = 5
+    """The number of retrospective refits, each with one year fewer. 0 switches off the retrospective analysis
+    and the hindcast."""
 
 
 class AssessmentSettings(Settings):
     """A key that is left out gets the default of `[fit] priors`."""
 
     recruits: Literal["curve", "random-walk"] | None = None
-    """Whether recruits vary around the first form of `[recruitment]`, or around those of the year before."""
+    """Whether recruits vary around the first form of `[recruitment]`, or around those of the year before.
+    Default: `"curve"`; with SAM's priors, `"random-walk"`."""
     recruits_sd: Positive | None = None
-    """Of the random walk's steps."""
+    """The sd of the yearly steps in log recruits, if they are a random walk.
+    Default: median 0.6, log sd 0.7."""
     fishing_groups: Groups | None = None
+    """Ages that share one F, given by the first age of each group. Default: the two oldest share one."""
     fishing_sd: Positive | None = None
-    """Of the yearly steps in ln F."""
+    """The sd of the yearly steps in ln F. Default: median 0.2, log sd 0.7."""
     fishing_sd_groups: Groups | None = None
+    """Ages that share one `fishing_sd`, given by the first age of each group. Default: one group."""
     fishing_rho: Parameter | None = None
-    """The correlation of those steps between neighbouring ages."""
+    """The correlation of the steps in ln F between neighbouring ages.
+    Default: central 90% from 0.1 to 0.97."""
     survival_sd: Positive | None = None
+    """The sd of the process noise in ln N, at all ages but the first. Default: median 0.12, log sd 0.5."""
     catch_sd: Positive | None = None
+    """The log sd of the catch at age. Default: median 0.25, log sd 0.5."""
     catch_sd_groups: Groups | None = None
+    """Ages that share one `catch_sd`, given by the first age of each group. Default: one group."""
     natural_mortality_scale: Positive = 1.0
-    """Multiplies natural mortality at all ages, in all years."""
+    """Multiplies natural mortality at all ages, in all years. A prior carries the uncertainty of M into the
+    advice."""
 
     @model_validator(mode="after")
     def _sensible(self) -> Self:
@@ -67,20 +79,30 @@ class AssessmentSettings(Settings):
 
 class SurveySettings(Settings):
     use: bool = True
+    """`false` leaves the survey out."""
     years: tuple[int, int] | None = None
+    """The first and last year to use. Default: all."""
     ages: tuple[int, int] | None = None
+    """The first and last age to use. Default: all."""
     timing: float | None = Field(None, ge=0, le=1)
+    """The fraction of the year gone at the survey. Default: the middle of its period, or 0.5."""
     measures: Literal["ssb", "biomass"] | None = None
-    """What an index of biomass follows: by default the spawning stock."""
+    """What an index of biomass follows: the spawning stock, or the total biomass. Default: `"ssb"`."""
     se: Annotated[Annotated[float, Field(ge=0, le=3)] | Source, BeforeValidator(_one_table_or_number)] = None
     """Known standard errors of the logarithms: one number, or a table like the survey's."""
     sd: Positive | None = None
-    """The error that is estimated, on top of any `se`."""
+    """The log sd that is estimated, added to any `se`.
+    Default: median 0.35, log sd 0.7; with `se`, median 0.15, log sd 0.8."""
     sd_groups: Groups | None = None
+    """Ages that share one `sd`, given by the first age of each group. Default: one group."""
     rho: Parameter | None = None
-    """The correlation of errors between neighbouring ages in one year."""
+    """The correlation of errors between neighbouring ages in one year.
+    Default: central 90% from −0.2 to 0.85; with SAM's priors, 0."""
     catchability: Parameter | None = None
+    """The index per fish, or per unit of biomass. Default: log sd 5 around a first guess."""
     catchability_groups: Groups | None = None
+    """Ages that share one catchability, given by the first age of each group.
+    Default: the two oldest share one."""
 
     @model_validator(mode="after")
     def _sensible(self) -> Self:

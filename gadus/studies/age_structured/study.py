@@ -62,27 +62,37 @@ class AgeData(Settings, Options):
     """
 
     file: Source | None = None
-    """A yearly table with catch, ssb and recruits."""
+    """A summary table: catch, ssb and recruits by year. It takes the place of all tables at age."""
     folder: Source | None = None
     """A folder, or a workbook, in which the tables that are not named here are found by their usual names."""
     numbers: Source | None = None
+    """Stock numbers at age from another assessment. With it, gadus does not assess the stock."""
     fishing: Source | None = None
+    """F at age from that assessment."""
     catch: Source | None = None
-    """In numbers. With `numbers`, one of `fishing` and `catch` is enough."""
+    """Catch at age, in numbers. With `numbers`, one of `fishing` and `catch` is enough."""
     natural_mortality: Source | None = None
+    """M at age."""
     weight: Source | None = None
-    """In the catch."""
+    """Mean weight at age in the catch."""
     stock_weight: Source | None = None
+    """Mean weight at age in the stock. Default: the catch weights."""
     maturity: Source | None = None
+    """The share that is mature at age."""
     surveys: Annotated[list[Source] | dict[str, Source], BeforeValidator(_listed)] | None = None
+    """The survey indices: one file, a list of files, or a table of files by name."""
     f_before_spawning: Source | None = None
+    """The share of F that acts before spawning. Default: 0."""
     m_before_spawning: Source | None = None
+    """The share of M that acts before spawning. Default: 0."""
     landed_share: Source | None = None
-    """Of the catch in numbers."""
+    """The share of the catch in numbers that is landed. Default: 1."""
     landings_weight: Source | None = None
+    """Mean weight at age in the landings."""
     discards_weight: Source | None = None
+    """Mean weight at age in the discards."""
     total_catch: Source | None = None
-    """In weight, by year. It is used only to check the units."""
+    """The catch in weight, by year. It is used only to check the units."""
     scale: PositiveFloat = 1.0
     """Multiplies numbers and catches. With thousands and kilograms, 0.001 gives kilotonnes."""
 
@@ -123,8 +133,11 @@ class Crowding(Settings):
     """Weights fall in a straight line to the share `least`, as the spawning stock goes from start to end."""
 
     start: NonNegativeFloat
+    """The spawning stock above which weights begin to fall."""
     end: PositiveFloat
+    """The spawning stock at which they stop falling."""
     least: float = Field(gt=0, le=1)
+    """The weights from there on, as a share of the usual ones."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -137,52 +150,65 @@ class ByAge(Settings):
     """Lists with one value for each age. They take the place of what the data would give."""
 
     weight: list[PositiveFloat] | None = None
+    """Weight in the catch, one value for each age. Default: from the data."""
     stock_weight: list[PositiveFloat] | None = None
+    """Weight in the stock, one value for each age. Default: from the data."""
     maturity: list[Share] | None = None
+    """The share that is mature, one value for each age. Default: from the data."""
 
 
 class StockSettings(ByAge):
     """The stock in future years."""
 
     ages: tuple[Annotated[int, Field(ge=0)], Annotated[int, Field(le=150)]] | None = None
+    """The first and last age. Default: from the data."""
     plus_group: bool | None = None
-    """Whether the last age holds all older fish. By default, if the table of numbers marks it so, or is a
-    Lowestoft file."""
+    """Whether the last age holds all older fish.
+    Default: true if its header marks it so (`15+`), or in a Lowestoft file."""
     selectivity: list[NonNegativeFloat] | None = None
+    """Relative F, one value for each age. Default: from the data."""
     natural_mortality: PositiveFloat | list[PositiveFloat] | None = None
+    """M per year: one value, or one for each age. Default: from the data."""
     average_years: int = Field(5, ge=1)
-    """How many of the last years are averaged, for all that is not given here."""
+    """Future selectivity and biology are the means of so many last years, unless they are given here."""
     f_ages: tuple[int, int] | None = None
-    """F is the mean over these ages. By default it is that of the most exposed age."""
+    """The first and last age of the mean F.
+    Default: in an assessment, the ages that give the middle half of the catch; else the most selected age."""
     fishable_age: int | None = None
-    """The first age of the biomass that rules see."""
+    """The first age of the biomass that rules see. Default: the first age."""
     immature_weight: Literal["catch", "stock"] | list[PositiveFloat] = "catch"
     """The weights that the immature stock is counted in: those of a table, or a list of their own."""
     crowding: Crowding | None = None
+    """Density dependence: weights fall when the spawning stock is large."""
 
 
 class StartSettings(ByAge):
     """Today's estimate. With data, the tables give all but the errors."""
 
     year: int | None = None
+    """The first simulated year. Default: the year after the last catch."""
     numbers: list[NonNegativeFloat] | None = None
+    """Numbers at age at the start of that year. Default: from the data."""
     catch: NonNegativeFloat | None = None
-    """In the year before."""
+    """The catch in the year before. Default: from the data."""
     ssb: list[NonNegativeFloat] = Field(default_factory=list)
+    """The spawning stock in the years before, oldest first: the parents of the recruits that are still to
+    come. Default: from the data."""
     immature: list[NonNegativeFloat] = Field(default_factory=list)
-    """In the years before, oldest first: the parents of the recruits that are still to come."""
+    """The immature stock in the years before, oldest first. Default: from the data."""
     sd: LogSd = 0.15
-    """The log error that all ages share."""
+    """The log error of today's stock, which all ages share."""
     recruits: list[NonNegativeFloat] = Field(default_factory=list)
     """Estimates of the recruits in the years after."""
     recruits_sd: LogSd = 0.25
+    """The further log error of those estimates, and of the youngest ages."""
     young_ages: int = Field(1, ge=1)
-    """How many of the first ages have that error of their own."""
+    """How many of the first ages have the error `recruits_sd`."""
     interim_catch: NonNegativeFloat | None = None
     """The catch in the start year, if it is settled. Advice is then for the year after."""
     interim: bool | None = None
-    """Of an assessed stock: whether the start year is under way. By default it is if it has a survey. Its
-    catch is then `interim_catch`, or else the catch at last year's F."""
+    """Whether the start year of an assessed stock is an interim year. Its catch is then `interim_catch`, or
+    else the catch at last year's F. Default: true if that year has a survey."""
 
 
 class AgeStructuredStudy(Study):
@@ -196,23 +222,41 @@ class AgeStructuredStudy(Study):
 
     model: str = "age-structured"
     data: AgeData | None = None
+    """The tables at age or the summary table, and how to read them."""
     assessment: AssessmentSettings | None = None
+    """The state-space assessment at age."""
     surveys: dict[str, SurveySettings] = Field(default_factory=dict)
+    """The settings of each survey in that assessment, by its name."""
     life_history: LifeHistorySettings | None = None
+    """The biology behind a summary table."""
     stock: StockSettings = Field(default_factory=StockSettings)
+    """Ages, and the biology and selectivity of future years."""
     start: StartSettings = Field(default_factory=StartSettings)
+    """Today's stock and its uncertainty."""
     recruitment: RecruitmentSettings = Field(default_factory=lambda: RecruitmentSettings(form=POOLED))
+    """The stock-recruitment curve."""
     weight: WeightSettings | None = None
+    """A model of weight at age, which may follow the prey."""
     prey: PreySettings | None = None
+    """A short-lived prey with its own fishery, such as capelin."""
     bycatch: BycatchSettings | None = None
+    """A species that the immature fish eat, such as shrimp, with its own fishery."""
     demand: DemandByAge | None = None
+    """Price as a function of the catch."""
     cost: CostByAge | None = None
+    """Cost as a function of the catch and the stock."""
     fit: AgeFitSettings = Field(default_factory=AgeFitSettings)
+    """How the posterior is sampled."""
     policy: AgeStructuredPolicy = Field(default_factory=AgeStructuredPolicy)
+    """The objective, and how the optimal rules and paths are solved."""
     bayes: BayesSettings = Field(default_factory=BayesSettings)
+    """How the Bayes rule is tuned."""
     evaluation: AgeStructuredEvaluation = Field(default_factory=AgeStructuredEvaluation)
+    """The management strategy evaluation, and the limits on the advice."""
     rules: list[Rule] = Field(default_factory=list)
+    """Your own harvest control rules, to test beside the built-in ones."""
     scenarios: list[AgeStructuredScenario] = Field(default_factory=list)
+    """Other conditions or operating models under which the rules are tested."""
 
     @property
     def assessed(self) -> bool:

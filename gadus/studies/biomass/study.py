@@ -41,20 +41,33 @@ class BiomassStudy(Study):
     }
 
     data: DataSettings | None = None
+    """The stock's catches and indices, and how to read them."""
     start: Start | None = None
+    """Today's stock, for a study without data."""
     posterior: Annotated[Any, BeforeValidator(_draws)] = None
     """Draws of the growth model to use in place of a fit: a file, or in Python any set of draws."""
     growth: GrowthSettings = Field(default_factory=GrowthSettings)
+    """The surplus production model and its priors."""
     demand: DemandSettings | None = None
+    """Price as a function of the catch."""
     cost: CostSettings | None = None
+    """Cost as a function of the catch and the stock."""
     recursive: RecursiveSettings | None = None
+    """Fits the recursive TAC rule to past management. It does not change the advice."""
     recruitment: RecruitmentSettings | None = None
+    """Fits a stock-recruitment curve. In this kind of study it does not change the advice."""
     fit: FitSettings = Field(default_factory=FitSettings)
+    """How the posterior is sampled."""
     policy: PolicySettings = Field(default_factory=PolicySettings)
+    """The objective, and how the optimal rules are solved."""
     bayes: BayesSettings = Field(default_factory=BayesSettings)
+    """How the Bayes rule is tuned."""
     evaluation: BiomassEvaluation = Field(default_factory=BiomassEvaluation)
+    """The management strategy evaluation, and the limits on the advice."""
     rules: list[Rule] = Field(default_factory=list)
+    """Your own harvest control rules, to test beside the built-in ones."""
     scenarios: list[BiomassScenario] = Field(default_factory=list)
+    """Other conditions or operating models under which the rules are tested."""
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

@@ -32,12 +32,16 @@ class OptionalData(Settings, Options):
     """A file in the `--data` folder, which is read only if that folder is given."""
 
     file: str
+    """The path of the file inside the `--data` folder."""
 
 
 class _WithData(Settings):
     name: Text = ""
+    """The name in the report."""
     data: DataSettings | None = None
+    """The yearly table, and how to read it."""
     optional_data: OptionalData | None = None
+    """A table that is read only if `--data` is given."""
 
     def read(self, folder: Path | None) -> Table | None:
         if self.data is not None:
@@ -49,29 +53,36 @@ class _WithData(Settings):
 
 class StockTable(_WithData):
     share: float = Field(1.0, gt=0, le=1)
-    """The part of the catch whose profit counts."""
+    """The share of the catch that is taken by the fleet whose profit counts."""
     start: Start | None = None
-    """Used when there are no data."""
+    """Today's stock. It is used when there are no data."""
     growth: TwoStockGrowth = Field(default_factory=TwoStockGrowth)
+    """This stock's surplus production model and its priors."""
     demand: DemandSettings | None = None
+    """Price as a function of this stock's catch."""
     cost: CostSettings | None = None
+    """Cost as a function of this stock's catch and biomass."""
 
 
 class CovariateTable(_WithData):
     """A third stock, or any abundance, that acts on the prey."""
 
     column: str = "biomass"
-    """As `gadus check` names it."""
+    """The column that holds the abundance, as `gadus check` names it."""
     lags: list[NonNegativeInt] = Field(default_factory=lambda: [0], min_length=1)
     """The covariate of a year is the column's mean over these years before it."""
     effect: Parameter | None = None
+    """Next year's prey is multiplied by exp(effect · (z − 1)), where z is the covariate over its mean.
+    Default: mean 0, sd 0.5."""
 
 
 class PairOfStocks(Settings):
     """Their names in the tables of the prey and of the predator."""
 
     prey: str | int
+    """The name of a stock in the prey's table."""
     predator: str | int
+    """The name of a stock in the predator's table."""
 
 
 class TwoStockStudy(Study):
@@ -81,17 +92,27 @@ class TwoStockStudy(Study):
     }
 
     prey: StockTable
+    """The first stock."""
     predator: StockTable
+    """The second stock. Status, risk and catch options are for this one."""
     pairs: list[PairOfStocks] = Field(default_factory=list)
-    """For a batch."""
+    """The pairs of stocks that `gadus batch` runs. Default: stocks are matched by name."""
     covariate: CovariateTable | None = None
+    """A third stock, or any abundance, that acts on the prey."""
     fit: TwoStockFit = Field(default_factory=TwoStockFit)
+    """How the posterior is sampled."""
     policy: TwoStockPolicy = Field(default_factory=TwoStockPolicy)
+    """The objective, and how the optimal rules are solved."""
     bayes: TwoStockBayes = Field(default_factory=TwoStockBayes)
+    """How the Bayes rule is tuned."""
     testbed: TestBed | None = None
+    """An operating model with ages, in which the rules are tested in place of the fitted model."""
     evaluation: TwoStockEvaluation = Field(default_factory=TwoStockEvaluation)
+    """The management strategy evaluation, and the limits on the advice."""
     rules: list[TwoStockRule] = Field(default_factory=list)
+    """Your own pairs of harvest control rules, to test beside the built-in ones."""
     scenarios: list[TwoStockScenario] = Field(default_factory=list)
+    """Other conditions under which the rules are tested."""
 
     @model_validator(mode="before")
     @classmethod
