@@ -1,0 +1,22 @@
+"""Sphinx's settings. The build reads only Markdown and pictures: it imports no part of gadus."""
+
+import tomllib
+from pathlib import Path
+
+project = "gadus"
+author = "The gadus contributors"
+copyright = f"2026, {author}"
+release = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))["project"][
+    "version"
+]
+
+extensions = ["myst_parser"]
+exclude_patterns = ["validation-*.md"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+
+html_theme = "furo"
+html_title = f"gadus {release}"
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+html_copy_source = False
