@@ -14,6 +14,7 @@ extensions = ["myst_parser"]
 exclude_patterns = ["validation-*.md"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+smartquotes = False  # it would turn the two hyphens of a flag into a dash
 
 html_theme = "furo"
 html_title = f"gadus {release}"

@@ -56,6 +56,13 @@ def link(heading: str, text: str = "") -> str:
     return f"[{text or heading}](#{anchor})"
 
 
+def wrapped(line: str) -> str:
+    """A block of code, broken only before a flag or after a comma."""
+    joined = re.sub(r"(?<!,) (?!\[)", "\0", line)
+    text = textwrap.fill(joined, 88, subsequent_indent="    ", break_on_hyphens=False, break_long_words=False)
+    return "```text\n" + text.replace("\0", " ") + "\n```"
+
+
 def codes(names: Iterable[str]) -> str:
     return ", ".join(f"`{name}`" for name in names)
 
@@ -88,13 +95,13 @@ def described(thing: Any) -> Iterator[str]:
 def call(name: str, function: Any) -> str:
     arguments = inspect.signature(function).parameters.values()
     bare = inspect.Signature([a.replace(annotation=a.empty) for a in arguments if a.name != "self"])
-    return "```text\n" + textwrap.fill(f"{name}{bare}", 88, subsequent_indent="    ") + "\n```"
+    return wrapped(name + re.sub(r"<function (\w+) at \w+>", r"\1", str(bare)))
 
 
 def api() -> Iterator[str]:
     yield (
         "These names are the whole public interface of `import gadus`. They will keep working in later "
-        "releases. [Use gadus from Python](../how-to/python.md) has examples."
+        "releases. See also [your own forms and rules](../how-to/python.md)."
     )
     things = {name: getattr(gadus, name) for name in gadus.__all__}
     things = dict(sorted(things.items(), key=lambda item: inspect.isclass(item[1])))
@@ -132,12 +139,12 @@ def commands() -> Iterator[str]:
             if parameter.param_type_name == "argument":
                 word = parameter.metavar or parameter.name.upper()
             elif parameter.is_flag:
-                word = parameter.opts[0]
+                word = " | ".join([parameter.opts[0], *parameter.secondary_opts])
             else:
                 word = f"{parameter.opts[0]} {parameter.metavar or parameter.name.upper()}"
             usage.append(word if parameter.required else f"[{word}]")
             rows.append((f"`{word}`", one_line(parameter.help)))
-        yield from (f"## `gadus {name}`", f"```text\n{' '.join(['gadus', name, *usage])}\n```")
+        yield from (f"## `gadus {name}`", wrapped(" ".join(["gadus", name, *usage])))
         yield from (inspect.cleandoc(command.help), table(["Argument", "Meaning"], rows))
 
 

@@ -55,7 +55,7 @@ def script(name):
 def follow(command, tmp_path, monkeypatch):
     """Do all that a tutorial says, in order. Gives its Python variables.
 
-    A TOML block whose first line is a comment is saved under the name in that comment.
+    A TOML block that starts with "# Save as FILE" or "# Add to FILE" is written there.
     """
     monkeypatch.chdir(tmp_path)
 
@@ -64,8 +64,9 @@ def follow(command, tmp_path, monkeypatch):
         for language, block in re.findall(FENCE, text_of(DOCS / "tutorials" / f"{name}.md")):
             if language == "python":
                 exec(compile(block, name, "exec"), names)
-            elif language == "toml" and block.startswith("# "):
-                Path(block.splitlines()[0].removeprefix("# ")).write_text(block, encoding="utf-8")
+            elif language == "toml" and (order := re.match("# (Save as|Add to) (.*)", block)):
+                with open(order[2], "w" if order[1] == "Save as" else "a", encoding="utf-8") as file:
+                    file.write(block)
             elif language == "sh":
                 for line in block.splitlines():
                     program, *arguments = shlex.split(line, comments=True)
@@ -103,6 +104,7 @@ def test_tutorial_catch_and_index(follow):
 
 def test_tutorial_catch_at_age(follow, advised, tmp_path):
     shutil.copytree(advised("simulated-at-age"), tmp_path / "advice")  # so that its stages are reused
+    fitted = (tmp_path / "advice" / "fit.nc").stat().st_mtime_ns
     names = follow("catch-at-age")
     low, high = (names["last_year"].quantile(q) for q in (0.05, 0.95))
     assert low.ssb < 138_000 < high.ssb and low.fbar < 0.36 < high.fbar
@@ -110,7 +112,7 @@ def test_tutorial_catch_at_age(follow, advised, tmp_path):
     assert (default["rule"], ices["rule"]) == ("precautionary", "ices")
     assert default["tac"] < ices["tac"] < default["last_catch"]
     assert ices["p_overfishing"] == pytest.approx(0.5, abs=0.1)
-    assert names["ices"].fit["posterior"]["ssb"].equals(names["result"].fit["posterior"]["ssb"])
+    assert (tmp_path / "advice" / "fit.nc").stat().st_mtime_ns == fitted
 
 
 def test_tutorial_economics(follow, advised, tmp_path):
@@ -143,6 +145,8 @@ def test_python_examples_run(page, advised, tmp_path, monkeypatch, capsys):
 def test_study_fragments_are_valid(page):
     whole = {}
     for block in blocks(page, "toml"):
+        if page in TUTORIALS and block.startswith("# Add to"):
+            continue  # the tutorial's own test runs it
         tables = tomllib.loads(block)
         whole = tables if "model" in tables else whole  # a fragment adds to the page's last whole study
         assert load_study(whole | tables).model == whole.get("model", "biomass")
