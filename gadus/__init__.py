@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gadus.batches import batch
     from gadus.cluster import using
     from gadus.core.errors import InputError
+    from gadus.exports import export
     from gadus.papers.reproduce import reproduce
     from gadus.result import Result
     from gadus.runs import compare
@@ -27,6 +28,7 @@ __all__ = [
     "compare",
     "evaluate",
     "examples",
+    "export",
     "fit",
     "init",
     "load",
@@ -44,6 +46,7 @@ _HOMES = {
     "batch": "batches",
     "compare": "runs",
     "examples": "starters",
+    "export": "exports",
     "init": "starters",
     "reproduce": "papers.reproduce",
     "using": "cluster",

@@ -219,7 +219,7 @@ def _job(study: BiomassStudy, name: str, table: Table | DataError) -> Job:
     assert study.data is not None
     study = study.model_copy(update={"name": name, "data": study.data.model_copy(update={"stock": name})})
     inputs = inputs_of(study, table)
-    job = Job(complete(study, inputs), replace(inputs, unit=inputs.unit or study.unit))
+    job = Job(complete(study, inputs), replace(inputs, unit=inputs.unit or study.unit), stated=study)
     check(job, "evaluation")
     return job
 

@@ -15,7 +15,7 @@ import typer
 
 from gadus.core.errors import GadusWarning, InputError
 from gadus.data.errors import DataError
-from gadus.terminal import progress_bars, show_summary, show_table, tell
+from gadus.terminal import progress_bars, show_cards, show_summary, show_table, tell
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
@@ -129,6 +129,20 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder 
 
 
 @app.command()
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where the files go. By default, in DIR/export.")
+    ] = None,
+    format: Annotated[str | None, typer.Option(metavar="svg|png", help="By default, both.")] = None,
+) -> None:
+    """Write the report's figures as files, and its tables as one Excel workbook."""
+    from gadus import exports
+
+    print(f"The figures and {exports.WORKBOOK} are in {exports.export(folder, out=out, format=format)}")
+
+
+@app.command()
 def check(files: Files) -> None:
     """Show a table as it is understood: tidy CSV on stdout, remarks on stderr."""
     from gadus.data.ages.folder import holds_assessment
@@ -237,14 +251,26 @@ def batch(
 
 @app.command()
 def compare(
-    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Folders of results.")],
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="Folders of results, the oldest first.")
+    ],
     out: Out = None,
+    explain: Annotated[
+        bool, typer.Option(help="Split the change in the TAC between two runs. It may run the study again.")
+    ] = True,
 ) -> None:
-    """Set several runs side by side."""
+    """Set several runs side by side, and say why the advice changed."""
     from gadus import runs
+    from gadus.reports.bridging import change_card
 
     folder = out or Path("results") / "compare"
-    show_table(runs.side_by_side(runs.compare(*folders, out=folder)))
+    table = runs.compare(*folders, out=folder, explain=explain)
+    show_table(runs.side_by_side(table))
+    if steps := table.attrs["change"]:
+        print()
+        show_cards([change_card(steps, table["unit"].iloc[-1])])
+    for notice in table.attrs["notices"]:
+        tell(notice)
     print(f"\nOpen {folder / 'report.html'}")
 
 

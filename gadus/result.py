@@ -12,13 +12,15 @@ from gadus.core.progress import Progress, silent
 from gadus.data.formats.export import csv_text
 from gadus.pipeline.kind import kind_of
 from gadus.pipeline.storage import claimed, write_file
-from gadus.pipeline.summary import summarise
+from gadus.pipeline.summary import rules_in_words, summarise
 from gadus.policy.sweeps import without_sweeps
-from gadus.reports.blocks import Figure, Section, Table
-from gadus.reports.common.headline import further_warnings, headline
+from gadus.reports.blocks import Figure, Section, Table, blocks_of
+from gadus.reports.common.headline import further_warnings, headline, subtitle
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from gadus.reports.page import Opening
 
 _MADE_BY = {"policy": "solve", "evaluation": "evaluate"}
 
@@ -80,14 +82,38 @@ class Result:
         return bool(self.summary["converged"])
 
     @cached_property
+    def _rules(self) -> dict[str, str]:
+        return rules_in_words(self._stages["evaluation"]) if "evaluation" in self._stages else {}
+
+    @cached_property
+    def _opening(self) -> "Opening":
+        from gadus.reports.common.parameters import with_parameter_words
+        from gadus.reports.doubt import doubt_of
+        from gadus.reports.page import Opening
+
+        summary: dict[str, Any] = self.summary | {
+            key: [with_parameter_words(self.fit, text) for text in self.summary[key]]
+            for key in ("warnings", "verdict_reasons")
+        }
+        return Opening(
+            summary["name"],
+            subtitle(summary),
+            headline(summary),
+            summary.get("advice", {}).get("rule_in_words", ""),
+            self.fit.attrs["note"],
+            further_warnings(summary),
+            doubt_of(summary),
+        )
+
+    @cached_property
     def _sections(self) -> list[Section]:
         from gadus.reports.common.outline import outline
 
         own = kind_of(self.fit.attrs["model"]).sections(self._reported)
-        return outline(self._reported, self.summary, own)
+        return outline(self._reported, self.summary, own, self._rules)
 
     def _blocks(self, kind: Any) -> dict[str, Any]:
-        return {b.name: b for section in self._sections for b in section.blocks if isinstance(b, kind)}
+        return {block.name: block for block in blocks_of(self._sections, kind)}
 
     @property
     def figures(self) -> list[str]:
@@ -120,11 +146,11 @@ class Result:
         >>> result.plot("feedback-rule", ax=Figure().subplots()).get_xlabel()
         'Stock'
         """
-        from gadus.reports.page import doubt_of, draw
+        from gadus.reports.drawing import draw
 
         if name not in self.figures:
             raise unknown("figure", name, self.figures)
-        return draw(self._blocks(Figure)[name], ax, doubt=doubt_of(self.summary))
+        return draw(self._blocks(Figure)[name], ax, doubt=self._opening.doubt)
 
     def table(self, name: str) -> "pd.DataFrame":
         """One of the report's tables, with its numbers unrounded.
@@ -144,11 +170,11 @@ class Result:
         >>> result.table("catch-options").columns[:2].tolist()
         ['Basis', 'TAC 2025']
         """
-        from gadus.reports.page import doubt_of, marked
+        from gadus.reports.doubt import marked
 
         if name not in self.tables:
             raise unknown("table", name, self.tables)
-        return marked(self._blocks(Table)[name].frame, doubt_of(self.summary))
+        return marked(self._blocks(Table)[name].frame, self._opening.doubt)
 
     def html(self, *, progress: Progress = silent) -> str:
         """The report, as one self-contained page.
@@ -169,28 +195,24 @@ class Result:
         True
         """
         from gadus.reports.common.explorer import explorer_data
-        from gadus.reports.page import doubt_of, render
+        from gadus.reports.page import render
 
-        return render(
-            self.summary["name"],
-            self._sections,
-            to_csv=csv_text,
-            note=self.fit.attrs["note"],
-            cards=headline(self.summary),
-            warnings=further_warnings(self.summary),
-            explorer=explorer_data(self._reported["evaluation"]) if "evaluation" in self._stages else None,
-            doubt=doubt_of(self.summary),
-            progress=progress,
-        )
+        explorer = explorer_data(self._reported["evaluation"], self._rules) if self._rules else None
+        return render(self._opening, self._sections, to_csv=csv_text, explorer=explorer, progress=progress)
 
     def __repr__(self) -> str:
-        lines = (f"{card.question} {card.answer}. {card.detail}" for card in headline(self.summary))
-        return "\n".join([self.summary["name"], *lines])
+        lines = [f"{card.question} {card.answer}. {card.detail}" for card in headline(self.summary)]
+        rule = [f"The rule: {self.summary['advice']['rule_in_words']}"] if "advice" in self.summary else []
+        return "\n".join([self.summary["name"], *lines, *rule])
 
     def _repr_html_(self) -> str:
         from gadus.reports.page import notebook_summary
 
-        return notebook_summary(self.summary["name"], headline(self.summary), further_warnings(self.summary))
+        return notebook_summary(self._opening)
+
+
+def report_of(result: Result) -> tuple["Opening", list[Section]]:
+    return result._opening, result._sections
 
 
 def write_report(result: Result, folder: Path) -> Path:

@@ -1,38 +1,65 @@
 """Several runs side by side."""
 
 import os
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pandas as pd
-import xarray as xr
 
+from gadus.bridging import Bridge, SavedRun, bridge
 from gadus.core.errors import InputError
 from gadus.data.formats.export import csv_text
 from gadus.pipeline.storage import claimed, read_stages, write_file
-from gadus.pipeline.summary import summarise
 from gadus.policy.sweeps import candidate_names
 from gadus.reports.blocks import Block, Figure, Section, Table
 from gadus.reports.numbers import number, percent, with_interval
+from gadus.terminal import progress_bars
 
 _LEVELS = ["median", "low", "high"]
+_WORDS = {
+    "verdict": "Verdict",
+    "converged": "Converged",
+    "unit": "Unit",
+    "status_year": "Year of the status",
+    "msy": "MSY",
+    "b_over_bmsy": "B/Bmsy",
+    "f_over_fmsy": "F/Fmsy",
+    "p_green": "Chance of B ≥ Bmsy and F ≤ Fmsy",
+    "advice_year": "Year of the advice",
+    "advice_tac": "Advised TAC",
+    "advice_risk": "Risk of a stock below Blim (Prob3)",
+}
 
 
-def compare(*folders: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> pd.DataFrame:
-    """Compare the status, advice and parameters of saved runs.
+def compare(
+    *folders: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    explain: bool = True,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Compare the status, advice and parameters of saved runs, and say why the advice changed.
 
     Parameters
     ----------
     *folders : str or path
-        Two or more folders of results.
+        Two or more folders of results, the oldest first.
     out : str or path, optional
-        A folder in which to write runs.csv and report.html.
+        A folder in which to write runs.csv, change.csv and report.html, and to keep the runs of the steps.
+    explain : bool
+        Whether to split the change in the TAC, between two runs that both have advice, into the parts due to
+        new data and to changed settings. If both changed, this runs the study again for each step between.
+    progress : bool
+        Whether to show progress bars for those runs.
 
     Returns
     -------
     pandas.DataFrame
         A row for each `run` and `quantity`, with its `median`, and its 90% interval from `low` to `high`.
         Each row also has the run's `unit` and `verdict`, and whether it `converged`.
+        `attrs["change"]` lists the steps from the old advice to the new, as in change.csv, and
+        `attrs["notices"]` says what could not be split up.
 
     Examples
     --------
@@ -47,13 +74,29 @@ def compare(*folders: str | os.PathLike[str], out: str | os.PathLike[str] | None
     if len(paths) < 2:
         raise InputError("give at least two folders of results to compare.")
     names = [path.resolve().name for path in paths]
-    runs = {
-        name if names.count(name) == 1 else str(path): read_stages(path)
+    runs = [
+        SavedRun(name if names.count(name) == 1 else str(path), path, read_stages(path))
         for name, path in zip(names, paths, strict=True)
-    }
+    ]
+    table, found = _table(runs), Bridge()
+    with TemporaryDirectory() if out is None else claimed(Path(out), holding="comparison") as place:
+        folder = Path(place)
+        if explain and len(runs) == 2 and all("advice" in run.summary for run in runs):
+            with progress_bars(progress) as bars:
+                found = bridge(runs[0], runs[1], folder / "steps", bars)
+        if out is not None:
+            write_file(folder / "runs.csv", csv_text(table))
+            write_file(folder / "report.html", _page(table, runs, found))
+            (folder / "change.csv").unlink(missing_ok=True)
+            if found.steps:
+                write_file(folder / "change.csv", csv_text(pd.DataFrame(found.steps)))
+    table.attrs = {"change": found.steps, "notices": found.notices}
+    return table
+
+
+def _table(runs: Sequence[SavedRun]) -> pd.DataFrame:
     rows = []
-    for run, stages in runs.items():
-        summary = summarise(stages)
+    for run, summary in ((one.name, one.summary) for one in runs):
         status, advice = dict(summary.get("status", {})), summary.get("advice", {})
         quantities = {"status_year" if key == "year" else key: value for key, value in status.items()}
         quantities |= {f"advice_{key}": advice[key] for key in ("year", "tac", "risk") if advice}
@@ -72,14 +115,7 @@ def compare(*folders: str | os.PathLike[str], out: str | os.PathLike[str] | None
                     "verdict": summary["verdict"],
                 }
             )
-    table = pd.DataFrame(rows, columns=["run", "converged", "unit", "quantity", *_LEVELS, "verdict"])
-    if out is not None:
-        with claimed(Path(out), holding="comparison") as folder:
-            write_file(folder / "runs.csv", csv_text(table))
-            write_file(
-                folder / "report.html", _page(table, {run: stages["fit"] for run, stages in runs.items()})
-            )
-    return table
+    return pd.DataFrame(rows, columns=["run", "converged", "unit", "quantity", *_LEVELS, "verdict"])
 
 
 def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
@@ -105,23 +141,32 @@ def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).fillna("–").reset_index(names=" ")
 
 
-def _page(table: pd.DataFrame, fits: dict[str, xr.DataTree]) -> str:
-    from gadus.reports.common.status import has_history
-    from gadus.reports.page import render
-    from gadus.reports.runs import histories
+def _page(table: pd.DataFrame, runs: Sequence[SavedRun], found: Bridge) -> str:
+    from gadus.reports.bridging import change_card, change_section
+    from gadus.reports.common.parameters import parameter_words
+    from gadus.reports.page import Opening, render
+    from gadus.reports.runs import histories, status_by_year
 
-    blocks: list[Block] = [Table("runs", table, "Medians, with 90% intervals.", shown=side_by_side(table))]
-    drawn = {run: fit for run, fit in fits.items() if fit.attrs["model"] == "biomass" and has_history(fit)}
+    fits, words = {run.name: run.stages["fit"] for run in runs}, dict[str, str]()
+    for run in runs:
+        words |= parameter_words(run.stages["fit"], run.summary["parameters"])
+    words |= _WORDS
+    caption = "Medians, with 90% intervals."
+    blocks: list[Block] = [
+        Table("runs", table, caption, shown=side_by_side(table), words={" ": words, "quantity": words})
+    ]
+    drawn = {run: fit for run, fit in fits.items() if status_by_year(fit)}
     if drawn:
         caption = "Each run's history, with its 90% band. Where the bands part, the runs' choices matter."
-        blocks.append(
+        blocks.insert(
+            0,
             Figure(
                 "histories",
                 partial(histories, drawn),
                 caption,
                 "Stock and fishing by year, for each run.",
                 panels=2,
-            )
+            ),
         )
     doubts = [
         f"The fit of '{run}' did not converge. Do not rely on its numbers."
@@ -131,4 +176,9 @@ def _page(table: pd.DataFrame, fits: dict[str, xr.DataTree]) -> str:
         f"The fit of '{run}' is rejected. Its estimates are not the stock's status."
         for run in table["run"][table["converged"] & (table["verdict"] == "reject")].unique()
     ]
-    return render("Runs compared", [Section("Status and advice", blocks)], to_csv=csv_text, warnings=doubts)
+    sections, cards = [Section("Status and advice", blocks)], []
+    if found.steps:
+        sections.insert(0, change_section(found.steps, found.settings, list(fits.values())))
+        cards.append(change_card(found.steps, runs[-1].summary["unit"]))
+    opening = Opening("Runs compared", cards=cards, warnings=[*doubts, *found.notices])
+    return render(opening, sections, to_csv=csv_text)

@@ -12,6 +12,8 @@ from gadus.core.progress import Progress, silent
 if TYPE_CHECKING:
     import pandas as pd
 
+    from gadus.reports.common.headline import Card
+
 
 def safe(text: str) -> str:
     """Users' text without the control characters that a terminal would act on."""
@@ -62,19 +64,29 @@ class _Log:
             self._told[task] = monotonic()
 
 
-def show_summary(summary: Mapping[str, Any], files: Sequence[str]) -> None:
+def show_cards(cards: Sequence["Card"]) -> None:
     from rich.console import Console
     from rich.padding import Padding
+    from rich.text import Text
+
+    console = Console(highlight=False)
+    colours = {"good": "bold green", "caution": "bold yellow", "bad": "bold red", "plain": "bold"}
+    for card in cards:
+        console.print(Text.assemble(f"{card.question} ", (safe(card.answer), colours[card.tone])))
+        console.print(Padding.indent(Text(safe(card.detail)), 2))
+
+
+def show_summary(summary: Mapping[str, Any], files: Sequence[str]) -> None:
+    from rich.console import Console
     from rich.text import Text
 
     from gadus.reports.common.headline import further_warnings, headline
 
     console = Console(highlight=False)
-    colours = {"good": "bold green", "caution": "bold yellow", "bad": "bold red", "plain": "bold"}
     console.print(Text(f"\n{safe(summary['name'])}\n", "bold"))
-    for card in headline(summary):
-        console.print(Text.assemble(f"{card.question} ", (safe(card.answer), colours[card.tone])))
-        console.print(Padding.indent(Text(safe(card.detail)), 2))
+    show_cards(headline(summary))
+    if "advice" in summary:
+        console.print(Text.assemble(("\nThe rule: ", "bold"), safe(summary["advice"]["rule_in_words"])))
     if warnings := further_warnings(summary):
         console.print(Text("\nRead before you act:", "bold"))
     for warning in warnings:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from gadus.reports.blocks import Block, Figure, Listing, Section, Table
 from gadus.reports.numbers import amount, percent, with_interval
-from gadus.reports.page import render
+from gadus.reports.page import Opening, render
 from gadus.reports.runs import stocks_kobe
 
 
@@ -76,6 +76,5 @@ def batch_page(
         failed = table.loc[table["failed"], ["stock", "reason"]].rename(columns=str.capitalize)
         blocks.append(Table("failed", failed, "Stocks that could not be run.", shown=failed))
     blocks.append(Listing("The study, with its defaults filled in", cube.attrs["study"]))
-    return render(
-        "Advice for many stocks", [Section("Stocks", blocks)], to_csv=to_csv, note=tally, links=links
-    )
+    opening = Opening("Advice for many stocks", note=tally)
+    return render(opening, [Section("Stocks", blocks)], to_csv=to_csv, links=links)

@@ -1,8 +1,8 @@
 """What a report is made of. All text here is plain text: the page escapes it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 import xarray as xr
@@ -24,14 +24,21 @@ class Figure:
     alt: str
     panels: int = 1
     """Panels are laid out two to a row, and a figure with several takes the page's whole width."""
+    repeated: Sequence[int] = ()
+    """Panels, counted from 0, that another figure has too. Only `Result.plot` draws them."""
+
+    @property
+    def own_panels(self) -> list[int]:
+        return [panel for panel in range(self.panels) if panel not in self.repeated]
 
 
 @dataclass(frozen=True)
 class Table:
-    """A table. The page rounds its numbers; the CSV download keeps them whole. The index is not shown."""
+    """A table. The page rounds its numbers; the downloads keep them whole. The index is not shown."""
 
     name: str
     frame: pd.DataFrame
+    """As `Result.table` and the CSV give it. Users' programs depend on its titles and labels."""
     caption: str
     percent: Sequence[str] = ()
     """Columns that hold fractions, to be shown as percentages."""
@@ -43,6 +50,16 @@ class Table:
     """Whether to shade the `percent` cells by their value."""
     graded: Sequence[str] = ()
     """Columns that hold a verdict or the status of a check, to be shown in its colour."""
+    left_out: str = ""
+    """What `shown` lacks, and where to find it."""
+    words: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """By column, the words that the page and the workbook put in place of a variable's name."""
+    by: str = ""
+    """A column of a long table. The reader chooses one of its values, and sees those rows."""
+    advised: int | None = None
+    """The row of the page's table that holds the advice."""
+    repeated: bool = False
+    """Whether other tables have all of it. Only `Result.table` then gives it."""
 
 
 @dataclass(frozen=True)
@@ -77,3 +94,13 @@ class Section:
     blocks: Sequence[Block] = field(default_factory=list)
     folded: bool = False
     """Whether the reader has to open it."""
+
+
+SHEET = "Advice sheet"
+"""The title of the section that follows the cards, and is printed with them on the first two pages."""
+
+Named = TypeVar("Named", Figure, Table)
+
+
+def blocks_of(sections: Sequence[Section], kind: type[Named]) -> Iterator[Named]:
+    return (block for section in sections for block in section.blocks if isinstance(block, kind))

@@ -1,7 +1,8 @@
-"""Numbers as text, rounded to suit their precision."""
+"""Numbers as text, rounded to suit their precision, and lists as text."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 
 
 def number(value: float | None, digits: int = 3, *, decimals: int | None = None) -> str:
@@ -35,7 +36,7 @@ def interval(levels: Mapping[str, float | None]) -> tuple[str, str, str]:
     """Median, low and high, to about a hundredth of the interval's width."""
     median, low, high = levels["median"], levels["low"], levels["high"]
     if median is None or low is None or high is None or high - low <= 1e-9 * abs(median):
-        return ("–" if median is None else f"{median:,.6g}".replace("-", "−"),) * 3
+        return ("–" if median is None else stated(median, 4 if abs(median) >= 1000 else 3),) * 3
     decimals = 1 - math.floor(math.log10(min(high - low, abs(median) or math.inf)))
     texts = [number(value, decimals=decimals) for value in (median, low, high)]
     return texts[0], texts[1], texts[2]
@@ -48,5 +49,28 @@ def with_interval(levels: Mapping[str, float | None]) -> str:
 
 def with_error(mean: float, error: float, *, share: bool = False) -> str:
     """A mean ± its Monte Carlo error, unless that is too small to matter."""
-    text = percent(mean) if share else number(mean)
-    return f"{text} ± {percent(error) if share else number(error, 1)}" if error > 1e-4 * abs(mean) else text
+    if not error > 1e-4 * abs(mean):
+        return percent(mean) if share else number(mean)
+    if share:
+        return f"{percent(mean)} ± {percent(error)}"
+    known = -math.floor(math.log10(float(f"{error:.0e}")))
+    text = number(mean) if abs(mean) >= 10 ** (2 - known) else number(mean, decimals=known)
+    return f"{text} ± {number(error, 1)}"
+
+
+def stated(value: float, digits: int = 6) -> str:
+    """A value that was given and not estimated, so without zeros at the end of its decimals."""
+    text = number(value, digits)
+    return re.sub(r"\.?0*(?=e|$)", "", text) if "." in text else text
+
+
+def listed(items: Sequence[str], last: str = "and") -> str:
+    return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def rate(discount: float) -> str:
+    return f"{stated(100 * discount, 2 if discount < 0.1 else 3)}%"

@@ -1,12 +1,14 @@
-"""Turn one panel into a small picture for the page.
+"""Turn one panel into a small SVG picture for the page.
 
 Matplotlib's constrained layout measures a panel's text twice, and works out the ticks several times for each
 measurement. That takes longer than the drawing. A panel with one pair of axes is measured once here.
 """
 
 import io
+import re
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -14,35 +16,34 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedFormatter, FixedLocator, ScalarFormatter
 from matplotlib.transforms import Bbox, ScaledTranslation
-from PIL import Image
 
 DPI = 150
 USUAL_PLACE = (0.12, 0.14, 0.86, 0.78)
 """Left, bottom, width and height of the axes while they are measured, as shares of the figure."""
 PADDING = 0.05
 """Inches between the outermost text and the picture's edge."""
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_PATH, _DECIMALS = re.compile(r'<path d="[^"]*"'), re.compile(r"(\.\d\d)\d+")
+"""A path's coordinates are in points, so two decimals are plenty."""
 
 
-def picture(figure: Figure) -> tuple[bytes, tuple[int, int]]:
-    """A PNG file, and its width and height. A panel with a colour bar keeps every shade."""
-    canvas = FigureCanvasAgg(figure)
+def picture(figure: Figure) -> bytes:
+    """A figure of one panel, as an SVG file."""
+    FigureCanvasAgg(figure)
     figure.set_dpi(DPI)
-    if simple := len(figure.axes) == 1 and figure.axes[0].name == "rectilinear":
+    if len(figure.axes) == 1 and figure.axes[0].name == "rectilinear":
         _fill(figure, figure.axes[0])
-    canvas.draw()
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    file = io.BytesIO()
-    (_with_palette(image) if simple else image).save(file, "png", compress_level=4)
-    return file.getvalue(), image.size
+    return svg(figure)
 
 
-def _with_palette(image: Image.Image) -> Image.Image:
-    """In 256 colours at most: each group of close colours becomes its mean. The background stays white."""
-    reduced = image.quantize(256, Image.Quantize.FASTOCTREE)
-    palette = np.reshape(reduced.getpalette() or [], (-1, 3))
-    palette[(palette >= 252).all(axis=1)] = 255
-    reduced.putpalette(palette.ravel().tolist())
-    return reduced
+def svg(figure: Figure) -> bytes:
+    """Its text stays text. The same figure always gives the same bytes."""
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "gadus"}):
+        no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(file := io.StringIO(), format="svg", dpi=DPI, metadata=no_metadata)
+    text = _NOT_IN_XML.sub("?", file.getvalue()[file.getvalue().index("<svg") :])
+    text = _PATH.sub(lambda path: _DECIMALS.sub(r"\1", " ".join(path[0].split())), text)
+    return re.sub(r">\n\s*<", "><", text).encode()
 
 
 def _fill(figure: Figure, ax: Axes) -> None:

@@ -1,6 +1,7 @@
 """One look for every figure: colour-blind-safe colours, posterior bands, and users' text kept as text."""
 
 import math
+import re
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
@@ -11,6 +12,7 @@ import xarray as xr
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 from numpy.typing import ArrayLike
 
 from gadus.core.draws import FAN, SAMPLES
@@ -27,9 +29,12 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = (
 )
 INK, GREY = "#1c2733", "#6b7683"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK, GREY)
+MARKERS = "osD^vP*X"
 COLOUR_MAP = "cividis"
 PANEL = (5.2, 3.4)
 """The size of one panel, in inches."""
+SHEET_PANEL = (5.2, 2.6)
+"""The same on the advice sheet, where six must fit on part of a printed page."""
 
 STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS),
@@ -41,6 +46,10 @@ STYLE: dict[Any, Any] = {
     "axes.titlesize": 10.5,
     "axes.formatter.limits": (-4, 8),
     "axes.formatter.useoffset": False,
+    "font.sans-serif": [
+        "DejaVu Sans",
+        "Verdana",
+    ],  # a reader's computer has one of them, and both are as wide
     "font.size": 10,
     "legend.frameon": False,
     "legend.fontsize": 8.5,
@@ -68,12 +77,19 @@ def styled(draw: Callable[P, T]) -> Callable[P, T]:
 
 
 @styled
-def panels(count: int = 1, *, new_figure: Callable[..., Figure] = Figure) -> list[Axes]:
+def panels(
+    count: int = 1, *, size: tuple[float, float] = PANEL, new_figure: Callable[..., Figure] = Figure
+) -> list[Axes]:
     """Axes on a new figure, two to a row. By default pyplot does not know of the figure."""
     columns = min(count, 2)
     rows = math.ceil(count / columns)
-    figure = new_figure(figsize=(PANEL[0] * columns, PANEL[1] * rows), layout="constrained")
+    figure = new_figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def as_list(axes: Any, count: int) -> list[Axes]:
+    """The axes of a figure with `count` panels, which a caller may give as one, as several, or not at all."""
+    return panels(count) if axes is None else [axes] if isinstance(axes, Axes) else list(axes)
 
 
 def band(
@@ -106,6 +122,21 @@ def legend(ax: Axes, *, columns: int = 3) -> None:
         columnspacing=1.2,
         handlelength=1.6,
     )
+
+
+class _Thousands(ScalarFormatter):
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return re.sub(r"(?<![.\d])\d{4,}", lambda digits: f"{int(digits[0]):,}", super().__call__(x, pos))
+
+
+def separate_thousands(ax: Axes) -> None:
+    """On each axis of plain numbers that goes past any year."""
+    for axis in (ax.xaxis, ax.yaxis):
+        if (
+            type(axis.get_major_formatter()) is ScalarFormatter
+            and max(map(abs, axis.get_view_interval())) >= 1e4
+        ):
+            axis.set_major_formatter(_Thousands())
 
 
 def year_axis(ax: Axes) -> None:

@@ -9,8 +9,9 @@ from gadus.data.formats.export import csv_text
 from gadus.papers.comparison import Comparison
 from gadus.papers.scorecard import MEANINGS, summary
 from gadus.reports.blocks import Block, Explorer, Figure, Heading, Section, Table
+from gadus.reports.doubt import UNCONVERGED
 from gadus.reports.numbers import number
-from gadus.reports.page import UNCONVERGED, render
+from gadus.reports.page import Opening, render
 
 _ANSWERS = {True: "yes", False: "no"}
 
@@ -78,4 +79,4 @@ def page(papers: Mapping[str, Comparison], table: pd.DataFrame, scorecard: pd.Da
         sections.append(Section(comparison.title, blocks, folded=len(papers) > 1))
     title = "The papers, reproduced" if len(papers) > 1 else f"Reproduced: {next(iter(papers))}"
     doubt = None if table.attrs["converged"] else UNCONVERGED
-    return render(title, sections, to_csv=csv_text, warnings=table.attrs["notices"], doubt=doubt)
+    return render(Opening(title, warnings=table.attrs["notices"], doubt=doubt), sections, to_csv=csv_text)

@@ -12,6 +12,7 @@ from gadus.core.errors import unknown
 from gadus.core.progress import Progress, silent
 from gadus.core.settings import Settings, Text
 from gadus.data.units import money_multiple
+from gadus.pipeline.rule_words import Rules
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -80,6 +81,8 @@ class Job:
     """Their fits, from the evaluation on."""
     unfinished: Path | None = None
     """Where a long stage can keep its finished pieces. The folder is for these inputs alone."""
+    stated: Study | None = None
+    """The study as the user gave it, before any default was filled in from the data."""
 
     @property
     def money_unit(self) -> str:
@@ -111,7 +114,7 @@ class Kind:
     sections: Callable[[Mapping[str, "xr.DataTree"]], list["Section"]]
     """The kind's own report sections, from whichever stages are saved. The first screen, catch options,
     comparison of rules, table of checks, parameters and provenance are common to all kinds.
-    A section with the title of a common one, such as "Diagnostics", is added to it."""
+    A section with the title of a common one, such as "Diagnostics" or the advice sheet, is added to it."""
     check: Callable[[Job, Stage], None] = lambda job, stage: None
     """Raises, before any work, if the job cannot run as far as this stage."""
     pymc_model: Callable[[Job, str | None], Any] | None = None
@@ -125,6 +128,8 @@ class Kind:
     """The real `Observations`, and the fit as a `TrueStock` for another study's procedure."""
     conditioned: Callable[..., Any] | None = None
     """A `TrueStock` of this kind that suits another study's observations."""
+    rules: type[Rules] = Rules
+    """States the rules of a saved evaluation in words."""
 
 
 def kind_of(model: str) -> Kind:

@@ -29,7 +29,7 @@ def versions() -> dict[str, str]:
 
 
 @cache
-def _code_hash() -> str:
+def code_hash() -> str:
     """Of the code that computes results, so that a stage from before a correction is not reused."""
     return hash_of_packages(
         ("gadus", "gadus.core", "gadus.data", "gadus.estimation", "gadus.models", "gadus.policy")
@@ -72,7 +72,7 @@ def stage_key(job: Job, stage: Stage, parent: str, data: str = "") -> str:
     units = job.inputs.unit, job.inputs.money
     models = job.operating_models.values() if stage == "evaluation" else ()
     others = [(stage_key(other, "fit", ""), plain(other.study.evaluation, stand_in)) for other in models]
-    return _hash([stage, parent, tables, data or data_hash(job), units, *others, _code_hash(), versions()])
+    return _hash([stage, parent, tables, data or data_hash(job), units, *others, code_hash(), versions()])
 
 
 def _label(value: Any) -> str:
@@ -105,6 +105,11 @@ def _without_empty(value: Any, depth: int = 0) -> Any:
 def study_record(job: Job, stages: Mapping[str, xr.DataTree], stage: Stage) -> str:
     """The resolved tables that bear on a stage, with files by their names alone."""
     return _resolved(_bearing_on(job.study, stage, plain(job.study, _label)), stages)
+
+
+def stated_record(job: Job) -> str:
+    """The keys that the user gave, as JSON, with files by their names alone."""
+    return json.dumps(plain(job.stated, _label, defaults=False))
 
 
 def study_files(job: Job, stages: Mapping[str, xr.DataTree], folder: Path) -> dict[str, str]:

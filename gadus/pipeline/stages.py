@@ -95,7 +95,7 @@ def job_of(
     inputs = kind.read(study, data)
     study = study.model_copy(update={"name": study.name or inputs.name or default_name(source)})
     inputs, others = replace(inputs, unit=inputs.unit or study.unit), _operating_models(study, progress)
-    job = Job(kind.complete(study, inputs), inputs, progress, others)
+    job = Job(kind.complete(study, inputs), inputs, progress, others, stated=study)
     kind.check(job, until)
     return job
 
@@ -204,9 +204,12 @@ def _stamp(
         "remarks": json.dumps(job.inputs.remarks),
         "data_hash": data,
         "versions": json.dumps(provenance.versions()),
+        "code": provenance.code_hash(),
         "key": key,
         "parent": parent,
     }
+    if stage == "evaluation" and job.stated is not None:
+        tree.attrs["stated"] = provenance.stated_record(job)
     if stage == "fit" and job.inputs.as_read:
         tree.attrs["inputs"] = json.dumps([table.record(name) for name, table in job.inputs.as_read.items()])
     names = {"stock": unit or "data units", "money": job.money_unit}

@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -147,15 +148,16 @@ def _with_paths(value: Any, change: Callable[[Path], Path]) -> Any:
     return type(value)(_with_paths(item, change) for item in value) if type(value) in (list, tuple) else value
 
 
-def plain(value: Any, other: Callable[[Any], Any]) -> Any:
-    """A study as TOML can hold it, defaults included. `other` is given each file, DataFrame and function."""
+def plain(value: Any, other: Callable[[Any], Any], *, defaults: bool = True) -> Any:
+    """A study as TOML can hold it. `other` is given each file, DataFrame and function."""
+    inner = partial(plain, other=other, defaults=defaults)
     if isinstance(value, BaseModel):
         aliases = {name: field.alias or name for name, field in type(value).model_fields.items()}
         # A scenario changes only the keys that it names, so its defaults must not be written out.
-        keys = value.model_fields_set if isinstance(value, Scenario) else dict(value)
-        return plain({aliases.get(name, name): item for name, item in value if name in keys}, other)
+        keys = value.model_fields_set if isinstance(value, Scenario) or not defaults else dict(value)
+        return inner({aliases.get(name, name): item for name, item in value if name in keys})
     if isinstance(value, Mapping):
-        return {str(key): plain(item, other) for key, item in value.items() if item is not None}
+        return {str(key): inner(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
-        return [plain(item, other) for item in value]
+        return [inner(item) for item in value]
     return value if isinstance(value, bool | int | float | str) else other(value)

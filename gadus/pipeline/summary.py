@@ -83,6 +83,10 @@ def _advice(evaluation: xr.DataTree) -> dict[str, Any]:
     return advice
 
 
+def rules_in_words(evaluation: xr.DataTree) -> dict[str, str]:
+    return kind_of(evaluation.attrs["model"]).rules(without_sweeps(evaluation)).in_words()
+
+
 def summarise(stages: Mapping[str, xr.DataTree]) -> dict[str, Any]:
     fit = stages["fit"]
     checks = [check for tree in stages.values() for check in read_checks(without_sweeps(tree))]
@@ -114,6 +118,7 @@ def summarise(stages: Mapping[str, xr.DataTree]) -> dict[str, Any]:
             summary["status"]["p_green"] = float(np.mean(green))
     if "evaluation" in stages:
         summary["advice"] = _advice(stages["evaluation"])
+        summary["advice"]["rule_in_words"] = rules_in_words(stages["evaluation"])[summary["advice"]["rule"]]
         if "reference_points" in stages["evaluation"].attrs:
             summary["reference_points"] = json.loads(stages["evaluation"].attrs["reference_points"])
     return summary | {"seed": int(fit.attrs["seed"]), "versions": json.loads(fit.attrs["versions"])}

@@ -100,6 +100,8 @@ def evaluate_rules(
         "tuned": json.dumps(rule_set.tuned),
         "resolved": json.dumps({"evaluation": {"advice": advised.name} | used}),
     }
+    if PRECAUTIONARY in rule_set.built_in:
+        facts["precaution"] = json.dumps(_precaution(rule_set.built_in[PRECAUTIONARY]))
     if trials.refitting:
         facts |= {"refitting": json.dumps(trials.refitting), "other_models": json.dumps(trials.foreign)}
         facts["advice_refits"] = int(trials.base in trials.refitting)
@@ -162,6 +164,16 @@ def evaluate_rules(
     if not settings.paths:
         cube = cube.drop_vars([name for name, v in cube.data_vars.items() if {"draw", "year"} <= set(v.dims)])
     return Evaluation(rules, advised, cube, groups, checks, facts, with_paths)
+
+
+def _precaution(rule: Variants) -> dict[str, dict[str, float]]:
+    """The values that were found for the precautionary rule: under "stock", and for any other stock."""
+    functions = {stock: one.function for stock, one in {"stock": rule, **rule.others}.items()}
+    return {
+        stock: {"f": held.f, "closure": held.closure, "rise": held.max_rise * held.msy, "msy": held.msy}
+        for stock, held in functions.items()
+        if isinstance(held, Precautionary)
+    }
 
 
 def _summary(cube: xr.Dataset, rules: Sequence[Variants], trials: Trials, closed: str) -> xr.Dataset:

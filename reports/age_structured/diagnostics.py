@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gadus.reports.blocks import Block, Figure, Table
+from gadus.reports.numbers import number
 from gadus.reports.parts.common import influence_table
 from gadus.reports.style import (
     BLUE,
@@ -105,7 +106,7 @@ def refits(fit: xr.DataTree, axes: list[Axes] | None = None, *, group: str) -> l
             title = (f"-{k}" if k else "All") if peeled else short(path["survey"].item(), 26)
             ax.plot(path.year, path, "-o", color=colour, linewidth=1.1, markevery=[-1], label=title)
         if peeled:
-            ax.set_title(f"Mohn's rho {float(runs['mohn_rho'].sel(quantity=name)):.2f}")
+            ax.set_title(f"Mohn's rho {number(float(runs['mohn_rho'].sel(quantity=name)), decimals=2)}")
         ax.set(ylabel=label, ylim=0)
         year_axis(ax)
         legend(ax, columns=6 if peeled else 2)
@@ -118,6 +119,8 @@ def diagnostic_blocks(fit: xr.DataTree) -> list[Block]:
         "Residuals by fleet. Each is an observation against its forecast from all earlier ones, in standard "
         "errors: blue above and red below, with the area for its size. They should show no pattern. A "
         "column of one colour is a year effect, and a diagonal is a cohort."
+    ) + f" The first {MOST_FLEETS} fleets are drawn." * (
+        len(set(fit["residuals"].dataset["fleet"].values)) > fleets
     )
     blocks: list[Block] = [
         Figure(

@@ -2,17 +2,31 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
 from gadus.reports.blocks import Block, Figure, Section, Stages, Table
-from gadus.reports.common.rules import MARKERS, base_summary
+from gadus.reports.common.rules import base_summary
 from gadus.reports.numbers import number
-from gadus.reports.style import COLOURS, GREY, fan, legend, panels, short, styled, with_unit, year_axis
+from gadus.reports.style import (
+    COLOURS,
+    GREY,
+    MARKERS,
+    as_list,
+    fan,
+    legend,
+    panels,
+    short,
+    styled,
+    with_unit,
+    year_axis,
+)
 
 PATHS = {"catch": "Catch", "ssb": "Spawning stock"}
+SAMPLE_PATHS = "Bands hold 50% and 90%. Grey lines are single simulations, which swing more than the median."
 
 
 def _paths(policy: xr.DataTree, group: str) -> xr.Dataset:
@@ -84,7 +98,8 @@ def paths_section(stages: Stages) -> Section:
     return Section("Optimal paths", blocks)
 
 
-def _shown(evaluation: xr.DataTree, species: Mapping[str, str]) -> dict[str, str]:
+def future_labels(evaluation: xr.DataTree, species: Mapping[str, str]) -> dict[str, str]:
+    """The label of each path that was simulated, by its name."""
     unit, fans = evaluation.attrs.get("unit", ""), evaluation["fans"]
     labels = {"biomass": "Spawning stock", "catch": "Catch"}
     labels |= {f"{part}_catch": f"Catch of {short(name)}" for part, name in species.items()}
@@ -94,18 +109,14 @@ def _shown(evaluation: xr.DataTree, species: Mapping[str, str]) -> dict[str, str
         "profit": with_unit("Profit", fans["profit"].attrs["units"] if "profit" in fans else ""),
     }
     labels["fishable"] = with_unit("Fishable stock", unit)
-    names = [name for name in labels if name in fans]
-    return {name: labels[name] for name in names[: len(names) // 2 * 2]}
+    return {name: label for name, label in labels.items() if name in fans}
 
 
 @styled
-def species_fans(
-    evaluation: xr.DataTree, axes: list[Axes] | None = None, *, species: Mapping[str, str] | None = None
-) -> list[Axes]:
-    present = {part: part for part in ("prey", "bycatch")} if species is None else species
-    shown, fans = _shown(evaluation, present), evaluation["fans"].to_dataset()
-    axes, advised = axes or panels(len(shown)), fans.sel(variant=evaluation.attrs["advice_variant"])
-    for ax, (name, label) in zip(axes, shown.items(), strict=True):
+def future_fans(evaluation: xr.DataTree, labels: Mapping[str, str], axes: Any = None) -> list[Axes]:
+    fans, axes = evaluation["fans"].to_dataset(), as_list(axes, len(labels))
+    advised = fans.sel(variant=evaluation.attrs["advice_variant"])
+    for ax, (name, label) in zip(axes, labels.items(), strict=True):
         ax.plot(fans.year, evaluation["samples"][name].T, color=GREY, linewidth=0.6)
         fan(ax, fans.year, advised[name])
         ax.set(ylabel=label, ylim=(min(0.0, 1.06 * ax.dataLim.y0), max(1.06 * ax.dataLim.y1, 1e-9)))
@@ -114,12 +125,13 @@ def species_fans(
 
 
 def future_section(evaluation: xr.DataTree, species: Mapping[str, str]) -> Section:
-    caption = (
-        "The future under the advised rule: the median with 50% and 90% bands, and a few single simulations, "
-        "which swing more than the bands suggest."
-    )
-    draw, count = partial(species_fans, evaluation, species=species), len(_shown(evaluation, species))
-    alt = "Fan charts of stocks, catches and fishing, with sample paths."
+    caption = f"The future under the advised rule. {SAMPLE_PATHS}"
+    labels = future_labels(evaluation, species)
+    labels = dict(list(labels.items())[: len(labels) // 2 * 2])
+    # The figure of the advised rule has the stock and its catch, and the advice sheet the other species.
+    repeated = [i for i, name in enumerate(labels) if name.endswith(("biomass", "catch"))]
+    alt = "Fan charts of future fishing and its results, with sample paths."
+    figure = Figure("futures", partial(future_fans, evaluation, labels), caption, alt, len(labels), repeated)
     summary, unit = base_summary(evaluation), evaluation.attrs.get("unit", "")
     titles = {"biomass": "Spawning stock", "catch": "Catch", "change": "Yearly change"}
     titles |= {f"{part}_catch": f"Catch of {name}" for part, name in species.items()}
@@ -130,5 +142,5 @@ def future_section(evaluation: xr.DataTree, species: Mapping[str, str]) -> Secti
             for name, title in titles.items()
         }
     )
-    table = Table("long-run", frame, "Means over the last years of the horizon.", shown=frame.head(60))
-    return Section("Simulated futures", [Figure("futures", draw, caption, alt, count), table])
+    table = Table("long-run", frame, "Means over the last years of the horizon.")
+    return Section("Simulated futures", [figure, table])

@@ -11,14 +11,14 @@ from matplotlib.axes import Axes
 from gadus.core.draws import FAN, SAMPLES
 from gadus.reports.age_structured.assessment import assessment_sections
 from gadus.reports.age_structured.paths import future_section, paths_section
+from gadus.reports.age_structured.sheet import sheet_section
 from gadus.reports.age_structured.summary_table import summary_sections
 from gadus.reports.blocks import Block, Figure, Section, Stages, Table
 from gadus.reports.common.feedback import cost_of_uncertainty, feedback_section
 from gadus.reports.common.outline import UNCERTAINTY
 from gadus.reports.common.past import past_section
-from gadus.reports.common.status import kobe_history, trail
+from gadus.reports.common.status import KOBE, kobe_history, trail
 from gadus.reports.intervals import levels
-from gadus.reports.numbers import with_interval
 from gadus.reports.parts.sections import part_sections
 from gadus.reports.style import (
     BLUE,
@@ -144,10 +144,8 @@ def reference_table(fit: xr.DataTree) -> Table:
     labels = [with_unit(posterior[name].attrs["long_name"], posterior[name].attrs["units"]) for name in names]
     frame = pd.DataFrame(rows).set_axis(["Median", "5%", "95%"], axis=1)
     frame.insert(0, "Reference point", labels)
-    shown = pd.DataFrame({"Reference point": labels, "Median (90% interval)": map(with_interval, rows)})
-    return Table(
-        "reference-points", frame, "Reference points of each draw, at median recruitment.", shown=shown
-    )
+    caption = "Reference points of each draw, at median recruitment."
+    return Table("reference-points", frame, caption, repeated=True)
 
 
 def crossings_table(evaluation: xr.DataTree) -> Table:
@@ -166,16 +164,8 @@ def crossings_table(evaluation: xr.DataTree) -> Table:
 def _stock_section(fit: xr.DataTree) -> Section:
     blocks: list[Block] = []
     if "history" in fit.children:
-        caption = (
-            "The stock and the catch, and the Kobe plot against the median reference points. The "
-            "dots are draws of the last year, and the legend gives their share in each quarter. "
-            "Lower right is a large stock that is not fished too hard."
-        )
-        blocks.append(
-            Figure(
-                "history", partial(stock_history, fit), caption, "Past stock and catch, and a Kobe plot.", 2
-            )
-        )
+        alt = "A Kobe plot against the median reference points."
+        blocks.append(Figure("history", partial(stock_history, fit), KOBE, alt, 2, repeated=[0]))
     caption = "What the model assumes of each age in future years, before any effect of prey or crowding."
     blocks.append(
         Figure("at-age", partial(at_age, fit), caption, "Selectivity, maturity and weight by age.", 2)
@@ -230,6 +220,7 @@ def _feedback_sections(stages: Stages) -> list[Section]:
 def age_structured_sections(stages: Stages) -> list[Section]:
     fit = stages["fit"]
     sections = [
+        sheet_section(stages),
         *assessment_sections(stages),
         *summary_sections(stages),
         _stock_section(fit),

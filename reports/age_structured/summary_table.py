@@ -6,8 +6,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gadus.core.draws import series_title
-from gadus.reports.age_structured.assessment import standard_blocks, yearly_table
-from gadus.reports.blocks import Figure, Section, Stages
+from gadus.reports.age_structured.assessment import yearly_table
+from gadus.reports.blocks import Block, Figure, Section, Stages
 from gadus.reports.parts.common import influence_table
 from gadus.reports.style import INK, fan, legend, panels, styled, with_unit, year_axis
 
@@ -51,8 +51,8 @@ def summary_sections(stages: Stages) -> list[Section]:
     caption = (
         "Each column of the table, with the model's 50% and 90% predictive bands. The last panel is the "
         "yearly change that year classes and catches do not explain."
-    )
+    ) + f" The first {MOST_COLUMNS} columns are drawn." * (fit["table_fit"].sizes["column"] > MOST_COLUMNS)
     alt = "The table's series beside the model's, and the yearly deviations."
     figure = Figure("table-fit", partial(table_fit, fit), caption, alt, len(_columns(fit)) + 1)
-    blocks = [text, *standard_blocks(stages), figure, yearly_table(fit), influence_table(fit, "growth")]
+    blocks: list[Block] = [text, figure, yearly_table(fit), influence_table(fit, "growth")]
     return [Section("Year classes", blocks)]

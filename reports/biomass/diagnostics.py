@@ -11,14 +11,17 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator
 
 from gadus.core.draws import SAMPLES
-from gadus.reports.biomass.growth import as_list, points_of, series_axes, series_label, series_names
+from gadus.reports.biomass.growth import points_of, series_axes, series_label, series_names
 from gadus.reports.blocks import Block, Figure, Table
 from gadus.reports.common.diagnostics import PEELS, RESIDUALS, peel_panels, residual_panel
+from gadus.reports.common.parameters import parameter_words
+from gadus.reports.numbers import stated
 from gadus.reports.style import (
     BLUE,
     GREY,
     INK,
     ORANGE,
+    as_list,
     band,
     legend,
     panels,
@@ -63,7 +66,7 @@ def prior_and_posterior(fit: xr.DataTree, axes: Any = None) -> list[Axes]:
             )
         if log:
             _log_axis(ax, ends.max() / ends.min())
-        text = name.replace("msy", "MSY")
+        text = short(parameter_words(fit, [name])[name], 54)
         ax.set_xlabel(with_unit(text, fit.attrs.get("unit", "")) if name in IN_STOCK_UNITS else text)
         ax.set_ylabel("Share of draws")
     legend(axes[0])
@@ -74,7 +77,9 @@ def _log_axis(ax: Axes, span: float) -> None:
     if span > 4:
         ax.set_xscale("log")
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if span < 100 else (1,), numticks=6))
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.0f}" if 1 <= x < 1e7 else f"{x:.3g}"))
+        ax.xaxis.set_major_formatter(
+            FuncFormatter(lambda x, _: stated(x) if x < 1e6 else f"{stated(x / 1e6)} M")
+        )
         ax.minorticks_off()
 
 
@@ -179,6 +184,7 @@ def _prior_blocks(fit: xr.DataTree) -> Iterator[Block]:
         "learnt. Sensitivity is to a heavier prior or likelihood (power-scaling): above 0.05 for the "
         f"priors alone, they decide the figure; above it for both, they pull against the data.{of_form}",
         folded=True,
+        words={"parameter": parameter_words(fit, _influence_table(fit)["parameter"])},
     )
 
 

@@ -8,14 +8,17 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gadus.core.draws import SAMPLES, series_title
+from gadus.core.draws import SAMPLES, kobe, series_title
 from gadus.reports.blocks import Block, Figure, Section, Table
+from gadus.reports.common.status import mark_advice
 from gadus.reports.style import (
     BLUE,
     GREEN,
     GREY,
     INK,
     ORANGE,
+    RED,
+    as_list,
     band,
     legend,
     panels,
@@ -52,26 +55,40 @@ def points_of(fit: xr.DataTree, name: str) -> xr.Dataset:
 
 
 @styled
-def biomass_history(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
+def biomass_history(
+    fit: xr.DataTree, ax: Axes | None = None, *, evaluation: xr.DataTree | None = None
+) -> Axes:
     ax = ax or panels()[0]
     posterior = fit["posterior"]
     biomass = posterior["biomass"]
     band(ax, biomass["year"], biomass, label="Biomass")  # type: ignore[arg-type]
     ax.axhline(float(posterior["bmsy"].median()), color=GREEN, linestyle="--", linewidth=1.2, label="Bmsy")
+    if evaluation is not None:
+        ax.axhline(evaluation["fans"].attrs["blim"], color=RED, linestyle=":", linewidth=1.3, label="Blim")
     if "biomass" in series_names(fit):
         seen = points_of(fit, "biomass")
-        ax.plot(
-            seen["time"], seen["abundance"], "o", color=INK, markersize=2.5, label="Estimates in the data"
-        )
+        ax.plot(seen["time"], seen["abundance"], "o", color=INK, markersize=2.5, label="Data")
     ax.set_ylim(0, min(ax.get_ylim()[1], 4 * float(biomass.median(SAMPLES).max())))
     ax.set_ylabel(with_unit("Biomass", fit.attrs.get("unit", "")))
+    year_axis(ax)
+    legend(ax, columns=4)
+    return ax
+
+
+@styled
+def fishing_history(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
+    ax, ratio = ax or panels()[0], kobe(fit)["f_over_fmsy"]
+    band(ax, ratio["year"], ratio, label="Fishing")
+    ax.axhline(1, color=GREEN, linestyle="--", linewidth=1.2, label="Fmsy")
+    ax.set_ylim(0, max(1.1, min(ax.get_ylim()[1], 3 * float(ratio.median(SAMPLES).max()))))
+    ax.set_ylabel("F/Fmsy")
     year_axis(ax)
     legend(ax)
     return ax
 
 
 @styled
-def catch_history(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
+def catch_history(fit: xr.DataTree, ax: Axes | None = None, *, evaluation: xr.DataTree | None = None) -> Axes:
     ax = ax or panels()[0]
     recorded, posterior = fit["constant_data"].to_dataset()["catch"], fit["posterior"].to_dataset()
     years = recorded["year"].values
@@ -90,6 +107,7 @@ def catch_history(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
             markersize=3,
             label="Estimated",
         )
+    mark_advice(ax, evaluation)
     low, median, high = np.quantile(posterior["msy"], [0.05, 0.5, 0.95])
     ax.axhline(median, color=GREEN, linestyle="--", linewidth=1.2, label="MSY")
     top = ax.get_ylim()[1]
@@ -97,7 +115,7 @@ def catch_history(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
     ax.set_ylim(0, max(top, min(1.05 * high, 1.5 * top)))
     ax.set_ylabel(with_unit("Catch per year", fit.attrs.get("unit", "")))
     year_axis(ax)
-    legend(ax)
+    legend(ax, columns=4)
     return ax
 
 
@@ -126,11 +144,6 @@ def series_fits(fit: xr.DataTree, axes: Any = None) -> list[Axes]:
     return axes
 
 
-def as_list(axes: Any, count: int) -> list[Axes]:
-    """The axes of a figure with `count` panels, which a caller may give as one, as several, or not at all."""
-    return panels(count) if axes is None else [axes] if isinstance(axes, Axes) else list(axes)
-
-
 def history_table(fit: xr.DataTree) -> pd.DataFrame:
     posterior, recorded = fit["posterior"].to_dataset(), fit["constant_data"]["catch"]
     biomass, unit = posterior["biomass"], fit.attrs.get("unit", "")
@@ -150,24 +163,31 @@ def history_table(fit: xr.DataTree) -> pd.DataFrame:
     )
 
 
-def history_section(fit: xr.DataTree) -> Section:
-    names = series_names(fit)
-    blocks: list[Block] = [
+def standard_graphs(fit: xr.DataTree, evaluation: xr.DataTree | None = None) -> list[Figure]:
+    return [
+        Figure(
+            "catch",
+            partial(catch_history, fit, evaluation=evaluation),
+            "Catches, against MSY with its 90% interval.",
+            "Catch by year, against MSY",
+        ),
         Figure(
             "biomass",
-            partial(biomass_history, fit),
-            "Biomass at the start of each year: the median, with its central 50% and 90%. Below the dashed "
-            "line the stock is too small to give its maximum sustainable yield.",
+            partial(biomass_history, fit, evaluation=evaluation),
+            "The stock at the start of each year. Bands hold 50% and 90%.",
             "Estimated biomass by year, against Bmsy",
         ),
         Figure(
-            "catch",
-            partial(catch_history, fit),
-            "Catches, against the maximum sustainable yield (its median and central 90%). Catches above it "
-            "draw the stock down at any size.",
-            "Catch by year, against MSY",
+            "fishing",
+            partial(fishing_history, fit),
+            "Fishing pressure: the catch over the stock, against that at MSY. Above 1 is overfishing.",
+            "Estimated fishing pressure by year, against Fmsy",
         ),
     ]
+
+
+def history_section(fit: xr.DataTree) -> Section:
+    names, blocks = series_names(fit), list[Block](standard_graphs(fit))
     if names:
         caption = (
             "Each series against the fit. The band holds 90% of the expected value; nine in ten points, "
@@ -181,4 +201,4 @@ def history_section(fit: xr.DataTree) -> Section:
             0, "There is no index and no biomass series, so this history comes from catches and priors alone."
         )
     caption = "The history by year. Figures are medians; 5% and 95% bound the biomass."
-    return Section("History", [*blocks, Table("history", history_table(fit), caption, folded=True)])
+    return Section("History and fit", [*blocks, Table("history", history_table(fit), caption, folded=True)])

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from gadus.reports.numbers import number
 from gadus.reports.style import BLUE, COLOURS, GREY, INK, RED, legend, with_unit, year_axis
 
 RESIDUALS = (
@@ -50,7 +51,9 @@ def peel_panels(axes: list[Axes], group: xr.Dataset, unit: str) -> None:
             text = f"To {path['year'].values[-1]}" if peel < 6 else None
             ax.plot(path["year"], path, marker="o", markevery=[-1], label=text, **style)
         rho = float(group["mohn_rho"].sel(quantity=name))
-        ax.set_title(f"Mohn's rho {rho:.2f}" if np.isfinite(rho) else "Mohn's rho is undefined")
+        ax.set_title(
+            f"Mohn's rho {number(rho, decimals=2)}" if np.isfinite(rho) else "Mohn's rho is undefined"
+        )
         ax.set(ylabel=label, ylim=(0, None))
         year_axis(ax)
     legend(axes[0])

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from gadus.core.draws import FAN
 from gadus.reports.blocks import Block, Figure, Section, Table
+from gadus.reports.common.headline import has_economic_card
 from gadus.reports.numbers import with_interval
 from gadus.reports.style import (
     BLUE,
@@ -76,7 +77,7 @@ def sustainable_profit(fit: xr.DataTree, year: Any, ax: Axes | None = None) -> A
     return ax
 
 
-def _table(posterior: xr.Dataset, status: Mapping[str, Any], year: Any) -> Table:
+def _table(posterior: xr.Dataset, status: Mapping[str, Any], year: Any, *, on_a_card: bool) -> Table:
     names = [name for name in ROWS if name in status]
     labels = pd.DataFrame(
         {
@@ -89,7 +90,13 @@ def _table(posterior: xr.Dataset, status: Mapping[str, Any], year: Any) -> Table
         for title, level in (("Median", "median"), ("5%", "low"), ("95%", "high"))
     }
     shown = labels.assign(**{"Median (90% interval)": [with_interval(status[name]) for name in names]})
-    return Table("economic-yield", labels.assign(**exact), "Economic reference points.", shown=shown)
+    return Table(
+        "economic-yield",
+        labels.assign(**exact),
+        "Economic reference points.",
+        shown=shown,
+        repeated=on_a_card,
+    )
 
 
 def economic_yield_section(fit: xr.DataTree, summary: Mapping[str, Any]) -> Section:
@@ -106,7 +113,10 @@ def economic_yield_section(fit: xr.DataTree, summary: Mapping[str, Any]) -> Sect
     )
     if "predator_name" in fit.attrs:
         text += f" The figures are for {fit.attrs['predator_name']}, with its prey at the usual size."
-    blocks: list[Block] = [text, _table(fit["posterior"].to_dataset(), status, year)]
+    blocks: list[Block] = [
+        text,
+        _table(fit["posterior"].to_dataset(), status, year, on_a_card=has_economic_card(summary)),
+    ]
     if status["mey"]["median"] is None:
         return Section(title, blocks)
     caption = "The reference stocks, with their medians and their central 50% and 90%."

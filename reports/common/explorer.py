@@ -1,5 +1,6 @@
 """The results behind the page's slider and its choice of rule."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,8 @@ def _main_figures(prob3: Any, catch: Any, green: xr.DataArray, unit: str) -> lis
     ]
 
 
-def explorer_data(evaluation: xr.DataTree) -> dict[str, Any]:
+def explorer_data(evaluation: xr.DataTree, words: Mapping[str, str]) -> dict[str, Any]:
+    """`words` states each rule, by its name."""
     unit = evaluation.attrs["unit"]
     fans, tradeoff = evaluation["fans"].to_dataset(), evaluation["tradeoff"].to_dataset()
     summary = base_summary(evaluation)
@@ -48,7 +50,9 @@ def explorer_data(evaluation: xr.DataTree) -> dict[str, Any]:
             *_main_figures(summary.prob3.sel(variant=name), means.sel(metric="mean_catch"), at.p_green, unit),
             ("change", "Mean yearly change in catch", amount(float(means.sel(metric="catch_change")), unit)),
         ]
-        rules.append(_choice(name, at.biomass, figures))
+        rules.append(
+            _choice(name, at.biomass, figures) | {"words": words[summary["name"].sel(variant=name).item()]}
+        )
     highest = max(max(choice["high"]) for choice in (*tacs, *rules))
     ticks = MaxNLocator(5).tick_values(0, max(highest, fans.attrs["bmsy"]))
     advised = evaluation.attrs["advice_variant"]

@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from gadus.reports.blocks import Block, Figure, Section, Stages, Table
 from gadus.reports.common.status import History, trail
 from gadus.reports.intervals import interval_frames
-from gadus.reports.numbers import amount, number, with_error
+from gadus.reports.numbers import amount, number, rate, with_error
 from gadus.reports.style import (
     BLUE,
     COLOURS,
@@ -29,6 +29,8 @@ from gadus.reports.style import (
     styled,
     with_unit,
 )
+
+MOST_RATES = 4
 
 
 def _stock_name(policy: xr.DataTree) -> str:
@@ -48,8 +50,8 @@ def optimal_rule(
     right = float(growth.stock.where(growth > 0).max())
     ax.plot(growth.stock, growth, color=GREY, linestyle="--", linewidth=1.2, label="Steady catch")
     top = 2 * float(growth.max())
-    for i, discount in enumerate(brief.discount.values[:4]):
-        harvest, label = brief.harvest.sel(discount=discount), f"Discount {discount * 100:g}%"
+    for i, discount in enumerate(brief.discount.values[:MOST_RATES]):
+        harvest, label = brief.harvest.sel(discount=discount), f"Discount {rate(discount)}"
         if i == 0:
             fan(ax, brief.stock, harvest, label=label)
         else:
@@ -67,8 +69,8 @@ def optimal_rule(
 @styled
 def moratorium_chance(policy: xr.DataTree, ax: Axes | None = None) -> Axes:
     ax, chance = ax or panels()[0], policy["summary"]["p_moratorium"]
-    for discount in chance.discount.values[:4]:
-        ax.plot(chance.stock, chance.sel(discount=discount), label=f"Discount {discount * 100:g}%")
+    for discount in chance.discount.values[:MOST_RATES]:
+        ax.plot(chance.stock, chance.sel(discount=discount), label=f"Discount {rate(discount)}")
     right = 1.3 * float(chance.stock.where((chance > 0.005).any("discount"), 0).max())
     ax.set(xlim=(0, right), ylim=(0, 1.03), ylabel="P(a moratorium is optimal)")
     stock_axis(ax, _stock_name(policy), policy.attrs["unit"])
@@ -133,7 +135,7 @@ def feedback_section(stages: Stages, growth: xr.DataArray, history: History | No
         "The optimal harvest at each stock size, if the parameters were known. The band "
         "spans the posterior's "
         "draws, and is not advice. Where a rule crosses the steady catch, the stock settles."
-    )
+    ) + f" The first {MOST_RATES} discount rates are drawn." * (brief.sizes["discount"] > MOST_RATES)
     blocks: list[Block] = [
         _objective(policy),
         Figure(
@@ -191,9 +193,10 @@ def _lookup(evaluation: xr.DataTree) -> list[Block]:
     text = "The best straight line keeps the fishery closed."
     if b > 0:
         difference = float(line["gain"])
+        threshold = -a / b if abs(a / b) > 1e-6 * evaluation.attrs["estimate"] else 0.0
         text = (
             f"As a straight line, the Bayes rule is TAC = {number(b)} × (estimate − "
-            f"{amount(-a / b, unit)}), or 0 if that "
+            f"{amount(threshold, unit)}), or 0 if that "
             f"is negative. Against the full rule it {'loses' if difference <= 0 else 'gains'} "
             f"{number(abs(difference), 2)} "
             f"± {number(float(line['gain_error']), 1)} of a steady yearly income of "
@@ -214,10 +217,9 @@ def _lookup(evaluation: xr.DataTree) -> list[Block]:
     shown = frame[
         (np.arange(len(frame)) % 4 == 0) | (rules["estimate"].values == evaluation.attrs["estimate"])
     ]
-    return [
-        text,
-        Table("bayes-rule", frame, "The rules as a table to look the TAC up in", folded=True, shown=shown),
-    ]
+    caption = "The rules as a table to look the TAC up in"
+    left_out = "Every fourth row is shown, and today's. The CSV has them all."
+    return [text, Table("bayes-rule", frame, caption, folded=True, shown=shown, left_out=left_out)]
 
 
 def cost_of_uncertainty(evaluation: xr.DataTree) -> list[Block]:

@@ -39,8 +39,16 @@ def headline(summary: Summary) -> list[Card]:
     cards = [_verdict(summary)]
     cards += [_stock(summary)] if "b_over_bmsy" in summary.get("status", {}) else []
     cards += [_advice(summary), _with_prey_risk(_risk(summary), summary)] if "advice" in summary else []
-    has_mey = "b_over_bmey" in summary.get("status", {}) and summary["verdict"] != "reject"
-    return cards + ([_economics(summary)] if has_mey else [])
+    return cards + ([_economics(summary)] if has_economic_card(summary) else [])
+
+
+def has_economic_card(summary: Summary) -> bool:
+    return "b_over_bmey" in summary.get("status", {}) and summary["verdict"] != "reject"
+
+
+def subtitle(summary: Summary) -> str:
+    what = f"Advice for {summary['advice']['year']}" if "advice" in summary else "Assessment, without advice"
+    return f"{what}. Estimates are medians, with 90% intervals in brackets."
 
 
 def further_warnings(summary: Summary) -> list[str]:

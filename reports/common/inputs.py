@@ -21,13 +21,13 @@ def _tables(fit: xr.DataTree) -> list[dict[str, Any]]:
     return list(json.loads(fit.attrs.get("inputs", "[]")))
 
 
-def _series(fit: xr.DataTree) -> list[dict[str, Any]]:
+def series_as_read(fit: xr.DataTree) -> list[dict[str, Any]]:
     return [series | {"stock": table["stock"]} for table in _tables(fit) for series in table["series"]]
 
 
 @styled
 def inputs_as_read(fit: xr.DataTree, axes: list[Axes] | Axes | None = None) -> list[Axes]:
-    shown = _series(fit)[:MOST_PANELS]
+    shown = series_as_read(fit)[:MOST_PANELS]
     axes = [axes] if isinstance(axes, Axes) else axes or panels(len(shown))
     years = [year for series in shown for year in series["years"]]
     for ax, series in zip(axes, shown, strict=True):
@@ -49,7 +49,7 @@ def input_blocks(fit: xr.DataTree) -> list[Block]:
     rows = [row for table in _tables(fit) for row in table["columns"]]
     if not rows:
         return []
-    count = len(_series(fit))
+    count = len(series_as_read(fit))
     caption = (
         "The inputs as they were read. Check them against your files. Lines are 90% intervals from the "
         "supplied errors."

@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from gadus.reports.blocks import Block, Figure, Section, Table
-from gadus.reports.common.rules import MARKERS, built_in_name, risk_axis
+from gadus.reports.common.rule_figures import risk_axis
+from gadus.reports.common.rules import built_in_name, is_share
 from gadus.reports.numbers import percent, with_error
-from gadus.reports.style import COLOURS, INK, legend, short, styled, with_unit
+from gadus.reports.style import COLOURS, INK, MARKERS, legend, short, styled, with_unit
 
 MOST_RULES, MOST_SCENARIOS = 14, 7
 """In the figure. The tables have all."""
-SHARES = ("prob3", "green_share", "below_share", "overfishing_share")
 
 
 def _titles(evaluation: xr.DataTree) -> dict[str, str]:
@@ -42,7 +42,7 @@ def _table(name: str, summary: xr.Dataset, titles: dict[str, str], keys: pd.Data
     for metric, title in titles.items():
         means, errors = (values.values.ravel() for values in _statistic(summary, metric))
         frame[title], frame[f"{title}, Monte Carlo error"] = means, errors
-        shown[title] = [with_error(*pair, share=metric in SHARES) for pair in zip(means, errors, strict=True)]
+        shown[title] = [with_error(*pair, share=is_share(metric)) for pair in zip(means, errors, strict=True)]
     return Table(name, frame, caption, shown=shown)
 
 

@@ -9,9 +9,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gadus.core.draws import SAMPLES, catches, kobe
-from gadus.reports.blocks import Block, Figure, Section
+from gadus.reports.blocks import Figure, Section
 from gadus.reports.numbers import percent
 from gadus.reports.style import (
+    BLUE,
     GREEN,
     INK,
     ORANGE,
@@ -27,6 +28,10 @@ from gadus.reports.style import (
 
 History = tuple[xr.DataArray, xr.DataArray]
 """A stock and its catch, by year."""
+KOBE = (
+    "Kobe plot: the median path, and draws of the last year with their share in each quarter. Green is a "
+    "large stock with no overfishing."
+)
 
 
 def has_history(fit: xr.DataTree) -> bool:
@@ -92,30 +97,24 @@ def production_curve(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def kobe_figure(fit: xr.DataTree) -> Figure:
+    return Figure("kobe", partial(kobe_plot, fit), KOBE, "Fishing against stock size, both relative to MSY.")
+
+
 def status_section(fit: xr.DataTree) -> Section:
-    blocks: list[Block] = []
-    if has_history(fit):
-        caption = (
-            "Kobe plot. The line is the median path, and the dots are draws of the last year. The "
-            "legend gives "
-            "their share in each quarter: lower right is a large stock that is not fished too hard."
-        )
-        blocks.append(
-            Figure(
-                "kobe", partial(kobe_plot, fit), caption, "Fishing against stock size, both relative to MSY."
-            )
-        )
-    if "production" in fit.children:
-        caption = (
-            "Production curve: what the stock adds in a year, by its size. A catch above the curve "
-            "shrinks the stock."
-        )
-        blocks.append(
-            Figure(
-                "production",
-                partial(production_curve, fit),
-                caption,
-                "Surplus growth and past catches against stock size.",
-            )
-        )
-    return Section("Status and production", blocks)
+    if "production" not in fit.children:
+        return Section("Production")
+    caption = (
+        "Production curve: what the stock adds in a year, by its size. A catch above the curve shrinks the "
+        "stock."
+    )
+    alt = "Surplus growth and past catches against stock size."
+    return Section("Production", [Figure("production", partial(production_curve, fit), caption, alt)])
+
+
+def mark_advice(ax: Axes, evaluation: xr.DataTree | None, key: str = "advice_tac") -> None:
+    """The advised TAC, after the bars of past catches."""
+    if evaluation is not None:
+        year, tac = evaluation.attrs["advice_year"], evaluation.attrs[key]
+        ax.bar(year, tac, color=BLUE, width=0.8)
+        ax.plot(year, tac, "v", color=BLUE, markersize=6, clip_on=False, label="Advice")

@@ -42,8 +42,9 @@ def _lookup(evaluation: xr.DataTree) -> Table:
             columns[f"TAC, other stock at {level:g} × today's"] = tacs.sel(other_stock=level)
         frames.append(pd.DataFrame(columns))
     frame, shown = pd.concat(frames, ignore_index=True), pd.concat([one[::4] for one in frames])
+    caption, left_out = "The Bayes rule, as a table to look TACs up in", "Every fourth row is shown."
     return Table(
-        "bayes-rule", frame, "The Bayes rule, as a table to look TACs up in", folded=True, shown=shown
+        "bayes-rule", frame, caption, folded=True, shown=shown, left_out=f"{left_out} The CSV has all."
     )
 
 

@@ -9,9 +9,11 @@ from matplotlib.colors import ListedColormap, to_rgba
 
 from gadus.models.two_stock import ROLES
 from gadus.reports import style
+from gadus.reports.numbers import capital, rate
 from gadus.reports.style import band, fan, legend, panels, short, styled, with_unit, year_axis
 
 PIXELS = 300
+MOST_STRATEGIES = 14
 _FATES = {
     "both stay": style.SKY,
     "prey lost": style.ORANGE,
@@ -25,8 +27,7 @@ def name_of(result: xr.DataTree, role: str) -> str:
 
 
 def _label(result: xr.DataTree, role: str, what: str) -> str:
-    name = name_of(result, role)
-    return with_unit(f"{name[0].upper()}{name[1:]} {what}", result.attrs.get("unit", ""))
+    return with_unit(capital(f"{name_of(result, role)} {what}"), result.attrs.get("unit", ""))
 
 
 def rates(policy: xr.DataTree) -> list[float]:
@@ -53,7 +54,9 @@ def _plane(ax: Axes, policy: xr.DataTree, field: xr.DataArray, **look: Any) -> A
 
 def _surface(ax: Axes, policy: xr.DataTree, field: xr.DataArray, title: str, label: str, **look: Any) -> None:
     image = _plane(ax, policy, field, cmap=style.COLOUR_MAP, **look)
-    ax.figure.colorbar(image, ax=ax, label=label).outline.set_visible(False)
+    bar = ax.figure.colorbar(image, ax=ax, label=label)
+    bar.outline.set_visible(False)
+    style.separate_thousands(bar.ax)
     ax.set_title(title)
 
 
@@ -80,6 +83,25 @@ def histories(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
 
 
 @styled
+def harvest_rates(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
+    axes, posterior, given = (
+        axes or panels(2),
+        fit["posterior"].to_dataset(),
+        fit["constant_data"].to_dataset(),
+    )
+    for ax, role in zip(axes, ROLES, strict=True):
+        taken = given[f"{role}_catch"] / posterior[f"{role}_biomass"]
+        band(ax, taken.year.values, taken, label="Harvest rate")
+        if role == "predator":
+            fmsy = float((posterior["msy"] / posterior["bmsy"]).median())
+            ax.axhline(fmsy, color=style.GREEN, linestyle="--", linewidth=1.2, label="Fmsy")
+        ax.set(ylabel=capital(f"{name_of(fit, role)} catch over stock"), ylim=(0, None))
+        year_axis(ax)
+        legend(ax)
+    return axes
+
+
+@styled
 def surfaces(
     policy: xr.DataTree, axes: list[Axes] | None = None, *, discount: float | None = None
 ) -> list[Axes]:
@@ -89,7 +111,7 @@ def surfaces(
     living = solved.value.isel(predator=slice(1, None))
     value = with_unit(f"Discounted {policy.attrs['objective']}", policy.attrs.get("money_unit", ""))
     value = "Discounted yield utility" if policy.attrs["objective"] == "yield" else value
-    title = f"Value, at a discount rate of {float(solved.discount):g}"
+    title = f"Value, at a discount rate of {rate(float(solved.discount))}"
     _surface(axes[0], policy, solved.value, title, value, vmin=float(living.quantile(0.1)))
     predator = _label(policy, "predator", "harvest")
     _surface(axes[1], policy, solved.predator_harvest, "Optimal rule for the predator", predator, vmin=0)
@@ -121,7 +143,7 @@ def phase_portrait(policy: xr.DataTree, ax: Axes | None = None, *, discount: flo
         *ends, "o", mfc="white", mec=style.RED, mew=1.8, ms=7, clip_on=False, zorder=5, label="Equilibrium"
     )
     ax.set(xlim=image.get_extent()[:2], ylim=image.get_extent()[2:])
-    ax.set_title(f"Optimal paths, at a discount rate of {float(solved.discount):g}")
+    ax.set_title(f"Optimal paths, at a discount rate of {rate(float(solved.discount))}")
     legend(ax)
     return ax
 
@@ -131,7 +153,7 @@ def prey_loss(policy: xr.DataTree, ax: Axes | None = None, *, discount: float | 
     ax = ax or panels()[0]
     cube = policy.to_dataset()
     cube = cube.isel(discount=0) if discount is None else cube.sel(discount=discount)
-    title = f"Losing the prey, at a discount rate of {float(cube.discount):g}"
+    title = f"Losing the prey, at a discount rate of {rate(float(cube.discount))}"
     _surface(ax, policy, cube.p_loses_prey, title, "Probability", vmin=0, vmax=1)
     today = [float(cube[f"path_{role}"].isel(time=0).median()) for role in ROLES]
     ax.plot(*today, "o", mfc="white", mec=style.RED, mew=1.8, ms=7)
@@ -142,9 +164,9 @@ def prey_loss(policy: xr.DataTree, ax: Axes | None = None, *, discount: float | 
 def optimal_paths(policy: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
     axes, cube = axes or panels(2), policy.to_dataset()
     for ax, role in zip(axes, ROLES, strict=True):
-        for rate, colour in zip(cube.discount.values[:3], style.COLOURS, strict=False):
-            paths = cube[f"path_{role}"].sel(discount=rate)
-            band(ax, cube.time.values, paths, colour=colour, label=f"Discount rate {rate:g}")
+        for discount, colour in zip(cube.discount.values[:3], style.COLOURS, strict=False):
+            paths = cube[f"path_{role}"].sel(discount=discount)
+            band(ax, cube.time.values, paths, colour=colour, label=f"Discount rate {rate(discount)}")
         ax.set(xlabel="Years from today", ylabel=_label(policy, role, "stock"), ylim=(0, None))
         legend(ax)
     return axes
@@ -168,7 +190,7 @@ def advised_prey(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> lis
     axes, facts = axes or panels(2), evaluation.attrs
     fans = evaluation["fans"].to_dataset().sel(variant=facts["advice_variant"])
     for ax, record, what in zip(axes, ("prey_biomass", "prey_catch"), ("stock", "catch"), strict=True):
-        fan(ax, fans.year, fans[record], label=short(facts["advice_rule"]))
+        fan(ax, fans.year, fans[record], label="Under the advice")
         ax.set(ylabel=_label(evaluation, "prey", what), ylim=(0, None))
         year_axis(ax)
     if "advice_prey_collapse" in facts:  # earlier releases did not store it
@@ -193,12 +215,12 @@ def scenario_names(evaluation: xr.DataTree) -> list[str]:
 
 @styled
 def strategies(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    """Long-run TACs and stocks, each with its sd, for the first 14 strategies and 8 scenarios."""
+    """Long-run TACs and stocks, each with its sd."""
     axes, scenarios = axes or panels(4), scenario_names(evaluation)[: len(style.COLOURS)]
     shown = [("tac", "predator", "TAC"), ("predator_biomass", "predator", "stock")]
     shown += [("prey_tac", "prey", "TAC"), ("prey_biomass", "prey", "stock")]
     for ax, (record, role, what) in zip(axes, shown, strict=True):
-        mean, sd = (values.isel(variant=slice(14)) for values in long_run(evaluation, record))
+        mean, sd = (values.isel(variant=slice(MOST_STRATEGIES)) for values in long_run(evaluation, record))
         places = np.arange(mean.sizes["variant"])
         for s, (scenario, colour) in enumerate(zip(scenarios, style.COLOURS, strict=False)):
             at = places + 0.7 * (s + 0.5) / len(scenarios) - 0.35

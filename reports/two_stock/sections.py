@@ -1,6 +1,5 @@
 """The report sections of a study of two stocks."""
 
-import json
 from functools import partial
 from typing import Any
 
@@ -10,25 +9,22 @@ import xarray as xr
 
 from gadus.reports.blocks import Block, Figure, Section, Stages, Table
 from gadus.reports.common.outline import DIAGNOSTICS, UNCERTAINTY
-from gadus.reports.common.rules import built_in_name
-from gadus.reports.numbers import number, percent
+from gadus.reports.common.rules import base_summary
+from gadus.reports.numbers import number, percent, rate
 from gadus.reports.parts.sections import part_sections
+from gadus.reports.style import COLOURS, with_unit
 from gadus.reports.two_stock import figures
-from gadus.reports.two_stock.advice import advice_blocks
 from gadus.reports.two_stock.bayes import bayes_blocks, regret_blocks
 from gadus.reports.two_stock.diagnostics import diagnostic_blocks
 from gadus.reports.two_stock.figures import long_run, name_of, plug_in, rates, scenario_names
+from gadus.reports.two_stock.sheet import BANDS, prey_figure, sheet_section
 
-BANDS = "Bands hold the central 50% and 90%."
 RATES_SHOWN = 3
 
 
 def two_stock_sections(stages: Stages) -> list[Section]:
-    sections = []
-    if "evaluation" in stages:
-        sections.append(Section("Advice for both stocks", advice_blocks(stages["evaluation"])))
+    sections = [sheet_section(stages)]
     if "observed_data" in stages["fit"].children:
-        sections.append(Section("History and fit", [_histories(stages["fit"])]))
         sections.append(Section(DIAGNOSTICS, diagnostic_blocks(stages["fit"])))
     sections += part_sections(stages["fit"])
     if "policy" in stages:
@@ -40,30 +36,23 @@ def two_stock_sections(stages: Stages) -> list[Section]:
     return sections
 
 
-def _histories(fit: xr.DataTree) -> Figure:
-    caption = (
-        f"Both stocks at the start of each year, fitted together. Any index is scaled to its stock. {BANDS}"
-    )
-    alt = "Fitted and observed biomass of both stocks by year, with catches as bars."
-    return Figure("histories", partial(figures.histories, fit), caption, alt, panels=2)
-
-
 def _equilibria(policy: xr.DataTree) -> Table:
     rows = []
-    for rate in rates(policy):
-        solved = plug_in(policy, rate)
+    for discount in rates(policy):
+        solved = plug_in(policy, discount)
         ends = [
             solved[f"equilibrium_{n}"].values
             for n in ("prey", "predator", "prey_harvest", "predator_harvest")
         ]
         for e in np.flatnonzero(ends[0] + ends[1] > 0):
             kind = "point" if solved.settled[e] else "mean of a cycle"
-            rows.append((rate, *(end[e] for end in ends), kind, "yes" if solved.reached == e else "no"))
+            rows.append((discount, *(end[e] for end in ends), kind, "yes" if solved.reached == e else "no"))
     prey, predator = name_of(policy, "prey"), name_of(policy, "predator")
     columns = [f"Prey ({prey})", f"Predator ({predator})", "Prey harvest", "Predator harvest"]
     frame = pd.DataFrame(rows, columns=["Discount rate", *columns, "Kind", "Reached from today"])
     unit = f", in {policy.attrs['unit']}" if policy.attrs.get("unit") else ""
-    return Table("equilibria", frame, f"Where the optimal rules settle, at the median parameters{unit}.")
+    caption = f"Where the optimal rules settle, at the median parameters{unit}."
+    return Table("equilibria", frame, caption, percent=["Discount rate"])
 
 
 def _by_rate(
@@ -72,12 +61,12 @@ def _by_rate(
     return [
         Figure(
             f"{name}-{i}",
-            partial(draw, policy, discount=rate),
-            caption,
+            partial(draw, policy, discount=discount),
+            f"At a discount rate of {rate(discount)}. {caption}",
             alt,
             panels,
         )
-        for i, rate in enumerate(rates(policy)[:RATES_SHOWN], start=1)
+        for i, discount in enumerate(rates(policy)[:RATES_SHOWN], start=1)
     ]
 
 
@@ -112,7 +101,8 @@ def _at_the_medians(policy: xr.DataTree) -> list[Block]:
 def _over_the_draws(policy: xr.DataTree) -> list[Block]:
     prey = name_of(policy, "prey")
     lost = (
-        f"{percent(float(p))} at a rate of {float(p.discount):g}" for p in policy.to_dataset()["p_prey_lost"]
+        f"{percent(float(p))} at a rate of {rate(float(p.discount))}"
+        for p in policy.to_dataset()["p_prey_lost"]
     )
     loss = f"The share of draws whose optimal path loses the {prey}, from each start. The ring is today."
     paths = f"Each draw's optimal path from today, without noise. {BANDS}"
@@ -129,6 +119,8 @@ def _over_the_draws(policy: xr.DataTree) -> list[Block]:
 
 def policy_blocks(policy: xr.DataTree) -> list[Block]:
     blocks = _at_the_medians(policy) if "portrait" in policy["plug_in"] else []
+    if len(rates(policy)) > RATES_SHOWN:
+        blocks.append(f"The figures are for the first {RATES_SHOWN} discount rates. policy.nc has them all.")
     return blocks + (_over_the_draws(policy) if policy.sizes["draw"] > 1 else [])
 
 
@@ -140,7 +132,7 @@ def strategy_table(evaluation: xr.DataTree) -> Table:
         "prey_tac": "Prey TAC",
         "prey_biomass": "Prey stock",
     }
-    variants = evaluation["summary"]["variant"].values
+    variants = evaluation["summary"].dataset["variant"].values
     keys = pd.MultiIndex.from_product([scenario_names(evaluation), variants], names=["Scenario", "Strategy"])
     frame, shown = keys.to_frame(index=False), keys.to_frame(index=False)
     for record, title in records.items():
@@ -159,7 +151,14 @@ def strategy_table(evaluation: xr.DataTree) -> Table:
         f"Long-run mean ± standard deviation for {predator} and its prey, {prey}{unit}, over the draws "
         "and the last two thirds of the years; and the share of all years with the prey collapsed."
     )
-    return Table("strategies", frame, caption, shown=shown, folded=len(frame) > 50)
+    return Table(
+        "strategies",
+        frame,
+        caption,
+        ["Prey collapsed"],
+        shown=shown,
+        by="Scenario" if len(frame) > len(variants) else "",
+    )
 
 
 def hindcast_figure(evaluation: xr.DataTree, given: str = "") -> Figure:
@@ -178,20 +177,25 @@ def hindcast_figure(evaluation: xr.DataTree, given: str = "") -> Figure:
     return Figure(f"hindcast-{past['recruitment']}", partial(figures.hindcast, evaluation), caption, alt, 2)
 
 
-def _built_in_strategies(evaluation: xr.DataTree) -> str:
-    # Earlier releases did not store the names of the solved strategies, which were always the same.
-    solved = json.loads(evaluation.attrs.get("first_solved", '["A1", "B1"]'))
-    optimal, no_ridge, guarded, precautionary, optimum, closed, ices = (
-        f"'{built_in_name(evaluation, name)}'"
-        for name in (*solved, "guarded", "precautionary", "optimum", "closed", "ices")
+def _risks(evaluation: xr.DataTree) -> Table:
+    summary, facts = base_summary(evaluation), evaluation.attrs
+    prey, predator = name_of(evaluation, "prey"), name_of(evaluation, "predator")
+    means, unit = summary["mean"], facts.get("unit", "")
+    risks = {
+        f"Predator ({predator}): Prob3": summary["prob3"].values,
+        f"Prey ({prey}): years collapsed": means.sel(metric="prey_collapse_share").values,
+    }
+    tacs = {
+        with_unit(f"First {role} TAC", unit): means.sel(metric=metric).values
+        for role, metric in {"predator": "first_tac", "prey": "first_prey_tac"}.items()
+    }
+    names = [name + " (advised)" * (name == facts["advice_variant"]) for name in summary["variant"].values]
+    caption = (
+        f"The risk to both stocks under each strategy, in the {facts['world']}. Prob3 is the chance that "
+        f"{predator} is below Blim in the worst year."
     )
-    return (
-        f"{optimal} is the optimal pair of rules at the first discount rate, and {no_ridge} is the same "
-        f"without the ridge. Higher numbers are for further discount rates. {guarded} is {no_ridge} with a "
-        f"tuned closure of the predator's fishery. {precautionary} is {no_ridge} with both fisheries held to "
-        f"the limits on risk, overfishing and rises, and {optimum} is {optimal}. {closed} and {ices} take "
-        "no prey."
-    )
+    frame = pd.DataFrame({"Strategy": names} | tacs | risks)
+    return Table("risks", frame, caption, percent=list(risks), folded=len(frame) > 30)
 
 
 def strategy_blocks(evaluation: xr.DataTree) -> list[Block]:
@@ -202,9 +206,15 @@ def strategy_blocks(evaluation: xr.DataTree) -> list[Block]:
         else "the two-stock biomass model, over the draws of its parameters"
     )
     caption = "Long-run means, with one standard deviation either side."
+    if evaluation["summary"].sizes["variant"] > figures.MOST_STRATEGIES or len(
+        scenario_names(evaluation)
+    ) > len(COLOURS):
+        caption += f" At most {figures.MOST_STRATEGIES} strategies and {len(COLOURS)} scenarios are drawn."
     alt = "TACs and stocks of predator and prey under each strategy and scenario."
     blocks: list[Block] = [
-        f"Strategies are judged in {where}. {_built_in_strategies(evaluation)}",
+        f"A strategy is a rule for each stock. Strategies are judged in {where}.",
+        _risks(evaluation),
+        prey_figure(evaluation),
         Figure("strategies", partial(figures.strategies, evaluation), caption, alt, 4),
         strategy_table(evaluation),
     ]

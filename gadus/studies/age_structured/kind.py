@@ -12,6 +12,7 @@ from gadus.policy.mse.validation import check_size
 from gadus.reports.blocks import Section
 from gadus.studies.age_structured import fitting
 from gadus.studies.age_structured.assessed import observations
+from gadus.studies.age_structured.rule_words import AgeStructuredRules
 from gadus.studies.age_structured.study import AgeStructuredStudy, objective_of
 from gadus.studies.procedure import check_procedure
 
@@ -84,4 +85,5 @@ KIND = Kind(
     observations=observations,
     true_stock=true_stock,
     conditioned=conditioned,
+    rules=AgeStructuredRules,
 )

@@ -14,6 +14,7 @@ from gadus.policy.rules.rule import SEEN, check_arguments
 from gadus.policy.two_stock.settings import ALSO_SEEN, PATHS
 from gadus.reports.blocks import Section
 from gadus.studies.two_stock import fitting
+from gadus.studies.two_stock.rule_words import TwoStockRules
 from gadus.studies.two_stock.study import TwoStockStudy
 
 
@@ -65,5 +66,14 @@ def sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
 
 
 KIND = Kind(
-    TwoStockStudy, fitting.read, fitting.fit, solve, evaluate, status, sections, check, fitting.pymc_model
+    TwoStockStudy,
+    fitting.read,
+    fitting.fit,
+    solve,
+    evaluate,
+    status,
+    sections,
+    check,
+    fitting.pymc_model,
+    rules=TwoStockRules,
 )

@@ -1,0 +1,166 @@
+"""Every rule of an evaluation in one sentence, from what evaluation.nc holds."""
+
+import json
+import math
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gadus.pipeline.form_words import HARVEST_RATE, Terms, form_in_words, limits_in_words
+from gadus.policy.mse.fallback import LARGEST_CHANGE
+from gadus.policy.rules.forms import ICES_LIMIT, ICES_PERCENTILE, ICES_TRIGGER
+from gadus.policy.rules.rule import BAYES, CLOSED, ICES, OPTIMUM, PLUG_IN, PRECAUTIONARY, STATUS_QUO
+from gadus.reports.numbers import capital, listed, rate
+
+_NOT_PARAMETERS = ("name", "form", "tune", "tune_to", "prey")
+
+
+def rounded(value: float) -> float:
+    """A value that was estimated or tuned, to the digits that are worth stating."""
+    return float(f"{value:.3g}")
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The clauses that all kinds of study share. A kind's subclass changes those that differ."""
+
+    evaluation: xr.DataTree
+
+    @cached_property
+    def facts(self) -> Mapping[Any, Any]:
+        return self.evaluation.attrs
+
+    @cached_property
+    def study(self) -> dict[str, Any]:
+        return tomllib.loads(self.facts["study"])
+
+    @cached_property
+    def tuned(self) -> dict[str, dict[str, float]]:
+        found = json.loads(self.facts.get("tuned", "{}"))
+        return {rule: {key: rounded(x) for key, x in values.items()} for rule, values in found.items()}
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(self.facts["unit"], fishing=HARVEST_RATE)
+
+    @property
+    def catch_now(self) -> str:
+        return self.terms.amount(rounded(self.facts.get("interim_catch", self.facts["last_catch"])))
+
+    def name_of(self, usual: str) -> str:
+        return json.loads(self.facts.get("built_in", "{}")).get(usual, usual)
+
+    def goal(self, discount: Any = None) -> str:
+        """What the optimal rules maximise."""
+        policy = self.study["policy"]
+        objective = str(policy.get("objective", "objective")).replace("-", " ")
+        steady = ", with a preference for steady values" if policy.get("sigma") else ""
+        rates = np.ravel(policy["discount"])[:1] if discount is None else np.ravel(discount)
+        return f"long-term {objective} (at a discount rate of {listed([*map(rate, rates)], 'or')}{steady})"
+
+    def ices(self, percentile: Any = ICES_PERCENTILE) -> str:
+        return (
+            f"fish at Fmsy, less in proportion when the {self.terms.spawning} is below {ICES_TRIGGER:.0%} of "
+            f"Bmsy and not at all below {ICES_LIMIT:.0%}, and take percentile {self.terms.plain(percentile)} "
+            "of the catch at that rate"
+        )
+
+    def plug_in(self, discount: Any = None) -> str:
+        return f"take the catch that would maximise {self.goal(discount)} if the median estimates were true"
+
+    def optimum(self) -> str:
+        return f"take the catch that maximises {self.goal()}, on average over the uncertainty"
+
+    def bayes(self) -> str:
+        search = self.study.get("bayes", {})
+        worst = (
+            f" in the worst {self.terms.share(tail)} of cases" if (tail := search.get("tail", 1)) < 1 else ""
+        )
+        within = f", with the risk of a stock below Blim held to {self.terms.share(self.facts['risk_limit'])}"
+        return self.optimum() + worst + within * search.get("cap_risk", True)
+
+    def limits(self, terms: Terms, stock: str = "stock") -> str:
+        """What the precautionary rule holds a TAC to. Results of earlier releases lack the values."""
+        settings = self.study["evaluation"]
+        chance = f"the chance of overfishing is {terms.share(settings['overfishing_limit'])}"
+        if not (found := json.loads(self.facts.get("precaution", "{}")).get(stock)):
+            return (
+                f"no more than the catch at which {chance}, less when the {terms.spawning} is low, and with "
+                f"yearly rises of at most {terms.share(settings['max_rise'])} of MSY"
+            )
+        f, closure, rise, msy = (rounded(found[key]) for key in ("f", "closure", "rise", "msy"))
+        if math.isinf(closure) or f == 0:
+            return "nothing at all, as no catch meets the limit on risk"
+        text = f"no more than the catch at {terms.fishing} {terms.plain(f)}"
+        text += f" (where {chance})" if stock == "stock" else ""
+        if closure > 0:
+            text += (
+                f"; lower that rate to 0 as the {terms.spawning} falls from {terms.amount(2 * closure)} to "
+                f"{terms.amount(closure)}"
+            )
+        rises = f"by at most {terms.amount(rise)} a year, and never past {terms.amount(msy)}"
+        return f"{text}; and raise the TAC {rises}"
+
+    def precautionary(self) -> str:
+        return f"take the catch that maximises {self.goal()}, but {self.limits(self.terms)}"
+
+    def status_quo(self) -> str:
+        return f"take {self.catch_now} every year, as in {self.facts['advice_year'] - 1}"
+
+    def built_in(self) -> dict[str, Callable[..., str]]:
+        """By the rules' usual names. Each takes the keys that a study's own rule can give that form."""
+        return {
+            CLOSED: lambda: "take no catch",
+            STATUS_QUO: self.status_quo,
+            ICES: self.ices,
+            PLUG_IN: self.plug_in,
+            BAYES: self.bayes,
+            OPTIMUM: self.optimum,
+            PRECAUTIONARY: self.precautionary,
+        }
+
+    def of_built_in(self, usual: str) -> str:
+        return self.built_in()[usual]()
+
+    def own(self, rule: Mapping[str, Any], terms: Terms) -> str:
+        """One of the study's `[[rules]]`."""
+        values = {key: value for key, value in rule.items() if key not in _NOT_PARAMETERS}
+        form, tuned = rule["form"], self.tuned.get(rule["name"], {}) if rule.get("tune") else {}
+        values |= tuned
+        if form in self.built_in() and "fmsy" not in values:
+            text = self.built_in()[form](**{k: values[k] for k in ("percentile", "discount") if k in values})
+        else:
+            text = form_in_words(form, values, terms)
+        limits = limits_in_words(form, values, terms)
+        text += f"; then {listed(limits)}" if limits else ""
+        names = listed([name.replace("_", " ") for name in tuned])
+        return text + f" (found by tuning: {names})" * bool(tuned)
+
+    def stated(self, rule: Mapping[str, Any]) -> str:
+        return self.own(rule, self.terms)
+
+    def fallback(self) -> str:
+        index = (
+            f"times the trend in the index (its last two values over the three before, within "
+            f"±{LARGEST_CHANGE:.0%}), and less if the index is near its lowest"
+        )
+        how = index if self.facts["advice_rule"].startswith("index") else f"less {LARGEST_CHANGE:.0%}"
+        return f"as the fit cannot be used, take the mean of the last three catches {how}"
+
+    def in_words(self) -> dict[str, str]:
+        """A sentence for each rule, by its name and in the order of the results."""
+        own = {rule["name"]: rule for rule in self.study.get("rules", [])}
+        usual = {self.name_of(name): name for name in self.built_in()}
+
+        def clause(name: str) -> str:
+            if name in own:
+                return self.stated(own[name])
+            return self.of_built_in(usual[name]) if name in usual else self.fallback()
+
+        names = dict.fromkeys(map(str, self.evaluation["summary"].dataset["name"].values.ravel()))
+        return {name: f"{capital(clause(name))}." for name in names}

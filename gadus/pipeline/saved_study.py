@@ -1,0 +1,123 @@
+"""The study behind a saved run, in three parts that can be joined with those of another run.
+
+The data are the files and the keys that say how to read them, `[start]`, the interim catch and the units. The
+settings of the fit are all else that bears on fit.nc, with the seed. The rest are the settings of the rule.
+"""
+
+import json
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import xarray as xr
+
+from gadus.core.errors import InputError
+from gadus.pipeline.kind import kind_of
+from gadus.pipeline.study_file import load_study, plain
+
+Key = tuple[str, ...]
+Keys = dict[Key, Any]
+"""A study with each value under the names of its tables and its key. An empty table is a value."""
+
+_LABELS = ("name", "note")
+_FILES = {"data", "optional_data", "posterior", "file"}
+_STATED_DATA = {"start", "interim_catch", "length_ratio", "unit", "money_unit"}
+
+
+def flat(tables: Mapping[str, Any], within: Key = ()) -> Keys:
+    keys: Keys = {}
+    for name, value in tables.items():
+        key = (*within, name)
+        keys |= flat(value, key) if isinstance(value, Mapping) and value else {key: value}
+    return keys
+
+
+def nested(keys: Keys) -> dict[str, Any]:
+    tables: dict[str, Any] = {}
+    for (*names, last), value in keys.items():
+        table = tables
+        for name in names:
+            table = table.setdefault(name, {})
+        table.setdefault(last, {} if value == {} else value)
+    return tables
+
+
+def _is_stated_data(key: Key) -> bool:
+    """`unit` is also a coefficient of cost, and `start` a key of crowding."""
+    return (
+        key[0] in _STATED_DATA or "start" in key[:-1] or (key[0] == "evaluation" and key[-1] in _STATED_DATA)
+    )
+
+
+def _is_data(key: Key) -> bool:
+    return bool(_FILES.intersection(key)) or _is_stated_data(key)
+
+
+def _own_table(key: Key) -> Key | None:
+    """The table of a part, such as `[demand]`, that names this file. Having that part is a setting."""
+    return key[:-1] if key[-1] == "file" and not _FILES.intersection(key[:-1]) else None
+
+
+@dataclass(frozen=True)
+class SavedStudy:
+    data: Keys
+    fit: Keys
+    rule: Keys
+    """These three hold only what the user stated."""
+    used: Keys
+    """Every key as the run used it, with defaults filled in and files by their names alone."""
+    has_defaults: bool
+    """Whether the run is from a release that did not record what was stated. All then counts as stated."""
+
+    @classmethod
+    def read(cls, folder: Path, evaluation: xr.DataTree) -> Self:
+        facts = evaluation.attrs
+        used, places = flat(tomllib.loads(facts["study"])), Keys()
+        with suppress(InputError):  # a study that cannot be loaded cannot be run again either
+            places = flat(plain(load_study(folder / "study.toml"), str))
+        parts: tuple[Keys, Keys, Keys] = {}, {}, {}
+        data, fit, rule = parts
+        for key, value in (flat(json.loads(facts["stated"])) if "stated" in facts else used).items():
+            names_files = _FILES.intersection(key) or key == ("scenarios",)
+            if key[0] not in _LABELS:
+                part = (
+                    data if _is_data(key) else rule if key[0] in kind_of(facts["model"]).study.later else fit
+                )
+                part[key] = places.get(key, value) if names_files else value
+            if table := _own_table(key):
+                fit[table] = {}
+        return cls(
+            data,
+            fit | {("model",): facts["model"], ("seed",): int(facts["seed"])},
+            rule,
+            used,
+            "stated" not in facts,
+        )
+
+    @property
+    def stated_data(self) -> Keys:
+        """The data that stand in the study itself, which the hash of the data does not cover."""
+        return {key: value for key, value in self.used.items() if _is_stated_data(key)}
+
+
+def joined(data: SavedStudy, fit: SavedStudy, rule: SavedStudy) -> dict[str, Any]:
+    """The tables of a study with one run's data, another's settings of the fit, and a third's of the rule."""
+    tables = {key[:length] for key in fit.fit for length in range(len(key) + 1)}
+    files = {key: value for key, value in data.data.items() if (_own_table(key) or ()) in tables}
+    return nested(files | fit.fit | rule.rule)
+
+
+def changed_settings(old: SavedStudy, new: SavedStudy) -> list[tuple[Key, Any, Any]]:
+    """Each setting that either run states and whose value differs. None means that a run lacks it."""
+    stated = {**old.fit, **old.rule, **new.fit, **new.rule}
+    return [
+        (key, before, after) for key in stated if (before := _value(old, key)) != (after := _value(new, key))
+    ]
+
+
+def _value(study: SavedStudy, key: Key) -> Any:
+    """A table that has keys is given as an empty one, since its keys are listed on their own."""
+    return study.used.get(key, {} if any(one[: len(key)] == key for one in study.used) else None)

@@ -1,0 +1,35 @@
+"""The built-in rules of a stock by age, in words."""
+
+from collections.abc import Callable
+from typing import Any
+
+from gadus.pipeline.form_words import Terms
+from gadus.pipeline.rule_words import Rules
+from gadus.policy.age_structured.settings import TUNED
+from gadus.policy.rules.rule import ICES
+
+
+class AgeStructuredRules(Rules):
+    @property
+    def terms(self) -> Terms:
+        return Terms(self.facts["unit"], "fishable stock", "spawning stock")
+
+    def _sliding(self, usual: str) -> str:
+        terms, found = self.terms, self.tuned[self.name_of(usual)]
+        return (
+            f"fish at F = {terms.plain(found['f'])}, less in proportion when the spawning stock is below "
+            f"{terms.amount(found['trigger'])}"
+        )
+
+    def ices(self, percentile: Any = None) -> str:
+        catch = "the median" if percentile is None else f"percentile {self.terms.plain(percentile)} of the"
+        if self.name_of(ICES) not in self.tuned:  # a result of format 1
+            trigger = "the larger of 1.4 Blim and half of Bmsy"
+            return (
+                f"take {catch} catch at Fmsy, less in proportion when the spawning stock is below {trigger}"
+            )
+        return f"{self._sliding(ICES)} (Btrigger), and take {catch} catch at that rate"
+
+    def built_in(self) -> dict[str, Callable[..., str]]:
+        tuned = "; both values are tuned to the objective, within the limit on risk"
+        return super().built_in() | {TUNED: lambda: self._sliding(TUNED) + tuned}
