@@ -76,7 +76,10 @@ def shown(table: Table) -> Shown:
     if len(frame) > MOST_ROWS:
         notices.append(f"These are the first {MOST_ROWS:,} of {len(frame):,} rows. The CSV has them all.")
     columns = [
-        (title_of(column), _aligned([_cell(value, column, table) for value in values.astype(object)]))
+        (
+            title_of(column) if table.shown is None else str(column),
+            _aligned([_cell(value, column, table) for value in values.astype(object)]),
+        )
         for column, values in frame.head(MOST_ROWS).items()
     ]
     if FEWEST_ZEROS <= len(frame) <= MOST_ROWS and not table.shaded:

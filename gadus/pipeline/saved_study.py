@@ -111,8 +111,13 @@ def joined(data: SavedStudy, fit: SavedStudy, rule: SavedStudy) -> dict[str, Any
 
 
 def changed_settings(old: SavedStudy, new: SavedStudy) -> list[tuple[Key, Any, Any]]:
-    """Each setting that either run states and whose value differs. None means that a run lacks it."""
-    stated = {**old.fit, **old.rule, **new.fit, **new.rule}
+    """Each setting whose value differs, with None where a run lacks it.
+
+    A default is listed too if it is a choice, such as the form of growth. The others are scaled to the data.
+    """
+    choices = {key: value for key, value in new.used.items() if isinstance(value, str) and key in old.used}
+    choices = {key: value for key, value in choices.items() if not (_is_data(key) or key[0] in _LABELS)}
+    stated = {**old.fit, **old.rule, **new.fit, **new.rule, **choices}
     return [
         (key, before, after) for key in stated if (before := _value(old, key)) != (after := _value(new, key))
     ]

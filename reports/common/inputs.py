@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from gadus.core.draws import series_title
 from gadus.reports.blocks import Block, Figure, Table
 from gadus.reports.style import BLUE, GREY, ORANGE, panels, short, styled, year_axis
 
@@ -38,7 +39,7 @@ def inputs_as_read(fit: xr.DataTree, axes: list[Axes] | Axes | None = None) -> l
             spread = np.exp(_Z90 * np.minimum(np.array(series["errors"], dtype=float), 2))
             ax.vlines(at, values / spread, values * spread, color=GREY, linewidth=0.9)
             ax.plot(at, values, "o", color=BLUE)
-        name = f"{series['stock']} {series['name']}".strip()
+        name = f"{series['stock']} {series_title(series['name'])}".strip()
         ax.set_title(f"{short(name, 26)}, from {short(series['from'], 30).strip()}")
         ax.set(ylabel=short(series["unit"]), ylim=min(0, values.min()), xlim=(min(years) - 1, max(years) + 1))
         year_axis(ax)

@@ -5,7 +5,6 @@ options and the money are added here. A rejected fit has none of these on its sh
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -16,7 +15,6 @@ from gadus.reports.common.inputs import input_blocks
 from gadus.reports.common.rules import base_summary, standard_rules
 from gadus.reports.numbers import amount, listed, number
 
-MOST_PANELS = 6
 REJECTED = "Estimates of the rejected fit"
 
 
@@ -52,12 +50,9 @@ def sheet_sections(stages: Stages, summary: Mapping[str, Any], own: Sequence[Blo
         blocks += [options_table(stages["evaluation"]), *_money(stages["evaluation"])]
     if summary["verdict"] != "reject":
         return [Section(SHEET, blocks)]
-    data = [
-        one for one in input_blocks(stages["fit"]) if isinstance(one, Figure) and one.panels <= MOST_PANELS
-    ]
+    data = [one for one in input_blocks(stages["fit"]) if isinstance(one, Figure)]
     text = (
         "The fit is rejected, so this sheet has no estimates of the stock, reference points or catch "
         f"options. They are kept in the section '{REJECTED}', to show what went wrong."
     )
-    graphs = [replace(one, caption="The data, as they were read.") for one in data]
-    return [Section(SHEET, [*graphs, text]), Section(REJECTED, blocks)]
+    return [Section(SHEET, [*data, text]), Section(REJECTED, blocks)]
