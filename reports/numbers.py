@@ -25,7 +25,7 @@ def percent(share: float | None) -> str:
         return "–"
     if 0 < share < 0.001:
         return "<0.1%"
-    return f"{share:.{1 if 0 < abs(share) < 0.0995 else 0}%}".replace("-", "−")
+    return f"{share:z.{1 if 0 < abs(share) < 0.0995 else 0}%}".replace("-", "−")
 
 
 def amount(value: float | None, unit: str) -> str:
@@ -37,7 +37,8 @@ def interval(levels: Mapping[str, float | None]) -> tuple[str, str, str]:
     median, low, high = levels["median"], levels["low"], levels["high"]
     if median is None or low is None or high is None or high - low <= 1e-9 * abs(median):
         return ("–" if median is None else stated(median, 4 if abs(median) >= 1000 else 3),) * 3
-    decimals = 1 - math.floor(math.log10(min(high - low, abs(median) or math.inf)))
+    size = math.inf if low < 0 < high else abs(median) or math.inf  # a median near 0 is no more precise
+    decimals = 1 - math.floor(math.log10(min(high - low, size)))
     texts = [number(value, decimals=decimals) for value in (median, low, high)]
     return texts[0], texts[1], texts[2]
 
@@ -49,7 +50,7 @@ def with_interval(levels: Mapping[str, float | None]) -> str:
 
 def with_error(mean: float, error: float, *, share: bool = False) -> str:
     """A mean ± its Monte Carlo error, unless that is too small to matter."""
-    if not error > 1e-4 * abs(mean):
+    if not error > 1e-4 * abs(mean) or (share and max(abs(mean), error) < 0.001):
         return percent(mean) if share else number(mean)
     if share:
         return f"{percent(mean)} ± {percent(error)}"

@@ -11,6 +11,7 @@ import re
 from collections.abc import Sequence
 from datetime import datetime
 from functools import cache
+from textwrap import wrap
 from typing import Any
 
 import pandas as pd
@@ -24,6 +25,8 @@ FIRST_ROW = 3
 """Of a table's titles, counted from 0. Its caption and any warning stand above."""
 MOST_ROWS, MOST_COLUMNS, LONGEST_NAME = 1_048_576 - FIRST_ROW - 1, 16_384, 31
 """Excel's limits."""
+LINE, TALLEST_ROW = 15, 409
+"""Heights, in points."""
 CONTENTS, OVERVIEW = "Contents", "Summary"
 
 
@@ -61,13 +64,19 @@ class _Workbook:
         sheet.write_string(0, 0, caption)
         if self._doubt:
             sheet.write_string(1, 0, self._doubt.alarm, self._look(bold=True, font_color="#b84e00"))
+        lines: dict[int, int] = {}
         for j, (column, values) in enumerate(frame.iloc[:MOST_ROWS, :MOST_COLUMNS].items()):
             longest = max((len(value) for value in values if isinstance(value, str)), default=0)
-            sheet.set_column(j, j, min(max(longest + 2, 13), 80))
+            sheet.set_column(j, j, width := min(max(longest + 2, 13), 80))
             title = self._look(bold=True, bottom=1, text_wrap=True, align="left" if longest else "right")
             sheet.write_string(FIRST_ROW, j, title_of(column), title)
             for i, value in enumerate(values.astype(object), start=FIRST_ROW + 1):
                 self._write(sheet, i, j, value, share=column in percent)
+            for i, text in enumerate([title_of(column), *values], start=FIRST_ROW):
+                if isinstance(text, str) and len(text) > width - 2:
+                    lines[i] = max(lines.get(i, 1), len(wrap(text, width - 2)))
+        for i, count in lines.items():  # not every spreadsheet program fits a row to its wrapped text
+            sheet.set_row(i, min(count * LINE, TALLEST_ROW))
         sheet.freeze_panes(FIRST_ROW + 1, 0)
         return sheet
 

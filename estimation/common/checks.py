@@ -22,20 +22,24 @@ def listed_figures(values: Mapping[str, float], digits: int = 2) -> str:
     return listed(f"{name} {value:.{digits}f}" for name, value in values.items())
 
 
+def _p_value(p: float) -> str:
+    return "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
 def runs_checks(part: str, p: float | Mapping[str, float], remedy: str) -> list[Check]:
     """From the `runs_test` of one series of residuals, or of each by name. NaN means too few residuals."""
     by_series = p if isinstance(p, Mapping) else {"": p}
     if not (tested := {name: value for name, value in by_series.items() if np.isfinite(value)}):
         return []
     failed = {name: value for name, value in tested.items() if value < RUNS_LEVEL}
-    smallest = f"{'smallest ' * (len(tested) > 1)}p {min(tested.values()):.3f}"
+    smallest = f"{'smallest ' * (len(tested) > 1)}p {_p_value(min(tested.values()))}"
     finding = (
         f"The signs of the {part} residuals {'run in streaks' if failed else 'look random'} ({smallest})."
     )
     if failed and len(tested) > 1:
         finding = (
             f"The signs of the {part} residuals run in streaks in {len(failed)} of {len(tested)} series "
-            f"(p: {listed_figures(failed, 3)})."
+            f"(p: {listed(f'{name} {_p_value(value)}' for name, value in failed.items())})."
         )
     return [Check(f"Runs test ({part})", "fail" if failed else "pass", finding, remedy)]
 

@@ -11,9 +11,9 @@ function add(parent, name, attributes = {}, text = "") {
 }
 
 function chart(svg, choice) {
-  const [left, right, top, bottom] = [72, 432, 30, 252];
   const { years, ticks } = results;
-  const highest = ticks[ticks.length - 1][0];
+  const [highest, longest] = ticks[ticks.length - 1];
+  const [left, right, top, bottom] = [Math.max(56, 16 + 8 * longest.length), 432, 30, 252];
   const x = (i) => left + ((right - left) * i) / Math.max(years.length - 1, 1);
   const y = (stock) => bottom - (bottom - top) * Math.min(stock / highest, 1);
   const points = (path) => path.map((stock, i) => `${x(i)},${y(stock)}`);
@@ -141,6 +141,13 @@ for (const table of document.querySelectorAll("table[data-by]")) {
   select.addEventListener("input", update);
   update();
   table.parentElement.before(label);
+}
+
+for (const box of document.querySelectorAll(".scroll")) {
+  const hint = Object.assign(document.createElement("p"), { className: "more", hidden: true });
+  hint.textContent = "Scroll sideways for more columns →";
+  box.before(hint);
+  new ResizeObserver(() => requestAnimationFrame(() => (hint.hidden = box.scrollWidth <= box.clientWidth + 1))).observe(box);
 }
 
 const fold = document.getElementById("fold");

@@ -116,6 +116,8 @@ def options_table(evaluation: xr.DataTree) -> Table:
         f"of a stock below Blim in the worst year{since} if {later} (Monte Carlo error at most "
         f"{percent(frame['± Monte Carlo'].max())})."
     )
+    if KEPT_UP in shown:
+        caption += " That is not the risk of a rule, whose catch follows the stock."
     if facts.get("world") == "test bed":
         caption += " All figures are the test bed's, against its own Bmsy and Fmsy."
     left_out = f"Further options are in the section '{TITLE}'." * bool(further)

@@ -29,7 +29,9 @@ def residual_panel(ax: Axes, seen: xr.Dataset, title: str, p: float) -> None:
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.vlines(seen["time"], 0, seen["residual"], color=colour, linewidth=1)
     ax.plot(seen["time"], seen["residual"], "o", color=colour)
-    ax.set_title(title + (f" (runs test p = {p:.3f})" if np.isfinite(p) else ""))
+    ax.set_title(
+        title + (f" (runs test p {'<' if p < 0.001 else '='} {max(p, 0.001):.3f})" if np.isfinite(p) else "")
+    )
     ax.set_ylabel("Log residual")
     year_axis(ax)
 

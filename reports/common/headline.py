@@ -12,6 +12,8 @@ NOT_CONVERGED = "The fit did not converge. Do not rely on these numbers."
 REJECTED = "The fit is rejected. Its estimates are not the stock's status."
 REASONS = 2
 """How many reasons for the verdict its card gives."""
+LIKELY = 0.6
+"""The chance of the green quadrant below which a stock is not called healthy, even if both medians are."""
 Tone = Literal["good", "caution", "bad", "plain"]
 
 _VERDICTS: dict[str, tuple[str, Tone]] = {
@@ -99,6 +101,9 @@ def _stock(summary: Summary) -> Card:
     )
     answer = f"Probably {answer[0].lower()}{answer[1:]}" if unsure else answer
     tone: Tone = "bad" if small and hard else "caution" if small or hard else "good"
+    if tone == "good" and (green := status.get("p_green", 1)) < LIKELY:
+        answer, tone = "Not clear", "caution"
+        detail = f"The chance that it is both large and not fished too hard is {percent(green)}. {detail}"
     if _has_test_bed(summary):
         advice = summary["advice"]
         in_test_bed = advice["test_bed_b_over_bmsy"]

@@ -60,7 +60,5 @@ def input_blocks(fit: xr.DataTree) -> list[Block]:
     frame = pd.DataFrame(rows, columns=["File", "Column", "Read as"])
     return [
         Figure("inputs", partial(inputs_as_read, fit), caption + more, alt, panels=min(count, MOST_PANELS)),
-        Table(
-            "columns", frame, "The role of each column. `[data] columns` changes it.", folded=len(rows) > 30
-        ),
+        Table("columns", frame, "The role of each column. [data] columns changes it.", folded=len(rows) > 30),
     ]

@@ -73,7 +73,7 @@ def _inputs(stages: Stages, summary: Mapping[str, Any]) -> list[Block]:
     libraries = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
     return [
         *input_blocks(fit),
-        *json.loads(fit.attrs["remarks"]),
+        *dict.fromkeys(json.loads(fit.attrs["remarks"])),
         *parameter_tables(fit, summary),
         Listing("The study, with its defaults filled in", last.attrs["study"]),
         f"Seed {summary['seed']}. Data hash {fit.attrs['data_hash'][:16]}. Made with {libraries}.",

@@ -50,3 +50,9 @@ def test_the_workbook_keeps_digits_and_text_and_marks_a_doubtful_fit():
     ]
     assert {cell.data_type for cell in sheet["A"] if cell.value} == {"s"}
     assert [sheet[cell].number_format for cell in ("B5", "B7")] == ["0.000", "0"]
+
+
+def test_a_row_of_the_workbook_is_tall_enough_for_its_text():
+    table = Table("rules", pd.DataFrame({"In words": ["Take no catch.", "word " * 40]}), "")
+    sheet = openpyxl.load_workbook(io.BytesIO(workbook("Title", [Section("s", [table])], [], None)))["Rules"]
+    assert [sheet.row_dimensions[row].height for row in (5, 6)] == [None, 45]

@@ -144,7 +144,7 @@ def solver_checks(cube: xr.Dataset) -> list[Check]:
         "Cap on the harvest": (
             cube.capped_from.notnull(),
             "the optimal harvest reaches its cap at a stock below K",
-            "Above `capped_from` the rule is the cap, [policy] max_rate, and not an interior optimum.",
+            "At large stocks the rule is then the cap, [policy] max_rate, and not an interior optimum.",
         ),
         "Pulse fishing": (
             cube.pulse,
