@@ -1,7 +1,9 @@
 """Set gadus up in .venv, if that is still to do, and run it. It needs Python 3.11 or later, and nothing else.
 
 python3 run.py advise northern-cod     any gadus command
-python3 run.py test                    the tests; further arguments go to pytest
+python3 run.py test                    the main tests; further arguments go to pytest
+python3 run.py test --all              also the tests marked `slow`, as does naming a file of tests
+python3 run.py manual                  build the manual into build/manual
 """
 
 import hashlib
@@ -30,23 +32,31 @@ def set_up(extras: str) -> None:
     stamp.write_text(wanted)
 
 
+def pytest(given: list[str]) -> list[str]:
+    whole = "--all" in given or any((ROOT / word.partition("::")[0]).is_file() for word in given)
+    selection = [] if whole else ["-m", "not slow"]
+    workers = ["--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile"]
+    return ["-m", "pytest", *workers, *selection, *(word for word in given if word != "--all")]
+
+
+def sphinx(given: list[str]) -> list[str]:
+    return ["-m", "sphinx", "--fail-on-warning", "--nitpicky", "--fresh-env", *given, "docs", "build/manual"]
+
+
+TOOLS = {"test": ("[test]", pytest), "manual": ("[docs]", sphinx)}
+"""For each command that is not gadus's own, the extra that it needs and Python's arguments."""
+
+
 def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("gadus needs Python 3.11 or later.")
-    testing = arguments[:1] == ["test"]
-    set_up("[test]" if testing else "")
-    if testing:
+    if arguments and arguments[0] in TOOLS:
+        extras, tool = TOOLS[arguments[0]]
         os.chdir(ROOT)
-        arguments = [
-            "-m",
-            "pytest",
-            "--numprocesses=auto",
-            "--maxprocesses=4",
-            "--dist=loadfile",
-            *arguments[1:],
-        ]
+        arguments = tool(arguments[1:])
     else:
-        arguments = ["-m", "gadus", *arguments]
+        extras, arguments = "", ["-m", "gadus", *arguments]
+    set_up(extras)
     if os.name != "nt":
         os.execv(PYTHON, [str(PYTHON), *arguments])
     return subprocess.run([PYTHON, *arguments], check=False).returncode

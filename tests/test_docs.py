@@ -91,6 +91,7 @@ def test_each_tutorial_has_a_test():
     assert all(f"test_tutorial_{page.stem.replace('-', '_')}" in globals() for page in TUTORIALS)
 
 
+@pytest.mark.slow
 def test_tutorial_catch_and_index(follow):
     names = follow("catch-and-index")
     first = gadus.load("first").summary
@@ -102,6 +103,7 @@ def test_tutorial_catch_and_index(follow):
     assert Path("kobe.png").is_file() and Path("both/report.html").is_file()
 
 
+@pytest.mark.slow
 def test_tutorial_catch_at_age(follow, advised, tmp_path):
     shutil.copytree(advised("simulated-at-age"), tmp_path / "advice")  # so that its stages are reused
     fitted = (tmp_path / "advice" / "fit.nc").stat().st_mtime_ns
@@ -115,6 +117,7 @@ def test_tutorial_catch_at_age(follow, advised, tmp_path):
     assert (tmp_path / "advice" / "fit.nc").stat().st_mtime_ns == fitted
 
 
+@pytest.mark.slow
 def test_tutorial_economics(follow, advised, tmp_path):
     shutil.copytree(advised("simulated-fishery"), tmp_path / "advice")
     names = follow("economics")
@@ -129,6 +132,7 @@ def test_tutorial_economics(follow, advised, tmp_path):
     assert (targets.diff("discount") < 0).all() and (targets.diff("cost_c_factor") > 0).all()
 
 
+@pytest.mark.slow
 @by_page([page for page in PAGES if blocks(page, "python") and page not in TUTORIALS])
 def test_python_examples_run(page, advised, tmp_path, monkeypatch, capsys):
     """Each page starts in a folder in which `advice` and `with-prices` are runs of `northern-cod`."""
@@ -172,7 +176,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_index_links_to_every_page():
     index = text_of(DOCS / "index.md")
-    names = [page.relative_to(DOCS).as_posix() for page in MANUAL if not page.match("validation-*.md")]
+    names = [page.relative_to(DOCS).as_posix() for page in MANUAL]
     assert [name for name in names if f"]({name})" not in index] == ["index.md"]
 
 
@@ -194,6 +198,7 @@ def test_the_gallery_shows_each_picture_under_its_name():
     assert sum(file.stat().st_size for file in files) < 1e6
 
 
+@pytest.mark.slow
 def test_the_figures_and_tables_named_for_users_of_sam_exist(advised):
     result, page = gadus.load(advised("simulated-at-age")), text_of(DOCS / "how-to" / "from-sam.md")
     assert set(re.findall(r'table\("(.*?)"\)', page)) <= set(result.tables)

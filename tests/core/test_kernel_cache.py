@@ -96,6 +96,7 @@ def test_each_version_of_the_source_has_a_folder_and_old_ones_go(tmp_path, monke
     assert set((tmp_path / "cache").iterdir()) == {*folders[2:], tmp_path / "cache" / "another-program"}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's permissions")
 def test_the_main_job_runs_with_a_read_only_install_and_home(cod_study, tmp_path):
     # Root can write anywhere, unless it gives up that capability.

@@ -10,6 +10,8 @@ from stocks import production, ram
 
 import gadus
 
+pytestmark = pytest.mark.slow
+
 CASES = Path(__file__).parent / "cases"
 BRISK = {"bayes": {"information": False}, "policy": {"draws": 1000}, "progress": False}
 UNPEELED = BRISK | {"fit": {"peels": 0}}

@@ -15,6 +15,8 @@ from gadus.core.errors import InputError
 from gadus.papers.point import published
 from gadus.pipeline.stages import prepare
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["Cod/2", "Cod 2", "../=Þorskur <b>", "Arctic"]
 
 

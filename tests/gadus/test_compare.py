@@ -47,6 +47,7 @@ def test_each_part_has_its_closed_form(tmp_path, command):
     assert "figure-change" in page and '[growth] r</td><td class="text">0.4</td><td class="text">0.3<' in page
 
 
+@pytest.mark.slow
 def test_one_cause_needs_no_further_run(tmp_path):
     old = run(tmp_path / "old")
     for name, changes, expected in (("data", {"biomass": 300}, -10), ("rule", {"share": 1.0}, 40)):
@@ -56,6 +57,7 @@ def test_one_cause_needs_no_further_run(tmp_path):
     assert not (tmp_path / "why" / "steps").exists()
 
 
+@pytest.mark.slow
 def test_what_cannot_be_split_is_said(tmp_path):
     def own(biomass):
         return 0.1 * biomass
@@ -68,6 +70,7 @@ def test_what_cannot_be_split_is_said(tmp_path):
     assert parts(old, tmp_path / "new", explain=False) == ({}, [])
 
 
+@pytest.mark.slow
 def test_a_year_added_to_the_same_spreadsheet(cod_study, tmp_path):
     """The defaults that the old run scaled to its data are no settings, so they follow the new data."""
     whole = pd.read_csv(tmp_path / "cod.csv")
@@ -92,6 +95,7 @@ def test_a_year_added_to_the_same_spreadsheet(cod_study, tmp_path):
     assert found == pytest.approx({"data rule": 2 * then - before}) and "no longer hold" in notice
 
 
+@pytest.mark.slow
 def test_a_run_of_an_earlier_release_gets_a_part_for_the_version(tmp_path):
     old = shutil.copytree(FORMAT_1 / "age-structured", tmp_path / "old") / "run"
     today = gadus.evaluate(old / "study.toml", progress=False).summary["advice"]["tac"]
@@ -105,6 +109,7 @@ def test_a_run_of_an_earlier_release_gets_a_part_for_the_version(tmp_path):
     assert "its defaults count as settings" in notice
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", ["northern-cod", "iceland", "barents", "simulated-at-age"])
 def test_a_saved_study_joined_with_itself_is_the_same_study(advised, example):
     result = gadus.load(advised(example))

@@ -61,6 +61,7 @@ def test_northern_cod_keeps_the_contract(advised):
         assert (first.values == rounded(last[first.draw.values])).all()
 
 
+@pytest.mark.slow
 def test_albacore_in_any_units(advised, shared):
     file = shared / "production" / "polacheck_albacore.csv"
     assert_converged(advised(file))
@@ -75,6 +76,7 @@ def test_albacore_in_any_units(advised, shared):
     assert large["advice"]["tac"] == pytest.approx(1000 * small["advice"]["tac"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_swordfish_with_seven_indices(shared, tmp_path, command, brief):
     files = [shared / "production" / f"iccat_swos_{role}.csv" for role in ("catch", "cpue", "se")]
     study = gadus.init(*files, out=tmp_path / "swordfish.toml")
@@ -85,6 +87,7 @@ def test_swordfish_with_seven_indices(shared, tmp_path, command, brief):
     assert_converged(tmp_path / "results" / "swordfish")
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_numbers_on_any_cores(cod_study, command, tmp_path):
     study = cod_study(evaluation={"overshoot": 1.2}, scenarios=[{"name": "late", "lag": 1}])
     assert command("evaluate", study, "--out", tmp_path / "a", "--seed", 7, "--workers", 1).returncode == 0
@@ -108,6 +111,7 @@ def test_a_fit_that_did_not_converge_says_so_everywhere(cod_study, command, tmp_
             "did not converge"
             in text[text.index("What catch is advised?") : text.index("How risky is that?")]
         )
+    assert "fit not converged" in page[page.index("</header>") : page.index("<main>")]  # for the second page
     assert set(result.table("catch-options")["warning"]) == {"the fit did not converge"}
     assert "fit not converged" in [text.get_text() for text in result.plot("kobe").texts]
 
@@ -121,6 +125,7 @@ def test_a_study_without_data_or_noise(tmp_path):
     assert "Nothing was fitted" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_pooled_forms_reach_the_advice(cod_study):
     """Without noise, each draw's target is where its own form's marginal growth equals the interest rate."""
     study = cod_study(growth={"form": ["logistic", "fox"]}, policy={"noise": False, "nodes": 400})
@@ -133,6 +138,7 @@ def test_pooled_forms_reach_the_advice(cod_study):
     np.testing.assert_allclose(policy["target_biomass"].values[0] / K, golden, atol=0.01)
 
 
+@pytest.mark.slow
 def test_runs_side_by_side(advised, cod_study, command, tmp_path):
     other = gadus.fit(cod_study(), out=tmp_path / "other", progress=False)
     done = command("compare", advised("northern-cod"), tmp_path / "other", "--out", tmp_path / "both")
@@ -143,6 +149,7 @@ def test_runs_side_by_side(advised, cod_study, command, tmp_path):
     assert "figure-histories" in (tmp_path / "both" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_an_own_growth_form_is_fitted_and_solved_like_the_built_in_one(cod_study):
     def parabola(x, r, K):
         return r * x - r * x * x / K
@@ -159,6 +166,7 @@ def test_an_own_growth_form_is_fitted_and_solved_like_the_built_in_one(cod_study
     assert own.policy["solved"].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", ["norway-cod", "iceland"])
 def test_a_horizon_of_one_year_gives_advice_and_a_report(example):
     small = {"fit": {"chains": 1, "draws": 20}, "policy": {"draws": 2}, "bayes": {"knots": 3}, "rules": []}

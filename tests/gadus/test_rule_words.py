@@ -36,6 +36,7 @@ def test_every_limit_is_stated_in_the_order_in_which_it_acts():
     assert limits_in_words("rb", {"tac_interval": 1.0}, TERMS) == []
 
 
+@pytest.mark.slow
 def test_the_papers_rules_in_words(advised):
     iceland, barents = (
         gadus.load(advised(name)).table("rules-in-words").set_index("Rule")["In words"]

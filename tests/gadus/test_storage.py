@@ -30,6 +30,7 @@ def reused(study, out, until="evaluation", **changes):
     return [remark.split()[1].removesuffix(".nc,") for remark in told if remark.startswith("Reusing")]
 
 
+@pytest.mark.slow
 def test_a_stage_is_reused_only_while_its_inputs_stand(cod_study, tmp_path):
     out = tmp_path / "out"
     assert reused(cod_study(), out, "fit") == []
@@ -90,6 +91,7 @@ cli.main()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and /proc")
 def test_a_stop_at_each_stage_loses_nothing_and_resumes(cod_study, command, tmp_path):
     out = tmp_path / "out"
@@ -116,6 +118,7 @@ def test_a_stop_at_each_stage_loses_nothing_and_resumes(cod_study, command, tmp_
     assert gadus.load(out).summary == gadus.evaluate(study, progress=False).summary
 
 
+@pytest.mark.slow
 @posix
 def test_a_full_disk_leaves_earlier_results_whole(cod_study, command, tmp_path):
     import resource
@@ -179,9 +182,11 @@ def test_results_of_format_1_open_whole(tmp_path):
     """The files in format-1/ stand for what users have stored. Never make them again to get this to pass."""
     folder = shutil.copytree(FORMAT_1, tmp_path / "old") / "run"
     result, stored = gadus.load(folder), json.loads((folder / "summary.json").read_bytes())
-    assert {key: result.summary[key] for key in ("parameters", "status", "advice")} == {
-        key: stored[key] for key in ("parameters", "status", "advice")
-    }
+    assert [result.summary[key] for key in ("parameters", "status")] == [
+        stored["parameters"],
+        stored["status"],
+    ]
+    assert {key: result.summary["advice"][key] for key in stored["advice"]} == stored["advice"]
     for stage in ("fit", "policy", "evaluation"):
         with xr.open_datatree(folder / f"{stage}.nc") as plain:
             assert plain.equals(getattr(result, stage))
@@ -197,6 +202,7 @@ def test_rounding_keeps_the_order_and_special_values():
     np.testing.assert_array_equal(rounded(special), special)
 
 
+@pytest.mark.slow
 def test_large_cubes_are_stored_small_and_a_resumed_run_equals_a_fresh_one(cod_study, tmp_path):
     study, out = cod_study(policy={"draws": 400, "nodes": 150}), tmp_path / "out"
     fresh = gadus.evaluate(study)

@@ -20,6 +20,8 @@ from gadus.policy.mse.fallback import Fallback
 from gadus.policy.mse.loop import simulate
 from gadus.policy.rules.rule import Rule
 
+pytestmark = pytest.mark.slow
+
 
 def stock(biomass, catch, **growth):
     return {"start": {"year": 2020, "biomass": biomass, "catch": catch}, "growth": growth}

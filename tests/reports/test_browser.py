@@ -11,14 +11,17 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 import gadus
 from gadus.reports.numbers import interval, number, percent, with_error
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic", "--disable-sync"]
 HOSTILE = "=1+1 <img src=x onerror=alert(1)> </script> $\\frac$ a/b [red] Þorskur {stock} \"'"
-each_kind = pytest.mark.parametrize("example", ["northern-cod", "iceland", "barents", "simulated-at-age"])
+OTHER_KINDS = [
+    pytest.param(name, marks=pytest.mark.slow) for name in ("iceland", "barents", "simulated-at-age")
+]
+each_kind = pytest.mark.parametrize("example", ["northern-cod", *OTHER_KINDS])
 
 
 @pytest.fixture(scope="module")
@@ -80,6 +83,7 @@ def test_the_advice_sheet_prints_on_two_pages_and_the_rest_is_folded(advised, vi
     assert page.is_visible("#table-checks") and printed_pages(page) > 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("example", "table", "stocks"),
     [
@@ -109,6 +113,18 @@ def test_the_page_has_no_raw_names_or_digits_and_no_picture_twice(advised, visit
     assert years and not re.search(r"[12],\d{3}", "".join(years))
 
 
+def test_a_table_that_is_wider_than_the_screen_says_so(advised, visit):
+    page = visit(advised("northern-cod"))
+    hints = [
+        page.locator(f".table:has(#table-{name}) .more") for name in ("catch-options", "reference-values")
+    ]
+    expect(hints[0]).to_be_visible()
+    expect(hints[1]).to_be_hidden()
+    page.set_viewport_size({"width": 1280, "height": 900})
+    expect(hints[0]).to_be_hidden()
+
+
+@pytest.mark.slow
 def test_each_rule_is_stated_and_has_all_its_metrics(advised, visit):
     page, summary = visit(advised("iceland")), gadus.load(advised("iceland")).evaluation["summary"]
     page.click("#fold")
@@ -122,6 +138,7 @@ def test_each_rule_is_stated_and_has_all_its_metrics(advised, visit):
     assert rules.all_inner_texts() == ["fishable 25%"] * summary.sizes["metric"]
 
 
+@pytest.mark.slow
 def test_a_figure_saves_as_svg_or_png_and_the_tables_as_a_workbook(advised, visit, tmp_path):
     page = visit(advised("simulated-at-age"))
     drawing = saved(page, "#figure-standard-graphs [data-format=svg]", tmp_path)
@@ -163,6 +180,7 @@ def test_a_single_stock_report_is_under_3_mb(advised):
     assert (advised("northern-cod") / "report.html").stat().st_size < 3e6
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(cod_study, command, visit, tmp_path):
     table = pd.read_csv(tmp_path / "cod.csv").rename(columns={"biomass": f"index_{HOSTILE}"})
     table.to_csv(tmp_path / "cod.csv", index=False)
@@ -200,6 +218,7 @@ def test_a_figure_takes_and_returns_axes(advised):
         result.plot("cobe")
 
 
+@pytest.mark.slow
 def test_axes_fit_catches_below_five(cod_study, tmp_path):
     table = pd.read_csv(tmp_path / "cod.csv", index_col="year")
     (table / 1000).to_csv(tmp_path / "cod.csv")
@@ -219,6 +238,7 @@ def test_numbers_are_rounded_to_what_is_known():
     ]
     assert [percent(x) for x in (0, 0.0004, 0.0512, 0.512)] == ["0%", "<0.1%", "5.1%", "51%"]
     assert interval({"median": 267.83, "low": 189.61, "high": 382.44}) == ("270", "190", "380")
+    assert interval({"median": -0.00096, "low": -0.49414, "high": 0.50413}) == ("0", "−0.49", "0.50")
     assert interval(dict.fromkeys(("median", "low", "high"), 0.196226)) == ("0.196",) * 3
     pairs = [(0.002, 0.001), (-37.04, 3.2), (279.3, 1.2), (17.52, 0.1), (5.0, 0.0)]
     assert [with_error(*pair) for pair in pairs] == [

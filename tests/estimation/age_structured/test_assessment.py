@@ -156,6 +156,7 @@ def test_the_fast_density_is_the_equations_times_the_jacobian(plus_group):
     assert np.ptp(gaps) < 1e-4
 
 
+@pytest.mark.slow
 def test_the_plain_model_has_the_same_density():
     study = awkward_study()
     mode, model, gaps = specification(study).mode(), gadus.pymc_model(study), []
@@ -179,6 +180,7 @@ def test_the_plain_model_has_the_same_density():
     assert np.ptp(gaps) < 1e-6
 
 
+@pytest.mark.slow
 def test_the_plain_model_starts_at_the_mode_and_takes_an_intervention():
     import pymc as pm
 
@@ -242,6 +244,7 @@ def test_the_likeliest_stock_and_mohns_rho_are_sams(shared, stock):
     assert float(diagnostics.peels(mode, own)["retrospective"]["mohn_rho"][0]) == pytest.approx(rho, abs=0.1)
 
 
+@pytest.mark.slow
 def test_north_sea_cods_posterior_is_sams(shared):
     folder = shared / "at-age" / "north-sea-cod"
     own = specification(folder, fit={"priors": "sam", "peels": 0, "draws": 500}, stock={"f_ages": [2, 4]})

@@ -14,6 +14,8 @@ from gadus.reports.blocks import Figure
 from gadus.reports.parts import recruitment as report
 from gadus.reports.style import panels
 
+pytestmark = pytest.mark.slow
+
 YEARS = np.arange(1940, 2020)
 PREDATOR = pd.DataFrame(
     {"ssb": 500 + 300 * np.sin(YEARS / 5), "immature": 700 + 300 * np.sin(YEARS / 3)}, YEARS

@@ -11,6 +11,8 @@ from gadus.reports.blocks import Figure
 from gadus.reports.parts import recursive
 from gadus.reports.style import panels
 
+pytestmark = pytest.mark.slow
+
 
 def fit(table, growth=None, **rule):
     return fit_recursive(

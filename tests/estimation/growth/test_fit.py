@@ -106,6 +106,7 @@ def test_simulated_values_are_recovered(recovery):
         assert low < truth < high, name
 
 
+@pytest.mark.slow
 def test_the_intervals_that_hold_the_simulated_values_are_narrow():
     # The widest spans a factor of about 7.4. A default fit measures that to ±0.7, and this one to ±0.15.
     (table, growth), long = with_a_gap(), FitSettings(draws=25_000)
@@ -254,6 +255,7 @@ def test_a_stranded_chain_does_not_guide_the_next_run():
     assert problem.location_after(run).centre == sound.centre
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stock", ["JAMBERJPN", "OFLOUNSETO"])
 def test_hard_fished_real_stocks_converge_at_the_first_attempt(shared, stock):
     assert fit(ram(shared)[stock], attempts=1, peels=0).attrs["converged"] == 1
@@ -297,6 +299,7 @@ def test_a_drifting_index_fails_its_diagnostics():
     assert (found["Runs test (growth)"], found["Posterior predictive (growth)"]) == ("fail", "warn")
 
 
+@pytest.mark.slow
 def test_pooled_draws_have_their_forms_share_and_parameters(pooled):
     posterior, weights = pooled["posterior"], pooled["comparison"]["weight"].values
     skewed = posterior["growth_form"].values == 1
@@ -309,6 +312,7 @@ def test_pooled_draws_have_their_forms_share_and_parameters(pooled):
     np.testing.assert_allclose(posterior["bmsy"], posterior["K"] / (1 + alpha), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_northern_cods_published_parameters_lie_in_their_intervals(cod_table):
     wide = {
         "r": {"median": 0.3, "cv": 1},
@@ -348,6 +352,7 @@ print(float(fit["posterior"]["biomass"].sum()), "pymc" in sys.modules)
     assert printed == [str(float(catch_only["posterior"]["biomass"].sum())), "False"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings(
     "ignore:Passing a dict or None as alias_mapping"
 )  # ArviZ 0.x, with Matplotlib 3.11
@@ -376,6 +381,7 @@ def test_a_saved_fit_opens_with_arviz_and_draws_every_figure(name, request, tmp_
             assert all(ax.has_data() and ax.get_xlabel() and ax.get_ylabel() for ax in axes), block.name
 
 
+@pytest.mark.slow
 def test_a_trend_in_catchability_and_a_hyperstable_index_are_recovered():
     table, x = simulated()
     rng, years = np.random.default_rng(1), np.arange(len(x))

@@ -11,9 +11,10 @@ from gadus.estimation.growth.draws import Draws
 from gadus.estimation.growth.fit import problems
 from gadus.estimation.growth.settings import GrowthSettings
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:PyTensor could not link to a BLAS", r"ignore:\s*ArviZ is undergoing"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:PyTensor could not link to a BLAS", r"ignore:\s*ArviZ is undergoing"),
+]
 NAN = np.nan
 TABLE = pd.DataFrame(
     {

@@ -16,6 +16,8 @@ from gadus.estimation.sampling.model import Model
 from gadus.estimation.sampling.run import COMPILING
 from gadus.estimation.sampling.sampler import Sampling, sample
 
+pytestmark = pytest.mark.slow
+
 SHORT = Sampling(chains=2, draws=100, tune=100)
 
 

@@ -5,12 +5,15 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from stocks import production
 
 from gadus.estimation.common.settings import FitSettings
 from gadus.estimation.growth.fit import fit_form, problems
 from gadus.estimation.growth.settings import GrowthSettings
 from gadus.estimation.sampling.convergence import rhat_and_ess
+
+pytestmark = pytest.mark.slow
 
 
 def means_and_errors(run):

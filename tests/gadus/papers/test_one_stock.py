@@ -55,6 +55,7 @@ def test_a_data_folder_without_the_files_leaves_out_the_history_and_says_so(tmp_
     assert [results(table)[label] for label in ("Figure 1a", "Figure 5")] == ["shown", "missing"]
 
 
+@pytest.mark.slow
 def test_recursive_rule(tmp_path):
     table = gadus.reproduce("recursive-rule", out=tmp_path, progress=False).set_index("quantity")
     assert table["note"].str.contains("holds the published value").sum() == 10

@@ -10,6 +10,8 @@ from gadus.pipeline.stages import prepare
 from gadus.pipeline.study_file import load_study
 from gadus.studies.age_structured.stock import stock_of
 
+pytestmark = pytest.mark.slow
+
 AGES, YEARS = np.arange(2, 9), np.arange(1985, 2021)
 WEIGHT, MATURITY, SELECTIVITY = 0.05 * AGES**2.0, np.clip((AGES - 2) / 4, 0, 1), np.clip((AGES - 1) / 4, 0, 1)
 QUICK = {"fit": {"chains": 2}, "policy": {"draws": 4, "adjustment_years": 4}, "evaluation": {"years": 15}}

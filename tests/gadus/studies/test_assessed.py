@@ -20,6 +20,8 @@ from gadus.policy.age_structured.ices import blim_from_recruitment
 from gadus.policy.age_structured.steady import steady_state
 from gadus.studies.age_structured.fitting import fishery_of
 
+pytestmark = pytest.mark.slow
+
 EXAMPLE = bundled.FOLDER / "simulated-at-age"
 BRIEF = {
     "fit": {"chains": 2, "draws": 150, "tune": 100, "peels": 1},

@@ -7,6 +7,8 @@ import pytest
 import gadus
 from gadus.pipeline.stages import prepare
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"fit": {"peels": 0}, "progress": False}
 PROFIT = {"objective": "profit", "discount": 0, "draws": 100}
 

@@ -7,6 +7,8 @@ import pytest
 import gadus
 from gadus.pipeline.stages import prepare
 
+pytestmark = pytest.mark.slow
+
 SHARE = 0.3
 QUICK = {"fit": {"peels": 0, "draws": 400}, "progress": False}
 BRIEF = QUICK | {"fit": {"peels": 0, "chains": 2, "draws": 300, "attempts": 1}}

@@ -16,6 +16,8 @@ from gadus.pipeline.study_file import load_study
 from gadus.policy.compute import parallel
 from gadus.policy.mse import trials as trials_module
 
+pytestmark = pytest.mark.slow
+
 FIT = {"chains": 2, "draws": 1000, "peels": 0}
 LIGHT = {"fit": FIT, "policy": {"draws": 400}, "bayes": {"information": False, "knots": 4}, "progress": False}
 FEW = {"years": 8, "draws": 50}

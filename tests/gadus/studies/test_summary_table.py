@@ -15,6 +15,8 @@ from gadus.data import bundled
 from gadus.pipeline.stages import prepare
 from gadus.studies.age_structured.fitting import fishery_of
 
+pytestmark = pytest.mark.slow
+
 EXAMPLE = "simulated-fishery"
 BRIEF = {
     "fit": {"chains": 2, "draws": 300, "attempts": 1},

@@ -7,6 +7,8 @@ import xarray as xr
 
 import gadus
 
+pytestmark = pytest.mark.slow
+
 YEARS, SIZE = np.arange(1990, 2020), 1200
 LOGISTIC = {"form": "logistic"}
 

@@ -10,6 +10,8 @@ from gadus.papers.barents_published import RESULTS, STRATEGIES
 from gadus.pipeline.study_file import load_study
 from gadus.reports.common.headline import headline
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"policy": {"nodes": 33, "draws": 6}, "evaluation": {"years": 12, "draws": 40}, "progress": False}
 
 

@@ -11,6 +11,8 @@ from gadus.pipeline.stages import prepare
 from gadus.pipeline.study_file import load_study
 from gadus.studies.two_stock.pairs import pair_studies
 
+pytestmark = pytest.mark.slow
+
 SHORT = {"chains": 2, "draws": 300, "attempts": 1}
 GIVEN = {"form": "constant", "price": {"median": 3, "cv": 0.1}}
 

@@ -7,6 +7,8 @@ from gadus.policy.age_structured.operating_model import Objective
 from gadus.policy.mse.fallback import Fallback
 from gadus.studies.age_structured.fitting import fishery_of
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_fallback_has_the_steady_states_of_the_rule_that_follows_it():
     """The report draws the advised rule on the steady-state curve, so it must be there."""

@@ -1,11 +1,14 @@
 """Stocks with ages that are fitted to catches and indices, against a simulator that shares no code."""
 
 import numpy as np
+import pytest
 from simulated_stocks import SimulatedStock
 
 from gadus.policy.age_structured.conditioning import conditioned
 from gadus.policy.mse.observation import Observations
 from gadus.policy.mse.settings import LifeHistory
+
+pytestmark = pytest.mark.slow
 
 
 def test_conditioned_stocks_hold_the_true_size_and_decline():

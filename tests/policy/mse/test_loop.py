@@ -331,6 +331,7 @@ def test_stocks_and_catches_stay_in_bounds(
     assert ((cube.catch >= 0) & (cube.catch < cube.biomass)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory as Linux reports it")
 def test_a_hundred_rules_over_4000_draws_and_50_years_fit_in_a_gigabyte():
     script = """

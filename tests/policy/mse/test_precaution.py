@@ -17,6 +17,8 @@ from gadus.policy.mse.metrics import independent, mean_error, summarise
 from gadus.policy.mse.settings import BayesSettings
 from gadus.policy.rules.rule import Rule
 
+pytestmark = pytest.mark.slow
+
 
 def advice(fishery, rules=(), *, search=None, fallback=None, **settings):
     return advise(

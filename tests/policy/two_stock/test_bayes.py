@@ -5,6 +5,8 @@ import pytest
 
 import gadus
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"policy": {"nodes": 33, "draws": 24}, "progress": False}
 
 
