@@ -11,7 +11,6 @@ release = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text
 ]
 
 extensions = ["myst_parser"]
-exclude_patterns = ["validation-*.md"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 smartquotes = False  # it would turn the two hyphens of a flag into a dash
