@@ -4,9 +4,11 @@ A kind of study gives its standard graphs and reference points, in a section wit
 options and the money are added here. A rejected fit has none of these on its sheet, which shows the data.
 """
 
+import tomllib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from gadus.reports.blocks import SHEET, Block, Figure, Section, Stages
@@ -37,8 +39,11 @@ def _money(evaluation: xr.DataTree) -> list[Block]:
     spread = f", with a 5% chance of less than {number(low)}" * (number(low) != number(mean))
     unit = facts.get("money_unit", "")  # not stored in format 1
     unit = unit if facts.get("money_stated", 1) else f"(in units of {unit})"
+    # For a stock by age, the long-run income goes on for ever, if it is discounted.
+    discount = np.ravel(tomllib.loads(facts["study"])["policy"]["discount"])[0]
+    until = "on" if "long_run_catch" in summary["metric"] and discount > 0 else f"to {years[-1]}"
     return [
-        f"Money. If the rule is followed from {years[0]} to {years[-1]}, the expected present value of the "
+        f"Money. If the rule is followed from {years[0]} {until}, the expected present value of the "
         f"{earned}{whose} is {amount(mean, unit)}{spread}." + f" It is {listed(beside)}." * bool(beside)
     ]
 
