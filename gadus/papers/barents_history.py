@@ -85,13 +85,13 @@ def history_item(runs: Mapping[str, xr.Dataset]) -> Item:
     if runs:
         close, covered = runs[UNDER_TONNES].predator_close, runs[UNDER_F].predator_covered
         claims = [
-            Claim(f"Our aim: under the real catches, cod is within 1.5 in {AIM:.0%} of years", close >= AIM),
-            Claim(f"Our aim: under the real F, the 90% band holds cod in {AIM:.0%} of years", covered >= AIM),
+            Claim(f"Under real catches, cod is within a factor of 1.5 in {AIM:.0%} of years", close >= AIM),
+            Claim(f"Under real F, the 90% band holds cod in {AIM:.0%} of years", covered >= AIM),
         ]
         why = (
             f"Under the real catches and recruits, cod is within a factor of 1.5 in {close:.0%} of years, "
             "since errors grow under fixed catches. Under the real F and random recruits, the 90% band "
-            f"holds it in {covered:.0%}. The aim for both is {AIM:.0%}."
+            f"holds it in {covered:.0%}. A match needs {AIM:.0%} in both."
         )
     return Item("Our test bed", "Judged on history", ["history"], claims, why, needs_data=True)
 
@@ -102,9 +102,9 @@ def history_section(runs: Mapping[str, xr.Dataset], names: Mapping[Any, Any]) ->
     caption = (
         f"The share of the years {years[1]}–{years[-1]} in which the median of the test bed is within a "
         "factor of 1.5 of the real stock, and in which its 90% band holds that stock. The real cod is that "
-        f"of our assessment at age. The aim for cod is {AIM:.0%}. Under fixed catches an error grows from "
-        "year to year, since a stock that is too large is then fished too lightly. The test bed was "
-        "estimated from most of these years, so this is not a forecast."
+        "of our assessment at age. Under fixed catches an error grows from year to year, since a stock "
+        "that is too large is then fished too lightly. The test bed was estimated from most of these "
+        "years, so this is not a forecast."
     )
     figures = [
         hindcast_figure(xr.DataTree.from_dict({"/": xr.Dataset(attrs=names), "hindcast": runs[name]}), name)

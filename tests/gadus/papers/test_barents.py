@@ -71,7 +71,7 @@ def test_a_file_without_its_columns_is_named(tmp_path):
         read_barents(tmp_path)
 
 
-def test_the_scorecard_shows_a_test_bed_that_misses_its_aim():
+def test_the_scorecard_shows_a_test_bed_that_strays_from_history():
     runs = {
         barents_history.UNDER_TONNES: xr.Dataset(attrs={"predator_close": 0.5}),
         barents_history.UNDER_F: xr.Dataset(attrs={"predator_covered": 0.95}),
