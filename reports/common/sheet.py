@@ -41,7 +41,7 @@ def _money(evaluation: xr.DataTree) -> list[Block]:
     unit = unit if facts.get("money_stated", 1) else f"(in units of {unit})"
     # For a stock by age, the long-run income goes on for ever, if it is discounted.
     discount = np.ravel(tomllib.loads(facts["study"])["policy"]["discount"])[0]
-    until = "on" if "long_run_catch" in summary["metric"] and discount > 0 else f"to {years[-1]}"
+    until = "on" if facts["model"] == "age-structured" and discount > 0 else f"to {years[-1]}"
     return [
         f"Money. If the rule is followed from {years[0]} {until}, the expected present value of the "
         f"{earned}{whose} is {amount(mean, unit)}{spread}." + f" It is {listed(beside)}." * bool(beside)
