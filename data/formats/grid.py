@@ -19,6 +19,12 @@ from gadus.data.headers import understand
 from gadus.data.options import Options
 
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_OTHER_FORMATS = {
+    b"%PDF": "a PDF",
+    b"\x1f\x8b": "a gzip archive or an R data file",
+    b"\x89HDF": "a netCDF or HDF5 file",
+    b"PAR1": "a Parquet file",
+}
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 _GUARDED = re.compile(r"'+[=+\-@]")
 
@@ -48,9 +54,20 @@ def load(source: Any, options: Options) -> list[Grid]:
     content = read_bytes(path)
     if content.startswith(_WORKBOOK_STARTS):
         return _from_workbook(path, content, options.sheet)
-    decoded, remarks = decode(content, path.name, options.encoding)
+    for start, other in _OTHER_FORMATS.items():
+        if content.startswith(start):
+            raise DataError(f"{path.name}: this is {other}. Save the table as CSV or as a workbook.")
+    decoded = decode(content, options.encoding).rstrip("\x1a\0")
+    if "\0" in decoded:
+        raise DataError(
+            f"{path.name}: neither text nor a workbook. Save the table as CSV, XLSX, XLS or ODS. If it is "
+            'UTF-16 with no byte order mark, set `[data] encoding = "utf-16-le"`.'
+        )
+    if re.match(r'\s*(<[!?a-zA-Z]|\{\s*"|\[\s*[{\[])', decoded[:200]):
+        raise DataError(f"{path.name}: this is HTML, XML or JSON, not a table. Save the table as CSV.")
     if kind := kind_of(decoded):
         return [Grid(path.name, [], [], lowestoft=kind, content=decoded)]
+    remarks: list[str] = []
     rows, lines, delimiter = split_fields(decoded, path.name, remarks)
     return [_grid(path.name, rows, lines, delimiter=delimiter, remarks=remarks)]
 

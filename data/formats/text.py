@@ -1,28 +1,16 @@
-"""Text files: their encoding, and how their lines split into fields."""
+"""Text files, and how their lines split into fields."""
 
-import codecs
 import csv
 import re
 from bisect import bisect_right
 from itertools import islice
 
+from bs4.dammit import UnicodeDammit
+
 from gadus.data import limits
 from gadus.data.cells import is_missing, is_number, time
 from gadus.data.errors import DataError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_OTHER_FORMATS = {
-    b"%PDF": "a PDF",
-    b"\x1f\x8b": "a gzip archive or an R data file",
-    b"\x89HDF": "a netCDF or HDF5 file",
-    b"PAR1": "a Parquet file",
-}
 _SAMPLE = 200
 _TOKEN = re.compile(r'"[^"]*"|[^ \t]+(?: [(\[][^()\[\]]{0,40}[)\]])?')
 _PHRASE = re.compile(r"[^ \t]+(?: [^ \t]+)*")
@@ -34,44 +22,10 @@ _STARTS = frozenset("-0123456789")
 Rows = list[list[str]]
 
 
-def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, list[str]]:
-    """The file's text with plain line ends, and a remark if its encoding was a guess."""
-    for start, kind in _OTHER_FORMATS.items():
-        if content.startswith(start):
-            raise DataError(f"{name}: this is {kind}. Save the table as CSV or as a workbook.")
-    remarks = []
-    encoding = next((marked for mark, marked in _MARKS if content.startswith(mark)), encoding)
-    if encoding is None:
-        encoding = _guess_encoding(content)
-        if not encoding.startswith("utf"):
-            remarks.append(f"Not UTF-8: read as {encoding}. If names look wrong, set `[data] encoding`.")
-    try:
-        decoded = content.decode(encoding).rstrip("\x1a\0")
-    except UnicodeError as error:
-        raise DataError(f"{name}: not {encoding} text ({error}). Set `[data] encoding`.") from None
-    if "\0" in decoded:
-        raise DataError(f"{name}: neither text nor a workbook. Save the table as CSV, XLSX, XLS or ODS.")
-    if re.match(r'\s*(<[!?a-zA-Z]|\{\s*"|\[\s*[{\[])', decoded[:200]):
-        raise DataError(f"{name}: this is HTML, XML or JSON, not a table. Save the table as CSV.")
-    return decoded.replace("\r\n", "\n").replace("\r", "\n"), remarks
-
-
-def _guess_encoding(content: bytes) -> str:
-    head = content[:2000]
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > len(head) / 4:
-            return encoding
-    # Western European text has single accented letters. Runs of bytes above 127 mean another script.
-    for encoding in ("utf-8",) if re.search(rb"[\x80-\xff]{4}", content) else ("utf-8", "cp1252"):
-        try:
-            content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        return encoding
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(content[:200_000]).best()
-    return best.encoding if best else "latin-1"
+def decode(content: bytes, encoding: str | None = None) -> str:
+    """A file's text, with plain line ends. A byte order mark overrides `encoding`."""
+    found = UnicodeDammit(content, user_encodings=[encoding] if encoding else ["utf-8", "cp1252"])
+    return (found.unicode_markup or "").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def split_fields(content: str, name: str, remarks: list[str]) -> tuple[Rows, list[int], str]:

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 from gadus.core.errors import InputError, unknown
 from gadus.data import bundled
 from gadus.data.ages.folder import holds_assessment
+from gadus.data.formats.text import decode
 from gadus.pipeline.kind import Study, kind_of
 from gadus.policy.mse.settings import Scenario
 
@@ -57,16 +58,7 @@ def default_name(source: Any) -> str:
 def _read_toml(path: Path) -> dict[str, Any]:
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path}: is larger than the limit of {MAX_BYTES // 10**6} MB for a study file.")
-    raw = path.read_bytes()
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        # Western text in Windows-1252 has lone accents. Other scripts, and damaged UTF-8, would be misread.
-        if re.search(rb"[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|\0", raw):
-            number = raw.count(b"\n", 0, error.start) + 1
-            raise InputError(f"{path}: line {number} is not UTF-8. Save the file as UTF-8.") from None
-        text = raw.decode("cp1252", errors="replace")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = decode(path.read_bytes())
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -222,11 +222,21 @@ def test_an_empty_selection_is_an_error(read):
         read(SAME_AS_CLEAN["plain"], years=(2000, 2010))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
 def test_encodings(read, encoding):
     assert (
         read("stock,year,catch\r\nÞorskur á Íslandi,1990,5\r\n".encode(encoding)).name == "Þorskur á Íslandi"
     )
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "cp1251"])
+def test_an_encoding_that_is_named(read, encoding):
+    assert read("stock,year,catch\nТреска,1990,5\n".encode(encoding), encoding=encoding).name == "Треска"
+
+
+def test_utf_16_with_no_mark_is_refused_with_its_key(read):
+    with pytest.raises(DataError, match='encoding = "utf-16-le"'):
+        read("year,catch\n1990,5\n".encode("utf-16-le"))
 
 
 def test_quarters_in_some_years_and_an_unfinished_last_year(read):

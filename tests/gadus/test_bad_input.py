@@ -81,10 +81,9 @@ def test_a_study_file_as_editors_save_it(tmp_path, encoding, newline):
     assert load_study(tmp_path / "s.toml") == load_study({"name": "Þorskur", "growth": {"r": 0.3, "K": 100}})
 
 
-def test_a_study_in_another_code_page_is_not_misread(tmp_path):
+def test_a_comment_in_another_code_page_leaves_the_study_as_it_is(tmp_path):
     (tmp_path / "s.toml").write_bytes(f"{GIVEN}# Треска".encode("cp1251"))
-    with pytest.raises(gadus.InputError, match="line 4 is not UTF-8"):
-        load_study(tmp_path / "s.toml")
+    assert load_study(tmp_path / "s.toml") == load_study({"growth": {"r": 0.3, "K": 100}})
 
 
 def test_starters_replace_no_file(tmp_path):
