@@ -33,7 +33,7 @@ class Options(BaseModel):
     decimal: Literal[".", ","] | None = None
     """The decimal mark. Default: detected."""
     encoding: str | None = None
-    """The encoding of a text file, such as `"cp1250"`. Default: detected."""
+    """The encoding of a text file, such as `"cp1250"`. Default: Unicode, or else `"cp1252"`."""
     unit: str | None = None
     """The unit of catch and biomass. Columns that state another are converted to it."""
     units: dict[str, str] = Field(default_factory=dict)
@@ -41,13 +41,17 @@ class Options(BaseModel):
     errors: Literal["log", "cv", "natural"] | None = None
     """What the error columns hold: standard errors of the log, CVs, or errors in the series' own unit. Where
     only some headers state a scale, this is for the others. Default: detected."""
+    zeros: dict[str, Literal["missing", "real"]] = Field(default_factory=dict)
+    """What the zeros of a series mean, by its header or tidy name: `{ index = "missing" }`."""
+    checked: list[str] = Field(default_factory=list)
+    """Series whose values are right as they stand, so that gadus does not ask about their size or jumps."""
 
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
         try:
             if name is not None:
-                "".encode(codecs.lookup(name).name)
+                "".encode(name := codecs.lookup(name).name)
         except LookupError:
             raise ValueError(f"unknown encoding '{name}'; try 'utf-8', 'cp1252' or 'utf-16'") from None
         return name

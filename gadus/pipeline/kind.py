@@ -11,6 +11,7 @@ from pydantic import Field
 from gadus.core.errors import unknown
 from gadus.core.progress import Progress, silent
 from gadus.core.settings import Settings, Text
+from gadus.data.errors import Caveat
 from gadus.data.units import money_multiple
 from gadus.pipeline.rule_words import Rules
 
@@ -66,6 +67,11 @@ class Inputs:
     """The currency of costs and of price times catch, if the data state it."""
     as_read: Mapping[str, "Table"] = field(default_factory=dict)
     """The yearly tables as they were read, for the report: by stock, or under "" if there is one."""
+
+    @property
+    def caveats(self) -> list[str]:
+        """The remarks that could change the TAC."""
+        return list(dict.fromkeys(str(remark) for remark in self.remarks if isinstance(remark, Caveat)))
 
 
 @dataclass(frozen=True)

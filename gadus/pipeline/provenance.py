@@ -69,10 +69,10 @@ def stage_key(job: Job, stage: Stage, parent: str, data: str = "") -> str:
         return uuid.uuid4().hex if callable(value) else "data"
 
     tables = _bearing_on(job.study, stage, plain(job.study, stand_in))
-    units = job.inputs.unit, job.inputs.money
+    read = job.inputs.unit, job.inputs.money, job.inputs.caveats
     models = job.operating_models.values() if stage == "evaluation" else ()
     others = [(stage_key(other, "fit", ""), plain(other.study.evaluation, stand_in)) for other in models]
-    return _hash([stage, parent, tables, data or data_hash(job), units, *others, code_hash(), versions()])
+    return _hash([stage, parent, tables, data or data_hash(job), read, *others, code_hash(), versions()])
 
 
 def _label(value: Any) -> str:

@@ -150,6 +150,8 @@ def _stages(
             ready = _ready(job, stage, folder.unfinished(key) if folder else None)
             stages[stage] = tree = work[stage](ready, *stages.values())
             _check_economics(stages, stage)
+            if stage == "fit":
+                _add_caveats(job, tree)
             _check_other_fits(ready.fits, tree)
             if stage != "fit":
                 round_large_cubes(tree)
@@ -170,6 +172,11 @@ def _check_economics(stages: Mapping[str, xr.DataTree], stage: Stage) -> None:
         checks = [*advice_checks(fit, without_sweeps(tree)), *bearing_checks(fit, stages["policy"], tree)]
     if checks:
         tree["checks"] = checks_dataset([*read_checks(without_sweeps(tree)), *checks])
+
+
+def _add_caveats(job: Job, fit: xr.DataTree) -> None:
+    if checks := [Check("Use of the data", "warn", caveat) for caveat in job.inputs.caveats]:
+        fit["checks"] = checks_dataset([*read_checks(fit), *checks])
 
 
 def _check_other_fits(fits: Mapping[str, xr.DataTree], evaluation: xr.DataTree) -> None:
