@@ -73,7 +73,7 @@ def _about(table: Table) -> list[str]:
         else f"{len(next(iter(table.columns.values())))} rows"
     )
     stock = f"Stock {quoted(table.name)}: " if table.name else ""
-    stops = [f"A run will stop: {doubt}" for doubt in table.doubts()]
+    stops = table.stops()
     if years and table.as_read and "catch" not in table.columns:
         stops.append(
             f"There is no catch here, and advice needs one. {proposal_for_catch(table.as_read)}".strip()
@@ -99,7 +99,7 @@ def _stocks(stocks: dict[str, Table | DataError], said: list[str]) -> tuple[str,
     ]
     about: dict[str, list[str]] = {}
     for name, table in tables.items():
-        for remark in (*table.remarks, *(f"A run will stop: {doubt}" for doubt in table.doubts())):
+        for remark in (*table.remarks, *table.stops()):
             about.setdefault(remark, []).append(name)
     remarks = [
         text if len(names) == len(tables) else f"{listed(names, 3)}: {text}" for text, names in about.items()

@@ -146,6 +146,11 @@ def names_a_part(label: str) -> bool:
     return named and not species(label) and not known.METHODS.intersection(found)
 
 
+def labels_rows(header: str) -> bool:
+    """Whether a header such as "county" or "port of landing" says whose a row is."""
+    return bool(known.ROW_LABELS.intersection(words(header)))
+
+
 def is_code(label: str) -> bool:
     """Whether a label is made of abbreviations and numbers alone, as JPN_LL2 is."""
     capitals = {code.casefold() for code in re.findall(r"(?<![A-Za-z])[A-Z]{2,5}(?![A-Za-z])", label)}
@@ -162,13 +167,16 @@ def understand(header: str) -> Heading:
     """The role, name and unit that a header states."""
     if len(header) > 200:
         return Heading(header)
-    label, unit = without_unit(unicodedata.normalize("NFC", header).replace("（", "(").replace("）", ")"))
-    if not key(label) and unit and not units.per_weight(unit):  # a column headed only "Tonnes" or "Dollars"
-        role = "weight" if units.weight(unit) else "revenue" if units.is_money(unit) else ""
-        return Heading(header, role, "", unit, companion="share" * (unit == "%"))
+    plain = unicodedata.normalize("NFC", header).replace("（", "(").replace("）", ")")
+    role, unit = _money(plain)
+    if role and _whole(plain)[0] != "unit":
+        return Heading(header, role, "", unit)
+    label, unit = without_unit(plain)
+    if not key(label) and unit:  # a column headed only "Tonnes"
+        return Heading(
+            header, "weight" if units.weight(unit) else "", "", unit, companion="share" * (unit == "%")
+        )
     role, name = _whole(label)
-    if role == "value" and units.is_money(unit):
-        role = "revenue"
     if role and not (role in CATCHES and (unit == "%" or _numerator(unit))):
         return Heading(header, role, name, unit)
     role, name = _by_keyword(label, unit)
@@ -185,6 +193,45 @@ def understand(header: str) -> Heading:
         return Heading(header, role, name, unit)
     companion = "money" if role in ("price", "cost") else "effort" if role == "effort" else ""
     return Heading(header, "", "", unit, companion=companion, about=role)
+
+
+def _money(header: str) -> tuple[str, str]:
+    """The role and the unit, if the header is that of a whole price, cost or revenue."""
+    stated = units.money(_CAMEL.sub(" ", header))
+    own = [term for word in stated.rest for term in terms(word)]
+    present = set(own)
+    role = next((role for role in ("cost", "price") if present & known.KEYWORDS[role]), "")
+    valued = present & known.VALUE and (
+        stated.currency or present & (_CATCH_WORDS | {"vessel", "exvessel", "unit"})
+    )
+    if valued or present & known.REVENUE or (stated.currency and not role and not units.weight(header)):
+        role = "cost" if role == "cost" else "price" if "unit" in present else "revenue"
+    if (
+        not role
+        or "%" in header
+        or (role == "revenue" and present & _CATCH_WORDS and units.weight(without_unit(header)[1]))
+    ):
+        return "", ""
+    names = known.KEYWORDS["cost"] | known.KEYWORDS["price"] | known.REVENUE | known.VALUE
+    own = [term for term in own if term not in names | known.FILLERS | known.MONEY_FILLERS]
+    unit = money_unit(header, role)
+    if any(not term.isdigit() and term not in terms(unit) and not units.weight(term) for term in own):
+        return "", ""
+    if role == "cost" and "unit" in present and not stated.per:
+        return "", ""
+    return ("price" if role == "revenue" and units.weight(units.money(unit).per) else role), unit
+
+
+def money_unit(header: str, role: str) -> str:
+    """The unit that the header of a price, cost or revenue states. Unknown words stay in it."""
+    stated = units.money(_CAMEL.sub(" ", header))
+    weights = [name for word in stated.rest if (name := units.weight(word))]
+    if weights and not stated.per and (role != "revenue" or stated.currency):  # as in price_usd_kg
+        stated = stated._replace(per=weights[0])
+    brackets = map(units.money, _BRACKETS.findall(header))
+    inside = [word for unit in brackets if unit.is_stated for word in unit.rest if not units.weight(word)]
+    unread = [word for word in inside if word != "1" and key(word) not in known.FILLERS | known.MONEY_FILLERS]
+    return str(stated._replace(rest=tuple(unread))) if stated.is_stated else ""
 
 
 def is_plain_effort(header: str, besides: Collection[str] = ()) -> bool:
@@ -204,15 +251,12 @@ def without_unit(header: str) -> tuple[str, str]:
         rest = f"{header[: match.start()]} {header[match.end() :]}".strip()
         if units.is_unit(inner) or inner.lower() in ("%", "days", "hours", "min", "numbers", "number", "n"):
             return rest, inner
-    if len(header) > 2 and (units.weight(header) or re.fullmatch(r"(?i)dollars|euros|usd|eur", header)):
+    if len(header) > 2 and units.weight(header):
         return "", header
     for cut in re.finditer(r"[ _,.-]+", header):
         tail = header[cut.end() :].strip("._ ")
-        prices = key(header[: cut.start()]).endswith("price") and units.per_weight(tail)
-        money = units.is_money(tail.replace("_", " ")) and not _names_role(tail)
-        if not _names_index(header, cut) and (
-            prices or money or (units.weight(tail) and tail.lower() != "g")
-        ):
+        money = units.is_money(tail) and not _names_role(tail)
+        if not _names_index(header, cut) and (money or (units.weight(tail) and tail.lower() != "g")):
             return header[: cut.start()], tail.replace("_", " ")
     return header, ""
 
@@ -231,6 +275,8 @@ def _whole(label: str) -> tuple[str, str]:
     joined = key(label)
     if joined in _EXACT and "%" not in label:
         return _EXACT[joined], ("bt" if joined == "bt" else "")
+    if joined.endswith(("name", "label")) and _EXACT.get(re.sub("(name|label)$", "", joined)) == "series":
+        return "series", ""
     if (joined.endswith(("unit", "units")) and "per" not in terms(label)) or joined.startswith("unitof"):
         return "unit", re.sub(r"^unitof|units?$", "", joined)
     series = r"(catch|index|cpue|survey|effort)\d*"

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 Label = str | int | float
+Scale = Literal["log", "cv", "natural"]
 
 
 class Options(BaseModel):
@@ -38,9 +39,10 @@ class Options(BaseModel):
     """The unit of catch and biomass. Columns that state another are converted to it."""
     units: dict[str, str] = Field(default_factory=dict)
     """The unit of each column named, by its header or tidy name: `{ catch = "t", biomass = "kt" }`."""
-    errors: Literal["log", "cv", "natural"] | None = None
+    errors: Scale | dict[str, Scale] | None = None
     """What the error columns hold: standard errors of the log, CVs, or errors in the series' own unit. Where
-    only some headers state a scale, this is for the others. Default: detected."""
+    only some headers state a scale, this is for the others. A table sets it for each index, by its header:
+    `{ survey = "cv" }`. Default: detected."""
     zeros: dict[str, Literal["missing", "real"]] = Field(default_factory=dict)
     """What the zeros of a series mean, by its header or tidy name: `{ index = "missing" }`."""
     checked: list[str] = Field(default_factory=list)

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 
 from gadus.data.ages.wide import is_at_age
 from gadus.data.cells import is_number, listed, quoted, spans, text
-from gadus.data.errors import DataError
+from gadus.data.errors import DataError, prefixed
 from gadus.data.formats.grid import load
 from gadus.data.headers import CATCHES, MEASURES, key, understand
 from gadus.data.options import DEFAULT, Options
@@ -26,6 +26,7 @@ from gadus.data.tables.layout import Block, find_block
 from gadus.data.tables.mapping import account
 from gadus.data.tables.programs import is_yearly_lowestoft, lowestoft_totals, read_as_program
 from gadus.data.tables.selection import (
+    check_answers,
     check_used,
     choose_rows,
     latest_assessment,
@@ -91,8 +92,11 @@ def read_stocks(source: Any, options: Options | None = None) -> dict[str, Table 
     return tables
 
 
-def read_rows(source: Any, options: Options | None = None) -> Table:
-    """A table whose rows are days, trips or years, kept in their order. It need not have a year."""
+def read_rows(source: Any, options: Options | None = None, *, summed: bool = False) -> Table:
+    """A table whose rows are days, trips or years, kept in their order. It need not have a year.
+
+    With `summed`, the rows of each year are brought together, as those of a stock's table are.
+    """
     options, used = options or DEFAULT, set[tuple[str, str]]()
     first, *others = _inputs(source, options, used, need_role=False)
     if others:
@@ -105,6 +109,11 @@ def read_rows(source: Any, options: Options | None = None) -> Table:
     found: list[Series] = []
     if years:
         block = block.only([years[0], *(j for j in range(len(block.header)) if j != years[0])])
+        if summed:
+            every, remarks = by_year(block, options, "", records=True)
+            found = [series for series in combine(every, remarks) if series.role != "rate"]
+            table, _ = tidy(found, options, remarks, source=block.source, yearly=True, saved=every)
+            return replace(table, name=name)
         block, times = dated_rows(block, options)
         values = {i: float(moment.year) for i, moment in enumerate(times)}
         found = [Series("year", "", "year", "", values, block.source, given=True)] if times else []
@@ -115,7 +124,8 @@ def read_rows(source: Any, options: Options | None = None) -> Table:
     remarks = block.remarks
     columns = list(range(bool(years), len(block.header)))
     found += combine(read_series(block, columns, options, ""), remarks)
-    table, _ = tidy(found, options, remarks, source=block.source, yearly=False)
+    table, final = tidy(found, options, remarks, source=block.source, yearly=False)
+    check_answers(options, final, [block])
     columns_in_order = dict(sorted(table.columns.items(), key=lambda pair: pair[0] != "year"))
     return replace(table, name=name, columns=columns_in_order)
 
@@ -149,6 +159,8 @@ def _inputs(source: Any, options: Options, used: Used, *, need_role: bool = True
         if sources.get(role) is not None
         for table in _blocks(sources[role], "" if role == "file" else role, options, need_role=need_role)
     ]
+    if options.sheet is not None and not any(", sheet " in block.source for _, block in tables):
+        raise DataError(f"{tables[0][1].source}: is not a workbook, so `[data] sheet` cannot pick a sheet.")
     inputs = []
     for role, block in tables:
         own = _options_for(role, tables, options)
@@ -271,10 +283,12 @@ def _table(inputs: list[_Input], stock: str | int | None, options: Options, used
             said += more
         every += own
         found += _of_role(own, one.role, block, said)
-        remarks += [f"{block.source}: {remark}" for remark in said] if len(inputs) > 1 else said
+        remarks += [prefixed(f"{block.source}: ", remark) for remark in said] if len(inputs) > 1 else said
     ratios = named_ratios(found, every, options)
     check_used(options, used | {("columns", header) for header in ratios}, blocks)
     found = with_catch_rates([*found, *ratios.values()], every, options, remarks)
+    if having(found, "recruits") and not having(found, "catch", "ssb"):  # as in "stock and recruitment"
+        found = [replace(s, role="ssb") if s.role == "biomass" and not s.given else s for s in found]
     source = " and ".join(dict.fromkeys(block.source for block in blocks))
     if stock is not None and not names:
         raise DataError(f"{source}: no column names the stocks, so `[data] stock` cannot pick '{stock}'.")
@@ -283,8 +297,11 @@ def _table(inputs: list[_Input], stock: str | int | None, options: Options, used
     if len(inputs[0].stocks) > 1:
         source += f", stock {quoted(names[0])}"
         found = [replace(series, source=source) for series in found]
-    quotas = {year for s in every if s.companion == "quota" for year, value in s.values.items() if value}
-    table, final = tidy(found, options, remarks, source=source, yearly=True, quotas=quotas)
+    table, final = tidy(found, options, remarks, source=source, yearly=True, saved=every)
+    check_answers(options, final, blocks)
+    with_errors = any(s.error or s.role == "se" for s in every) or any(b.having("se") for b in blocks)
+    if options.errors and not with_errors and not any(one.role == "se" for one in inputs):
+        raise DataError(f"{source}: has no column of errors for `[data] errors` to apply to.")
     as_saved = [(one.header, block) for one, block in zip(inputs, blocks, strict=True)]
     covariates = {one.block.source for one in inputs if one.role == "covariates"}
     as_read = account(as_saved, every, final, covariates)

@@ -39,6 +39,7 @@ WHOLE_HEADERS = {
     ),
     "value": _set("value values tsvalue obs observation val data valor valeur verdi gildi nilai"),
     "age": _set("age ages agegroup ageclass aldur alder edad idade umur"),
+    "currency": _set("currency ccy moneda moeda devise monnaie valuta gjaldmidill matauang"),
     "unit": _set("unit units unidad unidade unite enhet eining satuan"),
     "catch": _set("c ct tc tcbest obsc obscatch quantity qty cantidad quantite quantidade kvantum magn"),
     "landings": _set("tl officiallandings misesaterre"),
@@ -49,18 +50,22 @@ WHOLE_HEADERS = {
     "ssb": _set(
         "ssb sb spawners spawningstock spawningbiomass spawningstockbiomass spawnerbiomass hrygningarstofn",
         "biomasadesovante biomasareproductora biomassadesovante biomassefeconde biomassereproductrice",
-        "gytebestand gytebiomasse",
+        "gytebestand gytebiomasse spawner parents parentstock parentalstock",
     ),
     "immature": _set("immature immaturebiomass juveniles juvenilebiomass"),
     "recruits": _set("recruit rec recr r"),
     "index": _set("i bt"),
     "effort": _set("boatday boatdays daysfished fishingdays daysatsea seadays obse"),
-    "revenue": _set(
-        "revenue revenues landedvalue landingsvalue catchvalue valueoflandings exvesselvalue aflaverdmaeti",
-        "fangstverdi nilaiproduksi ingresos",
-    ),
+    "revenue": _set("aflaverdmaeti fangstverdi forstehandsverdi nilaiproduksi"),
 }
 """Role -> headers that mean it only when they stand alone."""
+
+ROW_LABELS = WHOLE_HEADERS["fleet"] | _set(
+    "county province prefecture municipality district harbour harbor site location market auction zone",
+    "segment vessel boat trip buyer grade fylke kommune havn hofn provincia comuna municipio caleta",
+    "departement criee kabupaten pelabuhan",
+)
+"""In a header, these name what divides a year's rows, if nothing else does."""
 
 SURVEY = _set(
     "survey surveys crucero campana prospeccion campagne releve cruzeiro campanha tokt rall stofnmaeling",
@@ -97,6 +102,59 @@ KEYWORDS = {
     "biomass": _set("biomass biomasa biomasse biomassa lifmassi"),
 }
 """Role -> words that mean it anywhere in a header. The first role that matches is taken."""
+
+REVENUE = _set("revenue revenues earnings turnover ingresos receita receitas recettes inntekter tekjur")
+VALUE = _set("value values valor valeur verdi verdmaeti nilai")
+"""Revenue, beside a currency or a word for the catch."""
+MONEY_FILLERS = _set(
+    "nominal current price prices gross first sale sales hand dockside landed landing landings catch catches",
+    "unit at x live wet round whole gutted excl vat annual",
+)
+"""Words that leave a price, a cost, a revenue or its unit as it is."""
+REAL = _set("real constant deflated constantes constants faste")
+CURRENCY_CODES = _set(
+    "usd cad aud nzd eur gbp nok isk dkk sek jpy cny krw twd chf pln rub zar nad brl clp mxn ars idr inr php",
+    "thb vnd myr sgd hkd",
+)
+CURRENCY_NAMES = {
+    name: currency
+    for currency, names in {
+        "$": "$ dollar dollars dolares",
+        "EUR": "€ euro euros",
+        "GBP": "£ sterling pounds",
+        "¥": "¥",
+        "kr": "kr kroner kronur krónur kronor",
+        "USD": "us$",
+        "CAD": "c$ ca$ can$",
+        "AUD": "a$ au$",
+        "NZD": "nz$",
+        "BRL": "r$",
+        "JPY": "yen",
+        "CNY": "yuan rmb",
+        "IDR": "rp rupiah",
+        "INR": "₹",
+    }.items()
+    for name in names.split()
+}
+CURRENCIES_OF_SIGN = {
+    "$": _set("usd cad aud nzd twd nad brl clp mxn ars sgd hkd"),
+    "kr": _set("nok isk dkk sek"),
+    "¥": _set("jpy cny"),
+}
+MONEY_MULTIPLES = {
+    word: multiple
+    for multiple, words in {
+        0.01: "cent cents ¢ pence øre",
+        1e3: "k ths miles milliers ribu",
+        1e5: "lakh lakhs",
+        1e6: "m mm mln mill juta milhões",
+        1e7: "crore crores",
+        1e9: "mrd milliard milliards miliar",
+    }.items()
+    for word in words.split()
+}
+"""Those that are not also used with weights."""
+PRICE_INDEX = _set("cpi cpih ppi rpi hicp ipc ipca kpi ihk deflator deflactor deflateur inflation")
 
 ERRORS = _set(
     "se sd cv stdev sdev stddev stderr stderror logse logsd selog sdlog sigma rse pse uncertainty error erro",
@@ -185,7 +243,7 @@ COMPANIONS = {
     ),
     "money": Companion(
         "an economic series",
-        _set("cpi deflator consumer inflation gdp fuel oil wage wages profit subsidy revenue verdi nilai"),
+        PRICE_INDEX | REVENUE | _set("consumer gdp fuel oil wage wages profit subsidy verdi nilai"),
         harmless=True,
     ),
     "date": Companion(

@@ -238,7 +238,7 @@ def check(source: Any, **options: Any) -> "pd.DataFrame":
         files = source if isinstance(source, dict) else {"file": source}
         study: Any = load_study({"data": files | options})
         table = study.data.read()
-    table.frame.attrs = {"remarks": table.remarks, "unit": table.unit}
+    table.frame.attrs = {"remarks": [*table.remarks, *table.stops()], "unit": table.unit}
     return table.frame
 
 

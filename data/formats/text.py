@@ -15,6 +15,7 @@ _SAMPLE = 200
 _TOKEN = re.compile(r'"[^"]*"|[^ \t]+(?: [(\[][^()\[\]]{0,40}[)\]])?')
 _PHRASE = re.compile(r"[^ \t]+(?: [^ \t]+)*")
 _RULE = re.compile(r"```\w*|[-=+|:_ ]*[-=_]{3}[-=+|:_ ]*")
+_COMMENTED_HEADER = re.compile(r"#_(yr|year) ", re.IGNORECASE)  # Stock Synthesis has codes above its table
 _TRAILING_COMMENT = re.compile(r"(?<=\d)[ \t]{1,80}#[_ ].*")
 """As Stock Synthesis writes after a row of numbers, which starts with one of `_STARTS`."""
 _STARTS = frozenset("-0123456789")
@@ -141,7 +142,8 @@ def _aligned(lines: list[str], name: str) -> Rows:
     rows = [_tokens(line) for line in lines]
     if sum(map(len, rows)) > limits.CELLS:
         raise DataError(f"{name}: past the limit of {limits.CELLS:,} cells.")
-    data = [i for i, row in enumerate(rows) if _is_data(row)]
+    top = next((i for i, line in enumerate(lines) if _COMMENTED_HEADER.match(line)), 0)
+    data = [i for i, row in enumerate(rows) if i >= top and _is_data(row)]
     if not data or (
         {len(rows[i]) - len(rows[data[0]]) for i in data[1:]} == {1} and not time(rows[data[0]][0])
     ):

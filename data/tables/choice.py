@@ -4,9 +4,13 @@ from dataclasses import replace
 
 from gadus.data import units
 from gadus.data.cells import listed, quoted, spans
-from gadus.data.errors import DataError
+from gadus.data.errors import Caveat, DataError
 from gadus.data.headers import CATCHES, is_total, key
-from gadus.data.tables.series import Origin, Series, agree, naming, total
+from gadus.data.tables import money
+from gadus.data.tables.series import Origin, Series, Values, agree, naming, total
+
+_SELDOM_KNOWN = ("discards", "removals")
+_LARGE_PART, _LONGEST_BLANK = 0.1, 2
 
 
 def in_same_unit(parts: list[Series], remarks: list[str]) -> list[Series]:
@@ -31,10 +35,42 @@ def summed(parts: list[Series], what: str, remarks: list[str]) -> Series:
     if len(parts) == 1:
         return parts[0]
     values = total([part.values for part in parts])
+    if parts[0].role in money.ROLES:
+        values = {at: value for at, value in values.items() if all(at in part.values for part in parts)}
     remarks.append(f"{what.capitalize()} is the sum of {listed(part.header for part in parts)}.")
+    if parts[0].role in CATCHES:
+        values = without_unknown(values, [part for part in parts if part.role not in _SELDOM_KNOWN], remarks)
     if gaps := [at for at in values if any(at not in part.values for part in parts)]:
         remarks.append(f"In that sum a blank counts as zero ({spans(gaps)}).")
-    return replace(parts[0], values=values, header=what, origins=_origins(parts))
+    doubt = next((part.doubt for part in parts if part.doubt), "")
+    return replace(parts[0], values=values, header=what, origins=_origins(parts), doubt=doubt)
+
+
+def without_unknown(sums: Values, parts: list[Series], remarks: list[str]) -> Values:
+    """The sums of a catch, without those years in which a large part is blank.
+
+    A fleet did not fish if its blanks come before its first catch, go on for long, or lie beside small ones.
+    """
+    unknown: dict[int, str] = {}
+    for part in parts:
+        for year in sums.keys() - part.values.keys():
+            before = max((at for at in part.values if at < year), default=None)
+            after = min((at for at in part.values if at > year), default=None)
+            if (
+                before is not None
+                and (max(sums) + 1 if after is None else after) - before <= _LONGEST_BLANK + 1
+            ):
+                beside = [at for at in (before, after) if at is not None]
+                if all(part.values[at] > _LARGE_PART * sums.get(at, 0) for at in beside):
+                    unknown[year] = part.header
+    if unknown:
+        remarks.append(
+            Caveat(
+                f"The catch of {listed(dict.fromkeys(unknown.values()))} is blank in {spans(unknown)}, so "
+                "the whole catch is missing then. Write 0 for no catch."
+            )
+        )
+    return {year: value for year, value in sums.items() if year not in unknown}
 
 
 def _origins(parts: list[Series]) -> dict[Origin, str]:

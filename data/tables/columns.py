@@ -6,9 +6,9 @@ from dataclasses import replace
 from gadus.data import units
 from gadus.data.cells import is_missing, is_number, listed, quoted, text
 from gadus.data.errors import DataError
-from gadus.data.headers import CATCHES, MEASURES, Heading, key, terms, understand
+from gadus.data.headers import CATCHES, MEASURES, Heading, key, money_unit, terms, understand
 from gadus.data.options import Options
-from gadus.data.tables import roles
+from gadus.data.tables import money, roles
 from gadus.data.tables.column_set import ColumnSet
 from gadus.data.tables.layout import Block
 from gadus.data.tables.numbers import SENTINELS, numbers, signed, without_sentinels
@@ -16,6 +16,7 @@ from gadus.data.tables.selection import is_text
 from gadus.data.tables.series import Series, Values
 from gadus.data.tables.standard_errors import with_errors
 from gadus.data.tables.timing import add_dates
+from gadus.data.vocabulary import VALUE
 
 _WEIGHTS = (*CATCHES, "biomass", "ssb", "immature")
 # The start of a unit column's header -> the roles that it applies to. The spelling "Ladings" is ICES's own.
@@ -24,10 +25,13 @@ _UNIT_OF = {
     "landing": CATCHES,
     "totalbiomass": ("biomass",),
     "biomass": ("biomass",),
-    "stocksize": ("ssb", "biomass"),
+    "stocksize": ("ssb",),
     "ssb": ("ssb",),
     "price": ("price",),
     "cost": ("cost",),
+    "revenue": ("revenue",),
+    "value": ("revenue",),
+    "money": money.ROLES,
     "recruit": ("recruits",),
 }
 _MAY_BE_NEGATIVE = {"unallocated", "misreported", "misreporting"}
@@ -57,10 +61,13 @@ def read_series(
         series.origins = {(series.source, series.header): ""}
         block.note(series.header, roles.why_unused(series, role))
     found = [_with_unit(block, series, options) for series in found]
+    found = [money.in_single_units(block, s) if s.role in money.ROLES else s for s in found]
+    found = money.with_totals_of_effort(found, block.remarks)
     found = [series for series in found if series.values or series.role == role in ("index", "se")]
     if years is None or role == "covariates":
         return found
     add_dates(block, found, years, role)
+    found = [series for series in found if not (series.fixed and series.companion == "date")]
     return found if role == "se" else with_errors(found, options, block.remarks)
 
 
@@ -72,7 +79,9 @@ def _as_numbers(block: Block, columns: list[int], options: Options, role: str) -
     headings = {j: every[j] for j in columns} | roles.in_file(numeric, role)
     for j, heading in headings.items():
         cells = block.column(j)
-        if heading.role in ("unit", "vintage", "year"):
+        if heading.role == "currency":
+            block.labels[heading.text] = "currency"
+        if heading.role in ("unit", "currency", "vintage", "year"):
             continue
         if all(map(is_missing, cells)):
             if heading.role == role in ("index", "se"):  # it keeps its place, for pairing by position
@@ -81,6 +90,9 @@ def _as_numbers(block: Block, columns: list[int], options: Options, role: str) -
                 remarks.append(f"{quoted(heading.text)} has no values.")
             block.note(heading.text, "empty")
             continue
+        valued = not heading.given and not heading.companion and VALUE.intersection(terms(heading.text))
+        if valued and (money.currency_signs(cells) or block.having("currency")):
+            heading = replace(heading, role=understand(f"{heading.text} $").role or heading.role)
         percent = all(_is_percentage(text(cell)) for cell in cells if not is_missing(cell))
         if percent and heading.role != "se" and not heading.given:
             heading = replace(heading, role="", companion="share")
@@ -154,16 +166,22 @@ def _with_unit(block: Block, series: Series, options: Options) -> Series:
             j = block.search(column)
             if column == name or (j is not None and block.header[j] == name):
                 return replace(series, unit=unit)
+    if series.role in money.ROLES:
+        series = replace(series, unit=money_unit(series.header, series.role))
     if series.unit or not series.role:
         return series
-    for j in sorted(block.having("unit"), key=lambda j: not understand(block.header[j]).name):
-        about = understand(block.header[j]).name
+    for j in sorted(block.having("unit"), key=lambda j: not block.headings[j].name):
+        about = block.headings[j].name
+        stated = {i: text(block.rows[i][j]) for i in series.values if not is_missing(block.rows[i][j])}
+        bare = money.ROLES if any(map(units.is_money, set(stated.values()))) else _WEIGHTS
         roles = next((roles for start, roles in _UNIT_OF.items() if about.startswith(start)), ())
-        if series.role in (roles if about else _WEIGHTS):
-            stated = {i: text(block.rows[i][j]) for i in series.values if not is_missing(block.rows[i][j])}
-            if stated:
-                block.labels[block.header[j]] = "unit"
-                return _in_one_unit(block, series, stated)
+        own = bool(about) and about == key(series.header)
+        if stated and series.role != "index" and (own or series.role in (roles if about else bare)):
+            block.labels[block.header[j]] = "unit"
+            return _in_one_unit(block, series, stated)
+    if series.role in money.ROLES:
+        titled = [unit for unit in block.money if bool(units.money(unit).per) == (series.role == "price")]
+        return replace(series, unit=titled[0]) if len(titled) == 1 else series
     return replace(series, unit=block.unit) if series.role in _WEIGHTS else series
 
 

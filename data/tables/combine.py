@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from gadus.data import units
 from gadus.data.cells import listed, quoted
 from gadus.data.headers import CATCHES, is_total
 from gadus.data.tables.catch import whole_catch
@@ -21,14 +22,14 @@ def combine(found: list[Series], remarks: list[str]) -> list[Series]:
     combined += _indices(having(found, "index"), remarks)
     combined += [replace(pick, role=role, name="") for role, pick in chosen.items() if pick]
     if revenue and catch and not having(combined, "price"):
-        unit = f"{revenue.unit or 'money'}/{catch.unit}" if catch.unit else revenue.unit
+        unit = str(units.money(revenue.unit)._replace(per=units.weight(catch.unit) or ""))
         prices, origins = ratios(revenue.values, catch.values), dict.fromkeys(revenue.origins, "revenue")
         combined.append(
             replace(revenue, role="price", values=prices, unit=unit, header="price", origins=origins)
         )
         remarks.append(f"Price is {quoted(revenue.header)} divided by the catch.")
     elif revenue:
-        combined.append(replace(revenue, role="", name=revenue.header, companion="money"))
+        combined.append(replace(revenue, role="", name=revenue.header, companion="money", about="revenue"))
     return combined
 
 

@@ -36,7 +36,7 @@ def dated_rows(block: Block, options: Options) -> tuple[Block, list[Time]]:
             f"{block.source}: {quoted(block.header[0])} holds no years; it starts with "
             f"{listed(block.column(0)[:3])}. Write years with four digits."
         )
-    keys = block.having("period", "fleet", "series", "age")
+    keys = block.having("period", "fleet", "series", "age") + block.dividing([0])
     kept: dict[int, Time] = {}
     skipped, previous = [], None
     for i, (row, found) in enumerate(zip(block.rows, times, strict=True)):

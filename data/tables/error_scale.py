@@ -14,6 +14,7 @@ from gadus.data.tables.series import (
     Values,
     agree,
     headers,
+    is_called,
     is_proportional,
     lies_below,
     log_correlation,
@@ -127,11 +128,11 @@ def on_log_scale(
     options: Options,
     remarks: list[str],
     limits: tuple[Values, Values] | None,
-    all_stated: bool,
+    every: list[Series],
 ) -> Series:
     """The standard errors of the log of a series, from one of its columns of errors.
 
-    `[data] errors` sets the scale of the columns whose headers state none, or of all if `all_stated`.
+    `[data] errors` sets the scale of the columns whose headers state none, or of all if `every` one does.
     """
     error, scale, confirmed = _choose(errors, series, limits)
     values = {at: value for at, value in error.values.items() if series.values.get(at)}
@@ -141,10 +142,16 @@ def on_log_scale(
             f"Took {header} as the errors of {quoted(series.header)}, not {listed(headers(others))}."
         )
     stated = stated_scale(error)
-    if options.errors and (not stated or (all_stated and not others)) and stated != "percent":
-        scale = options.errors
+    answer, all_stated = options.errors, all(map(stated_scale, every))
+    if isinstance(answer, dict):
+        names = (f"index_{series.name}", series.name)
+        own = [said for given, said in answer.items() if given in names or is_called(series, "", given)]
+        own += [said for given, said in answer.items() if is_called(error, "", given)]
+        answer, all_stated, others = next(iter(own), None), True, []
+    if answer and (not stated or (all_stated and not others)) and stated != "percent":
+        scale = answer
     elif values and not confirmed:
-        _check_scale(error, values, stated, series)
+        _check_scale(error, values, stated, series, alone=len(every) == len(errors))
     elif confirmed and scale != stated:
         how = {"natural": f"in the unit of {quoted(series.header)}", "percent": "in percent"}
         remarks.append(f"{header} is {how.get(scale, 'on the log scale')}, as the columns beside it show.")
@@ -160,24 +167,32 @@ def on_log_scale(
     return replace(error, values=values, unit="")
 
 
-def _check_scale(error: Series, values: Values, stated: str, series: Series) -> None:
+def _check_scale(error: Series, values: Values, stated: str, series: Series, *, alone: bool) -> None:
     """Raise a query if errors that would be taken as relative seem to be in the unit of their series."""
     if stated in ("natural", "percent"):
         return
     typical, relative = median(values.values()), ratios(values, series.values)
-    natural = f'in the unit of {quoted(series.header)}, set `[data] errors = "natural"`'
+    own, other = (
+        quoted(one.header) + f" of {one.source}" * (error.source != series.source) for one in (error, series)
+    )
+
+    def setting(scale: str) -> str:
+        value = toml([scale]) if alone else f'{{ {toml([series.header])} = "{scale}" }}'
+        return f"`[data] errors = {value}`"
+
+    natural = f"in the unit of {other}, set {setting('natural')}"
     if typical > _LARGEST_RELATIVE:
         percent = f'in percent, set `[data] units = {{ {toml(error.header)} = "%" }}`; if it is '
         raise query(
             error,
-            f"{quoted(error.header)} is about {typical:.3g}, too large for a relative error. If it is "
+            f"{own} is about {typical:.3g}, too large for a relative error. If it is "
             f"{percent * (stated == 'cv')}{natural}.",
         )
     share = median(relative.values())
-    if not 0.005 < share < _LARGEST_RELATIVE:
+    if error.separate or not 0.005 < share < _LARGEST_RELATIVE:  # JABBA's file has errors of the log
         return
     if _follows(values, series.values, closely=bool(stated)):
-        sign = f"rises and falls with {quoted(series.header)}, at about {share:.0%} of it"
+        sign = f"rises and falls with {other}, at about {share:.0%} of it"
     elif (
         not stated
         and typical < _SMALLEST_USUAL
@@ -188,9 +203,7 @@ def _check_scale(error: Series, values: Values, stated: str, series: Series) -> 
     else:
         return
     raise query(
-        error,
-        f"{quoted(error.header)} {sign}. If it is {natural}; if it is a relative error, set "
-        f'`[data] errors = "{stated or "log"}"`.',
+        error, f"{own} {sign}. If it is {natural}; if it is a relative error, set {setting(stated or 'log')}."
     )
 
 

@@ -3,12 +3,13 @@
 import re
 from dataclasses import replace
 
-from gadus.data import limits
+from gadus.data import limits, units
 from gadus.data.cells import is_missing, number, quoted, text
 from gadus.data.headers import Heading, key
 from gadus.data.tables.layout import Block
 
 _SIGNS = {"fishstock", "stockkeylabel", "assessmentkey", "stocksizedescription", "msybtrigger"}
+_SIGNS |= {"stocksizeunits"}
 _CATCH = {"catches": "catch", "landings": "landings", "officiallandings": "landings", "discards": "discards"}
 _CATCH |= dict.fromkeys(
     ("ibc", "unallocatedremovals", "bms", "landingsbms", "logbookregistereddiscards"), "removals"
@@ -37,11 +38,20 @@ def read_as_ices(block: Block) -> Block:
         _fix_catch(block, keys)
     if not _SIGNS & set(keys):
         return block
+    if block.having("unit"):  # each quantity has a column for its unit, which is blank for tonnes
+        block.unit = "t"
+        if "units" in keys:
+            name = block.header[keys.index("units")]
+            block.given[name] = Heading(name, "unit", "catch", fixed=True)
     size = next((keys.index(name) for name in ("stocksize", "ssb") if name in keys), None)
     if size is not None and not block.headings[size].given:
-        cells = block.column(keys.index("stocksizedescription")) if "stocksizedescription" in keys else []
-        description = next((text(cell) for cell in cells if not is_missing(cell)), "")
+        description, unit = (_stated(block, keys, f"stocksize{name}") for name in ("description", "units"))
         heading = _stock_size(block.header[size], description)
+        if unit and not units.weight(unit) and heading.role in ("ssb", "biomass"):
+            heading, description = (
+                Heading(heading.text, "index", "stock_size"),
+                f"{description} {unit}".strip(),
+            )
         block.given[block.header[size]] = replace(heading, fixed=True)
         if keys[size] == "stocksize" or heading.role != "ssb":
             why = (
@@ -63,6 +73,11 @@ def read_as_ices(block: Block) -> Block:
     for j, name in enumerate(block.header):
         block.note(name, "the same in every row" if any(block.column(j)) else "empty")
     return block.only(list(filter(wanted, range(len(keys)))))
+
+
+def _stated(block: Block, keys: list[str], name: str) -> str:
+    cells = block.column(keys.index(name)) if name in keys else []
+    return next((text(cell) for cell in cells if not is_missing(cell)), "")
 
 
 def _fix_catch(block: Block, keys: list[str]) -> None:

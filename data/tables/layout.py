@@ -1,14 +1,16 @@
 """Find the table in a grid: its header, beneath any titles, and whether years are rows or columns."""
 
+import math
 import re
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from statistics import median_high
 
 from gadus.data import limits, units
-from gadus.data.cells import Cell, decimal_mark, is_missing, is_number, listed, quoted, text, time
+from gadus.data.cells import Cell, decimal_mark, is_missing, is_number, listed, number, quoted, text, time
 from gadus.data.errors import DataError
 from gadus.data.formats.grid import Grid
-from gadus.data.headers import CATCHES, MEASURES, Heading, key, understand, words
+from gadus.data.headers import CATCHES, MEASURES, Heading, key, labels_rows, understand, words
 
 _SEARCHED = 300
 """Rows searched for the header."""
@@ -27,6 +29,10 @@ class Block:
     """The decimal marks that appear without ambiguity in some cell of the file."""
     unit: str = ""
     """A unit of weight that a title or a note states."""
+    money: tuple[str, ...] = ()
+    """The units of money that they state."""
+    above: list[list[Cell]] = field(default_factory=list)
+    """The rows above the header."""
     across: bool = False
     """Whether the file had its years across the top. They are now a column, beside `value`."""
     given: dict[str, Heading] = field(default_factory=dict)
@@ -50,6 +56,18 @@ class Block:
 
     def having(self, *roles: str) -> list[int]:
         return [j for j, heading in enumerate(self.headings) if heading.role in roles]
+
+    def dividing(self, keys: list[int]) -> list[int]:
+        """The columns of places, vessels and the like, if the rows repeat without them."""
+        if len({tuple(row[j] for j in keys) for row in self.rows}) == len(self.rows):
+            return []
+        return [
+            j
+            for j, heading in enumerate(self.headings)
+            if j not in keys and labels_rows(heading.text) and not heading.given
+            if (heading.companion == "code" and heading.role not in MEASURES)
+            or not any(map(is_number, self.column(j)))
+        ]
 
     def search(self, name: str) -> int | None:
         """The column with this header, whatever its case, spacing or unit."""
@@ -83,8 +101,12 @@ def find_block(grid: Grid) -> Block:
     top, first, across = _locate(grid)
     block = _across(grid, top) if across else _down(grid, top, first)
     block.decimal_marks = {decimal_mark(cell) for row in block.rows for cell in row} & {".", ","}
-    outside = grid.rows[: max(top, 0)] + [row for row in grid.rows[top + 1 :][-60:] if _filled(row) == 1]
-    block.unit = _stated_unit([text(cell) for row in outside for cell in row if cell != ""])
+    block.above = grid.rows[: max(top, 0)]
+    outside = block.above + [row for row in grid.rows[top + 1 :][-60:] if _filled(row) == 1]
+    stated = _stated_units([text(cell) for row in outside for cell in row if cell != ""])
+    weights = set(filter(None, map(units.weight, stated)))
+    block.unit = weights.pop() if len(weights) == 1 else ""
+    block.money = tuple({str(units.money(unit)._replace(rest=())) for unit in stated if units.is_money(unit)})
     if top > 0:
         block.remarks.append(f"The header is on line {grid.lines[top]}; what stands above it is not data.")
     return block
@@ -213,6 +235,8 @@ def _down(grid: Grid, top: int, first: int) -> Block:
     for i, row in enumerate(rows):
         if len(row) != width and _is_data(row) and not text(row[0]).startswith("#"):
             _check_length(block, i, row, usual)
+            if block.delimiter:
+                _check_places(block, i, rows)
         block.rows.append(row if len(row) == width else (row + [""] * width)[:width])
     return block
 
@@ -241,6 +265,43 @@ def _check_length(block: Block, i: int, row: list[Cell], usual: int) -> None:
             f"{block.place(i)}: {len(row)} values under {width} header words ({listed(block.header)}). "
             "Write NA for missing values, and headers without spaces."
         )
+
+
+def _check_places(block: Block, i: int, rows: list[list[Cell]]) -> None:
+    """A line that has more or fewer fields than those around it must not have lost or gained one midway.
+
+    It has not if its last number is nearer to the numbers of its own column than to those of any other.
+    """
+    row, width = rows[i], len(block.header)
+    around = [other for other in rows[max(i - 3, 0) : i + 4] if other is not row and _is_data(other)]
+    usual = median_high(map(len, around)) if around else len(row)
+    if len(row) == usual or any(
+        len(other) == len(row) for other in rows[max(i - 1, 0) : i + 2] if other is not row
+    ):
+        return
+
+    def size(cell: Cell) -> float | None:
+        value = number(cell) or number(cell, ",")
+        return math.log(abs(value)) if value else None
+
+    def distance(j: int, k: int) -> float:
+        sizes = [found for other in around if (found := size(_at(other, k))) is not None]
+        own = size(row[j])
+        return min(abs(own - found) for found in sizes) if sizes and own is not None else math.inf
+
+    filled = [j for j, cell in enumerate(row) if size(cell) is not None]
+    moved = usual - len(row)
+    for j in filled[-1:]:
+        others = [j + step for step in (range(1, moved + 1) if moved > 0 else range(moved, 0))]
+        elsewhere = min((distance(j, k) for k in others if 0 < k < width), default=math.inf)
+        if (moved > 0 and elsewhere < distance(j, j) + math.log(2)) or (
+            moved < 0 and distance(j, j) > math.log(2)
+        ):
+            raise DataError(
+                f"{block.place(i)}: {len(row)} fields, where the lines around it have {usual}, so "
+                f"{quoted(row[j])} may not belong under {quoted(block.header[j])}. Give the line a field for "
+                "each column, with nothing in those that are missing."
+            )
 
 
 def _spread(row: list[Cell], width: int) -> list[str]:
@@ -340,9 +401,9 @@ def _label_names(block: Block, names: list[str], of_catch: bool) -> tuple[list[s
     return ["series" if [j] == last else name for j, name in enumerate(names)], "value"
 
 
-def _stated_unit(notes: list[str]) -> str:
-    """The one unit of weight in the titles and notes: "Catch (tonnes)", "in kt", "Unit:" then "kg"."""
-    found = set()
+def _stated_units(notes: list[str]) -> set[str]:
+    """What may be units in the titles and notes: "Catch (tonnes)", "in kt", "Unit:" then "kg"."""
+    found: set[str] = set()
     for before, note in pairwise(["", *notes]):
         phrases = re.findall(
             r"[(\[]([^()\[\]]{1,30})[)\]]|(?:\bin|[:,]) ([^,.;:()]{1,30})(?=[,.;]|$)", note[:300]
@@ -350,6 +411,5 @@ def _stated_unit(notes: list[str]) -> str:
         candidates = [a or b for a, b in phrases]
         if key(before) in ("unit", "units", "eining", "enhet"):
             candidates.append(note)
-        found |= {units.weight(candidate) for candidate in candidates}
-    found.discard(None)
-    return str(found.pop()) if len(found) == 1 else ""
+        found.update(candidates)
+    return found

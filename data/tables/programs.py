@@ -1,13 +1,14 @@
 """The tables of other programs: VAST, sdmTMB, Stock Synthesis and SPiCT, and Lowestoft's yearly totals."""
 
 import math
+import re
 from dataclasses import replace
 
 from gadus.data.cells import Cell, is_missing, listed, number, quoted, text, time
-from gadus.data.errors import DataError
+from gadus.data.errors import Caveat, DataError
 from gadus.data.formats import lowestoft
 from gadus.data.formats.grid import Grid
-from gadus.data.headers import Heading, key, safe_name, without_unit
+from gadus.data.headers import Heading, key, safe_name, without_unit, words
 from gadus.data.options import Options
 from gadus.data.tables.layout import Block
 from gadus.data.tables.series import toml
@@ -15,6 +16,9 @@ from gadus.data.tables.series import toml
 _SPICT = ("timestart", "timeend", "fleet", "obs")
 _SPICT_LABELS = ("year", "period", "series", "values")
 _SPICT_EFFORT = 999
+_SS_UNITS = re.compile("fleet(survey)?units")
+_SS_OTHER_UNITS: dict[float | None, str] = {2: "fishing effort", 35: "a parameter's deviations"}
+_SS_OTHER_UNITS |= dict.fromkeys((31, 32, 33, 36), "an index of recruitment")
 
 
 def read_as_program(block: Block, role: str, options: Options) -> Block:
@@ -81,16 +85,64 @@ def _stock_synthesis(block: Block, keys: dict[str, int], fleet: int, error: int)
     if not years:
         return block
     block = _fitted_rows(block, [*years, *(keys[name] for name in ("fleet", "index", "use") if name in keys)])
+    block = _abundance_rows(block, keys, fleet, error)
     _fix(block, fleet, "fleet")
     _fix(block, error, "se")
     _fix(block, keys["obs"], "index")
     block.remarks.append(f"An index table of Stock Synthesis: 'obs' by {quoted(block.header[fleet])}.")
+    seasonal = len({(row[years[0]], row[fleet]) for row in block.rows}) < len(block.rows)
     months = [keys[name] for name in ("month", "seas") if name in keys][:1]
-    kept = [*years, *months, fleet, keys["obs"], error]
+    kept = [*years, *months * seasonal, fleet, keys["obs"], error]
     for j, name in enumerate(block.header):
         if j not in kept and not block.headings[j].given:
             block.note(name, "Stock Synthesis's own")
-    return block.only(kept + [j for j, h in enumerate(block.headings) if h.given and j not in kept])
+    timing, saved = _timing(block, keys), block.header
+    block = block.only(kept + [j for j, h in enumerate(block.headings) if h.given and j not in kept])
+    if timing:
+        block.labels |= {saved[j]: "period" for j in months}
+        block.given["timing"] = Heading("timing", companion="date", about="index", fixed=True)
+        block.header = [*block.header, "timing"]
+        block.rows = [[*row, fraction] for row, fraction in zip(block.rows, timing, strict=True)]
+    return block
+
+
+def _timing(block: Block, keys: dict[str, int]) -> list[Cell]:
+    """Month 7 is the first of July, and 7.5 its middle. Older tables head the month `seas`."""
+    name = next((name for name in ("month", "yrfrac", "seas") if name in keys), None)
+    values = [abs(number(cell) or 0) for cell in block.column(keys[name])] if name else []
+    if name == "seas" and set(values) <= {0, 1, 2, 3, 4}:
+        return []
+    return [round(v % 1 if name == "yrfrac" else (v - 1) / 12, 4) if v else "" for v in values]
+
+
+def _abundance_rows(block: Block, keys: dict[str, int], fleet: int, error: int) -> Block:
+    """The rows of the fleets that measure the stock, by the table `fleet units errtype` above the index.
+
+    Errors of type -1 are in the unit of the index, and become errors of the log.
+    """
+    start = next(
+        (i for i, row in enumerate(block.above) if _SS_UNITS.match(key(" ".join(map(text, row))))), None
+    )
+    codes = [[number(cell) for cell in row[:3]] for row in block.above[start:] if start is not None]
+    kinds = {row[0]: row[1:] for row in codes if len(row) == 3 and None not in row}
+    numbered = next((keys[name] for name in ("fleet", "index", "flt") if name in keys), fleet)
+    kept, left, rows = [], {}, list(block.rows)
+    for i, row in enumerate(block.rows):
+        unit, error_type = kinds.get(number(row[numbered]), (None, None))
+        unit = number(row[keys["units"]]) if "units" in keys else unit
+        named = any("effort" in words(cell) for cell in row if isinstance(cell, str))
+        if what := _SS_OTHER_UNITS.get(2 if named and unit is None else unit):
+            left[text(row[fleet])] = what
+            continue
+        kept.append(i)
+        if error_type == -1 and (observed := number(row[keys["obs"]])) and (se := number(row[error])):
+            rows[i] = [*row[:error], math.sqrt(math.log1p((se / observed) ** 2)), *row[error + 1 :]]
+    block = replace(block, rows=rows).take(kept)
+    block.remarks += [
+        Caveat(f"Stock Synthesis's fleet {quoted(name)} is {what}, and is not used.")
+        for name, what in left.items()
+    ]
+    return block
 
 
 def _spict(block: Block, keys: dict[str, int]) -> Block:

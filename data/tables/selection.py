@@ -1,6 +1,7 @@
 """Which rows and columns of a table are wanted: the user's choices, stocks, assessments and long form."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from unicodedata import normalize
 
@@ -36,7 +37,7 @@ def is_text(block: Block, j: int) -> bool:
 
 def _meaning(tidy: str, header: str) -> Heading:
     unit = understand(header).unit
-    if tidy in (*_PLAIN_NAMES, "landings", "discards", "revenue", "age", "value"):
+    if tidy in (*_PLAIN_NAMES, "landings", "discards", "revenue", "age", "value", "fleet"):
         return Heading(header, tidy, "", unit, given=True)
     if match := re.fullmatch(r"(index|se)(?:_(.+))?", tidy):
         return Heading(header, match[1], match[2] or "", unit, given=True)
@@ -105,9 +106,25 @@ def check_used(options: Options, used: set[tuple[str, str]], blocks: list[Block]
             asked.append(("units", name))
     for setting, name in asked:
         if (setting, name) not in used:
-            header = [column for block in blocks for column in block.header]
-            source = " and ".join(dict.fromkeys(block.source for block in blocks))
-            raise Block(source, header, [], []).absent(name, setting)
+            raise _absent(name, setting, blocks)
+
+
+def check_answers(options: Options, names: Collection[str], blocks: list[Block]) -> None:
+    """Raise an error for a name in `zeros`, `checked` or `errors` that is no role, header or tidy name."""
+    errors = options.errors if isinstance(options.errors, dict) else ()
+    names = {*names, *(name.removeprefix("index_") for name in names)}
+    for setting, given in (("zeros", options.zeros), ("checked", options.checked), ("errors", errors)):
+        for name in given:
+            if name not in {*MEASURES, *names, *options.columns} and all(
+                b.search(name) is None for b in blocks
+            ):
+                raise _absent(name, setting, blocks)
+
+
+def _absent(name: str, setting: str, blocks: list[Block]) -> DataError:
+    header = [column for block in blocks for column in block.header]
+    source = " and ".join(dict.fromkeys(block.source for block in blocks))
+    return Block(source, header, [], []).absent(name, setting)
 
 
 def _stock_column(block: Block) -> int | None:
@@ -192,7 +209,8 @@ def widen(block: Block) -> Block:
 
     names = max(labels, key=recognised)
     errors, unit = block.having("se"), block.having("unit")[:1]
-    keys = block.having("year", "period", "fleet") + [j for j in labels if j != names]
+    keys = block.having("year", "period", "fleet", "currency") + [j for j in labels if j != names]
+    keys += block.dividing([*keys, names])
     block.labels |= {block.header[j]: "errors" for j in errors} | {block.header[j]: "unit" for j in unit}
     block.labels |= {block.header[names]: "series", block.header[values[0]]: "values"}
     cells: dict[tuple[Cell, ...], dict[str, Cell]] = {}

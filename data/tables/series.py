@@ -2,11 +2,13 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import StatisticsError, correlation, median
 
 from gadus.data.errors import DataError
+from gadus.data.headers import key
 
 Values = dict[int, float]
 """A row, and later a year -> a number. What is missing is absent."""
@@ -39,6 +41,8 @@ class Series:
     """Its standard errors, on the log scale."""
     origins: dict[Origin, str] = field(default_factory=dict)
     """The columns that it is made from, each with its key of `[data] columns`, or "" for the series' name."""
+    doubt: str = ""
+    """A question that stops a study which uses this column as money or as a price index."""
 
     @property
     def settled(self) -> bool:
@@ -55,6 +59,13 @@ class Series:
 
 def having(found: Iterable[Series], *roles: str) -> list[Series]:
     return [series for series in found if series.role in roles]
+
+
+def is_called(series: Series, tidy: str, name: str) -> bool:
+    """Whether a name in a study means this series: by its tidy name, its role, or one of its headers."""
+    own = {series.header, *(header for _, header in series.origins)}
+    spellings = {key(text) for header in own for text in (header, re.split(r"[(\[]", header)[0])}
+    return name in (tidy, tidy.removeprefix("index_"), series.role) or key(name) in spellings - {""}
 
 
 def headers(found: Iterable[Series]) -> list[str]:

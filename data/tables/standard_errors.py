@@ -4,7 +4,7 @@ from gadus.data import vocabulary as known
 from gadus.data.cells import listed, quoted
 from gadus.data.headers import CATCHES, key, qualifiers, safe_name, terms, understand
 from gadus.data.options import Options
-from gadus.data.tables.error_scale import limits_of, on_log_scale, stated_scale
+from gadus.data.tables.error_scale import limits_of, on_log_scale
 from gadus.data.tables.series import (
     Series,
     having,
@@ -34,10 +34,10 @@ def with_errors(found: list[Series], options: Options, remarks: list[str]) -> li
             f"there are errors for {listed(headers(strangers))}, which no header calls an index. If so, set "
             f"{naming(names)}; if not, set {ignoring(e for s in strangers for e in (s, *owned[s]))}.",
         )
-    all_stated = all(stated_scale(error) for errors in owned.values() for error in errors)
+    every = [error for errors in owned.values() for error in errors]
     for owner, errors in owned.items():
         if owner.role in OWNERS:
-            owner.error = on_log_scale(errors, owner, options, remarks, limits_of(owner, found), all_stated)
+            owner.error = on_log_scale(errors, owner, options, remarks, limits_of(owner, found), every)
         elif owner.role:
             remarks.append(f"Left out {listed(headers(errors))}: errors of the {owner.role} are not used.")
         elif not owner.companion:
@@ -152,9 +152,8 @@ def pair_across_files(
         )
     elif loose:
         remarks.append(f"Left out {listed(headers(loose))}: errors of no series in the table.")
-    all_stated = all(map(stated_scale, pairs.values()))
     for name, error in pairs.items():
-        named[name].error = on_log_scale([error], named[name], options, remarks, None, all_stated)
+        named[name].error = on_log_scale([error], named[name], options, remarks, None, list(pairs.values()))
 
 
 def _by_name(error: Series, measured: dict[str, Series]) -> str | None:

@@ -1,7 +1,7 @@
 """The tidy table: series named, paired with their errors, in one unit, and checked."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -12,10 +12,12 @@ from gadus.data.cells import NAN, listed, quoted, spans
 from gadus.data.errors import DataError
 from gadus.data.headers import CATCHES, key
 from gadus.data.options import Options
-from gadus.data.tables.checks import WEIGHTS, check_together, jumps, without_placeholders
+from gadus.data.tables import money
+from gadus.data.tables.checks import WEIGHTS, check_together, slips
 from gadus.data.tables.mapping import SUPPORTING, Column, proposal_for_catch, proposal_for_index
 from gadus.data.tables.series import Series, having
 from gadus.data.tables.standard_errors import pair_across_files
+from gadus.data.tables.zeros import settle_zeros
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,6 +53,10 @@ class Table:
     """Tidy name -> the headers that it was read from, for each series with a role other than an error's."""
     queries: list[str] = field(default_factory=list)
     """Doubts that the user must settle before advice can rest on the table."""
+    unsettled: dict[str, str] = field(default_factory=dict)
+    """Tidy name -> a doubt that stops only a study which uses that column as money or as a price index."""
+    revenue: str = ""
+    """The column that comes from revenue: "price", or the revenue itself where there is no catch."""
     without_index: bool = False
     """Whether the user has said that there is no index."""
 
@@ -92,6 +98,16 @@ class Table:
             "`[data] columns = { index = [] }`.",
         ]
 
+    def stops(self) -> list[str]:
+        """All doubts, for one who checks the table before a run."""
+        return [
+            *(f"A run will stop: {doubt}" for doubt in self.doubts()),
+            *(
+                f"A run that uses '{name}' as money will stop: {doubt}"
+                for name, doubt in self.unsettled.items()
+            ),
+        ]
+
     def record(self, stock: str = "") -> dict[str, Any]:
         """The roles of the columns, and the series that have one, in plain types for saving with a fit."""
         series = []
@@ -111,10 +127,10 @@ class Table:
         columns = [[column.source, column.header, column.outcome] for column in self.as_read]
         return {"stock": stock, "columns": columns, "series": series}
 
-    def require_settled(self, covariates: Collection[str] = ()) -> None:
-        """Raise unless there is a catch, and none of the `doubts`."""
-        self.require("catch")
-        if doubts := self.doubts(covariates):
+    def require_settled(self, covariates: Collection[str] = (), *, catch: bool = True) -> None:
+        """Raise if there are `doubts`, or no `catch` where one is needed."""
+        self.require(*["catch"] * catch)
+        if doubts := self.doubts(covariates) if catch else self.queries:
             raise DataError(f"{self.source}: {' Also, '.join(doubts)}")
 
 
@@ -125,28 +141,25 @@ def tidy(
     *,
     source: str,
     yearly: bool,
-    quotas: Collection[int] = (),
+    saved: Sequence[Series] = (),
 ) -> tuple[Table, dict[str, Series]]:
     """The table of these series, whose values are by year or else by row, and its series by name.
 
-    `quotas` are the years for which the files have a quota.
+    `saved` has every column of the files, before any were converted or added up.
     """
+    quotas = {year for s in saved if s.companion == "quota" for year, value in s.values.items() if value}
     found, unit = _in_one_unit(found, options, remarks)
     named = _named([series for series in found if series.role != "se"], remarks)
     if sum(series.role == "index" for series in named.values()) > limits.INDICES:
         raise DataError(f"{source}: more than the limit of {limits.INDICES} indices.")
-    for name, series in list(named.items()):
-        if series.role in ("index", "biomass") and (
-            zeros := [at for at, v in series.values.items() if v == 0]
-        ):
-            where = spans(zeros) if yearly else f"{len(zeros)} rows"
-            remarks.append(
-                f"{quoted(name)} is zero in {where}: taken as missing, since its logarithm is fitted."
-            )
-            named[name] = replace(series, values={at: v for at, v in series.values.items() if v})
+    queries = settle_zeros(named, quotas, options, remarks) if yearly else []
     pair_across_files(having(found, "se"), named, options, remarks)
     named |= _errors(named, remarks)
-    queries = without_placeholders(named, quotas, options, remarks) if yearly else []
+    for series, doubt in slips(named, saved, options, remarks) if yearly else ():
+        if series.role in money.ROLES:
+            series.doubt = series.doubt or doubt
+        else:
+            queries.append(doubt)
     ordered = {name: s for role in ORDER for name, s in named.items() if s.role == role and s.values}
     if not ordered:
         years = " in the years that `[data] years` asks for" if options.years else ""
@@ -165,7 +178,6 @@ def tidy(
                     "not, "
                     f"set `[data] years = [{places[0]}, {places[-1]}]`."
                 )
-        remarks += jumps(ordered)
         places = list(range(places[0], places[-1] + 1))
         columns["year"] = list(places)
         check_together(ordered, remarks)
@@ -186,11 +198,18 @@ def tidy(
     stated = {name: s.unit for name, s in ordered.items() if s.unit and s.role not in WEIGHTS}
     table = Table(columns, list(dict.fromkeys(remarks)), unit, None, timing, source, stated, queries=queries)
     headers = {name: _made_from(s) for name, s in ordered.items() if s.role not in ("", "se", "year")}
-    return replace(table, headers=headers, without_index=options.columns.get("index") == []), ordered
+    earned = [name for name, s in ordered.items() if "revenue" in (s.about, *s.origins.values())]
+    return replace(
+        table,
+        headers=headers,
+        unsettled={name: f"{s.source}: {s.doubt}" for name, s in ordered.items() if s.doubt},
+        revenue=next(iter(earned), ""),
+        without_index=options.columns.get("index") == [],
+    ), ordered
 
 
 def _in_one_unit(found: list[Series], options: Options, remarks: list[str]) -> tuple[list[Series], str]:
-    """Convert weights to the catch's unit, prices to that weight, and money to single currency units."""
+    """Convert weights to the catch's unit. A price that names no weight is for that of the saved catch."""
     stated = [s for role in WEIGHTS for s in found if s.role == role and s.unit]
     target = options.unit or (stated[0].unit if stated else "")
     target = units.weight(target) or target
@@ -207,19 +226,16 @@ def _in_one_unit(found: list[Series], options: Options, remarks: list[str]) -> t
             factor, unit = known, target
         elif series.role in WEIGHTS and stated:
             remarks.append(f"{quoted(series.header)} states no unit: taken to be in {target}.")
-        elif series.role in ("price", "cost") and unit:
-            factor = units.money_multiple(unit)
-            unit = "money" if factor != 1 else unit.split("/")[0].strip()
-            if series.role == "price" and (per := units.per_weight(series.unit)):
-                per_target = units.factor(target, per)
-                factor, unit = factor * (per_target or 1), f"{unit}/{target if per_target else per}"
-                if per_target is None:
-                    remarks.append(
-                        f"The price is per {per}; set `[data] unit` unless the catch is in {per} too."
-                    )
         if factor != 1:
             remarks.append(f"Converted {quoted(series.header)} from {series.unit} to {unit}.")
         converted.append(series.scaled(factor, unit))
+    catch = next((series.values for series in having(converted, "catch")), None)
+    saved = next((series.unit for series in having(found, "catch")), "")
+    for i, series in enumerate(converted):
+        if series.role == "price" and units.weight(saved) and not (own := units.money(series.unit)).per:
+            series = replace(series, unit=str(own._replace(per=units.weight(saved) or "")))
+        if series.role in money.ROLES:
+            converted[i] = money.for_the_catch(series, catch, target, remarks)
     return converted, target
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from statistics import fmean
 
 from gadus.data.cells import Time, is_missing, is_number, listed, quoted, spans, text
-from gadus.data.errors import DataError
+from gadus.data.errors import Caveat, DataError
 from gadus.data.headers import (
     CATCHES,
     MEASURES,
@@ -18,7 +18,9 @@ from gadus.data.headers import (
     words,
 )
 from gadus.data.options import Options
+from gadus.data.tables import money
 from gadus.data.tables.catch import outermost
+from gadus.data.tables.choice import without_unknown
 from gadus.data.tables.columns import read_series
 from gadus.data.tables.dating import dated_rows
 from gadus.data.tables.layout import Block
@@ -31,12 +33,16 @@ _SUMMED = (*CATCHES, "effort", "cost", "revenue")
 _MANY_PARTS = 20
 
 
-def by_year(block: Block, options: Options, role: str) -> tuple[list[Series], list[str]]:
-    """The block's series over years, and remarks."""
+def by_year(
+    block: Block, options: Options, role: str, *, records: bool = False
+) -> tuple[list[Series], list[str]]:
+    """The block's series over years, and remarks. `records` are sales or trips, which need no label each."""
     block, times = dated_rows(block, options)
     if not times:
         return [], block.remarks
     rows = _Rows(block, times, options)
+    if records:
+        rows.number_records()
     columns = [j for j in range(1, len(block.header)) if j not in rows.keys]
     if block.having("age") and rows.repeats and not is_text(block, block.having("age")[0]):
         raise DataError(f"{block.source}: this is a table at age, not of yearly totals.")
@@ -60,6 +66,7 @@ class _Rows:
         fleets = [j for j in block.having("fleet") if self.repeats or is_text(block, j) or self._has_codes(j)]
         named = [j for j in block.having("index", "series") if is_text(block, j) and not self._has_digits(j)]
         surveys = [j for j in named if self.repeats or headings[j].role == "index"]
+        fleets += block.dividing([0, *timed, *fleets, *surveys])
         self.keys = {*timed, *fleets, *surveys}
         for j in self.keys:
             block.labels[block.header[j]] = "period" if j in timed else "fleet" if j in fleets else "survey"
@@ -74,6 +81,18 @@ class _Rows:
             self.fractions = [
                 old if new is None else new for old, new in zip(self.fractions, parts, strict=True)
             ]
+
+    def number_records(self) -> None:
+        """Tell apart the rows that share their labels, if most years have such rows."""
+        places = list(zip(self.years, self.fleets, self.periods, strict=True))
+        repeated = {place[0] for place, count in Counter(places).items() if count > 1}
+        if len(repeated) > len(set(self.years)) / 2:
+            seen: Counter[tuple[int, str, str]] = Counter()
+            for i, place in enumerate(places):
+                seen[place] += 1
+                if not is_total(self.fleets[i]):
+                    self.fleets[i] = f"{self.fleets[i]} row {seen[place]}".strip()
+            self.fleet_headers = self.fleet_headers or ["rows"]
 
     def _has_codes(self, j: int) -> bool:
         """Whether a column of numbers names a few fleets, and so is not a measurement."""
@@ -98,8 +117,10 @@ class _Rows:
             for series in having(found, *_SUMMED):
                 series.values = {i: value for i, value in series.values.items() if i not in rows}
             self.block.remarks.append(
-                f"The catch of {last} is marked {quoted(note)}: left missing. To use it, set "
-                f"`[data] years = [{min(self.years)}, {last}]`."
+                Caveat(
+                    f"The catch of {last} is marked {quoted(note)}: left missing. To use it, set "
+                    f"`[data] years = [{min(self.years)}, {last}]`."
+                )
             )
 
     def collapse(self, series: Series, found: list[Series]) -> list[Series]:
@@ -108,6 +129,14 @@ class _Rows:
             return [series]
         if series.role not in ("index", "se"):
             catch = next(iter(having(found, *CATCHES)), None)
+            if self.repeats and series.role in ("cost", "revenue") and not money.is_rate(series):
+                series = self._with_unvalued_rows(series, found)
+            if not series.role and self._differs_between_fleets(series):
+                doubt = (
+                    f"{quoted(series.header)} differs between the rows of {listed(self.fleet_headers)}. "
+                    f"Choose one, as in {self._choosing([self.fleets[min(series.values)]])}."
+                )
+                series = replace(series, doubt=doubt)
             return [self._of_rows(series, list(series.values), catch)]
         groups: dict[str, list[int]] = {}
         for i in series.values:
@@ -134,6 +163,19 @@ class _Rows:
                 part.timing = round(fmean(known), 4)
             parts.append(part)
         return parts
+
+    def _with_unvalued_rows(self, series: Series, found: list[Series]) -> Series:
+        totals = [i for i in range(len(self.years)) if is_total(self.fleets[i]) or is_total(self.periods[i])]
+        whole = {self.years[i] for i in totals if i in series.values}
+        rows: dict[int, list[int]] = {}
+        for i in sorted(set(range(len(self.years))) - set(totals)):
+            if self.years[i] not in whole:
+                rows.setdefault(self.years[i], []).append(i)
+        return money.with_unvalued_rows(series, found, rows, self.block.remarks)
+
+    def _differs_between_fleets(self, series: Series) -> bool:
+        seen = {(self.years[i], self.periods[i], value) for i, value in series.values.items()}
+        return bool(self.fleet_headers) and len(seen) > len({place[:2] for place in seen})
 
     def _of_rows(self, series: Series, rows: list[int], catch: Series | None) -> Series:
         error = series.error
@@ -211,7 +253,7 @@ class _Rows:
                 self.block.remarks.append(
                     f"Line {self.block.lines[i]} repeats {self.years[i]}: counted once."
                 )
-        if series.role in _SUMMED:
+        if series.role in _SUMMED and not money.is_rate(series):
             return self._summed(series, years)
         return {year: self._averaged(series, list(parts.values()), catch) for year, parts in years.items()}
 
@@ -229,12 +271,14 @@ class _Rows:
         )
 
     def _averaged(self, series: Series, rows: list[int], catch: Series | None) -> float:
+        if money.is_rate(series):  # a zero stands for no sale
+            rows = [i for i in rows if series.values[i]] or rows
         values = [series.values[i] for i in rows]
         if len(set(values)) == 1:
             return values[0]
         if series.role in ("biomass", "ssb", "immature", "recruits"):
             raise self._repeated(series, rows[0], next(i for i in rows if series.values[i] != values[0]))
-        weights = [catch.values.get(i, 0.0) for i in rows] if catch and series.role == "price" else []
+        weights = [catch.values.get(i, 0.0) for i in rows] if catch and money.is_rate(series) else []
         by = ", weighted by catch" if any(weights) else ""
         self.block.remarks.append(f"{quoted(series.header)} is the mean of each year's rows{by}.")
         return fmean(values, weights if any(weights) else None)
@@ -257,7 +301,25 @@ class _Rows:
                     remarks.append(f"The rows of {quoted(fleet)} are a quota or advice, and not catch.")
             for fleet, values in rows.items():
                 fleets.setdefault(fleet, {})[year] = self._whole_year(values, series, year)
-        return self._without_unfinished(self._over_fleets(series, fleets), periods, header)
+        sums = self._without_unfinished(self._over_fleets(series, fleets), periods, header)
+        return (
+            self._without_blank_fleets(series, sums, fleets)
+            if series.role in ("catch", "landings", "weight")
+            else sums
+        )
+
+    def _without_blank_fleets(self, series: Series, sums: Values, fleets: dict[str, Values]) -> Values:
+        """A fleet with no row in a year did not fish. One whose row is blank may have."""
+        if any(map(is_total, fleets)):
+            return sums
+        listed_in = set(zip(self.fleets, self.years, strict=True))
+        parts = [
+            replace(
+                series, header=fleet, values={y: 0.0 for y in sums if (fleet, y) not in listed_in} | values
+            )
+            for fleet, values in fleets.items()
+        ]
+        return without_unknown(sums, parts, self.block.remarks)
 
     def _over_fleets(self, series: Series, fleets: dict[str, Values]) -> Values:
         """The fleets' total, or else their sum. The rows of a catch must add up to their total."""
@@ -350,8 +412,10 @@ class _Rows:
             short.remove(last)
             del sums[last]
             self.block.remarks.append(
-                f"{header} covers {counts[last]} of {usual} parts of {last}: left missing."
+                Caveat(f"{header} covers {counts[last]} of {usual} parts of {last}: left missing.")
             )
         if short:
-            self.block.remarks.append(f"{header} has fewer than the usual {usual} parts in {spans(short)}.")
+            self.block.remarks.append(
+                Caveat(f"{header} has fewer than the usual {usual} parts in {spans(short)}.")
+            )
         return sums

@@ -77,6 +77,10 @@ class OtherSpecies(Settings):
     """A yearly table, to which the coefficients are fitted. Without it, give them all."""
     columns: dict[str, str] = Field(default_factory=dict)
     """Tidy name = header, for any header of that file that is not understood."""
+    zeros: dict[str, Literal["missing", "real"]] = Field(default_factory=dict)
+    """What the zeros of that file mean, as in `[data]`."""
+    checked: list[str] = Field(default_factory=list)
+    """Its series that are right as they stand, as in `[data]`."""
     recruits: Parameter | None = None
     """The biomass that joins the stock in a year when there are no predators.
     Default: a prior scaled to the data."""

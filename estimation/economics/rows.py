@@ -62,6 +62,8 @@ class Rows:
     left_out: int
     money: str
     """Which money the figures are in."""
+    money_year: int | None
+    """The year of that money, if a deflator sets it."""
 
     @classmethod
     def read(
@@ -75,7 +77,8 @@ class Rows:
         dated, offered = "year" in table, int(y.notna().sum())
         time = numeric(table, "year", part) if dated else pd.Series(np.arange(1.0, len(table) + 1))
         others = pd.DataFrame({name: numeric(table, name, part) for name in settings.columns}, table.index)
-        y, money = _in_real_money(y, time, table, settings, part) if settings.deflator else (y, "")
+        y, base = _in_real_money(y, time, table, settings, part) if settings.deflator else (y, None)
+        money = "" if base is None else f"money of {base if dated else 'the last row'}"
         used = (y > 0) & (h > 0) & time.notna() & others.notna().all(axis=1)
         used &= True if years is None else time.isin(years)
         if not FEWEST_ROWS + len(settings.columns) <= used.sum() <= MOST_ROWS:
@@ -90,7 +93,7 @@ class Rows:
         scale = settings.scale or 1.0
         y = y if observed == "price" else scale * y
         arrays = (series[used].to_numpy() for series in (y, scale * h, time))
-        return cls(part, settings, *arrays, dated, others[used], offered - int(used.sum()), money)  # type: ignore[call-arg]
+        return cls(part, settings, *arrays, dated, others[used], offered - int(used.sum()), money, base)  # type: ignore[call-arg]
 
     @property
     def middle(self) -> float:
@@ -180,13 +183,12 @@ def _in_real_money(
     table: pd.DataFrame,
     settings: EconomicsSettings,
     part: str,
-) -> tuple["pd.Series[float]", str]:
+) -> tuple["pd.Series[float]", int]:
     index = numeric(table, str(settings.deflator), part)
     if not (index.dropna() > 0).all() or index.isna().all():
         raise InputError(f"[{part}] deflator: '{settings.deflator}' must be a price index, above zero.")
     last = time[index.notna()].max()
-    when = f"{last:.0f}" if "year" in table else "the last row"
-    return y * index[time == last].mean() / index, f"money of {when}"
+    return y * index[time == last].mean() / index, int(last)
 
 
 def _require_independent(columns: pd.DataFrame, part: str) -> None:

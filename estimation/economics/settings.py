@@ -1,6 +1,6 @@
 """The `[demand]`, `[cost]` and `[recursive]` tables of a study."""
 
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
@@ -37,10 +37,10 @@ class EconomicsSettings(Part):
     read: ReadSettings | None = None
     """How to read that file."""
     scale: PositiveFloat | None = None
-    """How many rows like these make up the stock's yearly catch, in the stock's unit."""
-    deflator: str | None = None
+    """How many rows like these make up the stock's yearly catch, if they are a sample or have no year."""
+    deflator: str | Literal[False] | None = None
     """A column that holds a price index. Money is restated in that of its last year, and rows without it are
-    left out."""
+    left out. `false` says that the money is real already."""
     covariates: Columns = Field(default_factory=list)
     """Columns that shift the log level, such as income or the price of fuel."""
     observation_sd: Parameter | None = None
@@ -104,7 +104,7 @@ class CostSettings(EconomicsSettings):
     @model_validator(mode="after")
     def _priced(self) -> Self:
         _require_positive(self, "cost_per_effort")
-        if self.cost_per_effort is not None and self.deflator is not None:
+        if self.cost_per_effort is not None and self.deflator:
             raise InputError("effort needs no deflator: state cost_per_effort in today's money.")
         return self
 

@@ -12,7 +12,7 @@ from gadus.core.errors import unknown
 from gadus.core.progress import Progress, silent
 from gadus.core.settings import Settings, Text
 from gadus.data.errors import Caveat
-from gadus.data.units import money_multiple
+from gadus.data.units import money
 from gadus.pipeline.rule_words import Rules
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
     from gadus.data.read import Table
     from gadus.reports.blocks import Section
+    from gadus.studies.money import Account
 
 Stage = Literal["fit", "policy", "evaluation"]
 STAGES: tuple[Stage, ...] = ("fit", "policy", "evaluation")
@@ -65,6 +66,8 @@ class Inputs:
     name: str = ""
     money: str = ""
     """The currency of costs and of price times catch, if the data state it."""
+    accounts: Mapping[str, "Account"] = field(default_factory=dict)
+    """The rows of each fitted demand and cost, by the name of the part."""
     as_read: Mapping[str, "Table"] = field(default_factory=dict)
     """The yearly tables as they were read, for the report: by stock, or under "" if there is one."""
 
@@ -94,7 +97,7 @@ class Job:
     def money_unit(self) -> str:
         """Money whose header has a unit is read in single units, whatever multiple the study names."""
         stated, read = self.study.money_unit, self.inputs.money
-        chosen = read if read and (not stated or money_multiple(stated) != 1) else stated
+        chosen = read if read and (not stated or money(stated).multiple != 1) else stated
         return chosen or f"price × {self.inputs.unit or 'catch'}"
 
 

@@ -7,25 +7,29 @@ the whole catch with no cost.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gadus.core.errors import InputError
 from gadus.data import units
-from gadus.data.errors import DataError
-from gadus.data.headers import understand
-from gadus.data.options import Options
+from gadus.data.errors import Caveat, DataError, prefixed
+from gadus.data.options import DEFAULT
 from gadus.data.read import Table, read_rows
-from gadus.estimation.economics.rows import Rows, find_column
+from gadus.data.tables.money import for_the_catch
+from gadus.data.tables.series import Series
+from gadus.estimation.economics.rows import FEWEST_ROWS, Rows, find_column
 from gadus.estimation.economics.settings import EconomicsSettings
-from gadus.studies.money import MoneyHeaders
+from gadus.studies.money import Account, check_deflator
 from gadus.studies.sources import DataSettings
 
 SCALES_APART = 4
 """How far a part's own quantities may be from the catch before it has to state its `scale`."""
 SHARES_APART = 1.5
-"""How far they may be from it without a remark."""
+"""How far they may be from it, and still count as all of it."""
+_MOST_PERIODS = 53
+"""More rows of demand in a year than this are days or trips."""
 
 
 @dataclass
@@ -39,28 +43,67 @@ class EconomicTable:
     """The study's unit, for a stock whose table states none."""
     stock_files: DataSettings | None
     remarks: list[str] = field(default_factory=list)
-    money: str = ""
-    """The currency of cost, or of price times catch, if the headers tell it. `read` sets it."""
+    _rows_a_year: float = 1.0
+    """How many of the file's rows are summed in a typical year."""
 
-    def read(self, rows_of: Callable[[pd.DataFrame], Rows]) -> tuple[pd.DataFrame, Rows]:
+    def read(self, rows_of: Callable[[pd.DataFrame], Rows]) -> tuple[pd.DataFrame, Account]:
         """The table to fit, and its usable rows."""
-        if self.settings.file is None:
+        part = self.settings
+        if part.file is None:
             assert self.stock is not None
-            table, frame, files = self.stock, self.stock.frame, self.stock_files
-            headers = MoneyHeaders.read(files.sources.values(), files) if files else MoneyHeaders({})
+            table, frame = self.stock, self.stock.frame
         else:
             table, frame = self._own_file()
-            headers = MoneyHeaders.read([self.settings.file], self.settings.read or Options())
-        per = units.per_weight(table.units.get("price", ""))
-        if self.topic == "cost" or headers.price_is_from_revenue or (per and per == units.weight(self._unit)):
-            self.money = headers.currency(self.settings.observed)
+        self._require_settled(table)
+        frame, unit = self._for_the_catch(table, frame)
         if self.share < 1 and self.stock is not None:
             in_accounts = "catch" not in table.columns or not {"cost", "effort"}.isdisjoint(table.columns)
-            frame = self._for_a_fleet(frame, rows_of(frame), headers.price_is_from_revenue and in_accounts)
+            from_revenue = table.revenue == "price" or "price" not in table.columns
+            frame = self._for_a_fleet(frame, rows_of(frame), from_revenue and in_accounts)
+        elif self.stock is not None:
+            frame = self._for_the_whole_catch(frame, rows_of(frame))
         rows = rows_of(frame)
         if self.stock is not None:
             self._check_scale(rows)
-        return frame, rows
+        checked = [*(part.read or DEFAULT).checked, *(self.stock_files or DEFAULT).checked]
+        stock = self.stock.columns if self.stock and rows.dated else ()
+        check_deflator(rows, frame, unit, [*table.columns, *stock], checked)
+        return frame, Account(rows, unit, any(find_column(frame, name) == part.observed for name in checked))
+
+    def _require_settled(self, table: Table) -> None:
+        part = self.settings
+        for one in filter(None, (table, self.stock)):
+            own = [part.observed, *[one.revenue] * (self.topic == "demand")] if one is table else []
+            for name in filter(None, [*own, part.deflator or None]):
+                if doubt := one.unsettled.get(find_column(one.frame, name) or ""):
+                    raise InputError(doubt if one is self.stock else self._own_keys(doubt))
+
+    def _own_keys(self, text: str) -> str:
+        return type(text)(text.replace("[data]", f"[{self.topic}.read]"))
+
+    def _for_the_catch(self, table: Table, frame: pd.DataFrame) -> tuple[pd.DataFrame, units.Money]:
+        """With the price of a unit of the stock's catch, or the cost of each row. The reader has done so
+        wherever the file itself has the catch and its unit.
+        """
+        name = self.settings.observed
+        if name == "effort":
+            return frame, units.Money()
+        if name not in frame:
+            earned = frame[table.revenue] / frame["catch"].where(frame["catch"] > 0)
+            return frame.assign(price=earned), units.money(table.units.get(table.revenue, ""))
+        unit = table.units.get(name, "")
+        values, catch = (dict(enumerate(frame[column])) for column in (name, "catch"))
+        read = Series(name, name, "", unit, values, "")
+        series = for_the_catch(read, catch, self._unit or table.unit, self.remarks)
+        stated = units.money(series.unit)
+        if stated.per and series is read:
+            in_unit = f"is in '{self._unit}'" if self._unit else "states no unit"
+            example = f'catch = "t", {name} = "{stated.currency or "money"}/kg"'
+            raise InputError(
+                f"{table.source}: the {name} is per {stated.per}, and the catch {in_unit}. State units that "
+                f"convert, as in `[data] units = {{ {example} }}`."
+            )
+        return frame.assign(**{name: list(series.values.values())}), stated
 
     @property
     def _catch(self) -> "pd.Series[float]":
@@ -74,37 +117,76 @@ class EconomicTable:
 
     def _own_file(self) -> tuple[Table, pd.DataFrame]:
         """The file in the stock's unit, and the same with the columns that it borrows from the stock."""
-        part, stock, own_keys = self.settings, self.stock, f"[{self.topic}.read]"
-        unit, options = self._unit, part.read or Options()
+        part, stock, unit = self.settings, self.stock, self._unit
         try:
-            table = read_rows(part.file, options)
-            if not table.unit and units.weight(unit):  # a price may still be for another weight
-                table = read_rows(part.file, options.model_copy(update={"unit": unit}))
+            table = self._summed(read_rows(part.file, part.read))
+            table.require_settled(catch=False)
             if table.unit and units.weight(unit) and units.factor(table.unit, unit) not in (None, 1):
                 table = _converted(table, unit)
-            borrowed = ["catch", *part.columns, *filter(None, [part.deflator])]
+            borrowed = ["catch", *part.columns, *filter(None, [part.deflator or None])]
             frame = table.frame if stock is None else _with_columns(table.frame, stock.frame, borrowed)
-            revenue = _revenue_column(table, options) if part.observed == "price" else None
-            if revenue and "catch" in frame and "price" not in frame:
-                earned = frame[revenue] * units.money_multiple(table.units.get(revenue, ""))
-                frame = frame.assign(price=earned / frame["catch"].where(frame["catch"] > 0))
-            table.require(*(name for name in (part.observed, "catch") if name not in frame))
+            needed = ["catch"] if part.observed == "price" and table.revenue else [part.observed, "catch"]
+            table.require(*(name for name in needed if name not in frame))
         except DataError as error:
-            raise InputError(str(error).replace("[data]", own_keys)) from None
-        self.remarks += [f"{table.source}: {remark}".replace("[data]", own_keys) for remark in table.remarks]
+            raise InputError(self._own_keys(str(error))) from None
+        self.remarks += [self._own_keys(prefixed(f"{table.source}: ", remark)) for remark in table.remarks]
         if "catch" not in table.columns:
             self.remarks.append(
                 f"{table.source} has no quantities, so [{self.topic}] takes the stock's catch."
             )
         return table, frame
 
-    def _part_of_catch(self, rows: Rows) -> float:
+    def _summed(self, table: Table) -> Table:
+        """The advice is for a year's catch, so ports, months or vessels are brought together by year.
+
+        With `scale` they are a sample, and each year has their mean. Days at a market stay as they are.
+        """
+        part, frame = self.settings, table.frame
+        if "year" not in frame or frame["year"].nunique() < FEWEST_ROWS:
+            return table
+        counts = (
+            frame[frame["catch"] > 0]["year"].value_counts()
+            if "catch" in frame
+            else frame["year"].value_counts()
+        )
+        by_day = counts.median() > _MOST_PERIODS or bool(getattr(part, "instruments", None))
+        if part.scale is not None and self.topic == "demand" and by_day:
+            return table
+        summed = read_rows(part.file, part.read, summed=True)
+        self._rows_a_year = float(counts.median())
+        if part.scale is None:
+            return summed
+        totals = [name for name in ("catch", "cost", "effort", summed.revenue) if name in summed.columns]
+        rows = summed.frame["year"].map(counts)
+        means = {name: (summed.frame[name] / rows).tolist() for name in totals if name != "price"}
+        return replace(summed, columns=summed.columns | means)
+
+    def _part_of_catch(self, rows: Rows, typical: Callable[[Any], Any] = np.median) -> float:
         """The typical quantity in a row, over the stock's whole catch."""
         catch = self._catch
         shared = np.isin(rows.time, catch.index) & rows.dated
         if shared.any():
-            return float(np.median(rows.quantity[shared] / catch[rows.time[shared].astype(int)].to_numpy()))
-        return float(np.median(rows.quantity) / catch.median())
+            return float(typical(rows.quantity[shared] / catch[rows.time[shared].astype(int)].to_numpy()))
+        return float(typical(rows.quantity) / catch.median())
+
+    def _for_the_whole_catch(self, frame: pd.DataFrame, rows: Rows) -> pd.DataFrame:
+        """Yearly figures of some ports or vessels are raised to the stock's catch."""
+        part, name = self._part_of_catch(rows), self.settings.observed
+        yearly = rows.dated and not frame["year"].duplicated().any() and self.settings.scale is None
+        if not yearly or not SHARES_APART < max(part, 1 / part) <= SCALES_APART:
+            return frame
+        catch = frame["year"].map(self._catch)
+        done = (
+            "Price is fitted to the whole catch" if self.topic == "demand" else f"The {name} is raised to it"
+        )
+        self.remarks.append(
+            Caveat(
+                f"[{self.topic}]: the quantities are typically {part:.0%} of the stock's catch. {done}."
+                + f" If only one fleet's profit counts, set [policy] share = {part:.2g}." * (part < 1)
+            )
+        )
+        raised = {} if self.topic == "demand" else {name: frame[name] * catch / frame["catch"]}
+        return frame.assign(catch=catch, **raised)
 
     def _for_a_fleet(self, frame: pd.DataFrame, rows: Rows, own_revenue: bool) -> pd.DataFrame:
         """Quantities are the fleet's own if they are nearer to its share of the catch than to all of it.
@@ -146,41 +228,46 @@ class EconomicTable:
         name, share = self.topic, self.share if self.topic == "cost" else 1.0
         part = self._part_of_catch(rows)
         ratio, whose = share / part, "stock" if share == 1 else "fleet"
-        if abs(np.log(ratio)) <= np.log(SCALES_APART):
-            if ratio > SHARES_APART or (share < 1 and ratio < 1 / SHARES_APART):
-                self.remarks.append(
+        scale = rows.settings.scale
+        finding = f"[{name}]: the {whose}'s yearly catch is typically {ratio:.3g} times the quantity in a row"
+        if scale is not None and max(ratio, 1 / ratio) > SHARES_APART:
+            complete = (
+                self._rows_a_year > 1 and 1 / SHARES_APART < ratio * scale / self._rows_a_year < SHARES_APART
+            )
+            if complete:
+                raise InputError(f"{finding}, after `scale`. Each year's rows add up to it: remove `scale`.")
+            self.remarks.append(Caveat(f"{finding}, even after `scale`. The form is used outside its data."))
+        elif max(ratio, 1 / ratio) > SCALES_APART:
+            fleet = f" If they are one fleet's years, set [policy] share = {part:.2g}." * (part < 1)
+            finding = finding if self._rows_a_year == 1 else finding.replace("a row", "a year's rows")
+            count = self._rows_a_year / self._part_of_catch(rows, typical=np.mean)
+            raise InputError(
+                f"{finding}. If their units differ, state both: `[data] unit` and `[{name}.read] unit`. If "
+                f"the rows are a sample of days, trips or markets, set `[{name}] scale = {count:.3g}`, or "
+                f"the number of them in a year's catch.{fleet}"
+            )
+        elif ratio > SHARES_APART or (share < 1 and ratio < 1 / SHARES_APART):
+            self.remarks.append(
+                Caveat(
                     f"[{name}]: the quantities are typically {part:.0%} of the stock's catch, and advice "
                     f"puts {share:.0%} of it into the form. If they are one fleet's, set [policy] share = "
                     f"{part:.2g}."
                 )
-            return
-        finding = f"[{name}]: the {whose}'s yearly catch is typically {ratio:.3g} times the quantity in a row"
-        if rows.settings.scale is not None:
-            self.remarks.append(f"{finding}, even after `scale`. The form is used far outside its data.")
-            return
-        fleet = f" If they are one fleet's years, set [policy] share = {part:.2g}." * (part < 1)
-        raise InputError(
-            f"{finding}. If their units differ, state both: `[data] unit` and `[{name}.read] unit`. If the "
-            f"rows are days, trips or one market, set `[{name}] scale = {1 / part:.3g}`, or the number of "
-            f"them in a year's catch.{fleet}"
-        )
-
-
-def _revenue_column(table: Table, options: Options) -> str | None:
-    """In a file without quantities, the reader keeps revenue under its header."""
-    named = options.columns.get("revenue")
-    return next((name for name in table.columns if name == named or understand(name).role == "revenue"), None)
+            )
 
 
 def _converted(table: Table, unit: str) -> Table:
+    """The price keeps its own unit, and is converted with any other."""
     factor = units.factor(table.unit, unit) or 1.0
-    factors = {"catch": factor, "price": 1 / factor}
-    columns = {
-        name: [value * factors.get(name, 1) for value in values] for name, values in table.columns.items()
-    }
-    remark = f"Converted quantities from {table.unit} to the stock's {unit}, and any price to match."
-    stated = table.units | ({"price": f"money/{unit}"} if "price" in columns else {})
-    return replace(table, columns=columns, remarks=[*table.remarks, remark], unit=unit, units=stated)
+    columns = table.columns | {"catch": [value * factor for value in table.columns.get("catch", [])]}
+    price = units.money(table.units.get("price", ""))
+    return replace(
+        table,
+        columns={name: values for name, values in columns.items() if values},
+        remarks=[*table.remarks, f"Converted quantities from {table.unit} to the stock's {unit}."],
+        unit=unit,
+        units=table.units | {"price": str(price._replace(per=price.per or table.unit))},
+    )
 
 
 def _with_columns(own: pd.DataFrame, stock: pd.DataFrame, names: list[str]) -> pd.DataFrame:

@@ -14,6 +14,7 @@ import xarray as xr
 from gadus.core.errors import InputError
 from gadus.core.parameters import Prior
 from gadus.core.progress import Progress, silent
+from gadus.data.errors import Caveat
 from gadus.data.read import Table
 from gadus.estimation.common.parts import drawn, for_one_stock
 from gadus.estimation.economics.cost import cost_model, cost_rows, fit_cost
@@ -51,7 +52,7 @@ class EconomicPart(StudyPart):
 
     @property
     def stock_files(self) -> DataSettings | None:
-        """Where the stock's yearly table was read from, since its headers may state a currency."""
+        """Where the stock's yearly table was read from, with the user's answers on it."""
         files = getattr(getattr(self.study, self.role) if self.role else self.study, "data", None)
         return files if isinstance(files, DataSettings) else None
 
@@ -83,14 +84,17 @@ class EconomicPart(StudyPart):
                     f"The {settings.observed} column is not used, as [{self.key}] gives every parameter. "
                     "With `fit = true` the data update its priors."
                 )
-                return Inputs(shared, (unused,) * (has_column and settings.fit is None))
+                return Inputs(shared, (Caveat(unused),) * (has_column and settings.fit is None))
             table = EconomicTable(self.topic, settings, stock, self.share, self.study.unit, self.stock_files)
-            frame, rows = table.read(lambda frame: self.rows(frame, stock))
+            frame, account = table.read(lambda frame: self.rows(frame, stock))
+        rows = account.rows
         span = f", {rows.time.min():.0f}–{rows.time.max():.0f}" if rows.dated else ""
         money = f", in {rows.money}" if rows.money else ""
         fitted = f"[{self.topic}] is fitted to {len(rows.observed)} rows of {settings.observed}{span}{money}."
         remarks = tuple(map(self._with_key, (*table.remarks, fitted)))
-        return Inputs(shared | {self.name: frame}, remarks, money=table.money)
+        return Inputs(
+            shared | {self.name: frame}, remarks, money=account.unit.currency, accounts={self.name: account}
+        )
 
     def fit(self) -> xr.DataTree:
         with self._named():
@@ -106,7 +110,8 @@ class EconomicPart(StudyPart):
         return drawn(given, self.shape, self.study.seed)
 
     def _asked_of_a_fit(self) -> list[str]:
-        return [key for key in _FOR_A_FIT if getattr(self.settings, key, None) not in (None, [])]
+        stated = {key: getattr(self.settings, key, None) for key in _FOR_A_FIT}
+        return [key for key, value in stated.items() if value not in (None, []) and value is not False]
 
     def _wants_a_fit(self) -> bool:
         form = self.settings.forms[0]
@@ -131,8 +136,8 @@ class EconomicPart(StudyPart):
             ) from None
 
     def _with_key(self, text: str) -> str:
-        text = text.replace("[policy] share", f"[{self.role or 'policy'}] share")
-        return text.replace(f"[{self.topic}", f"[{self.key}")
+        shared = text.replace("[policy] share", f"[{self.role or 'policy'}] share")
+        return type(text)(shared.replace(f"[{self.topic}", f"[{self.key}"))
 
     @contextmanager
     def _named(self) -> Iterator[None]:
@@ -194,8 +199,10 @@ class CostPart(EconomicPart):
 def unused_columns(owner: Any, stock: Table, role: str = "") -> tuple[str, ...]:
     """Remarks on prices and costs that no part reads. `owner` has the tables `demand` and `cost`."""
     return tuple(
-        f"The {column} column is not used. A [{f'{role}.' * bool(role)}{name}] table in the study, even "
-        "empty, fits it."
+        Caveat(
+            f"The {column} column is not used, so the advice takes no account of it. A "
+            f"[{f'{role}.' * bool(role)}{name}] table in the study, even empty, fits it."
+        )
         for name, column in (("demand", "price"), ("cost", "cost"))
         if column in stock.columns and getattr(owner, name) is None
     )

@@ -1,59 +1,116 @@
-"""What the headers of a table say about money, beyond the tidy table that the reader makes of it."""
+"""Prices and costs must be in one currency, of one year, and of one size."""
 
-import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, Self
+
+import numpy as np
+import pandas as pd
 
 from gadus.core.errors import InputError
 from gadus.data import units
-from gadus.data.errors import DataError
-from gadus.data.formats.grid import load
-from gadus.data.options import Options
-from gadus.data.tables.layout import find_block
-from gadus.data.tables.selection import name_columns, widen
+from gadus.data.headers import terms
+from gadus.data.tables.series import toml
+from gadus.data.vocabulary import INDEX, KEYWORDS, PRICE_INDEX
+from gadus.estimation.economics.rows import Rows, find_column, numeric
 
-_SYMBOLS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "dollar": "$", "dollars": "$"}
+YEARS_APART = 2
+"""Money of years that are further apart than this is not netted without a question."""
+COST_OVER_REVENUE = 0.005, 20.0
+"""Outside this range, one of the two is probably in another unit."""
+_CHANGES = {"rate", "change", "growth", "percent", "pct", "yoy"}
 
 
 @dataclass(frozen=True)
-class MoneyHeaders:
-    stated: dict[str, str]
-    """The unit of each of `price`, `revenue` and `cost` that the table has. It may be empty."""
+class Account:
+    """The rows that demand or cost is fitted to, and their unit."""
 
-    @classmethod
-    def read(cls, sources: Iterable[Any], options: Options) -> Self:
-        stated: dict[str, str] = {}
-        for grid in (grid for source in sources for grid in load(source, options)):
-            try:
-                block = name_columns(widen(find_block(grid)), options, set())
-            except DataError:  # a sheet that holds no table, which the reader has passed over too
-                continue
-            for heading in block.headings:
-                if heading.role in ("price", "revenue", "cost"):
-                    given = options.units.get(heading.text) or options.units.get(heading.role)
-                    stated[heading.role] = given or heading.unit
-        return cls(stated)
+    rows: Rows
+    unit: units.Money
+    checked: bool
+    """Whether the user has said that their size is right."""
 
     @property
-    def price_is_from_revenue(self) -> bool:
-        return "revenue" in self.stated and "price" not in self.stated
-
-    def currency(self, column: str) -> str:
-        """The currency of a tidy column, such as USD. The reader has taken out any thousands or millions."""
-        unit = self.stated.get("revenue" if column == "price" and self.price_is_from_revenue else column, "")
-        for word in re.findall(r"[A-Za-z]+|[$€£¥]", unit):
-            word = word[1:] if re.fullmatch(r"[kKM][A-Z]{3}", word) else word
-            if units.is_money(word):
-                return _SYMBOLS.get(word.lower(), word.upper() if len(word) == 3 else word)
-        return ""
+    def year(self) -> int | None:
+        """The year whose money the fit is in, if that is known and in doubt."""
+        rows = self.rows
+        if rows.settings.deflator is False or rows.settings.observed == "effort" or not rows.dated:
+            return None
+        if rows.money_year or self.unit.real:
+            return rows.money_year or (int(self.unit.real) if self.unit.real.isdigit() else None)
+        return int(rows.time.max())
 
 
 def one_currency(first: str, second: str) -> str:
-    """The currency that two tables share. A sign such as $ or kr may stand for any currency."""
-    codes = sorted({name for name in (first, second) if len(name) == 3})
-    if len(codes) > 1:
+    """The currency that two tables share."""
+    if (shared := units.shared_currency(first, second)) is None:
+        raise InputError(f"prices and costs are in {first} and {second}. Convert them to one currency.")
+    return shared
+
+
+def check_together(price: Account, cost: Account) -> None:
+    """Raise unless the cost can be taken from the revenue."""
+    one_currency(price.unit.currency, cost.unit.currency)
+    if price.year and cost.year and abs(price.year - cost.year) > YEARS_APART:
         raise InputError(
-            f"the headers of prices and costs are in {' and '.join(codes)}. Convert them to one currency."
+            f"prices are in the money of {price.year}, and costs in that of {cost.year}. Give a price index "
+            'that covers both, as in `deflator = "cpi"` under [demand] and [cost]. If they are in the same '
+            "money already, set `[cost] deflator = false`."
         )
-    return codes[0] if codes else first or second
+    if cost.rows.settings.observed == "cost" and not (price.checked or cost.checked):
+        ratio = float(np.median(cost.rows.observed / cost.rows.quantity) / np.median(price.rows.observed))
+        if not COST_OVER_REVENUE[0] <= ratio <= COST_OVER_REVENUE[1]:
+            table = "[cost.read]" if cost.rows.settings.file is not None else "[data]"
+            raise InputError(
+                f"the cost is typically {ratio:.2g} times price times catch, so their units may differ. "
+                'State them in the headers, or as in `units = { price = "EUR/kg", cost = "thousand EUR" }`. '
+                f'If it is right, set `{table} checked = ["cost"]`.'
+            )
+
+
+def check_deflator(
+    rows: Rows, frame: pd.DataFrame, unit: units.Money, columns: Collection[str], checked: Collection[str]
+) -> None:
+    """A price index among `columns` is used or declined, and the one that is used is an index."""
+    part, settings = rows.part, rows.settings
+    if settings.deflator and unit.real:
+        raise InputError(
+            f"[{part}] deflator: the {settings.observed} is in real money already, by its header. Remove "
+            f'`deflator`, or state another unit, as in `units = {{ {settings.observed} = "..." }}`.'
+        )
+    if settings.deflator:
+        _check_is_an_index(frame, part, settings.deflator, checked)
+    elif settings.deflator is None and not unit.real and settings.observed != "effort":
+        used = {find_column(frame, name) for name in settings.columns}
+        if indices := [name for name in columns if _is_price_index(name) and name not in used]:
+            raise InputError(
+                f"[{part}]: '{indices[0]}' looks like a price index, and is not used. If the "
+                f"{settings.observed} is in each year's own money, set `[{part}] deflator = "
+                f"{toml(indices[:1])}`. If it is in real money, set `[{part}] deflator = false`."
+            )
+
+
+def _is_price_index(header: str) -> bool:
+    found = set(terms(header))
+    general = found & KEYWORDS["price"] and found & INDEX and not found & {"fuel", "oil", "diesel"}
+    return bool(found & PRICE_INDEX or general)
+
+
+def _check_is_an_index(frame: pd.DataFrame, part: str, name: str, checked: Collection[str]) -> None:
+    """The level of prices seldom falls, and never far. Yearly rates of inflation often do."""
+    column = find_column(frame, name) or name
+    if "year" not in frame or any(find_column(frame, one) == column for one in checked):
+        return
+    index = numeric(frame, name, part).groupby(frame["year"]).mean().dropna()
+    steps = (index / index.shift()).dropna()
+    if "%" in column or _CHANGES.intersection(terms(column)):
+        sign = "is headed as a rate"
+    elif (steps < 0.8).any():
+        sign = f"falls by {1 - steps.min():.0%} in {steps.idxmin():.0f}"
+    elif len(steps) > 3 and (steps <= 1).mean() > 0.3:
+        sign = f"rises in only {(steps > 1).sum()} of {len(steps)} years"
+    else:
+        return
+    raise InputError(
+        f"[{part}] deflator: '{column}' {sign}, so it may be a rate of inflation, or have several bases. "
+        f"Give the level of prices, on one base. If it is that, set `[data] checked = [{toml([name])}]`."
+    )

@@ -19,7 +19,7 @@ from gadus.core.progress import Progress, silent
 from gadus.data.read import Table
 from gadus.pipeline.kind import Inputs, Job
 from gadus.policy.compute import parallel
-from gadus.studies.money import one_currency
+from gadus.studies.money import check_together, one_currency
 
 _JOINED = ("posterior", "prior")
 
@@ -87,7 +87,11 @@ def read_parts(parts: Parts, study: Any, inputs: Inputs, stock: Table | None = N
                 tables={**inputs.tables, **own.tables},
                 remarks=inputs.remarks + own.remarks,
                 money=one_currency(inputs.money, own.money),
+                accounts={**inputs.accounts, **own.accounts},
             )
+    for name, cost in inputs.accounts.items():
+        if name.endswith("cost") and (price := inputs.accounts.get(f"{name.removesuffix('cost')}demand")):
+            check_together(price, cost)
     return inputs
 
 

@@ -1,23 +1,36 @@
 """Whether a yearly table has enough catches, spawning stocks and recruits to follow its year classes."""
 
+from typing import TYPE_CHECKING
+
 from gadus.data.read import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 COLUMNS = ("catch", "ssb", "recruits")
 FEWEST_YEARS = 10
 CATCH_RATIOS = 0.003, 10
 """The range of the usual catch over the spawning stock, if both are in one unit."""
 LONGEST_GAP = 3
-"""The most years by which the spawning stock or the recruits may end before the last catch."""
+"""The most years by which the spawning stock or the recruits may end before the last catch, and
+the most years of catch in a row that are filled in."""
 
 
 def recruitment_age(table: Table, stated: int | None) -> int | None:
     return table.recruitment_age if stated is None else stated
 
 
+def catches(table: Table) -> "pd.Series[float]":
+    """By year, with short gaps filled in a straight line, so that a blank cell does not change the model."""
+    catch = table.frame.set_index("year")["catch"]
+    gap = catch.isna().groupby(catch.notna().cumsum()).transform("sum")
+    return catch.fillna(catch.interpolate(limit_area="inside").where(gap <= LONGEST_GAP))
+
+
 def fitted_years(table: Table) -> range:
     """The last unbroken run of catches, from its first spawning stock on, and the year after it."""
     frame = table.frame.set_index("year")
-    caught = set(frame["catch"].dropna().index)
+    caught = set(catches(table).dropna().index)
     first = max(set(range(min(caught) - 1, max(caught))) - caught) + 1
     spawned = [year for year in frame.index[frame["ssb"] > 0] if year >= first]
     return range(min(spawned, default=first), max(caught) + 2)
@@ -51,7 +64,12 @@ def fault_of(table: Table, age: int | None) -> str:
     return ""
 
 
+def why_not_followed(table: Table, stated_age: int | None = None) -> str:
+    """Why year classes are not followed by default, or nothing if they are."""
+    if any(name.startswith("index") for name in table.columns):
+        return "the table has a survey index, which suits a biomass model too."
+    return fault_of(table, recruitment_age(table, stated_age))
+
+
 def is_summary_table(table: Table, stated_age: int | None = None) -> bool:
-    """Whether year classes are followed by default. A table with a survey index suits a biomass model too."""
-    surveyed = any(name.startswith("index") for name in table.columns)
-    return not surveyed and not fault_of(table, recruitment_age(table, stated_age))
+    return not why_not_followed(table, stated_age)

@@ -269,7 +269,6 @@ def test_what_is_doubtful_is_remarked(read):
     for said in (
         "catch is missing in 1991",
         "above the biomass in 1990",
-        "zero in 1991",
         "covariates: 'sst'",
     ):
         assert said in remarks
@@ -373,7 +372,7 @@ def test_checking_a_file_imports_nothing_heavy(write):
 
 
 def test_a_leap_of_a_thousand_is_remarked(read):
-    assert "300-fold in 1991" in read("year,catch¶1990,1.200¶1991,950").remarks[0]
+    assert "from 1.2 in 1990 to 950 in 1991" in read("year,catch¶1990,1.200¶1991,950").remarks[0]
 
 
 @pytest.mark.parametrize(("ages", "expected"), [("33", 3), ("00", 0), ("12", None), ("--", None)])

@@ -6,7 +6,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from gadus.core.errors import InputError
 from gadus.core.parameters import Prior
+from gadus.data.errors import DataError, prefixed
 from gadus.data.options import Options
 from gadus.data.read import Table, read_table
 from gadus.estimation.age_structured import other_species, weight
@@ -34,9 +36,14 @@ class _SpeciesPart(StudyPart):
             other_species.given_species(self.settings)
             return Inputs()
         unit = (self.study.data and self.study.data.unit) or self.study.unit or None
-        table = read_table(self.settings.file, Options(columns=dict(self.settings.columns), unit=unit))
+        keys = self.settings.model_dump(include={"columns", "zeros", "checked"})
+        try:
+            table = read_table(self.settings.file, Options(**keys, unit=unit))
+            table.require_settled(catch=False)
+        except DataError as error:
+            raise InputError(str(error).replace("[data]", f"[{self.name}]")) from None
         self.rows(frame := table.frame.set_index("year"), self.tables["history"])
-        remarks = (f"[{self.name}] {remark}" for remark in table.remarks)
+        remarks = (prefixed(f"[{self.name}] ", remark) for remark in table.remarks)
         return Inputs({self.name: frame}, tuple(remarks))
 
     def fit(self) -> xr.DataTree:

@@ -13,6 +13,8 @@ import xarray as xr
 
 from gadus.core.draws import SAMPLES
 from gadus.core.errors import InputError
+from gadus.data.cells import spans
+from gadus.data.errors import Caveat
 from gadus.data.read import Table
 from gadus.estimation.age_structured.summary.model import MEASURES, Biology, Summary
 from gadus.estimation.age_structured.summary.settings import LifeHistorySettings
@@ -21,7 +23,7 @@ from gadus.pipeline.kind import Inputs
 from gadus.studies.age_structured.study import POOLED, AgeStructuredStudy, StartSettings
 from gadus.studies.age_structured.tables import by_age
 from gadus.studies.parts import StudyPart
-from gadus.studies.summary_table import fault_of, fitted_years, recruitment_age
+from gadus.studies.summary_table import catches, fault_of, fitted_years, recruitment_age
 
 Tables = Mapping[str, Any]
 AGES = 14
@@ -53,7 +55,8 @@ def read_summary(study: AgeStructuredStudy, table: Table) -> Inputs:
             f"[stock] ages must start at {lag}, the age of the recruits, and span three or more."
         )
     frame = table.frame.set_index("year")
-    years = fitted_years(table)
+    years, blank = fitted_years(table), frame["catch"].isna()
+    frame["catch"] = catches(table)
     further = [name for name in frame if name.split("_")[0] in (*MEASURES, "se")]
     used = frame[["catch", "ssb", "recruits", *further]].reindex(years)
     used[["ssb", "recruits"]] = used[["ssb", "recruits"]].where(lambda values: values > 0)
@@ -80,10 +83,14 @@ def read_summary(study: AgeStructuredStudy, table: Table) -> Inputs:
         f'{lag}. For a model without them, set model = "biomass".',
         *table.remarks,
     ]
+    if filled := [year for year in years[:-1] if blank[year]]:
+        remarks.append(Caveat(f"The catch of {spans(filled)} is inferred from the years around it."))
     if frame["catch"].loc[: years[0] - 1].notna().any():
         remarks.append(
-            f"The years before {years[0]} are not used, as {years[0] - 1} lacks its catch or spawning stock. "
-            "Write 0 for a year with no fishing."
+            Caveat(
+                f"The years before {years[0]} are not used, as {years[0] - 1} lacks its catch or spawning "
+                "stock. Write 0 for a year with no fishing."
+            )
         )
     if (frame["ssb"].loc[years[-1] + 1 :] > 0).any():
         remarks.append(f"The spawning stock after {years[-1]} is a forecast, and is not used.")

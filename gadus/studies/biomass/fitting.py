@@ -11,6 +11,7 @@ from gadus.core.checks import Check, checks_dataset, read_checks
 from gadus.core.draws import FAN, SAMPLES, catches
 from gadus.core.errors import InputError
 from gadus.core.types import Array
+from gadus.data.errors import Caveat
 from gadus.data.read import Table
 from gadus.estimation.growth.history import History
 from gadus.estimation.growth.priors import sees_only_trends
@@ -22,6 +23,7 @@ from gadus.studies.biomass.parts import PARTS
 from gadus.studies.biomass.study import BiomassStudy
 from gadus.studies.economics import unused_columns
 from gadus.studies.parts import fit_parts, part_model, read_parts
+from gadus.studies.summary_table import why_not_followed
 
 _UNITS = {
     **dict.fromkeys(("K", "biomass", "bmsy", "catch", "msy"), "{stock}"),
@@ -43,6 +45,7 @@ def inputs_of(study: BiomassStudy, table: Table) -> Inputs:
     tables, remarks = {}, (_contents(table), *table.remarks)
     if "catch" not in table.columns and {"ssb", "recruits"} <= set(table.columns):
         _check_recruitment_alone(study, table)
+        table.require_settled(catch=False)
         remarks += ("There is no catch, so recruitment alone is fitted.",)
     else:
         table.require_settled(_covariates(study))
@@ -59,10 +62,12 @@ def _spawners(table: Table) -> tuple[str, ...]:
     if (header := table.headers.get("ssb")) is None:
         return ()
     if not any(name == "biomass" or name.startswith("index_") for name in table.columns):
-        return (f"There is no index or biomass, so the growth model takes {header} as its index.",)
+        return (Caveat(f"There is no index or biomass, so the growth model takes {header} as its index."),)
     return (
-        f"The spawning stock, {header}, is not fitted by the growth model. To use it as an index, name it as "
-        "index_ssb in `[data] columns`.",
+        Caveat(
+            f"The spawning stock, {header}, is not fitted by the growth model. To use it as an index, name "
+            "it as index_ssb in `[data] columns`."
+        ),
     )
 
 
@@ -169,6 +174,9 @@ def _unused_recruits(job: Job) -> list[Check]:
         f"{subject} does not bear on the advice, because the biomass model has no year classes. For advice "
         'that follows them, set model = "age-structured", and give their age as [recruitment] lag.'
     )
+    table, recruitment = job.inputs.as_read.get(""), job.study.recruitment
+    if table and (why := why_not_followed(table, recruitment.lag if recruitment else None)):
+        finding += f" They are not followed by default, as {why}"
     return [Check("Recruitment and the advice", "warn", finding, section="recruitment")]
 
 

@@ -13,6 +13,7 @@ from gadus.core.checks import Check, checks_dataset, read_checks
 from gadus.core.draws import flat
 from gadus.core.errors import InputError, unknown
 from gadus.core.parameters import Prior
+from gadus.data.errors import Caveat, prefixed
 from gadus.data.read import Table
 from gadus.estimation.common.acceptance import status_checks
 from gadus.estimation.common.parts import drawn, fitted_part
@@ -71,13 +72,13 @@ def _growth_inputs(study: TwoStockStudy, tables: Mapping[str, Table], folder: Pa
     remarks = [f"The two stocks are fitted over {years[0]}–{years[-1]}."]
     for role, table in tables.items():
         unused = unused_columns(study.stocks[role], table, role)
-        remarks += [f"{role.capitalize()}: {remark}" for remark in (*table.remarks, *unused)]
+        remarks += [prefixed(f"{role.capitalize()}: ", remark) for remark in (*table.remarks, *unused)]
     kept: dict[str, Any] = {"history": history}
     if covariate is not None:
         kept["covariate_mean"] = float(covariate.reindex(years).mean())
         if gaps := years[covariate.reindex(years).isna()].tolist():
             remarks.append(
-                f"The covariate is missing in {', '.join(map(str, gaps))}, and is taken at its mean."
+                Caveat(f"The covariate is missing in {', '.join(map(str, gaps))}, and is taken at its mean.")
             )
     if study.testbed and any(history.biomass(role).empty for role in ROLES):
         raise InputError("[testbed] starts from the fitted stocks, so each needs a biomass column.")
@@ -92,6 +93,7 @@ def _covariate(settings: CovariateTable, folder: Path | None) -> pd.Series:
     table = settings.read(folder)
     if table is None:
         raise InputError("[covariate] needs a data table.")
+    table.require_settled(catch=False)
     frame = table.frame.set_index("year")
     if settings.column not in frame:
         raise unknown("[covariate] column", settings.column, frame.columns)
