@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 
 from gadus.data.ages.wide import is_at_age
 from gadus.data.cells import is_number, listed, quoted, spans, text
-from gadus.data.errors import DataError, prefixed
+from gadus.data.errors import Caveat, DataError, prefixed
 from gadus.data.formats.grid import load
 from gadus.data.headers import CATCHES, MEASURES, key, understand
 from gadus.data.options import DEFAULT, Options
@@ -293,7 +293,7 @@ def _table(inputs: list[_Input], stock: str | int | None, options: Options, used
     if stock is not None and not names:
         raise DataError(f"{source}: no column names the stocks, so `[data] stock` cannot pick '{stock}'.")
     if len(inputs) > 1 and len(set(names)) > 1:
-        remarks.append(f"Check: the files name different stocks, {listed(dict.fromkeys(names))}.")
+        remarks.append(Caveat(f"Check: the files name different stocks, {listed(dict.fromkeys(names))}."))
     if len(inputs[0].stocks) > 1:
         source += f", stock {quoted(names[0])}"
         found = [replace(series, source=source) for series in found]
@@ -328,7 +328,7 @@ def _of_role(found: list[Series], role: str, block: Block, remarks: list[str]) -
     if not any(series.values for series in having(kept, role)):
         _refuse(role, block, found)
     if others := [series.header for series in combined if series not in kept and series.role != "rate"]:
-        remarks.append(f"Not used, as this is the {role} file: {listed(others)}.")
+        remarks.append(Caveat(f"Not used, as this is the {role} file: {listed(others)}."))
     return kept
 
 

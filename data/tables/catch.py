@@ -5,7 +5,7 @@ from dataclasses import replace
 from gadus.data import units
 from gadus.data import vocabulary as known
 from gadus.data.cells import listed, quoted, spans
-from gadus.data.errors import DataError
+from gadus.data.errors import Caveat, DataError
 from gadus.data.headers import is_code, is_total, names_a_part, terms
 from gadus.data.tables.choice import in_same_unit, one_of, summed
 from gadus.data.tables.series import (
@@ -61,7 +61,7 @@ def whole_catch(candidates: list[Series], remarks: list[str]) -> Series | None:
         return _catch_beside_landings(catch, landings, parts, remarks)
     if catch and added:
         remarks.append(
-            f"Took {listed(headers(added))} to be part of {quoted(catch.header)}, and did not add it."
+            Caveat(f"Took {listed(headers(added))} to be part of {quoted(catch.header)}, and did not add it.")
         )
     return catch or landings
 

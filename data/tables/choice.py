@@ -49,20 +49,21 @@ def summed(parts: list[Series], what: str, remarks: list[str]) -> Series:
 def without_unknown(sums: Values, parts: list[Series], remarks: list[str]) -> Values:
     """The sums of a catch, without those years in which a large part is blank.
 
-    A fleet did not fish if its blanks come before its first catch, go on for long, or lie beside small ones.
+    A fleet did not fish if its blanks go on for long, or lie beside small ones.
     """
     unknown: dict[int, str] = {}
     for part in parts:
         for year in sums.keys() - part.values.keys():
             before = max((at for at in part.values if at < year), default=None)
             after = min((at for at in part.values if at > year), default=None)
-            if (
-                before is not None
-                and (max(sums) + 1 if after is None else after) - before <= _LONGEST_BLANK + 1
-            ):
-                beside = [at for at in (before, after) if at is not None]
-                if all(part.values[at] > _LARGE_PART * sums.get(at, 0) for at in beside):
-                    unknown[year] = part.header
+            start, stop = (
+                min(sums) - 1 if before is None else before,
+                max(sums) + 1 if after is None else after,
+            )
+            beside = [at for at in (before, after) if at is not None]
+            large = beside and all(part.values[at] > _LARGE_PART * sums.get(at, 0) for at in beside)
+            if large and stop - start <= _LONGEST_BLANK + 1:
+                unknown[year] = part.header
     if unknown:
         remarks.append(
             Caveat(

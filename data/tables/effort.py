@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from gadus.data.cells import listed
+from gadus.data.errors import Caveat
 from gadus.data.headers import CATCHES, is_plain_effort, key, qualifiers, safe_name
 from gadus.data.options import Options
 from gadus.data.tables.series import Series, having, headers, naming, ratios
@@ -30,7 +31,7 @@ def catch_rates(combined: list[Series], every: list[Series], remarks: list[str])
                 rates.append(replace(rate, origins=dict.fromkeys(series.origins, "effort")))
     if rates := [rate for rate in rates if rate.values]:
         remarks.append(
-            f"No column is an index, so catch over effort is: {listed(headers(rates))}. {_CAUTION}"
+            Caveat(f"No column is an index, so catch over effort is: {listed(headers(rates))}. {_CAUTION}")
         )
     return rates
 

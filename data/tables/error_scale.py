@@ -7,6 +7,7 @@ from statistics import median, stdev
 from gadus.data import units
 from gadus.data import vocabulary as known
 from gadus.data.cells import listed, quoted
+from gadus.data.errors import Caveat
 from gadus.data.headers import terms
 from gadus.data.options import Options
 from gadus.data.tables.series import (
@@ -163,7 +164,7 @@ def on_log_scale(
         remarks.append(f"{header} became a standard error of the log, as sqrt(ln(1 + CV²)).")
     values = _converted(values, scale or "log", series)
     if values and not 0.005 < (typical := median(values.values())) < 1.5 and typical:
-        remarks.append(f"Check: the errors from {header} are about {typical:.2g} on the log scale.")
+        remarks.append(Caveat(f"Check: the errors from {header} are about {typical:.2g} on the log scale."))
     return replace(error, values=values, unit="")
 
 

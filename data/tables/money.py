@@ -124,6 +124,9 @@ def with_unvalued_rows(
     for year, own in rows.items():
         landed = [i for i in own if catch.get(i)]
         valued = [i for i in landed if values.get(i)]
+        for i in own if valued and series.role == "revenue" else ():
+            if i not in catch:  # revenue with no weight would raise the price
+                values.pop(i, None)
         if valued and len(landed) > 1:
             lone.append(len(valued) == 1)
             weight = sum(catch[i] for i in valued)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from gadus.data import limits, units
 from gadus.data.cells import NAN, listed, quoted, spans
-from gadus.data.errors import DataError
+from gadus.data.errors import Caveat, DataError
 from gadus.data.headers import CATCHES, key
 from gadus.data.options import Options
 from gadus.data.tables import money
@@ -225,7 +225,7 @@ def _in_one_unit(found: list[Series], options: Options, remarks: list[str]) -> t
                 )
             factor, unit = known, target
         elif series.role in WEIGHTS and stated:
-            remarks.append(f"{quoted(series.header)} states no unit: taken to be in {target}.")
+            remarks.append(Caveat(f"{quoted(series.header)} states no unit: taken to be in {target}."))
         if factor != 1:
             remarks.append(f"Converted {quoted(series.header)} from {series.unit} to {unit}.")
         converted.append(series.scaled(factor, unit))
@@ -247,8 +247,10 @@ def _named(found: list[Series], remarks: list[str]) -> dict[str, Series]:
             name = f"index_{series.name or sum(s.role == 'index' for s in named.values()) + 1}"
             if key(series.header) == "bt" and not series.given:
                 remarks.append(
-                    "CMSY's 'bt' may be a biomass or a CPUE, so it is taken as an index. If it is absolute "
-                    'biomass, set `[data] columns = { biomass = "bt" }`.'
+                    Caveat(
+                        "CMSY's 'bt' may be a biomass or a CPUE, so it is taken as an index. If it is "
+                        'absolute biomass, set `[data] columns = { biomass = "bt" }`.'
+                    )
                 )
         elif (
             not series.role

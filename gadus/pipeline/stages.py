@@ -23,6 +23,7 @@ from gadus.policy.bearing import bearing_checks
 from gadus.policy.economic_checks import advice_checks, money_checks, yield_checks
 from gadus.policy.sweeps import without_sweeps
 from gadus.result import Result
+from gadus.studies.idle_keys import check_keys_are_used
 
 
 def prepare(
@@ -93,6 +94,7 @@ def job_of(
     """A loaded study with its data. `source` names it, if neither it nor its data do."""
     kind = kind_of(study.model)
     inputs = kind.read(study, data)
+    check_keys_are_used(study, inputs)
     study = study.model_copy(update={"name": study.name or inputs.name or default_name(source)})
     inputs, others = replace(inputs, unit=inputs.unit or study.unit), _operating_models(study, progress)
     job = Job(kind.complete(study, inputs), inputs, progress, others, stated=study)

@@ -206,14 +206,18 @@ class EconomicTable:
                 )
                 return frame.assign(**{name: self.share * frame[name] for name in ("catch", observed)})
             self.remarks.append(
-                f"[cost]: the {observed} is taken to be the fleet's own, for {self.share:.0%} of the catch. "
-                "If its share has varied, give [cost] a file with its own catch."
+                Caveat(
+                    f"[cost]: the {observed} is taken to be the fleet's own, for {self.share:.0%} of the "
+                    "catch. If its share has varied, give [cost] a file with its own catch."
+                )
             )
             return frame.assign(catch=self.share * frame["catch"])
         if own_revenue and self.topic == "demand" and not of_the_fleet and self.settings.scale is None:
             self.remarks.append(
-                f"[demand]: the revenue is taken to be the fleet's own, for {self.share:.0%} of the catch. "
-                "If it is that of all fleets, give a price column."
+                Caveat(
+                    f"[demand]: the revenue is taken to be the fleet's own, for {self.share:.0%} of the "
+                    "catch. If it is that of all fleets, give a price column."
+                )
             )
             return frame.assign(price=frame["price"] / self.share)
         if self.topic == "cost" or not of_the_fleet:

@@ -94,6 +94,11 @@ def test_where_a_table_states_its_money(read, content, price):
     assert (table.columns["price"], table.units["price"]) == ([price], "EUR/t")
 
 
+def test_revenue_with_no_weight_does_not_raise_the_price(read):
+    rows = "1990,a,90,180¶1990,b,5,10¶1991,a,90,180¶1991,b,,10¶1992,a,90,180¶1992,b,5,10"
+    assert read(f"year,port,catch,revenue¶{rows}").columns["price"] == [2, 2, 2]
+
+
 def test_a_price_follows_the_catch_into_another_unit(read):
     assert read("year,catch (kg),price¶1990,5000,2", unit="t").columns["price"] == [2000]
 

@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import pytest
 
@@ -103,3 +104,24 @@ def test_every_line_that_init_suggests_is_valid(tmp_path):
     loaded = load_study(study)
     assert (loaded.evaluation.interim_catch, loaded.rules[0].name) == (171, "steady")
     assert len(loaded.data.read().frame) == 30
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"growth": {"catch_sd": 0.2}}, r"catch_sd has no effect without a \[data\]"),
+        ({"evaluation": {"price_sd": 0.2}}, r"price_sd has no effect without a \[demand\]"),
+        ({"scenarios": [{"name": "a", "productivity_year": 2030}]}, "without `productivity`"),
+        ({"evaluation": {"length_ratio": 1.1}}, "without a rule that uses it"),
+    ],
+)
+def test_a_key_that_nothing_would_use_is_refused(changes, message):
+    study = {"start": {"year": 2025, "biomass": 400, "catch": 60}, "growth": {"r": 0.4, "K": 1000}}
+    with pytest.raises(gadus.InputError, match=message):
+        gadus.fit(study, progress=False, **changes)
+
+
+@pytest.mark.parametrize("label", [{"unit": "kt"}, {"money_unit": "USD"}])
+def test_a_label_that_the_data_contradict_is_refused(label):
+    with pytest.raises(gadus.InputError, match="is a label, and the data are in"):
+        gadus.fit(Path(__file__).parents[1] / "cases" / "defaults" / "real.csv", demand={}, **label)

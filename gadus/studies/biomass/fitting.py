@@ -22,6 +22,7 @@ from gadus.studies.biomass.growth import GrowthPart
 from gadus.studies.biomass.parts import PARTS
 from gadus.studies.biomass.study import BiomassStudy
 from gadus.studies.economics import unused_columns
+from gadus.studies.idle_keys import OF_AN_INDEX
 from gadus.studies.parts import fit_parts, part_model, read_parts
 from gadus.studies.summary_table import why_not_followed
 
@@ -51,7 +52,7 @@ def inputs_of(study: BiomassStudy, table: Table) -> Inputs:
         table.require_settled(_covariates(study))
         tables, remarks = (
             {"stock": table.frame, "timing": table.timing},
-            remarks + _spawners(table) + unused_columns(study, table),
+            remarks + _spawners(table) + _keys_of_no_index(study, table) + unused_columns(study, table),
         )
     inputs = Inputs(tables, remarks, table.unit, table.name or "", as_read={"": table})
     return read_parts(PARTS, study, inputs, table)
@@ -69,6 +70,13 @@ def _spawners(table: Table) -> tuple[str, ...]:
             "it as index_ssb in `[data] columns`."
         ),
     )
+
+
+def _keys_of_no_index(study: BiomassStudy, table: Table) -> tuple[str, ...]:
+    """Not refused, since a batch gives the same keys to stocks with and without an index."""
+    observed = any(name in ("biomass", "ssb") or name.startswith("index_") for name in table.columns)
+    keys = [key for key in OF_AN_INDEX if getattr(study.growth, key) and not observed]
+    return tuple(Caveat(f"[growth] {key} has no effect, as the data have no index.") for key in keys)
 
 
 def _covariates(study: BiomassStudy) -> list[str]:
