@@ -25,7 +25,7 @@ from gadus.data.tables.columns import read_series
 from gadus.data.tables.dating import dated_rows
 from gadus.data.tables.layout import Block
 from gadus.data.tables.selection import is_text
-from gadus.data.tables.series import Series, Values, add, having, misfits, toml, total
+from gadus.data.tables.series import Series, Values, add, adds_up, having, misfits, toml, total
 from gadus.data.tables.timing import middle_of_period
 from gadus.data.vocabulary import INCOMPLETE
 
@@ -165,13 +165,19 @@ class _Rows:
         return parts
 
     def _with_unvalued_rows(self, series: Series, found: list[Series]) -> Series:
-        totals = [i for i in range(len(self.years)) if is_total(self.fleets[i]) or is_total(self.periods[i])]
-        whole = {self.years[i] for i in totals if i in series.values}
+        """A total that only adds up the rows with a value lacks the others too, and is left out."""
         rows: dict[int, list[int]] = {}
-        for i in sorted(set(range(len(self.years))) - set(totals)):
-            if self.years[i] not in whole:
-                rows.setdefault(self.years[i], []).append(i)
-        return money.with_unvalued_rows(series, found, rows, self.block.remarks)
+        totals, values = [], dict(series.values)
+        for i, year in enumerate(self.years):
+            whole = is_total(self.fleets[i]) or is_total(self.periods[i])
+            (totals if whole else rows.setdefault(year, [])).append(i)
+        for i in filter(series.values.__contains__, totals):
+            parts = [{0: values[j]} for j in rows.get(self.years[i], ()) if j in values]
+            if adds_up({0: values[i]}, parts):
+                del values[i]
+            else:
+                rows.pop(self.years[i], None)
+        return money.with_unvalued_rows(replace(series, values=values), found, rows, self.block.remarks)
 
     def _differs_between_fleets(self, series: Series) -> bool:
         seen = {(self.years[i], self.periods[i], value) for i, value in series.values.items()}

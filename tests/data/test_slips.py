@@ -86,6 +86,7 @@ def test_a_blank_for_a_large_fleet_is_not_a_zero(read, content):
         ("year,catch,price,catch unit,price unit¶1990,5,2,t,EUR/kg", 2000),
         ("Landings and revenue (thousand EUR)¶year,catch (t),revenue¶1990,5,20", 4000),
         ("year,catch (t),price¶,,€/kg¶1990,5,2", 2000),
+        ("year,port,catch (t),value (EUR)¶1990,a,5,10¶1990,b,7,¶1990,c,15,30¶1990,All,27,40", 2),
         ("year,port,catch (t),price (EUR/t)¶1990,a,5,2¶1990,b,7,0¶1990,c,15,6", 5),
     ],
 )
