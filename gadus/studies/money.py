@@ -43,7 +43,9 @@ class Account:
 def one_currency(first: str, second: str) -> str:
     """The currency that two tables share."""
     if (shared := units.shared_currency(first, second)) is None:
-        raise InputError(f"prices and costs are in {first} and {second}. Convert them to one currency.")
+        raise InputError(
+            f"prices and costs are in {' and '.join(sorted([first, second]))}. Convert them to one currency."
+        )
     return shared
 
 

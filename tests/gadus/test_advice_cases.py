@@ -122,3 +122,11 @@ def test_a_healthy_stock_by_age_is_judged_from_the_first_year(real_cases, case):
     assert advice["risk_from"] == advice["year"] == 2018
     assert advice["tac"] > 0 and advice["risk"] <= 0.05 and advice["p_overfishing"] < 0.5
     assert (result.evaluation["pv_revenue"].sel(rule="closed") == 0).all()
+
+
+def test_surveys_that_found_nothing_give_no_more_than_low_ones():
+    def tac(name, **data):
+        result = gadus.evaluate(CASES.parents[1] / "cases" / "defaults" / name, data=data, progress=False)
+        return result.summary["advice"]["tac"]
+
+    assert tac("survey-zero.csv", zeros={"index": "real"}) <= tac("survey-low.csv")

@@ -79,7 +79,7 @@ def test_a_market_file_is_brought_to_the_unit_and_scale_of_the_stock(simulated):
     days = pd.DataFrame(
         {"Price ($/kg)": [2.0, 3, 4, 3, 2, 1], "Quantity (kg)": [400.0, 300, 200, 350, 450, 600]}
     )
-    with pytest.raises(gadus.InputError, match=f"scale = {simulated.catch.median() / 0.375:.0f}"):
+    with pytest.raises(gadus.InputError, match=f"scale = {simulated.catch.median() / (2.3 / 6):.0f}"):
         read(stock, demand={"file": days})
     rows = read(stock, demand={"file": days, "scale": 250}).tables["demand"]
     assert (rows.price[0], rows.catch[0]) == pytest.approx((2000, 0.4))

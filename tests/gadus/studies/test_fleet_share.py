@@ -102,7 +102,7 @@ def test_a_fleets_best_lasting_profit_is_found(simulated):
 )
 def test_money_takes_its_unit_from_the_headers(simulated, headers, money, price):
     stock, fleet = simulated
-    part = {"file": fleet.drop(columns="catch").rename(columns=headers)}
+    part = {"file": fleet.drop(columns="catch").rename(columns=headers), "read": {"checked": ["cost"]}}
     job = read(stock, unit="t", demand=part, cost=part, policy={"share": SHARE})
     assert job.money_unit == money
     wanted = price * fleet.revenue / fleet.catch if price else 1000 * fleet.revenue

@@ -155,7 +155,7 @@ def test_a_biomass_study_says_that_recruitment_does_not_bear_on_its_advice(table
         (lambda t: t.drop(columns="recruits"), {}, "has no recruits"),
         (lambda t: t.tail(11), {}, "10 are needed"),
         (
-            lambda t: t.assign(catch=t["catch"].mask(t["year"] == 2018)),
+            lambda t: t.assign(catch=t["catch"].mask(t["year"].between(2015, 2018))),
             {},
             "since the last gap in the catches",
         ),
@@ -171,6 +171,19 @@ def test_a_table_that_cannot_be_followed_is_refused(table, change, keys, message
     study = {"model": "age-structured", "data": {"file": change(table)}, "recruitment": {"lag": 3}}
     with pytest.raises(InputError, match=message):
         prepare(study | keys, {}, until="fit")
+
+
+def test_a_blank_catch_is_inferred_and_keeps_the_model(table):
+    blank = table.assign(catch=table["catch"].mask(table["year"] == 2018))
+    job = prepare(blank, {"recruitment": {"lag": 3}}, until="fit")
+    around = table["catch"][table["year"].isin([2017, 2019])].mean()
+    assert job.inputs.tables["summary"]["catch"][2018] == pytest.approx(around)
+    assert "The catch of 2018 is inferred from the years around it." in job.inputs.caveats
+
+
+def test_a_run_says_why_year_classes_are_not_followed(table):
+    warnings = gadus.fit(table, fit={"peels": 0}, progress=False).summary["warnings"]
+    assert "not followed by default, as the age of the recruits is not stated" in " ".join(warnings)
 
 
 def test_units_of_recruits_gaps_and_known_biology_leave_the_status_as_it_is(table):
