@@ -1,7 +1,7 @@
 """What catches at age and surveys measure in a year, and how their errors are correlated.
 
-A series is a fleet at one age, or an index of biomass. A survey that comes before the year's catch is known
-*leads*: it measures next year's stock, under this year's F. Ages are the last axis.
+A series is a fleet at one age or summed over several, or an index of biomass. A survey that comes before the
+year's catch is known *leads*: it measures next year's stock, under this year's F. Ages are the last axis.
 """
 
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ class Biology(NamedTuple):
     maturity: Array
     before_spawning: Array
     """The shares of F and of M that come before spawning."""
+    catch_weight: Array
 
     def spawning_stock(self, numbers: Array, F: Array) -> Array:
         of_f, of_m = self.before_spawning
@@ -29,24 +30,29 @@ class Biology(NamedTuple):
         return alive @ (self.stock_weight * self.maturity)
 
 
-def log_measured(series: Any, now: Array, later: Array, F: Array, life: Biology) -> Array:
-    """For each of `series`, a table of `position` among the ages, `measures`, `timing` and `lead`.
+def log_measured(series: Any, now: Array, later: Array, F: Array, selectivity: Array, life: Biology) -> Array:
+    """For each of `series`, a table of `measures`, `timing`, `lead`, and the ages' places `start` to `stop`.
 
     `now` and `later` are the numbers at the start of this year and of the next. With no F, a catch is −∞.
     """
-    M, logs = life.natural_mortality, []
+    logs = []
     for row in series.itertuples():
-        numbers, a = later if row.lead else now, row.position
+        ages = slice(row.start, row.stop)
+        numbers, own_f, M = (x[..., ages] for x in (later if row.lead else now, F, life.natural_mortality))
         if row.measures == "catch":
-            logs.append(
-                np.log(numbers[..., a] * baranov(F[..., a], M[..., a], np.exp(-F[..., a] - M[..., a])))
-            )
-        elif row.measures == "numbers":
-            logs.append(np.log(numbers[..., a]) - row.timing * (F[..., a] + M[..., a]))
+            counted = baranov(own_f, M, np.exp(-own_f - M))
         elif row.measures == "ssb":
-            logs.append(np.log(life.spawning_stock(numbers, F)))
+            of_f, of_m = life.before_spawning[:, ages]
+            counted = np.exp(-of_f * own_f - of_m * M) * (life.stock_weight * life.maturity)[ages]
         else:
-            logs.append(np.log((numbers * np.exp(-row.timing * (F + M))) @ life.stock_weight))
+            counted = np.exp(-row.timing * (own_f + M))
+        if row.measures == "biomass":
+            counted = counted * life.stock_weight[ages]
+        elif row.measures == "exploitable":
+            counted = (
+                counted * (life.catch_weight * selectivity / selectivity.mean(-1, keepdims=True))[..., ages]
+            )
+        logs.append(np.log((numbers * counted).sum(axis=-1)))
     return np.stack(logs, axis=-1)
 
 

@@ -23,14 +23,15 @@ def read_ages(source: Any, options: Options | None = None, *, column: str | None
 
     The attribute `plus_group` is 1 if the last age is marked as one, or the file is in the Lowestoft format,
     and else 0. The attribute `remarks` has one remark on each line; if `lowestoft` is 1, the first is
-    on the format.
+    on the format. If an earlier age is marked as the plus group in some years, the coordinate `plus_age`
+    has each year's oldest age.
     """
     options = options or DEFAULT
     grid = only_grid(source, options)
     if grid.lowestoft == "tuning":
         raise DataError(f"{grid.source}: a tuning file of survey fleets, not one quantity at age.")
     if grid.lowestoft:
-        table = in_years(lowestoft.read_quantity(grid.content, grid.source), options, grid.source)
+        table = in_years(lowestoft.read_quantity(grid.content, grid.source, options), options, grid.source)
     else:
         table = read_at_age(chosen_block(grid, options), options, column)
     return _labelled(table).assign_attrs(lowestoft=int(bool(grid.lowestoft)))
@@ -41,7 +42,12 @@ def read_totals(source: Any, options: Options) -> "pd.Series[float]":
     from gadus.data.read import read_table
 
     if only_grid(source, options).lowestoft:
-        return read_ages(source, options).isel(age=0).to_series()
+        table = read_ages(source, options).to_pandas()
+        if (table.nunique(axis=1) > 1).any():
+            raise DataError(f"{only_grid(source, options).source}: the total catch takes one value a year.")
+        return table.iloc[:, 0]
+    # These keys name tables at age, against which the totals are checked.
+    options = options.model_copy(update={"zeros": {}, "checked": [], "errors": None})
     return read_table({"catch": source}, options).frame.set_index("year")["catch"]
 
 
@@ -55,7 +61,7 @@ def read_fleets(source: Any, options: Options | None = None) -> dict[str, "xr.Da
     if grid.lowestoft != "tuning":
         raise DataError(f"{grid.source}: not a Lowestoft tuning file.")
     fleets = {}
-    for fleet in lowestoft.read_tuning(grid.content, grid.source):
+    for fleet in lowestoft.read_tuning(grid.content, grid.source, options):
         if fleet.name in fleets:
             raise DataError(f"{grid.source}: two fleets are called '{fleet.name}'. Rename one.")
         fleets[fleet.name] = _labelled(in_years(fleet, options, grid.source))
@@ -108,6 +114,9 @@ def _labelled(table: AtAge) -> "xr.DataArray":
     # netCDF attributes hold neither booleans nor empty lists.
     attrs = {"plus_group": int(table.plus_group), "remarks": "\n".join(table.remarks), "title": table.name}
     array = xr.DataArray(table.values, {"year": table.years, "age": table.ages}, ("year", "age"), attrs=attrs)
+    if table.plus_ages:
+        oldest = [table.plus_ages.get(year, table.ages[-1]) for year in table.years]
+        array = array.assign_coords(plus_age=("year", oldest))
     if table.season is None:
         return array
     start, end = table.season

@@ -1,7 +1,7 @@
 """Read surveys: the fleets of a tuning file, tables at age, and yearly indices of biomass."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,13 @@ class Survey:
     """By year and age. An index of biomass has the one column `BIOMASS`."""
     timing: float | None = None
     se: pd.DataFrame | None = None
-    """Standard errors of the logarithms."""
+    """Its errors, as they were given."""
+    is_cv: bool = False
+    """Whether the errors are called CVs."""
+    plus_ages: dict[int, int] = field(default_factory=dict)
+    """The age that is marked as a plus group, by year."""
+    header: str = ""
+    """That of an index of biomass, which may say what it measures."""
 
 
 def read_surveys(place: Place, options: Options) -> list[Survey]:
@@ -70,22 +76,23 @@ def _survey(name: str, block: Block, options: Options) -> Survey:
         if not all(0 <= value <= 1 for value in found):
             raise DataError(f"{block.source}: timing is the fraction of the year gone, from 0 to 1.")
         timing, block = float(np.mean(found)) if found else None, _without(block, j)
-    age = BIOMASS
+    age, plus = BIOMASS, False
     if (j := block.search("age")) is not None and len(labels := set(block.column(j)) - {""}) <= 1:
         ages = [age_of(label) for label in labels if number(label) != BIOMASS]
-        age, block = ages[0][0] if ages and ages[0] else BIOMASS, _without(block, j)
+        (age, plus), block = ages[0] if ages and ages[0] else (age, plus), _without(block, j)
     error = next((header for header in block.header if key(header) in ("se", "cv")), None)
     if is_at_age(block):
-        values = _frame(read_at_age(block, options))
+        table = read_at_age(block, options)
+        values, header = _frame(table).dropna(axis=1, how="all"), ""
         se = _frame(read_at_age(block, options, error)) if error in value_columns(block) else None
-        values = values.dropna(axis=1, how="all")
+        plus_ages = dict.fromkeys(table.years if table.plus_group else (), table.ages[-1]) | table.plus_ages
     else:
-        values, se = _yearly(block, options, error, age)
+        values, se, header = _yearly(block, options, error, age)
+        oldest, marked = age_of(header) or (age, plus)
+        plus_ages = dict.fromkeys(values.index if marked else (), oldest)
     if se is not None and se.isna().all(axis=None):
         se = None
-    if se is not None and key(error or "") == "cv":
-        se = np.sqrt(np.log1p(se**2))
-    return Survey(name, block.source, values, timing, se)
+    return Survey(name, block.source, values, timing, se, key(error or "") == "cv", plus_ages, header)
 
 
 def _frame(table: AtAge) -> pd.DataFrame:
@@ -94,8 +101,11 @@ def _frame(table: AtAge) -> pd.DataFrame:
 
 def _yearly(
     block: Block, options: Options, error: str | None, age: int
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """A table of one or two ages, or of biomass. A column whose header is not an age is of `age`."""
+) -> tuple[pd.DataFrame, pd.DataFrame | None, str]:
+    """A table of one or two ages or of biomass, its errors, and its oldest age's header.
+
+    A column whose header is not an age is of `age`.
+    """
     block, times = dated_rows(segments(block)[0], options)
     columns = [j for j, h in enumerate(block.header) if j and h and h != error and not is_text(block, j)]
     ages = {j: found[0] for j in columns if (found := age_of(block.header[j]))}
@@ -113,4 +123,5 @@ def _yearly(
 
     values = pd.DataFrame({ages.get(j, age): column(j) for j in columns}, dtype=float)
     se = pd.DataFrame({values.columns[0]: column(block.header.index(error))}, dtype=float) if error else None
-    return values.sort_index().sort_index(axis=1), se
+    oldest = max(columns, key=lambda j: ages.get(j, age))
+    return values.sort_index().sort_index(axis=1), se, block.header[oldest]

@@ -108,7 +108,8 @@ def read_at_age(block: Block, options: Options, column: str | None = None) -> At
                 "rows "
                 "with `[data] where`."
             )
-    return replace(_filled(block, cells, set(ages.values())), name=column or "")
+    marked = {times[i].year: age for i, (age, plus), _ in sorted(entries, reverse=True) if plus}
+    return replace(_filled(block, cells, set(ages.values()), marked), name=column or "")
 
 
 def _values(block: Block, j: int, options: Options) -> dict[int, float]:
@@ -135,21 +136,25 @@ def _quantity(block: Block, column: str | None) -> int:
     )
 
 
-def _filled(block: Block, cells: dict[tuple[int, int], float], labels: set[tuple[int, bool]]) -> AtAge:
+def _filled(
+    block: Block, cells: dict[tuple[int, int], float], labels: set[tuple[int, bool]], marked: dict[int, int]
+) -> AtAge:
+    """`marked` has the youngest age that is labelled as a plus group, by year."""
     if not cells:
         raise DataError(f"{block.source}: the table at age has no values.")
     years = list(range(min(year for year, _ in cells), max(year for year, _ in cells) + 1))
     ages = list(range(min(labels)[0], max(labels)[0] + 1))
     if len(years) > limits.YEARS or len(ages) > limits.AGES:
         raise DataError(f"{block.source}: past the limit of {limits.YEARS:,} years and {limits.AGES} ages.")
-    if early := [age for age, plus in labels if plus and age != ages[-1]]:
+    moved = {year: age for year, age in marked.items() if age < ages[-1]}
+    if early := [moved[year] for (year, age), value in cells.items() if value and age > moved.get(year, age)]:
         raise DataError(
             f"{block.source}: {early[0]}+ is a plus group, yet there are older ages. Leave it out with "
             "`[data] ignore`."
         )
     values = [[cells.get((year, age), NAN) for age in ages] for year in years]
-    if gaps := [year for year in years if any((year, age) not in cells for age in ages)]:
+    if gaps := [y for y in years if any((y, age) not in cells for age in ages if age <= moved.get(y, age))]:
         block.remarks.append(f"Some ages have no value in {spans(gaps)}.")
     plus = max(labels)[1]
     block.remarks += [f"Age {ages[-1]} is a plus group."] * plus
-    return AtAge(years, ages, values, plus, remarks=list(dict.fromkeys(block.remarks)))
+    return AtAge(years, ages, values, plus, remarks=list(dict.fromkeys(block.remarks)), plus_ages=moved)

@@ -20,7 +20,7 @@ from gadus.policy.mse.settings import Monitoring
 
 def biology_of(stock: StockByAge, schedule: Schedule) -> Biology:
     before = np.zeros((2, len(stock.ages))) if stock.before_spawning is None else stock.before_spawning
-    return Biology(stock.natural_mortality, schedule.stock_weight, schedule.maturity, before)
+    return Biology(stock.natural_mortality, schedule.stock_weight, schedule.maturity, before, schedule.weight)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class SeriesErrors:
                 f"the operating model's assessment lacks the series '{missing[0]}', so cannot simulate it."
             )
         places = self.series.index.get_indexer(wanted.index)
-        series = wanted.assign(position=self.series["position"].to_numpy()[places])
+        series = wanted.assign(**{end: self.series[end].to_numpy()[places] for end in ("start", "stop")})
         return SimulatedAtAge(
             series, {n: x[chosen][:, places] for n, x in self.draws.items()}, model, settings, noise
         )
@@ -80,7 +80,9 @@ class SimulatedAtAge:
             fishing[..., None] * self._selectivity,
         )
         with np.errstate(divide="ignore"):
-            logs = log_measured(series, next(numbers), next(numbers), F, self._life[min(step, 1)])
+            logs = log_measured(
+                series, next(numbers), next(numbers), F, self._selectivity, self._life[min(step, 1)]
+            )
         abundance = np.where(series["lead"], after["abundance"][..., None], before["abundance"][..., None])
         logs += (
             self._log_q

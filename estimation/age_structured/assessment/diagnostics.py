@@ -15,11 +15,11 @@ from gadus.core.checks import Check
 from gadus.core.draws import SAMPLES
 from gadus.core.types import Array
 from gadus.estimation.age_structured.assessment.mode import Linearised, Mode, find_mode
-from gadus.estimation.age_structured.assessment.problem import CATCH
+from gadus.estimation.age_structured.assessment.observations import CATCH, closed_years
 from gadus.estimation.age_structured.assessment.specification import Specification
 from gadus.estimation.common.checks import hindcast_checks, listed, listed_figures, runs_checks
 from gadus.estimation.common.peels import retrospective, retrospective_checks
-from gadus.estimation.common.statistics import mase, runs_test
+from gadus.estimation.common.statistics import mase, mohn_rho, runs_test
 
 COMPARED = {"ssb": "SSB", "fbar": "mean F", "recruits": "recruits"}
 FEWEST_YEARS = 7
@@ -67,7 +67,7 @@ def residuals(mode: Mode) -> xr.Dataset:
     columns = {
         "fleet": (seen["fleet"].to_numpy(str), "The survey, or empty for the catch"),
         "year": (seen["year"], "Year"),
-        "age": (seen["age"], "Age, or -1 for an index of biomass"),
+        "age": (seen["age"], "Age, or -1 for an index of biomass or a total catch"),
         "observed": (seen["value"], "Observed"),
         "fitted": (seen["value"] * np.exp(-_log_errors(mode, mode)), "Expected at the likeliest states"),
         "residual": (one_step_residuals(mode), "One-step-ahead residual, in standard errors"),
@@ -86,7 +86,8 @@ def _as_draws(mode: Mode, specification: Specification, years: int | None = None
 def peels(full: Mode, specification: Specification) -> dict[str, xr.Dataset]:
     """The groups `retrospective` and `hindcast`. Peel k lacks each fleet's last k years."""
     seen, years = full.problem.observations, specification.tables.sizes["year"]
-    from_end = seen.groupby("fleet")["year"].transform("max") - seen["year"]
+    ends = seen.groupby("fleet")["year"].transform("max")
+    from_end = ends.mask(seen["fleet"] == CATCH, specification.tables.attrs["last_catch"]) - seen["year"]
     last = specification.tables.attrs["last_catch"] - int(specification.tables.year[0]) + 1
     modes, forecasts = [full], []
     for k in range(1, min(specification.fit.peels, last - FEWEST_YEARS) + 1):
@@ -101,10 +102,19 @@ def peels(full: Mode, specification: Specification) -> dict[str, xr.Dataset]:
         return {}
     runs = [_as_draws(mode, specification, years - k) for k, mode in enumerate(modes)]
     group = retrospective(runs, [mode.settled for mode in modes[1:]], COMPARED)
+    group["mohn_rho"].loc["fbar"] = _rho_of_open_years(
+        group["fbar"].values, closed_years(specification.tables)
+    )
     for name, text in COMPARED.items():
         group[name].attrs["long_name"] = f"likeliest {text}"
     group["settled"].attrs["long_name"] = "whether the peel's optimisation converged"
     return {"retrospective": group} | _hindcast(pd.concat(forecasts))
+
+
+def _rho_of_open_years(F: Array, closed: Array) -> float:
+    """Mohn's rho of F over (peel, year). A closed year has no F to revise."""
+    ends = np.array([k for k in range(1, len(F)) if not closed[-1 - k]], dtype=int)
+    return mohn_rho(F[ends, -1 - ends], F[0, -1 - ends]) if len(ends) else np.nan
 
 
 def _hindcast(rows: pd.DataFrame) -> dict[str, xr.Dataset]:
@@ -131,12 +141,12 @@ def without_each_survey(full: Mode, specification: Specification) -> dict[str, x
     return {"without_survey": group.assign(settled=("survey", [int(mode.settled) for mode in modes]))}
 
 
-def checks(groups: dict[str, xr.Dataset], posterior: xr.Dataset, last_catch: int) -> Iterator[Check]:
+def checks(groups: dict[str, xr.Dataset], posterior: xr.Dataset) -> Iterator[Check]:
     rows = groups["residuals"].to_dataframe().dropna()
     yearly = rows.groupby(["fleet", "year"], sort=False)["residual"].mean().groupby("fleet", sort=False)
     remedy = "See the residuals by fleet. Split a survey whose method changed, or leave out its early years."
     yield from runs_checks("assessment", {name or "catch": runs_test(own) for name, own in yearly}, remedy)
-    yield _catch_check(groups["at_age"], last_catch)
+    yield _catch_check(groups["at_age"])
     if "retrospective" in groups:
         judged = {name: COMPARED[name] for name in ("ssb", "fbar")}
         yield from retrospective_checks(groups["retrospective"], judged, size=("ssb", "SSB"))
@@ -146,9 +156,12 @@ def checks(groups: dict[str, xr.Dataset], posterior: xr.Dataset, last_catch: int
         yield _surveys_check(groups["without_survey"], posterior["ssb"])
 
 
-def _catch_check(at_age: xr.Dataset, last_catch: int) -> Check:
-    recent = at_age.sel(year=slice(last_catch - 4, last_catch))
-    fitted = recent["fitted_catch"].where(recent["catch"] > 0)
+def _catch_check(at_age: xr.Dataset) -> Check:
+    aged = at_age.year[(at_age["catch"] > 0).any("age")]
+    recent = at_age.sel(year=aged[-5:])
+    fitted = recent["fitted_catch"].where(
+        (recent["catch"] > 0) | (recent.age > recent.get("plus_age", np.inf))
+    )
     ratio = float((fitted * recent["weight"]).sum() / (recent["catch"] * recent["weight"]).sum())
     finding = f"The fitted catch of the last five years is {ratio:.2f} times the recorded one, in weight."
     remedy = "The TAC is on the fitted scale. Give the main ages an error of their own with catch_sd_groups."

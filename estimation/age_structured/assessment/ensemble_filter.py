@@ -187,7 +187,9 @@ class EnsembleFilter:
             F = np.exp(now["log_f"]).clip(max=HIGHEST_F) * fished
             later = self._a_year_later(now, F, known.years, rng)
             numbers = np.exp(now["log_n"]), np.exp(later["log_n"])
-            expected = log_measured(self._series, *numbers, F, self._life(now, known.years))
+            expected = log_measured(
+                self._series, *numbers, F, np.exp(now["log_f"]), self._life(now, known.years)
+            )
             expected += later["log_q"][..., self._q_of_row]
             root = self._root * data["at_age_error"]
             known.members, known.failed = _corrected(later, expected, np.log(data["at_age"]), root, rng)

@@ -4,8 +4,11 @@
     ln N[y, 0] = ln f(SSB, J) + deviation        AR(1); or ln N[y−1, 0] + step, for a random walk
     ln N[y, a] = ln N[y−1, a−1] − Z[y−1, a−1] + survival noise      a plus group adds its own survivors first
     ln catch   = ln(N · F/Z · (1 − e^−Z)) + error
-    ln survey  = ln(q N e^(−Z t)) + error        or ln(q · SSB), or ln(q · biomass)
+    ln survey  = ln(q N e^(−Z t)) + error
     SSB        = Σ N · e^(−pf F − pm M) · maturity · stock weight
+
+An observation may also be a weighted sum of either over ages: a plus group, an index of biomass, or the catch
+in weight. In a closed year, F is a negligible share of its state.
 
 Z = F + M, and t is the survey's time of year. All noise is normal, and is not corrected for log-normal bias.
 Arrays are over (year, age). `data` holds the arrays of `problem.Problem`.
@@ -60,16 +63,19 @@ def log_curve(form: Form, ssb: Value, immature: Value, values: Mapping[str, Any]
     return np.log(form(ssb[data["parent_year"]], immature[data["immature_year"]], values=values))
 
 
-def log_catches(stock: Stock, data: Data) -> Value:
-    """Expected ln catch, for each catch that was observed."""
+def log_expected(stock: Stock, data: Data) -> Value:
+    """The log of what each observation measures, before its catchability."""
     log_n, F, Z = (x.ravel()[data["catch_cell"]] for x in (stock.log_n, stock.F, stock.Z))
-    return log_n + np.log(baranov(F, Z - F, np.exp(-Z)))
+    catches = log_n + np.log(baranov(F, Z - F, np.exp(-Z)))
+    cell = data["survey_cell"]
+    surveyed = stock.log_n.ravel()[cell] - data["survey_timing"] * stock.Z.ravel()[cell]
+    return joined([catches, surveyed, _log_sums(stock, data)])[data["order"]]
 
 
-def log_surveyed(stock: Stock, data: Data) -> Value:
-    """The log of what each survey observation measures: first those at age, and then those of biomass."""
-    cell, year = data["survey_cell"], data["biomass_year"]
-    at_age = stock.log_n.ravel()[cell] - data["survey_timing"] * stock.Z.ravel()[cell]
-    alive = np.exp(stock.log_n[year] - data["biomass_timing"][:, None] * stock.Z[year])
-    biomass = (alive * data["stock_weight"][year]).sum(axis=1)
-    return joined([at_age, np.log(data["is_ssb"] * stock.ssb[year] + (1 - data["is_ssb"]) * biomass)])
+def _log_sums(stock: Stock, data: Data) -> Value:
+    """Each sum is of the fish that are alive after a share of F and of M, or are selected, or are caught."""
+    log_n, F, Z = (x[data["sum_year"]] for x in (stock.log_n, stock.F, stock.Z))
+    alive = np.exp(log_n - data["sum_f_share"] * F - data["sum_m_share"] * (Z - F))
+    selected, caught = F / F.mean(axis=1, keepdims=True), baranov(F, Z - F, np.exp(-Z))
+    counted = data["sum_alive"] + data["sum_selected"] * selected + data["sum_caught"] * caught
+    return np.log((alive * counted).sum(axis=1))

@@ -13,6 +13,7 @@ from gadus.core.types import Array
 from gadus.estimation.age_structured.assessment import diagnostics
 from gadus.estimation.age_structured.assessment.equations import Stock, stock_of
 from gadus.estimation.age_structured.assessment.fast import fast_model
+from gadus.estimation.age_structured.assessment.observations import closed_years
 from gadus.estimation.age_structured.assessment.problem import Problem
 from gadus.estimation.age_structured.assessment.specification import Specification
 from gadus.estimation.common.influence import influence
@@ -63,7 +64,7 @@ def fit_assessment(
     progress("Peeling years and leaving out surveys", 0)
     groups = {"at_age": _at_age(draws, problem), "residuals": diagnostics.residuals(mode)}
     groups |= diagnostics.peels(mode, specification) | diagnostics.without_each_survey(mode, specification)
-    checks = list(diagnostics.checks(groups, posterior, specification.tables.attrs["last_catch"]))
+    checks = list(diagnostics.checks(groups, posterior))
     if not mode.settled:
         finding = "The search for the likeliest states did not settle, so the residuals and peels are unsure."
         checks.append(
@@ -118,7 +119,7 @@ def _stock(draws: xr.Dataset, problem: Problem, chosen: slice) -> Stock:
 def _joint_draws(draws: xr.Dataset, problem: Problem, specification: Specification, seed: int) -> xr.Dataset:
     tables, shape = specification.tables, (draws.sizes["chain"], draws.sizes["draw"])
     after = tables.attrs["last_catch"] + 1 - int(tables.year[0])
-    recent, blocks = slice(max(after - specification.average_years, 0), after), []
+    recent, blocks = np.flatnonzero(~closed_years(tables)[:after])[-specification.average_years :], []
     for first in range(0, np.prod(shape), BLOCK):
         stock = _stock(draws, problem, slice(first, first + BLOCK))
         F = stock.F[:, recent].mean(axis=1)

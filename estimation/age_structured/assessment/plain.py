@@ -65,7 +65,7 @@ def plain_model(specification: Specification) -> Any:
         pm.Potential("survival", pm.logp(survivors, log_n[1:, 1:]).sum())
 
         # Catches come first, and then the surveys. Each is conditional on the next younger age of its year.
-        expected = pt.concatenate([equations.log_catches(stock, data), equations.log_surveyed(stock, data)])
+        expected = equations.log_expected(stock, data)
         expected += pt.log(pt.set_subtensor(theta[0], 1)[data["q_slot"]])
         observed = pm.Data("log_observed", data["observed"], dims="observation")
         rows, younger = problem.rows[-len(observations) :], np.arange(len(observations)) - 1

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from gadus.core.forms import Form
 from gadus.core.parameters import Prior
 from gadus.core.types import Array
+from gadus.estimation.age_structured.assessment.observations import catch_rows, is_fished, measured, summed
 from gadus.estimation.age_structured.assessment.priors import (
     DEFAULTS,
     WIDE,
@@ -30,8 +31,6 @@ from gadus.estimation.age_structured.assessment.priors import (
 from gadus.estimation.age_structured.assessment.settings import AssessmentSettings, SurveySettings
 from gadus.models.recruitment import RECRUITMENT, immature_lag
 
-CATCH = ""
-"""The `fleet` of the catches. No survey has an empty name."""
 BIOLOGY = ("natural_mortality", "f_before_spawning", "m_before_spawning", "stock_weight")
 FIRST_F = 0.3
 
@@ -52,7 +51,7 @@ class Problem:
     tables: xr.Dataset
     """By year and age. The years run to the last observation."""
     observations: pd.DataFrame
-    """`fleet`, `year`, `age`, `value`, `se`, `timing` and `measures`, with their parameters' places."""
+    """The rows of `observations`, with their parameters' places."""
     parameters: Parameters
     fishing_group: NDArray[np.int64]
     step_sd: NDArray[np.int64]
@@ -114,10 +113,7 @@ class Problem:
     def data(self) -> dict[str, Any]:
         tables, seen, parameters = self.tables, self.observations, self.parameters
         years = np.arange(tables.sizes["year"])
-        year = (seen["year"] - int(tables.year[0])).to_numpy()
-        cell = year * self.ages + (seen["age"] - int(tables.age[0])).to_numpy()
-        caught, by_age = (seen["fleet"] == CATCH).to_numpy(), (seen["measures"] == "numbers").to_numpy()
-        timing, form = seen["timing"].to_numpy(), self.form
+        form = self.form
         shear = np.zeros(len(parameters.priors))
         if self.curve and form.name in RECRUITMENT.names and isinstance(self.curve.priors["alpha"], Prior):
             shear[self.slot("recruitment_alpha")] = 1
@@ -129,7 +125,7 @@ class Problem:
             "immature_weight": (tables["immature_weight"] * (1 - tables["maturity"])).values,
             "plus_group": float(tables.attrs["plus_group"]),
             "fishing_group": self.fishing_group,
-            "is_fished": 1.0 * (tables["catch"] > 0).any("year").values,
+            "is_fished": is_fished(tables),
             "first_states": self.first_states[0],
             "walks": float(self.curve is None),
             "parent_year": np.maximum(years[1:] - self.lag, 0),
@@ -140,12 +136,7 @@ class Problem:
             "mortality_slot": np.int64(self.slot("natural_mortality_scale")),
             "observed": np.log(seen["value"].to_numpy()),
             "q_slot": seen["q_slot"].to_numpy(),
-            "catch_cell": cell[caught],
-            "survey_cell": cell[by_age & ~caught],
-            "survey_timing": timing[by_age & ~caught],
-            "biomass_year": year[~by_age],
-            "biomass_timing": timing[~by_age],
-            "is_ssb": 1.0 * (seen["measures"] == "ssb").to_numpy()[~by_age],
+            **measured(seen, tables),
         }
 
 
@@ -211,16 +202,16 @@ def problem_of(
         parameters.add(f"recruitment_{name}", unbounded(given, correlation=name == "rho", positive=positive))
 
     numbers, F = rough_numbers(tables)
-    catches = tables["catch"].to_series().rename("value").reset_index().query("value > 0")
+    catches = catch_rows(tables).assign(q_slot=0, rho_slot=0)
     by_error = groups_of(fished, settings.catch_sd_groups, [0], "[assessment] catch_sd_groups")
     sd_slot = parameters.add_by_age("catch_sd", unbounded(chosen.catch_sd), fished, by_error)
-    catches = catches.assign(fleet=CATCH, se=0.0, timing=0.5, measures="numbers", q_slot=0, rho_slot=0)
-    fleets = [catches.assign(sd_slot=sd_slot[np.searchsorted(fished, catches["age"])])]
-    rough = xr.DataArray(numbers, tables["catch"].coords)
+    fleets = [
+        catches.assign(sd_slot=sd_slot[np.searchsorted(fished, catches["age"])] * (catches["age"] >= 0))
+    ]
     for name, rows in surveys.groupby("fleet", sort=False):
         own, rows = by_survey.get(name, SurveySettings()), rows.sort_values(["year", "age"])
-        fleets.append(_survey(name, rows, own, chosen, parameters, rough, tables))
-    fleets.sort(key=lambda rows: rows["measures"].iloc[0] != "numbers")
+        fleets.append(_survey(name, rows, own, chosen, parameters, numbers, tables))
+    fleets.sort(key=lambda rows: rows["age"].iloc[0] < 0)
     log_f = np.stack(
         [np.log(F[:, np.isin(ages, fished[shared == g])]).mean(axis=1) for g in np.unique(shared)]
     )
@@ -242,15 +233,13 @@ def _survey(
     own: SurveySettings,
     chosen: Defaults,
     parameters: Parameters,
-    rough: xr.DataArray,
+    rough: Array,
     tables: xr.Dataset,
 ) -> pd.DataFrame:
     """The survey's rows, with the places of its parameters."""
     ages, position = np.unique(rows["age"], return_inverse=True)
-    if rows["measures"].iloc[0] == "numbers":
-        expected = rough.to_series().loc[list(zip(rows["year"], rows["age"], strict=True))].to_numpy()
-    else:
-        expected = (rough * tables["stock_weight"]).sum("age").sel(year=rows["year"].to_numpy()).values
+    sums = summed(rows.replace({"measures": {"ssb": "biomass"}}), tables)
+    expected = (rough[sums["sum_year"]] * (sums["sum_alive"] + sums["sum_selected"])).sum(axis=1)
     ratio, key = np.log(rows["value"].to_numpy() / expected), f'[surveys."{name}"]'
     by_q = groups_of(ages, own.catchability_groups, ages[:-1].tolist(), f"{key} catchability_groups")
     q_slot = np.zeros(len(ages), dtype=np.int64)

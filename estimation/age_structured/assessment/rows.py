@@ -13,9 +13,8 @@ from gadus.estimation.age_structured.assessment.equations import (
     Data,
     Stock,
     joined,
-    log_catches,
     log_curve,
-    log_surveyed,
+    log_expected,
     log_survivors,
     stock_of,
 )
@@ -66,7 +65,7 @@ def from_states(states: Value, mortality_scale: Value, data: Data) -> tuple[Valu
         (log_f[1:] - log_f[:-1]).ravel(),
         log_n[1:, 0] - data["walks"] * log_n[:-1, 0],
         (log_n[1:, 1:] - log_survivors(stock, data)).ravel(),
-        data["observed"] - joined([log_catches(stock, data), log_surveyed(stock, data)]),
+        data["observed"] - log_expected(stock, data),
     ]
     return joined(parts), stock
 

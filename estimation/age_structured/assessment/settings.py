@@ -83,11 +83,14 @@ class SurveySettings(Settings):
     years: tuple[int, int] | None = None
     """The first and last year to use. Default: all."""
     ages: tuple[int, int] | None = None
-    """The first and last age to use. Default: all."""
+    """The first and last age to use; or, for an index of biomass, the ages that it follows. Default: all."""
+    plus_group: bool | None = None
+    """Whether the survey's last age holds all older fish. Default: true if its header marks it so (`5+`)."""
     timing: float | None = Field(None, ge=0, le=1)
     """The fraction of the year gone at the survey. Default: the middle of its period, or 0.5."""
-    measures: Literal["ssb", "biomass"] | None = None
-    """What an index of biomass follows: the spawning stock, or the total biomass. Default: `"ssb"`."""
+    measures: Literal["ssb", "exploitable", "biomass"] | None = None
+    """What an index of biomass follows: the spawning stock, the biomass that the fishery selects, or the
+    total biomass. Default: by its name; with SAM's priors, `"ssb"`."""
     se: Annotated[Annotated[float, Field(ge=0, le=3)] | Source, BeforeValidator(_one_table_or_number)] = None
     """Known standard errors of the logarithms: one number, or a table like the survey's."""
     sd: Positive | None = None

@@ -14,6 +14,7 @@ import xarray as xr
 from gadus.core.draws import SAMPLES, flat_values
 from gadus.core.errors import InputError
 from gadus.core.types import Array
+from gadus.data.errors import Caveat
 from gadus.estimation.age_structured.assessment.problem import rough_numbers
 from gadus.estimation.age_structured.assessment.settings import AssessmentSettings
 from gadus.estimation.age_structured.assessment.specification import Specification
@@ -43,13 +44,16 @@ def read_assessed(study: AgeStructuredStudy) -> Inputs:
             f"Mean F is over ages {low}-{high}, which give most of the catch. [stock] f_ages sets them."
         )
     under_way = int(tables.year[-1]) > tables.attrs["last_catch"]
-    if study.start.interim and not under_way and study.start.interim_catch is None:
+    stated = tables.attrs.get("interim_catch")
+    if study.start.interim and not under_way and stated is None and study.start.interim_catch is None:
         raise InputError(
             "[start] interim needs interim_catch, as the year after the last catch has no survey."
         )
     if study.start.interim is False and study.start.interim_catch is not None:
         raise InputError("[start] has an interim_catch, so leave out interim = false.")
-    if under_way and study.start.interim is not False and study.start.interim_catch is None:
+    if stated is not None:
+        remarks.append(_remark_on_last_total(study.start, tables.attrs["last_catch"] + 1, stated))
+    elif under_way and study.start.interim is not False and study.start.interim_catch is None:
         year = int(tables.year[-1])
         remarks.append(
             f"{year} has a survey and no catch, so the advice is for {year + 1}. The catch in {year} is "
@@ -59,8 +63,20 @@ def read_assessed(study: AgeStructuredStudy) -> Inputs:
     own = {"assessment": tables, "surveys": surveys} | _by_age(
         study, tables, numbers, F, tables["catch"].fillna(0)
     )
-    specification_of(study, own).problem()  # raises if a group of ages is wrong
+    specification = specification_of(study, own)
+    specification.problem()  # raises if a group of ages is wrong
+    if specification.has_curve and specification.settings.recruits_sd is not None:
+        raise InputError(
+            '[assessment] recruits_sd is for recruits = "random-walk". With a curve, use [recruitment] sd.'
+        )
     return Inputs(own | {"as_read": _as_read(tables, surveys)}, tuple(remarks))
+
+
+def _remark_on_last_total(start: StartSettings, year: int, total: float) -> str:
+    text = f"{year} has a total catch of {total:.6g}, and no catch at age."
+    if start.interim is False or start.interim_catch is not None:
+        return Caveat(f"{text} It is not used, as [start] says otherwise.")
+    return Caveat(f"{text} It is the interim catch, and the advice is for {year + 1}.")
 
 
 def _as_read(tables: xr.Dataset, surveys: pd.DataFrame) -> pd.DataFrame:
@@ -103,7 +119,8 @@ def _by_age(
     """`ages` and `history`, to the year after the last catch. A missing catch is the fitted one."""
     last = tables.attrs["last_catch"]
     catch = tables["catch"].fillna(fitted).where(tables.year <= last)
-    ages = tables.assign(numbers=numbers, fishing=F.where(tables.year <= last), catch=catch)
+    ages = tables.drop_vars(["plus_age", "total_catch"], errors="ignore")
+    ages = ages.assign(numbers=numbers, fishing=F.where(tables.year <= last), catch=catch)
     ages = ages.reindex(year=np.arange(int(tables.year[0]), last + 2))
     stock = study.stock.model_copy(update={"f_ages": f_ages_of(study, tables)})
     history = history_of(ages, stock)
@@ -127,7 +144,9 @@ def estimated_tables(study: AgeStructuredStudy, tables: Tables, fit: xr.DataTree
     }.items():
         history[column] = fit["posterior"][name].median(SAMPLES).to_series()
     history.loc[last + 1, "fishing"] = np.nan
-    if last + 1 in middle.year and study.start.interim is not False:
+    if "interim_catch" in read.attrs and study.start.interim is not False:
+        found["interim_catch"] = read.attrs["interim_catch"]
+    elif last + 1 in middle.year and study.start.interim is not False:
         found["interim_catch"] = float(middle["fitted_total"].sel(year=last + 1))
     return found
 

@@ -1,28 +1,25 @@
-"""The catch at age and the biology of a stock that is to be assessed: read, lined up and checked."""
+"""The catch at age and the biology of a stock that is to be assessed: found, read and lined up."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gadus.core.errors import InputError
 from gadus.data.ages.folder import USUAL_NAMES, Place, find_tables
-from gadus.data.ages.read import read_ages, read_totals
+from gadus.data.ages.read import read_ages
 from gadus.data.cells import listed, spans
+from gadus.data.errors import Caveat
 from gadus.studies.age_structured.study import AgeData, StockSettings
-from gadus.studies.age_structured.tables import by_age, check_range
+from gadus.studies.age_structured.table_checks import CARRIED, Read, check_range, filled, remark_on_gaps
+from gadus.studies.age_structured.tables import by_age
 
-WEIGHTS = ("weight", "stock_weight", "landings_weight", "discards_weight")
 LANDINGS = ("landed_share", "landings_weight", "discards_weight")
 OF_THE_CATCH = ("catch", "weight", *LANDINGS)
 FEWEST_YEARS, FEWEST_AGES = 8, 3
-CARRIED = 3
-"""A table that stops short of the last year is continued at the mean of so many years."""
-OTHER_UNIT = 30
-"""Weights that differ by more than this factor are in different units."""
-HEAVIEST_KG = 700
 
 
 def places_of(data: AgeData) -> tuple[dict[str, Place], dict[str, Place] | list[Place], list[str]]:
@@ -44,6 +41,9 @@ def places_of(data: AgeData) -> tuple[dict[str, Place], dict[str, Place] | list[
                 f"{data.folder}: has no {names} file, for the {key.replace('weight', 'catch weights')}. Add "
                 f"it, or name it in a study file as [data] {key}."
             )
+    for key in LANDINGS[1:]:
+        if given[key] is not None and "landed_share" not in tables:
+            raise InputError(f"[data] {key} has no effect without a table of landed_share.")
     used = {
         place.name
         for place in (*tables.values(), *(surveys.values() if isinstance(surveys, dict) else surveys))
@@ -52,7 +52,7 @@ def places_of(data: AgeData) -> tuple[dict[str, Place], dict[str, Place] | list[
     return (
         tables,
         surveys,
-        [f"Not read, as their names are not the usual ones: {listed(unused)}."] * bool(unused),
+        [Caveat(f"Not read, as their names are not the usual ones: {listed(unused)}.")] * bool(unused),
     )
 
 
@@ -79,9 +79,22 @@ def catch_years(catch: xr.DataArray) -> tuple[int, int]:
     return int(caught[0]), int(catch.year[catch.notnull().any("age")][-1])
 
 
-def line_up(
-    read: Mapping[str, xr.DataArray], years: Any, first_age: int, stock: StockSettings, remarks: list[str]
-) -> xr.Dataset:
+def with_plus_ages(read: Read, moved: "pd.Series[int]") -> Read:
+    """Where the plus group is younger, older fish have no catch of their own, and by default its biology."""
+    found = {}
+    for key, table in read.items():
+        frame = table.to_pandas().copy()
+        for year, age in moved.items():
+            if year in frame.index and age in frame.columns:
+                older = frame.loc[year, age + 1 :]
+                frame.loc[year, age + 1 :] = (
+                    0.0 if key == "catch" else older.where(older > 0, frame.at[year, age])
+                )
+        found[key] = table.copy(data=frame.to_numpy()).drop_vars("plus_age", errors="ignore")
+    return found
+
+
+def line_up(read: Read, years: Any, first_age: int, stock: StockSettings, remarks: list[str]) -> xr.Dataset:
     """Every table over the same years and ages. `first_age` may be below the catch's, if a survey sees it."""
     catch = read["catch"]
     ages, last_catch = np.arange(first_age, int(catch.age[-1]) + 1), catch_years(catch)[1]
@@ -101,7 +114,7 @@ def line_up(
             tables[key] = xr.zeros_like(tables["catch"]) + by_age("stock", key, getattr(stock, key), ages)
     if "stock_weight" not in tables:
         tables["stock_weight"] = tables["weight"]
-        remarks.append("There is no table of stock weights, so the catch weights stand in for them.")
+        remarks.append(Caveat("There is no table of stock weights, so the catch weights stand in for them."))
     if absent := [key for key in ("f_before_spawning", "m_before_spawning") if key not in tables]:
         tables = tables.assign({key: xr.zeros_like(tables["weight"]) for key in absent})
         remarks.append(f"There is no table of {' or '.join(absent)}, which is taken to be 0.")
@@ -110,9 +123,23 @@ def line_up(
         raise InputError(
             f"{name}: no age is mature and has a weight in {spans(years[barren.values].tolist())}."
         )
-    plus = bool(catch.attrs["plus_group"]) if stock.plus_group is None else stock.plus_group
-    tables = _with_landings(tables).assign_attrs(plus_group=int(plus), last_catch=last_catch)
-    return tables if stock.ages is None else _within(tables, *stock.ages)
+    return _with_landings(tables).assign_attrs(plus_group=int(_has_plus_group(read, stock, remarks)))
+
+
+def _has_plus_group(read: Read, stock: StockSettings, remarks: list[str]) -> bool:
+    catch = read["catch"]
+    last = int(catch.age[-1])
+    if stock.ages is not None and stock.ages[1] < last:
+        if stock.plus_group is False:
+            raise InputError("[stock] ages adds older fish to the last age, so plus_group cannot be false.")
+    elif stock.plus_group is None and not any(table.attrs["plus_group"] for table in read.values()):
+        remarks.append(
+            Caveat(
+                f"{catch.attrs['name']}: the last age, {last}, is not marked {last}+, and is taken to hold "
+                "all older fish. [stock] plus_group says whether it does."
+            )
+        )
+    return stock.plus_group is not False
 
 
 def _check_ages(table: xr.DataArray, needed: Any, catch: xr.DataArray) -> None:
@@ -136,13 +163,11 @@ def _filled(
         )
     if (empty := given.isna().all()).any():
         raise InputError(f"{name}: has no value at age {given.columns[empty][0]}.")
-    filled = given.interpolate(limit_area="inside").bfill()
-    filled = filled.fillna(filled.apply(lambda column: column.dropna().iloc[-CARRIED:].mean()))
-    if gaps := int(given.loc[:last_catch].isna().to_numpy().sum()):
-        remarks.append(f"{name}: {gaps} missing values are filled in from the years around them.")
-    if not quiet and given.loc[last_catch + 1 :].isna().to_numpy().any():
-        remarks.append(f"{name}: {years[-1]} is taken to be the mean of the {CARRIED} years before.")
-    return xr.DataArray(filled.to_numpy(), {"year": years, "age": table.age.values})
+    remarks += remark_on_gaps(given.loc[:last_catch].isna(), name, last_catch)
+    if not quiet and (later := given.loc[last_catch + 1 :].isna().any(axis=1)).any():
+        after = spans(later.index[later])
+        remarks.append(Caveat(f"{name}: {after} is taken to be the mean of the {CARRIED} years before."))
+    return xr.DataArray(filled(given).to_numpy(), {"year": years, "age": table.age.values})
 
 
 def _with_landings(tables: xr.Dataset) -> xr.Dataset:
@@ -155,7 +180,7 @@ def _with_landings(tables: xr.Dataset) -> xr.Dataset:
     return tables.drop_vars(LANDINGS, errors="ignore")
 
 
-def _within(tables: xr.Dataset, first: int, last: int) -> xr.Dataset:
+def within(tables: xr.Dataset, first: int, last: int) -> xr.Dataset:
     """Only these ages. Older fish join the last, whose biology is then a mean weighted by the catch."""
     ages = tables.age.values
     if not (ages[0] <= first and first + FEWEST_AGES - 1 <= last <= ages[-1]):
@@ -169,46 +194,3 @@ def _within(tables: xr.Dataset, first: int, last: int) -> xr.Dataset:
     younger = tables.sel(age=slice(first, last - 1))
     both = xr.concat([younger, joined.expand_dims(age=[last])], "age").transpose("year", "age")
     return both.assign_attrs(tables.attrs | {"plus_group": 1})
-
-
-def check_units(
-    read: Mapping[str, xr.DataArray], total: Place | None, data: AgeData, remarks: list[str]
-) -> None:
-    """Weights must have one unit, and with the catch in numbers they must give the catch in weight."""
-    weight, catch = read["weight"], read["catch"]
-    for other in (read[key] for key in WEIGHTS[1:] if key in read):
-        ratios = (other.where(other > 0) / weight.where(weight > 0)).values
-        ratio = float(np.nanmedian(ratios)) if np.isfinite(ratios).any() else 1.0
-        if max(ratio, 1 / ratio) > OTHER_UNIT:
-            heavy, light = (other, weight) if ratio > 1 else (weight, other)
-            raise InputError(
-                f"{heavy.attrs['name']}: its weights are about {max(ratio, 1 / ratio):.0f} times those in "
-                f"{light.attrs['name']}, so one is in grams and the other in kg. Give both in kg."
-            )
-    names = catch.attrs["name"], weight.attrs["name"]
-    if total is not None:
-        stated = read_totals(total.source, total.options(data))
-        ratios = ((catch * weight).sum("age").to_series() / stated[stated > 0]).dropna()
-        ratio = float(ratios[ratios > 0].median())
-        nearest = min((ratio, ratio * data.scale), key=lambda value: abs(np.log(value)))
-        if max(nearest, 1 / nearest) > OTHER_UNIT:
-            cause = (
-                "the weights are in grams, or the numbers are not in thousands"
-                if ratio > 1
-                else "their units differ"
-            )
-            raise InputError(
-                f"{names[1]}: its weights times the numbers in {names[0]} give {ratio:.4g} times the catch "
-                f"in {total.name}. Probably {cause}. Thousands of fish times kg give tonnes."
-            )
-        if abs(nearest - 1) > 0.1:
-            remarks.append(
-                f"{names[0]} times {names[1]} gives {nearest:.2f} times the catch in {total.name}, in the "
-                "median year. The advice is in terms of the former."
-            )
-    elif float(weight.max()) > HEAVIEST_KG and data.scale == 1:
-        remarks.append(
-            f"{names[1]}: weights up to {float(weight.max()):.0f} must be in grams. "
-            "With numbers in thousands, the stock and the advice are then in kg, and not in tonnes. "
-            "[data] scale = 0.001 gives tonnes."
-        )

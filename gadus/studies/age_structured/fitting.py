@@ -77,7 +77,7 @@ def read(study: AgeStructuredStudy, folder: Path | None) -> Inputs:
         inputs = summarised.read_summary(study, yearly)
         inputs = replace(inputs, remarks=inputs.remarks + unused_columns(study, yearly))
     elif study.data is not None:
-        ages, remarks = read_tables(study.data, study.stock)
+        ages, remarks = read_tables(study.data, study.stock, study.unit)
         inputs = Inputs({"ages": ages, "history": history_of(ages, study.stock)}, tuple(remarks))
     inputs = replace(inputs, unit=inputs.unit or (study.data and study.data.unit) or "")
     return read_parts(

@@ -11,7 +11,8 @@ import xarray as xr
 from gadus.core.draws import flat, flat_values
 from gadus.core.types import Array
 from gadus.estimation.age_structured.assessment.ensemble_filter import Ensemble, EnsembleFilter, StockToday
-from gadus.estimation.age_structured.assessment.problem import CATCH, Problem
+from gadus.estimation.age_structured.assessment.observations import CATCH
+from gadus.estimation.age_structured.assessment.problem import Problem
 from gadus.pipeline.kind import Job
 from gadus.policy.age_structured.advice import makers
 from gadus.policy.age_structured.conditioning import conditioned
@@ -32,8 +33,8 @@ from gadus.studies.procedure import is_monitored, with_other_stocks
 
 
 def _named(problem: Problem) -> pd.DataFrame:
-    """The observations, with a name for each one's series."""
-    seen = problem.observations
+    """The observations of the kinds that go on, with a name for each one's series."""
+    seen = problem.observations.query("measures != 'yield'")
     fleet = seen["fleet"].where(seen["fleet"] != CATCH, "catch")
     return seen.assign(series=fleet + np.where(seen["age"] >= 0, ", age " + seen["age"].astype(str), ""))
 
@@ -51,13 +52,17 @@ def _parameter(problem: Problem, posterior: xr.Dataset, slots: Any) -> Array:
 def _series_errors(problem: Problem, posterior: xr.Dataset) -> SeriesErrors:
     """Of the series that had a value in the last years of a fleet that goes on."""
     seen, last_catch = _named(problem), problem.tables.attrs["last_catch"]
-    design = survey_design({str(n): rows["year"].tolist() for n, rows in seen.groupby("fleet")}, last_catch)
+    years = {str(name): rows["year"].tolist() for name, rows in seen.groupby("fleet")}
+    design = survey_design(years | {CATCH: [last_catch]}, last_catch)  # also after a closure
     recent = seen.groupby("fleet")["year"].rank(method="dense", ascending=False) <= FEWEST_VALUES
     seen = seen[recent & seen["fleet"].isin(design.index)]
     series = seen.groupby("series").last().assign(se=seen.groupby("series")["se"].mean())
     series = series.sort_values(["fleet", "age"]).join(design, on="fleet")
-    series["position"] = series["age"] - int(problem.tables.age[0])
-    series["measures"] = series["measures"].where(series["fleet"] != CATCH, "catch")
+    latest = series.groupby("fleet")["year"].transform("max") == series["year"]
+    summed = series[latest & (series["age"] >= 0) & (series["oldest"] > series["age"])]
+    series = series[~(series["age"] > series["fleet"].map(summed.groupby("fleet")["age"].min()))]
+    first = int(problem.tables.age[0])
+    series = series.assign(start=series["youngest"] - first, stop=series["oldest"] - first + 1)
     q, sd, rho = (
         _parameter(problem, posterior, series[f"{name}_slot"].tolist()) for name in ("q", "sd", "rho")
     )

@@ -82,7 +82,9 @@ def study_text(folder: Path, path: Path) -> str:
             if len(own := sorted(set(rows["age"].tolist()))) > 1:
                 surveys += _AT_AGE.format(groups=own[:-1])
             elif own[0] < 0:
-                surveys += '# measures = "biomass"   # if it follows the whole stock, and not the spawners\n'
+                surveys += (
+                    f'# measures = "{rows["measures"].iloc[0]}"   # "ssb", "exploitable" or "biomass"\n'
+                )
     return _TEMPLATE.format(
         file=" ".join(path.name.split()),
         name=_quoted(folder.resolve().name if folder.is_dir() else folder.stem),

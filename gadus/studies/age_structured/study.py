@@ -92,7 +92,8 @@ class AgeData(Settings, Options):
     discards_weight: Source | None = None
     """Mean weight at age in the discards."""
     total_catch: Source | None = None
-    """The catch in weight, by year. It is used only to check the units."""
+    """The catch in weight, by year. It checks the catch at age, raises shares to numbers, and stands in for a
+    year with no ages."""
     scale: PositiveFloat = 1.0
     """Multiplies numbers and catches. With thousands and kilograms, 0.001 gives kilotonnes."""
 
@@ -164,7 +165,7 @@ class StockSettings(ByAge):
     """The first and last age. Default: from the data."""
     plus_group: bool | None = None
     """Whether the last age holds all older fish.
-    Default: true if its header marks it so (`15+`), or in a Lowestoft file."""
+    Default: true in an assessment; for given numbers, true if it is marked (`15+`) or keeps its survivors."""
     selectivity: list[NonNegativeFloat] | None = None
     """Relative F, one value for each age. Default: from the data."""
     natural_mortality: PositiveFloat | list[PositiveFloat] | None = None
@@ -208,7 +209,7 @@ class StartSettings(ByAge):
     """The catch in the start year, if it is settled. Advice is then for the year after."""
     interim: bool | None = None
     """Whether the start year of an assessed stock is an interim year. Its catch is then `interim_catch`, or
-    else the catch at last year's F. Default: true if that year has a survey."""
+    else the catch at last year's F. Default: true if that year has a survey or a total catch."""
 
 
 class AgeStructuredStudy(Study):
@@ -283,6 +284,7 @@ class AgeStructuredStudy(Study):
         own = {
             "[assessment]": self.assessment,
             "[surveys]": self.surveys,
+            "[start] interim": self.start.interim is not None and not self.summarised,
             '[fit] priors = "sam"': self.fit.priors == "sam",
             '[evaluation] blim_from = "recruitment"': self.evaluation.blim_from == "recruitment"
             and not self.summarised,

@@ -1,6 +1,7 @@
 """An assessment's tables at age: read them, line them up, and derive the stock's history from them."""
 
-from pathlib import Path
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,31 @@ import pandas as pd
 import xarray as xr
 
 from gadus.core.errors import InputError
+from gadus.data.ages.checks import check_counts, check_not_shares
+from gadus.data.ages.folder import Place
+from gadus.data.ages.keys import Answers, answers_for, refuse_idle_keys
 from gadus.data.ages.read import read_ages
+from gadus.data.cells import spans
+from gadus.data.errors import Caveat
 from gadus.models.age_structured import baranov
 from gadus.studies.age_structured.study import TABLES, AgeData, StockSettings
+from gadus.studies.age_structured.table_checks import (
+    Read,
+    check_biology,
+    check_range,
+    filled,
+    remark_on,
+    remark_on_gaps,
+    remark_on_grams,
+    with_closures,
+    without_zero_weights,
+    zero_years,
+)
 
+MISMATCH = 2
+"""At most ages of a year, an assessment's tables may disagree by this factor."""
 MOST_CAUGHT = 0.9
+COUNTS = ("numbers", "fishing", "catch")
 BIOLOGY = ("natural_mortality", "weight", "stock_weight", "maturity")
 
 
@@ -25,16 +46,20 @@ def by_age(table: str, key: str, values: Any, ages: Any) -> Any:
     return np.full(len(ages), values, dtype=float)
 
 
-def read_tables(data: AgeData, stock: StockSettings) -> tuple[xr.Dataset, list[str]]:
+def read_tables(data: AgeData, stock: StockSettings, unit: str = "") -> tuple[xr.Dataset, list[str]]:
     """Every one of `TABLES` over the same (year, age), to the year after the last catch; and remarks."""
     sources = {key: getattr(data, key) for key in TABLES if getattr(data, key) is not None}
-    names = {
-        key: source.name if isinstance(source, Path) else f"[data] {key}" for key, source in sources.items()
-    }
-    read = {key: read_ages(source, data) for key, source in sources.items()}
+    places = {key: Place.of(source, f"[data] {key}") for key, source in sources.items()}
+    names = {key: place.name for key, place in places.items()}
+    refuse_idle_keys(data, places.values())
+    if data.errors is not None:
+        raise InputError("[data] errors is for surveys. The error of given numbers is [start] sd.")
+    answers = answers_for(data, {"natural_mortality": "the study"} | names, {})
+    as_given = {key: read_ages(source, data) for key, source in sources.items()}
     remarks = list(
-        dict.fromkeys(line for table in read.values() for line in table.attrs["remarks"].splitlines())
+        dict.fromkeys(line for table in as_given.values() for line in table.attrs["remarks"].splitlines())
     )
+    read = _with_zeros_settled(as_given, answers)
     ages = _common_ages(read, names, stock)
     fished = read.get("fishing", read.get("catch"))
     assert fished is not None
@@ -47,11 +72,19 @@ def read_tables(data: AgeData, stock: StockSettings) -> tuple[xr.Dataset, list[s
     )
     for key in read:
         check_range(key, tables[key], names[key])
+    check_biology({key: tables[key] for key in read}, answers, stock)
+    remarks += remark_on_grams(tables["weight"], answers["weight"], data, data.unit or unit)
+    for key in (key for key in COUNTS if key in read):
+        if key != "fishing":
+            check_not_shares(tables[key].to_pandas(), answers[key], "Give the numbers themselves.")
+        check_counts(tables[key].to_pandas(), answers[key])
     for key in (key for key in BIOLOGY if key in read):
-        filled = tables[key].to_pandas().interpolate(limit_area="inside").to_numpy()
-        if count := int(tables[key].isnull().sum()) - np.isnan(filled).sum():
-            tables[key] = tables[key].copy(data=filled)
-            remarks.append(f"{names[key]}: {count} missing values are filled in from the years around them.")
+        given = tables[key].to_pandas()
+        wanted = given.isna() & given.ffill().notna()
+        wanted |= given.isna() & (as_given[key].reindex_like(tables[key]) == 0).values
+        wanted.iloc[-1] = False
+        tables[key] = tables[key].copy(data=given.mask(wanted, filled(given)).to_numpy())
+        remarks += remark_on_gaps(wanted, names[key], years[-2])
     for key in {"numbers", "catch"} & set(read):
         tables[key] = tables[key] * data.scale
     for key in ("natural_mortality", "maturity"):
@@ -64,15 +97,23 @@ def read_tables(data: AgeData, stock: StockSettings) -> tuple[xr.Dataset, list[s
             )
     if "stock_weight" not in tables:
         tables["stock_weight"] = tables["weight"]
-        remarks.append("There is no table of stock weights, so the catch weights stand in for them.")
+        remarks.append(Caveat("There is no table of stock weights, so the catch weights stand in for them."))
     M = tables["natural_mortality"]
     if "fishing" not in tables:
         tables["fishing"] = _fishing_for(
             tables["catch"] / tables["numbers"].where(tables["numbers"] > 0), M, remarks
         )
+    expected = tables["numbers"] * baranov(tables["fishing"], M, np.exp(-tables["fishing"] - M))
+    left = (tables["numbers"] * np.exp(-tables["fishing"] - M)).shift(year=1)
+    if "fishing" in read:
+        _check_agreement(tables["numbers"], left.shift(age=1), answers["numbers"], "last year's survivors")
     if "catch" not in tables:
-        tables["catch"] = tables["numbers"] * baranov(tables["fishing"], M, np.exp(-tables["fishing"] - M))
-    plus = bool(read["numbers"].attrs["plus_group"]) if stock.plus_group is None else stock.plus_group
+        tables["catch"] = expected
+    elif "fishing" in read:
+        _check_agreement(tables["catch"], expected, answers["catch"], "what the numbers and F give")
+    plus = stock.plus_group
+    if plus is None:
+        plus = bool(read["numbers"].attrs["plus_group"]) or _keeps_its_own(tables["numbers"], left, remarks)
     oldest = "is a plus group" if plus else "is not a plus group, so older fish are lost ([stock] plus_group)"
     remarks.insert(
         0,
@@ -81,7 +122,46 @@ def read_tables(data: AgeData, stock: StockSettings) -> tuple[xr.Dataset, list[s
     return tables.assign_attrs(plus_group=int(plus)), remarks
 
 
-def _common_ages(read: dict[str, xr.DataArray], names: dict[str, str], stock: StockSettings) -> Any:
+def _with_zeros_settled(read: Read, answers: Mapping[str, Answers]) -> Read:
+    """A year of zeros in F or the catch is a closure, or missing. Zeros that end the numbers are missing."""
+    found = {key: table.drop_vars("plus_age", errors="ignore") for key, table in read.items()}
+    for key in (key for key in COUNTS if key in read):
+        table, own = read[key].to_pandas().copy(), answers[key]
+        if key == "numbers" and own.zeros != "real":
+            table.loc[zero_years(table)] = np.nan
+            table.iloc[-1] = table.iloc[-1].mask((table.iloc[-1] == 0) & (table.iloc[:-1] > 0).all())
+        elif key != "numbers":
+            others = [answers[other].zeros for other in COUNTS[1:] if other in read]
+            own = replace(own, zeros=own.zeros or next(filter(None, others), None))
+            first = (table > 0).any(axis=1).idxmax()
+            table = with_closures(table, [year for year in zero_years(table) if year > first], own)
+        found[key] = found[key].copy(data=table.to_numpy())
+    return without_zero_weights(found, (found.get("catch", found.get("fishing")) > 0).any("year"), answers)
+
+
+def _check_agreement(given: xr.DataArray, expected: xr.DataArray, answers: Answers, what: str) -> None:
+    ratios = (given.where(given > 0) / expected.where(expected > 0)).to_pandas().median(axis=1)
+    if len(wrong := ratios[(ratios > MISMATCH) | (ratios < 1 / MISMATCH)]):
+        answers.doubt(
+            f"in {spans(wrong.index)} it does not match {what}: in {wrong.index[0]} it is "
+            f"{wrong.iloc[0]:.3g} times that. The tables must be of one assessment, in one unit."
+        )
+
+
+def _keeps_its_own(numbers: xr.DataArray, left: xr.DataArray, remarks: list[str]) -> bool:
+    """Whether the last age holds its own survivors, as well as those of the age before."""
+    oldest, alone = numbers[:, -1], left[:, -2]
+    share = ((oldest - alone) / left[:, -1].where(left[:, -1] > 0)).to_series().median()
+    if share > 0.5:
+        age = int(numbers.age[-1])
+        text = (
+            f"Age {age} is not marked {age}+, but keeps its own survivors, so it is taken to be a plus group."
+        )
+        remarks.append(Caveat(f"{text} [stock] plus_group says whether it is."))
+    return bool(share > 0.5)
+
+
+def _common_ages(read: Read, names: dict[str, str], stock: StockSettings) -> Any:
     last = int(read["numbers"].age.max())
     first = stock.ages[0] if stock.ages else max(int(table.age.min()) for table in read.values())
     if stock.ages and stock.ages[1] != last:
@@ -97,30 +177,14 @@ def _common_ages(read: dict[str, xr.DataArray], names: dict[str, str], stock: St
     return ages
 
 
-def check_range(key: str, table: xr.DataArray, name: str) -> None:
-    wrong, bounds = table < 0, "0 or more"
-    if key in ("maturity", "f_before_spawning", "m_before_spawning", "landed_share"):
-        wrong, bounds = wrong | (table > 1), "a share from 0 to 1"
-    elif key == "natural_mortality":
-        wrong, bounds = table <= 0, "above 0"
-    elif key == "fishing":
-        wrong, bounds = wrong | (table > 20), "a yearly rate from 0 to 20"
-    if wrong.any():
-        cell = table[np.unravel_index(wrong.values.argmax(), wrong.shape)]
-        raise InputError(
-            f"{name}: {key} is {float(cell):g} in {int(cell.year)} at age {int(cell.age)}; it must be "
-            f"{bounds}."
-        )
-
-
 def _fishing_for(caught: xr.DataArray, M: xr.DataArray, remarks: list[str]) -> xr.DataArray:
     """The F that catches this share, by bisection."""
     if (over := int((caught > MOST_CAUGHT).sum())) > 0.1 * caught.count():
         raise InputError("[data] catch exceeds numbers at many ages. Both must be counts, in the same unit.")
     if over:  # an assessment need not fit every catch, least of all that of the oldest fish
-        remarks.append(
-            f"In {over} cells the catch is over {MOST_CAUGHT:.0%} of the numbers; F is capped there."
-        )
+        years = caught.year.values[(caught > MOST_CAUGHT).any("age").values]
+        text = f"In {over} cells the catch is over {MOST_CAUGHT:.0%} of the numbers; F is capped there."
+        remarks.append(remark_on(years, int(caught.year[-2]), text))
         caught = caught.clip(max=MOST_CAUGHT)
     F, width = 0 * caught * M, 16.0
     for _ in range(45):

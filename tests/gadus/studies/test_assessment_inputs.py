@@ -97,8 +97,8 @@ def test_supplied_errors_follow_their_cells(folder):
         ({"age": 2, "index": 5.0}, [2]),
         ({"age 2": 5.0}, [2]),
         ({"2": 5.0, "3": 4.0}, [2, 3]),
-        ({"age": -1, "index": 5.0}, [-1]),
-        ({"index": 5.0, "cv": np.nan}, [-1]),
+        ({"age": -1, "ssb": 5.0}, [-1]),
+        ({"egg index": 5.0, "cv": np.nan}, [-1]),
     ],
 )
 def test_a_survey_of_one_or_two_ages_is_not_taken_for_biomass(folder, columns, ages):
@@ -118,7 +118,7 @@ def test_fewer_ages_keep_the_catch_in_numbers_and_in_weight(folder):
 @pytest.mark.parametrize(
     ("file", "change", "message"),
     [
-        ("cn.dat", lambda lines: lines[:-1], r"cn.dat: the header calls for 38 rows of 8 values"),
+        ("cn.dat", lambda lines: lines[:-1], r"cn.dat, line 42: the header calls for 38 rows of 8 values"),
         (
             "cw.dat",
             lambda x: [*x[:3], "2 8", x[4], x[5].rpartition(" ")[0]],
@@ -150,7 +150,7 @@ def test_weights_in_grams_are_found_from_the_catch_in_tonnes(folder):
     assert any("cw.dat" in remark and "grams" in remark for remark in read(folder).remarks)
     (folder / "caton.dat").write_text("\n".join(["Catch", "1 1", "1987 2024", "2 9", "5", *map(str, tonnes)]))
     with pytest.raises(
-        gadus.InputError, match=r"cw.dat: .* 1000 times the catch in caton.dat. Probably .* grams"
+        gadus.InputError, match=r"caton.dat: .* cw.dat gives 1000 times the catch here. Probably .* grams"
     ):
         read(folder)
     assert read(folder, data={"scale": 0.001}).tables["history"]["catch"].iloc[0] == pytest.approx(
