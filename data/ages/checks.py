@@ -18,6 +18,8 @@ USUAL_STEPS, LARGEST_STEP = 6, 400
 """A noisy series may move by so many of its usual steps in the logarithm, up to this factor."""
 RECORD = 50
 """Of one count over the largest of all other years at its age."""
+SHIFT = 0.3
+"""The least misfit of a row, summed over its logarithms, that may be put down to a lost cell."""
 HIGHEST_M = 5
 _MEND = "Look for another unit, or a misplaced decimal mark."
 
@@ -59,6 +61,21 @@ def check_cells(table: pd.DataFrame, answers: Answers) -> None:
     for k, (age, step) in enumerate(usual.diff().items()):
         if (-step if k == 1 else abs(step)) > np.log(BIOLOGY_CELL):  # the youngest fish may be tiny
             answers.doubt(f"the values at age {age} are {_times(step)} those at the age before. {_MEND}")
+
+
+def check_columns(table: pd.DataFrame, answers: Answers) -> None:
+    """For a quantity that rises with age: a row that lost a cell has the values of the next older ages."""
+    logs = pd.DataFrame(np.log(table.where(table > 0)))
+    around = pd.concat([logs.shift(k) for k in (-2, -1, 1, 2)]).groupby(level=0).median()
+    for year in logs.index[logs.iloc[:, -1].isna() & logs.iloc[:, -2].notna()] if logs.shape[1] > 2 else ():
+        own, usual = logs.loc[year], around.loc[year]
+        in_place, moved = ((own - other).abs()[::-1].cumsum() for other in (usual, usual.shift(-1)))
+        several = own[::-1].notna().cumsum() > 2  # the oldest ages are poorly sampled
+        if (shifted := several & (in_place > SHIFT) & (moved < in_place / 4)).any():
+            answers.doubt(
+                f"{year} has no last age, and from age {(in_place - moved)[shifted].idxmax()} its values are "
+                "those of the next older age in the years around it. Look for a cell that was lost."
+            )
 
 
 def check_mortality(table: pd.DataFrame, answers: Answers) -> None:

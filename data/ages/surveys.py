@@ -82,9 +82,15 @@ def _survey(name: str, block: Block, options: Options) -> Survey:
         (age, plus), block = ages[0] if ages and ages[0] else (age, plus), _without(block, j)
     error = next((header for header in block.header if key(header) in ("se", "cv")), None)
     if is_at_age(block):
+        _refuse_effort(block, options)
         table = read_at_age(block, options)
         values, header = _frame(table).dropna(axis=1, how="all"), ""
         se = _frame(read_at_age(block, options, error)) if error in value_columns(block) else None
+        if error and not value_columns(block):  # one error a year, beside the columns of ages
+            dated, times = dated_rows(segments(block)[0], options)
+            j = dated.header.index(error)
+            errors = without_sentinels(dated, j, numbers(dated, j, options, []), [])
+            se = pd.DataFrame({a: {times[i].year: x for i, x in errors.items()} for a in values.columns})
         plus_ages = dict.fromkeys(table.years if table.plus_group else (), table.ages[-1]) | table.plus_ages
     else:
         values, se, header = _yearly(block, options, error, age)
@@ -93,6 +99,15 @@ def _survey(name: str, block: Block, options: Options) -> Survey:
     if se is not None and se.isna().all(axis=None):
         se = None
     return Survey(name, block.source, values, timing, se, key(error or "") == "cv", plus_ages, header)
+
+
+def _refuse_effort(block: Block, options: Options) -> None:
+    for j in block.having("effort"):
+        if len(set(numbers(block, j, options, []).values())) > 1:
+            raise DataError(
+                f"{block.source}: has a column {quoted(block.header[j])}, so its values may be catches and not "
+                "an index. Give the values per unit of effort, without that column."
+            )
 
 
 def _frame(table: AtAge) -> pd.DataFrame:

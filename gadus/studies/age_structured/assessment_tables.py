@@ -56,7 +56,7 @@ def places_of(data: AgeData) -> tuple[dict[str, Place], dict[str, Place] | list[
     )
 
 
-def read_each(places: Mapping[str, Place], data: AgeData, remarks: list[str]) -> dict[str, xr.DataArray]:
+def read_each(places: Mapping[str, Place], data: AgeData, remarks: list[str]) -> Read:
     read = {}
     for key, place in places.items():
         if key != "total_catch":

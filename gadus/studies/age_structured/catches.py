@@ -60,7 +60,7 @@ def plus_ages(catch: xr.DataArray, answers: Answers) -> "pd.Series[int]":
     Unless it is marked, such an age has nothing after it, and is nearer in size to the sum of the older ages
     in other years than to that age alone. One or two such years need a clear match.
     """
-    table = catch.to_pandas()
+    table = pd.DataFrame(catch.to_pandas())
     found = catch["plus_age"].to_series() if "plus_age" in catch.coords else pd.Series(dtype=int)
     found = found[found < table.columns[-1]].to_dict()
     seen = table.where(table > 0).dropna(how="all")
@@ -70,9 +70,9 @@ def plus_ages(catch: xr.DataArray, answers: Answers) -> "pd.Series[int]":
         if not table.columns[0] < age < oldest.max():
             continue
         years = list(run)
-        own = np.log(seen[age] / seen[age - 1])[years].median()
+        own = np.log((seen[age] / seen[age - 1])[years].median())
         alone, summed = (
-            np.log(part / whole[age - 1]).median() for part in (whole[age], whole.loc[:, age:].sum(axis=1))
+            np.log((part / whole[age - 1]).median()) for part in (whole[age], whole.loc[:, age:].sum(axis=1))
         )
         clear = summed - alone > np.log(2.5) and abs(own - summed) < np.log(1.5)
         if clear or (len(years) >= PLUS_YEARS and (own > (alone + summed) / 2 or answers.zeros == "real")):

@@ -37,7 +37,7 @@ MEASURED = {
 
 def find_surveys(places: dict[str, Place] | list[Place], study: AgeStructuredStudy) -> dict[str, Survey]:
     """By name, each with any errors as standard errors of the logarithm."""
-    data, found = study.data, {}
+    data, found = study.data, dict[str, Survey]()
     assert data is not None
     named = places.items() if isinstance(places, dict) else [("", place) for place in places]
     for name, place in sorted(named, key=lambda pair: bool(ERROR_WORDS & set(words(pair[1].stem)))):

@@ -96,7 +96,7 @@ def remark_on_gaps(gaps: pd.DataFrame, name: str, last: int) -> list[str]:
     if not (years := gaps.index[gaps.any(axis=1)].tolist()):
         return []
     count = int(gaps.to_numpy().sum())
-    text = f"{name}: {count} missing values, in {spans(years)}, are filled in from the years around them."
+    text = f"{name}: the gaps in {spans(years)} are filled in from the years around them ({count} in all)."
     return [remark_on(years, last, text)]
 
 
@@ -107,6 +107,8 @@ def check_biology(read: Read, answers: Mapping[str, Answers], stock: StockSettin
         if key == "natural_mortality":
             checks.check_mortality(table, answers[key])
         checks.check_steady(table, answers[key])
+        if key in ("weight", "stock_weight", "maturity"):
+            checks.check_columns(table, answers[key])
         if key not in SHARES:
             checks.check_cells(table, answers[key])
     if (highest := np.max(stock.natural_mortality or 0)) > checks.HIGHEST_M:

@@ -79,7 +79,7 @@ def read_tables(data: AgeData, stock: StockSettings, unit: str = "") -> tuple[xr
             check_not_shares(tables[key].to_pandas(), answers[key], "Give the numbers themselves.")
         check_counts(tables[key].to_pandas(), answers[key])
     for key in (key for key in BIOLOGY if key in read):
-        given = tables[key].to_pandas()
+        given = pd.DataFrame(tables[key].to_pandas())
         wanted = given.isna() & given.ffill().notna()
         wanted |= given.isna() & (as_given[key].reindex_like(tables[key]) == 0).values
         wanted.iloc[-1] = False
@@ -136,7 +136,8 @@ def _with_zeros_settled(read: Read, answers: Mapping[str, Answers]) -> Read:
             first = (table > 0).any(axis=1).idxmax()
             table = with_closures(table, [year for year in zero_years(table) if year > first], own)
         found[key] = found[key].copy(data=table.to_numpy())
-    return without_zero_weights(found, (found.get("catch", found.get("fishing")) > 0).any("year"), answers)
+    fished = found["catch" if "catch" in found else "fishing"]
+    return without_zero_weights(found, (fished > 0).any("year"), answers)
 
 
 def _check_agreement(given: xr.DataArray, expected: xr.DataArray, answers: Answers, what: str) -> None:

@@ -19,6 +19,7 @@ from gadus.estimation.age_structured.assessment.fit import fit_assessment
 from gadus.estimation.age_structured.assessment.mode import Linearised, free_parameters
 from gadus.estimation.sampling.cached.machine_code import program
 from gadus.estimation.sampling.cached.nuts import ProgramWithData
+from gadus.models.sampling_at_age import Biology, log_measured
 from gadus.pipeline.stages import prepare
 from gadus.studies.age_structured.assessed import specification_of
 
@@ -34,17 +35,21 @@ def specification(source, **study):
 
 
 def awkward_study(plus_group=True):
-    """Gaps, an age that is never caught, groups, both kinds of biomass index, and a last year uncaught."""
+    """Gaps, an age that is never caught, groups, every kind of sum, a closure, and a last year uncaught."""
     stock, rng = simulated_at_age.simulate(3), np.random.default_rng(0)
     tables = {name: table.iloc[-14:].copy() for name, table in stock.tables.items()}
     catch, first = tables["cn"].iloc[:-1].copy(), int(tables["cn"].columns[0])
     catch.iloc[:, 0], catch.iloc[4, 2], catch.iloc[7] = 0, 0, np.nan
+    catch.iloc[:3, 4], catch.iloc[9] = catch.iloc[:3, 4:].sum(axis=1), 0
+    catch.iloc[:3, 5:] = 0
+    totals = (catch.fillna(tables["cn"]) * tables["cw"]).sum(axis=1).iloc[:-1].rename_axis("year")
     spring = stock.surveys["Spring"][1].iloc[-10:].copy()
     spring.iloc[2, 1], spring.iloc[5, 0] = np.nan, 0
     index = stock.truth["ssb"].iloc[-9:] * rng.lognormal(0, 0.2, 9)
     yearly = pd.DataFrame({"year": index.index, "index": index.values, "se": np.linspace(0.1, 0.3, 9)})
     data = {
         "catch": catch,
+        "total_catch": totals.rename("catch").reset_index(),
         "weight": tables["cw"],
         "stock_weight": 0.9 * tables["sw"],
         "maturity": tables["mo"],
@@ -52,6 +57,7 @@ def awkward_study(plus_group=True):
     data |= {"natural_mortality": tables["nm"], "f_before_spawning": 0 * tables["pf"] + 0.3}
     data |= {"m_before_spawning": 0 * tables["pf"] + 0.4}
     data["surveys"] = {"eggs": yearly, "spring": spring, "acoustic": yearly[["year", "index"]].iloc[::2]}
+    data["surveys"]["cpue"] = yearly[["year", "index"]]
     return {
         "data": data,
         "stock": {"plus_group": plus_group},
@@ -63,10 +69,11 @@ def awkward_study(plus_group=True):
         "surveys": {
             "spring": {
                 "timing": 0.2,
+                "plus_group": True,
                 "sd_groups": [first, first + 1],
                 "catchability_groups": [first, first + 2],
             },
-            "acoustic": {"timing": 0.7, "measures": "biomass"},
+            "acoustic": {"timing": 0.7, "measures": "biomass", "ages": [first + 1, first + 3]},
         },
         "recruitment": {"form": "ricker"},
     }
@@ -78,6 +85,8 @@ def written_out(problem, states, theta):
     (years, A), seen = t["catch"].shape, problem.observations
     N, log_f = np.exp(states[:, :A]), states[:, A:]
     F = np.exp(log_f[:, [0, *range(A - 2), A - 3]]) * (np.arange(A) > 0)
+    selectivity = F / F.mean(axis=1, keepdims=True)
+    F[9] = 0
     M = value("natural_mortality_scale") * t["natural_mortality"].values
     Z, w = F + M, t["stock_weight"].values
     ssb = (N * np.exp(-0.3 * F - 0.4 * M) * w * t["maturity"].values).sum(axis=1)
@@ -102,12 +111,18 @@ def written_out(problem, states, theta):
     )
     for (fleet, year), own in seen.groupby(["fleet", "year"]):
         y, a = year - int(t.year[0]), own["age"].to_numpy() - int(t.age[0])
+        caught, alive = N[y] * F[y] / Z[y] * (1 - np.exp(-Z[y])), N[y] * np.exp(-0.2 * Z[y])
+        if y < 3:
+            caught[4] = caught[4:].sum()
+        alive[-2] = alive[-2:].sum()
+        at_age = own["age"].iloc[0] >= 0
         expected = {
-            "": lambda y=y, a=a: N[y, a] * F[y, a] / Z[y, a] * (1 - np.exp(-Z[y, a])),
-            "spring": lambda y=y, a=a: N[y, a] * np.exp(-0.2 * Z[y, a]),
-            "eggs": lambda y=y: ssb[y],
-            "acoustic": lambda y=y: (N[y] * np.exp(-0.7 * Z[y])) @ w[y],
-        }[fleet]() * (theta[own["q_slot"]] if fleet else 1)
+            "": caught[a] if at_age else caught @ t["weight"].values[y],
+            "spring": alive[a] if at_age else None,
+            "eggs": ssb[y],
+            "acoustic": (N[y] * np.exp(-0.7 * Z[y]) * w[y])[1:4].sum(),
+            "cpue": (N[y] * np.exp(-0.5 * Z[y]) * selectivity[y]) @ t["weight"].values[y],
+        }[fleet] * (theta[own["q_slot"]] if fleet else 1)
         sd, rho = np.hypot(theta[own["sd_slot"]], own["se"]).to_numpy(), theta[own["rho_slot"].iloc[0]]
         total += correlated(np.log(own["value"] / expected), sd, rho, a)
     return total
@@ -214,6 +229,42 @@ def test_one_step_residuals_are_those_of_the_dense_normal_model():
     later = (seen["year"] > seen["year"].min()).to_numpy()[order]
     np.testing.assert_allclose(found[later], expected[later], atol=1e-5)
     assert np.isnan(found[~later]).all()
+
+
+def test_simulated_surveys_measure_what_the_assessment_expects():
+    mode = specification(awkward_study()).mode()
+    problem, stock, first = mode.problem, mode.at.stock, int(mode.problem.tables.age[0])
+    seen = problem.observations.assign(expected=equations.log_expected(stock, problem.data), lead=0)
+    assert set(seen["measures"]) == {"catch", "yield", "numbers", "ssb", "biomass", "exploitable"}
+    assert set(seen.query("oldest > age >= 0")["fleet"]) == {"", "spring"}
+    seen = seen.assign(start=seen["youngest"] - first, stop=seen["oldest"] - first + 1)
+    for year, series in seen.query("measures != 'yield'").groupby("year"):
+        t, y = problem.tables.sel(year=year), year - int(problem.tables.year[0])
+        before = np.array([t["f_before_spawning"], t["m_before_spawning"]])
+        M, N, F = stock.Z[y] - stock.F[y], stock.numbers[y], stock.F[y]
+        life = Biology(M, t["stock_weight"].values, t["maturity"].values, before, t["weight"].values)
+        np.testing.assert_allclose(log_measured(series, N, N, F, F, life), series["expected"])
+
+
+def test_sums_of_ages_find_the_true_stock_and_single_ages_do_not():
+    """The catch has a younger plus group in its first half."""
+    errors = {True: [], False: []}
+    for seed in range(6):
+        stock = simulated_at_age.simulate(seed)
+        names = {"cn": "catch", "cw": "weight", "mo": "maturity", "nm": "natural_mortality"}
+        names |= {"pf": "f_before_spawning", "pm": "m_before_spawning"}
+        data = {key: stock.tables[name].copy() for name, key in names.items()}
+        catch, half = data["catch"], len(stock.truth) // 2
+        catch.iloc[:half, 2] = catch.iloc[:half, 2:].sum(axis=1)
+        catch.iloc[:half, 3:] = 0
+        for summed, found in errors.items():
+            keys = {
+                "surveys": {name: x.assign(timing=t) for name, (t, x) in stock.surveys.items()},
+                "zeros": {} if summed else {"catch": "missing"},
+            }
+            ssb = specification({"data": data | keys}).mode().at.stock.ssb
+            found.append(np.log(ssb / stock.truth["ssb"]).iloc[:half].mean())
+    assert abs(np.mean(errors[True])) < 0.1 < 0.2 < abs(np.mean(errors[False])), errors
 
 
 def test_a_peel_is_the_fit_to_shorter_files():
