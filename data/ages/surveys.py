@@ -105,8 +105,8 @@ def _refuse_effort(block: Block, options: Options) -> None:
     for j in block.having("effort"):
         if len(set(numbers(block, j, options, []).values())) > 1:
             raise DataError(
-                f"{block.source}: has a column {quoted(block.header[j])}, so its values may be catches and not "
-                "an index. Give the values per unit of effort, without that column."
+                f"{block.source}: has a column {quoted(block.header[j])}, so its values may be catches and "
+                "not an index. Give the values per unit of effort, without that column."
             )
 
 

@@ -51,6 +51,12 @@ def stock_of(log_n: Value, log_f: Value, mortality_scale: Value, data: Data) -> 
     return Stock(log_n, numbers, F, F + M, ssb, (numbers * data["immature_weight"]).sum(axis=-1))
 
 
+def first_deviations(first: Value, data: Data) -> Value:
+    """The first year's states from their rough guess. An age within a sum is measured from the one before."""
+    off = first - data["first_states"]
+    return off - data["within_sum"] * joined([off[:1], off[:-1]])
+
+
 def log_survivors(stock: Stock, data: Data) -> Value:
     """Expected ln N at every age but the first, in every year but the first."""
     left = (stock.log_n - stock.Z)[:-1]

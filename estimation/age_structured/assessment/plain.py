@@ -11,7 +11,6 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from gadus.estimation.age_structured.assessment import equations
-from gadus.estimation.age_structured.assessment.priors import WIDE
 from gadus.estimation.age_structured.assessment.problem import BIOLOGY, Problem
 from gadus.estimation.age_structured.assessment.rows import form_values
 from gadus.estimation.age_structured.assessment.specification import Specification
@@ -44,8 +43,8 @@ def plain_model(specification: Specification) -> Any:
         for name, total in specification.totals(stock).items():
             pm.Deterministic(name, total, dims="year")
 
-        first = pt.concatenate([log_n[0], log_f[0]])
-        pm.Potential("first_year", pm.logp(pm.Normal.dist(data["first_states"], WIDE), first).sum())
+        first = equations.first_deviations(pt.concatenate([log_n[0], log_f[0]]), data)
+        pm.Potential("first_year", pm.logp(pm.Normal.dist(0, problem.first_sd), first).sum())
 
         steps, sd = log_f[1:] - log_f[:-1], theta[problem.step_sd]
         pm.Potential("fishing_steps", _autoregressive(steps.T, sd[:, None], parameter("fishing_rho")))

@@ -22,6 +22,7 @@ from gadus.estimation.age_structured.assessment.observations import catch_rows, 
 from gadus.estimation.age_structured.assessment.priors import (
     DEFAULTS,
     WIDE,
+    WITHIN_SUM,
     Defaults,
     Given,
     Parameters,
@@ -69,6 +70,16 @@ class Problem:
     def ages(self) -> int:
         return self.tables.sizes["age"]
 
+    @property
+    def within_sum(self) -> NDArray[np.bool_]:
+        """The first year's states of the ages that its catch does not tell from a younger age."""
+        oldest = self.tables["plus_age"].values[0] if "plus_age" in self.tables else np.inf
+        return np.append(self.tables.age.values > oldest, np.zeros(len(self.step_sd), dtype=bool))
+
+    @property
+    def first_sd(self) -> Array:
+        return np.where(self.within_sum, WITHIN_SUM, WIDE)
+
     def slot(self, name: str) -> int:
         return self.parameters.slots[name][""]
 
@@ -85,7 +96,7 @@ class Problem:
         recruits = ("recruitment_sd", "recruitment_rho") if self.curve else ("recruits_sd", None)
         follows = (seen["fleet"] == seen["fleet"].shift()) & (seen["year"] == seen["year"].shift())
         blocks: list[dict[str, Any]] = [
-            {"year": np.zeros(states), "known": WIDE},
+            {"year": np.zeros(states), "known": self.first_sd},
             {
                 "year": np.repeat(later, groups),
                 "sd": np.tile(self.step_sd, years - 1),
@@ -127,6 +138,7 @@ class Problem:
             "fishing_group": self.fishing_group,
             "is_fished": is_fished(tables),
             "first_states": self.first_states[0],
+            "within_sum": 1.0 * self.within_sum,
             "walks": float(self.curve is None),
             "parent_year": np.maximum(years[1:] - self.lag, 0),
             "immature_year": np.maximum(years[1:] - immature_lag(self.lag), 0),
@@ -155,8 +167,17 @@ def _kinds_of_row(rows: pd.DataFrame) -> dict[str, Any]:
 
 def rough_numbers(tables: xr.Dataset) -> tuple[Array, Array]:
     """N and F by Pope's cohort analysis, with an F of `FIRST_F` at the oldest age and in the last year."""
-    catch = tables["catch"].where(tables["catch"] > 0).to_pandas()
-    filled = np.nan_to_num(np.exp(pd.DataFrame(np.log(catch)).interpolate(limit_direction="both").to_numpy()))
+    catch = tables["catch"].where(tables["catch"] > 0)
+    if "plus_age" in tables:  # a sum is shared out as the catch is in other years
+        usual = catch.where(tables["plus_age"] == tables.age[-1]).mean("year")
+        inside = tables["plus_age"] <= tables.age
+        shared_out = catch.where(inside).sum("age") * usual / usual.where(inside).sum("age")
+        catch = catch.where(
+            ~inside | (tables["plus_age"] == tables.age[-1]), shared_out.where(shared_out > 0)
+        )
+    filled = np.nan_to_num(
+        np.exp(pd.DataFrame(np.log(catch.values)).interpolate(limit_direction="both").to_numpy())
+    )
     M = tables["natural_mortality"].values
     numbers = filled * (FIRST_F + M) / (FIRST_F * -np.expm1(-FIRST_F - M))
     older = (np.arange(M.shape[1]) < M.shape[1] - 2) | (filled[0] == 0)

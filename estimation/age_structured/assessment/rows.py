@@ -12,6 +12,7 @@ from gadus.core.forms import Form, Value
 from gadus.estimation.age_structured.assessment.equations import (
     Data,
     Stock,
+    first_deviations,
     joined,
     log_curve,
     log_expected,
@@ -61,7 +62,7 @@ def from_states(states: Value, mortality_scale: Value, data: Data) -> tuple[Valu
     log_n, log_f = states[:, :ages], states[:, ages:]
     stock = stock_of(log_n, log_f, mortality_scale, data)
     parts = [
-        states[0] - data["first_states"],
+        first_deviations(states[0], data),
         (log_f[1:] - log_f[:-1]).ravel(),
         log_n[1:, 0] - data["walks"] * log_n[:-1, 0],
         (log_n[1:, 1:] - log_survivors(stock, data)).ravel(),

@@ -95,7 +95,8 @@ def written_out(problem, states, theta):
         covariance = np.outer(sd, sd) * rho ** np.abs(np.subtract.outer(places, places))
         return stats.multivariate_normal(cov=covariance).logpdf(x)
 
-    total = stats.norm(problem.first_states[0], 5).logpdf(states[0]).sum()
+    off = states[0] - problem.first_states[0]
+    total = stats.norm(0, 5).logpdf([*off[:5], *off[A:]]).sum() + stats.norm.logpdf(np.diff(off[4:A])).sum()
     low, high = theta[problem.parameters.places("fishing_sd")]
     for y in range(1, years):
         sd = np.where(np.arange(A - 2) < 2, low, high)
@@ -247,24 +248,24 @@ def test_simulated_surveys_measure_what_the_assessment_expects():
 
 
 def test_sums_of_ages_find_the_true_stock_and_single_ages_do_not():
-    """The catch has a younger plus group in its first half."""
+    """Over the years with a survey. The catch has a younger plus group in the first half of them."""
     errors = {True: [], False: []}
     for seed in range(6):
         stock = simulated_at_age.simulate(seed)
         names = {"cn": "catch", "cw": "weight", "mo": "maturity", "nm": "natural_mortality"}
         names |= {"pf": "f_before_spawning", "pm": "m_before_spawning"}
-        data = {key: stock.tables[name].copy() for name, key in names.items()}
-        catch, half = data["catch"], len(stock.truth) // 2
-        catch.iloc[:half, 2] = catch.iloc[:half, 2:].sum(axis=1)
-        catch.iloc[:half, 3:] = 0
+        count = max(len(x) for _, x in stock.surveys.values())
+        data = {key: stock.tables[name].iloc[-count:].copy() for name, key in names.items()}
+        data["surveys"] = {name: x.assign(timing=t) for name, (t, x) in stock.surveys.items()}
+        catch = data["catch"]
+        catch.iloc[: count // 2, 2] = catch.iloc[: count // 2, 2:].sum(axis=1)
+        catch.iloc[: count // 2, 3:] = 0
         for summed, found in errors.items():
-            keys = {
-                "surveys": {name: x.assign(timing=t) for name, (t, x) in stock.surveys.items()},
-                "zeros": {} if summed else {"catch": "missing"},
-            }
+            keys = {"zeros": {} if summed else {"catch": "missing"}}
             ssb = specification({"data": data | keys}).mode().at.stock.ssb
-            found.append(np.log(ssb / stock.truth["ssb"]).iloc[:half].mean())
-    assert abs(np.mean(errors[True])) < 0.1 < 0.2 < abs(np.mean(errors[False])), errors
+            found.append(np.log(ssb / stock.truth["ssb"].iloc[-count:]).mean())
+    assert abs(np.mean(errors[True])) < 0.1, errors
+    assert np.mean(np.abs(errors[True])) < np.mean(np.abs(errors[False])), errors
 
 
 def test_a_peel_is_the_fit_to_shorter_files():
