@@ -113,7 +113,8 @@ def _stock(draws: xr.Dataset, problem: Problem, chosen: slice) -> Stock:
         draws[name].values.reshape(-1, *draws[name].shape[2:])[chosen] for name in ("states", "parameters")
     )
     scale = theta[:, problem.data["mortality_slot"], None, None]
-    return stock_of(states[..., : problem.ages], states[..., problem.ages :], scale, problem.data)
+    data = problem.data | {"is_fished": problem.data["is_fished"].round()}  # a closed year's F is exactly 0
+    return stock_of(states[..., : problem.ages], states[..., problem.ages :], scale, data)
 
 
 def _joint_draws(draws: xr.Dataset, problem: Problem, specification: Specification, seed: int) -> xr.Dataset:

@@ -17,7 +17,7 @@ CATCH = ""
 """The `fleet` of the catches. No survey has an empty name."""
 TOTAL_SD = 0.05
 """The log error of a total catch that has no ages."""
-CLOSED = 1e-9
+CLOSED = 1e-6
 """F in a closed year, as a share of its state. It is above 0 so that selectivity stays defined."""
 
 

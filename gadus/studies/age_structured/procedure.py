@@ -11,7 +11,7 @@ import xarray as xr
 from gadus.core.draws import flat, flat_values
 from gadus.core.types import Array
 from gadus.estimation.age_structured.assessment.ensemble_filter import Ensemble, EnsembleFilter, StockToday
-from gadus.estimation.age_structured.assessment.observations import CATCH
+from gadus.estimation.age_structured.assessment.observations import CATCH, CLOSED
 from gadus.estimation.age_structured.assessment.problem import Problem
 from gadus.pipeline.kind import Job
 from gadus.policy.age_structured.advice import makers
@@ -161,7 +161,7 @@ def _ensemble(
         recruitment=fishery.recruitment,
     )
     draws = {name: values.T for name, values in fishery.values.items()} | dict(errors.draws)
-    last_f = flat_values(posterior["fbar"].sel(year=stock.start.year - 1))
+    last_f = np.maximum(flat_values(posterior["fbar"].sel(year=stock.start.year - 1)), CLOSED)
     draws["fishing"] = last_f[:, None] * fishery.selectivity.reshape(len(stock.ages), -1).T
     draws["fishing_sd"] = _parameter(problem, posterior, problem.step_sd.tolist())
     return EnsembleFilter(today, draws, errors.series, job.study.seed)

@@ -86,7 +86,7 @@ def written_out(problem, states, theta):
     N, log_f = np.exp(states[:, :A]), states[:, A:]
     F = np.exp(log_f[:, [0, *range(A - 2), A - 3]]) * (np.arange(A) > 0)
     selectivity = F / F.mean(axis=1, keepdims=True)
-    F[9] = 0
+    F[9] *= 1e-6
     M = value("natural_mortality_scale") * t["natural_mortality"].values
     Z, w = F + M, t["stock_weight"].values
     ssb = (N * np.exp(-0.3 * F - 0.4 * M) * w * t["maturity"].values).sum(axis=1)

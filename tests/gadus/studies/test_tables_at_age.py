@@ -2,11 +2,14 @@
 
 import random
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import tomli_w
+from refits import trials_of
 
 import gadus
 from gadus.api import one_error
@@ -436,11 +439,20 @@ def test_the_advice_takes_the_last_total_as_it_takes_a_stated_interim_catch():
 
 
 @pytest.mark.slow
-def test_a_closed_fishery_is_not_fished_too_hard():
-    keys = {"data": {"zeros": {"catch": "real"}}, "fit": {"draws": 300}}
-    result = gadus.advise(CASES / "moratorium", progress=False, **keys)
+def test_a_closed_fishery_is_not_fished_too_hard(tmp_path):
+    """Refits then follow the reopened fishery, with a survey that is a sum of ages."""
+    study = tomllib.loads((CASES / "moratorium" / "study.toml").read_text())
+    study["data"] = {"folder": str(CASES / "moratorium"), "zeros": {"catch": "real"}}
+    study["surveys"] = {"Spring": {"plus_group": True}}
+    study["evaluation"]["years"] = 8
+    (path := tmp_path / "study.toml").write_text(tomli_w.dumps(study))
+    result = gadus.advise(path, out=tmp_path / "out", progress=False)
+    trials, rules = trials_of(path, tmp_path / "out", 25)
+    cube = trials.run([rules["ices"]], only=["base"]).isel(rule=0, year=slice(3, None))
+    assert not cube.failed_refits.any()
+    assert abs(np.log(cube.estimated_biomass / cube.biomass).mean()) < 0.1
     posterior = result.fit["posterior"]
-    assert posterior["f_over_fmsy"].max() < 1e-6
+    assert posterior["f_over_fmsy"].max() == 0
     np.testing.assert_allclose(posterior["selectivity"].sel(age=[4, 5, 6]).mean("age"), 1)
     assert np.isfinite(result.fit["retrospective"]["mohn_rho"]).all()
     assert any("closed in 2022-2024" in warning for warning in map(str, result.summary["warnings"]))
