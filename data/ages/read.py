@@ -46,8 +46,8 @@ def read_totals(source: Any, options: Options) -> "pd.Series[float]":
         if (table.nunique(axis=1) > 1).any():
             raise DataError(f"{only_grid(source, options).source}: the total catch takes one value a year.")
         return table.iloc[:, 0]
-    # These keys name tables at age, against which the totals are checked.
-    options = options.model_copy(update={"zeros": {}, "checked": [], "errors": None})
+    # The totals are checked against the tables at age, which the study's own answers name.
+    options = options.model_copy(update={"zeros": {"catch": "real"}, "checked": ["catch"], "errors": None})
     return read_table({"catch": source}, options).frame.set_index("year")["catch"]
 
 

@@ -2,9 +2,10 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 from gadus.data import limits
-from gadus.data.cells import NAN, Cell, is_missing, listed, number, quoted, spans, text
+from gadus.data.cells import NAN, Cell, is_missing, is_number, listed, number, quoted, spans, text
 from gadus.data.errors import DataError
 from gadus.data.formats.lowestoft import AtAge
 from gadus.data.headers import is_total, key
@@ -80,15 +81,14 @@ def read_at_age(block: Block, options: Options, column: str | None = None) -> At
     if not times:
         raise DataError(f"{block.source}: no rows in the years that `[data] years` asks for.")
     remarks = block.remarks
+    _refuse_overflow(block)
     if (j := _age_column(block)) is None:
         ages = _ages(list(block.header[1:]))
         columns = [k for k, name in enumerate(block.header) if k and name in ages]
         entries = [
             (i, ages[block.header[k]], v) for k in columns for i, v in _values(block, k, options).items()
         ]
-        for k in range(columns[0], columns[-1]) if columns else ():
-            if k not in columns and not all(map(is_missing, block.column(k))):
-                raise DataError(f"{block.source}: {quoted(block.header[k])}, among the ages, is not an age.")
+        _refuse_lost_ages(block, columns, [age for age, _ in ages.values()])
         if others := [name for name in block.header[1:] if name and name not in ages]:
             remarks.append(f"Not ages, and left out: {listed(others)}.")
     else:
@@ -110,6 +110,39 @@ def read_at_age(block: Block, options: Options, column: str | None = None) -> At
             )
     marked = {times[i].year: age for i, (age, plus), _ in sorted(entries, reverse=True) if plus}
     return replace(_filled(block, cells, set(ages.values()), marked), name=column or "")
+
+
+def _refuse_lost_ages(block: Block, columns: list[int], ages: list[int]) -> None:
+    """A column of values among the ages, or one beside them that may be the next age, cannot be left out."""
+    if not columns:
+        return
+    for k in range(max(columns[0] - 1, 1), min(columns[-1] + 2, len(block.header))):
+        name, cells = block.header[k], block.column(k)
+        if k in columns or all(map(is_missing, cells)):
+            continue
+        if columns[0] < k < columns[-1]:
+            raise DataError(f"{block.source}: {quoted(name)}, among the ages, is not an age.")
+        next_age = str(min(ages) - 1 if k < columns[0] else max(ages) + 1)
+        named = re.findall(r"\d+", name) == [next_age] or re.search(r"(?i)\bolder\b", name)
+        values = [value for cell in cells if (value := number(cell)) is not None]
+        counts_rows = all(b - a == 1 for a, b in pairwise(values))
+        if any(map(is_number, cells)) and (named or not (name or (values and counts_rows))):
+            raise DataError(
+                f"{block.source}: the column {quoted(name) if name else 'with no header'} may be age "
+                f"{next_age}. Head it {next_age}, or {next_age}+ if it is a plus group, or remove it."
+            )
+
+
+def _refuse_overflow(block: Block) -> None:
+    """A number just past the last header, in some rows only, was pushed there by a cell too many."""
+    after = max(k for k, name in enumerate(block.header) if name) + 1
+    cells = block.column(after) if after < len(block.header) else []
+    rows = [i for i, cell in enumerate(cells) if is_number(cell)]
+    if 0 < len(rows) < len(cells):
+        raise DataError(
+            f"{block.place(rows[0])}: {quoted(cells[rows[0]])} stands past the last header. Remove the cell "
+            "that is too many, or give that column a header."
+        )
 
 
 def _values(block: Block, j: int, options: Options) -> dict[int, float]:

@@ -20,6 +20,7 @@ def saved(tmp_path, content):
     [
         ("Year,3,4,5+\n1990,1,2,3\n1991,4,5,6\n1992,7,8,", True),
         ("year;Age 3;Age 4;+gp;Total\n1992;7;8;-1;15\n1990;1;2;3;6\n1991;4;5;6;15", True),
+        (",year,3,4,5,Fbar 3-5\n1,1990,1,2,3,2\n2,1991,4,5,6,5\n3,1992,7,8,,7", False),
         (",X3,X4,X5\n1990,1,2,3\n1991,4,5,6\n1992,7,8,NA", False),
         ("3 4 5\n1990 1 2 3\n1991 4 5 6\n1992 7 8 NA", False),
         ("Age,1990,1991,1992\n3,1,4,7\n4,2,5,8\n5+,3,6,\nTotal,6,15,15", True),
@@ -60,6 +61,9 @@ def test_lowestoft_codes(tmp_path, body, expected):
         ("title\n1 2\n1990 1991\n3 5\n1\n1 2\n3 4\n5 6", "wrong way round"),
         ("year,catch\n1990,1\n1991,2", "not a table at age"),
         ("year,3,4,5\n1990,1,2,3\n1990,1,2,4", "second value for age 5 in 1990"),
+        ("year,3,4,5,6 and over\n1990,1,2,3,4\n1991,1,2,4,5", "'6 and over' may be age 6"),
+        ("year,,3,4,5\n1990,7,2,3,4\n1991,1,2,4,5", "no header may be age 2"),
+        ("year,3,4,5,\n1990,1,2,3,\n1991,1,2,2,4\n1992,1,2,3,", "line 3: '4' stands past the last header"),
         ("year,age,a,b\n1990,1,2,3\n1990,2,2,4", "2 quantities"),
     ],
 )

@@ -24,7 +24,8 @@ FEWEST_YEARS = 2
 """With fewer, a survey tells only its own catchability."""
 LARGEST_ERROR = 3
 NONE_FOUND = 0.5
-"""A real zero is fitted as this share of the survey's lowest value at that age."""
+"""A real zero is fitted as this share of the survey's lowest value at that age. A smaller share would move
+the stock less, as the fit would take it for noise."""
 CV_WORDS = {"cv", "cvs"}
 ERROR_WORDS = CV_WORDS | {"se", "sd", "error", "errors"}
 MEASURED = {
@@ -99,14 +100,15 @@ def _with_given_errors(survey: Survey, settings: SurveySettings | None, data: Ag
 def _on_log_scale(
     found: dict[str, Survey], settings: Mapping[str, SurveySettings], data: AgeData
 ) -> dict[str, Survey]:
-    """`[data] errors` is for the tables of errors that are not called CVs."""
-    scaled, scales = {}, set()
+    """One scale in `[data] errors` is for the errors that are not called CVs. A table names its surveys."""
+    scaled, scales = {}, {}
+    by_name, common = (data.errors, None) if isinstance(data.errors, dict) else ({}, data.errors)
     for name, survey in found.items():
         own, se = settings.get(name, SurveySettings()), survey.se
         if isinstance(own.se, float):
             se = pd.DataFrame(own.se, survey.values.index, survey.values.columns)
         elif se is not None and own.use:
-            scales.add(scale := "cv" if survey.is_cv else data.errors or "log")
+            scales[name] = scale = by_name.get(name) or ("cv" if survey.is_cv else common or "log")
             se = se.reindex_like(survey.values)
             se = se / survey.values.where(survey.values > 0) if scale == "natural" else se
             if (largest := se.max(axis=None)) > LARGEST_ERROR:
@@ -117,7 +119,9 @@ def _on_log_scale(
                 )
             se = se if scale == "log" else pd.DataFrame(np.sqrt(np.log1p(se**2)))
         scaled[name] = replace(survey, se=se)
-    if data.errors not in (None, *scales):
+    for name in by_name.keys() - scales.keys():
+        raise unknown("survey with a table of errors, in [data] errors,", name, scales)
+    if common not in (None, *scales.values()):
         raise InputError("[data] errors has no effect: no survey has a table of errors whose scale is open.")
     return scaled
 

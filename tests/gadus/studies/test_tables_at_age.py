@@ -187,8 +187,9 @@ def test_errors_in_the_surveys_own_unit(data):
     data["surveys"]["eggs"] = an_index().assign(se=lambda rows: 0.2 * rows["index"])
     with pytest.raises(gadus.InputError, match='errors = "natural"'):
         read_data(data)
-    rows = read_data(data, errors="natural").tables["surveys"].query("fleet == 'eggs'")
-    np.testing.assert_allclose(rows["se"], np.log1p(0.2**2) ** 0.5)
+    for errors in ("natural", {"eggs": "natural"}):
+        rows = read_data(data, errors=errors).tables["surveys"].query("fleet == 'eggs'")
+        np.testing.assert_allclose(rows["se"], np.log1p(0.2**2) ** 0.5)
 
 
 @pytest.mark.parametrize(
