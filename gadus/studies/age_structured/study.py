@@ -284,7 +284,6 @@ class AgeStructuredStudy(Study):
         own = {
             "[assessment]": self.assessment,
             "[surveys]": self.surveys,
-            "[start] interim": self.start.interim is not None and not self.summarised,
             '[fit] priors = "sam"': self.fit.priors == "sam",
             '[evaluation] blim_from = "recruitment"': self.evaluation.blim_from == "recruitment"
             and not self.summarised,
