@@ -119,9 +119,11 @@ def _at_age(grids: list[Grid], options: Options) -> tuple[str, list[str]]:
     for grid in grids:
         stem = grid.sheet or Path(grid.source).stem
         if grid.lowestoft == "tuning":
-            found = [(fleet.name, fleet) for fleet in lowestoft.read_tuning(grid.content, grid.source)]
+            found = [
+                (fleet.name, fleet) for fleet in lowestoft.read_tuning(grid.content, grid.source, options)
+            ]
         elif grid.lowestoft:
-            found = [(stem, lowestoft.read_quantity(grid.content, grid.source))]
+            found = [(stem, lowestoft.read_quantity(grid.content, grid.source, options))]
         else:
             block = chosen_block(grid, options)
             columns = value_columns(block)
@@ -197,7 +199,7 @@ def _role_by_name(name: set[str]) -> str | None:
 def _role_by_headers(path: Path, options: Options) -> str:
     try:
         grid = load(path, options)[0]
-        block = lowestoft_totals(grid) if is_yearly_lowestoft(grid) else find_block(grid)
+        block = lowestoft_totals(grid, options) if is_yearly_lowestoft(grid) else find_block(grid)
         headings = read_as_program(block, "", options).headings
     except DataError:
         return ""  # the full reading will report the error

@@ -197,7 +197,7 @@ def _blocks(source: Any, role: str, options: Options, *, need_role: bool) -> lis
     for grid in grids:
         try:
             if is_yearly_lowestoft(grid):
-                block = lowestoft_totals(grid)
+                block = lowestoft_totals(grid, options)
             elif grid.lowestoft or is_at_age(block := find_block(grid)):
                 raise DataError(f"{grid.source}: this is a table at age, not of yearly totals.")
         except DataError as fault:

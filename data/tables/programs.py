@@ -181,9 +181,9 @@ def is_yearly_lowestoft(grid: Grid) -> bool:
     return grid.lowestoft == "quantity" and lowestoft.codes(grid.content)[1] == 5
 
 
-def lowestoft_totals(grid: Grid) -> Block:
+def lowestoft_totals(grid: Grid, options: Options) -> Block:
     """A Lowestoft file of code 5, which has one value a year. Its second line says if those are landings."""
-    table = lowestoft.read_quantity(grid.content, grid.source)
+    table = lowestoft.read_quantity(grid.content, grid.source, options)
     name = "landings" if lowestoft.codes(grid.content)[0] == 1 else "value"
     rows: list[list[Cell]] = [
         [float(year), "" if math.isnan(row[0]) else row[0]]

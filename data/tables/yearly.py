@@ -167,7 +167,7 @@ class _Rows:
     def _with_unvalued_rows(self, series: Series, found: list[Series]) -> Series:
         """A total that only adds up the rows with a value lacks the others too, and is left out."""
         rows: dict[int, list[int]] = {}
-        totals, values = [], dict(series.values)
+        totals, values = list[int](), dict(series.values)
         for i, year in enumerate(self.years):
             whole = is_total(self.fleets[i]) or is_total(self.periods[i])
             (totals if whole else rows.setdefault(year, [])).append(i)

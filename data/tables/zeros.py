@@ -14,8 +14,9 @@ _LONGEST_PLACEHOLDER = 2
 _RECENT = 5
 _LOW = 0.25
 """A zero beside a value under this share of the median may well be real."""
-BELOW_DETECTION = 0.1
-"""A real zero is fitted as this share of the lowest value above zero."""
+NONE_FOUND = 0.5
+"""A real zero is fitted as this share of the lowest value above zero. A much smaller share can move the advice
+less, as the fit takes it for noise, or is rejected."""
 
 
 def settle_zeros(
@@ -32,8 +33,8 @@ def settle_zeros(
             continue
         found = f"{quoted(name)} is zero in {spans(zeros)}"
         if meaning == "real" and rest:
-            low = BELOW_DETECTION * min(rest.values())
-            remarks.append(Caveat(f"{found}: fitted as {low:.3g}, a tenth of its lowest other value."))
+            low = NONE_FOUND * min(rest.values())
+            remarks.append(Caveat(f"{found}: fitted as {low:.3g}, half of its lowest other value."))
             named[name] = replace(series, values={year: v or low for year, v in series.values.items()})
             continue
         named[name] = replace(series, values=rest)

@@ -40,8 +40,8 @@ def test_surveys_that_found_nothing_are_queried():
         for meaning in ("missing", "real")
     )
     assert not missing.doubts() and all(map(math.isnan, missing.columns["index_1"][-3:]))
-    low = read_table(CASES / "survey-low.csv").columns["index_1"]
-    assert not real.doubts() and 0 < real.columns["index_1"][-1] <= low[-1] and "a tenth" in caveats(real)
+    assert not real.doubts() and "half of its lowest" in caveats(real)
+    assert real.columns["index_1"][-3:] == [min(missing.columns["index_1"][:-3]) / 2] * 3
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,7 @@ from gadus.data.ages.surveys import BIOMASS, Survey, read_surveys
 from gadus.data.cells import spans
 from gadus.data.errors import Caveat
 from gadus.data.headers import words
+from gadus.data.tables.zeros import NONE_FOUND
 from gadus.estimation.age_structured.assessment.settings import SurveySettings
 from gadus.studies.age_structured.study import AgeData, AgeStructuredStudy
 from gadus.studies.age_structured.table_checks import remark_on
@@ -23,9 +24,6 @@ MID_YEAR = 0.5
 FEWEST_YEARS = 2
 """With fewer, a survey tells only its own catchability."""
 LARGEST_ERROR = 3
-NONE_FOUND = 0.5
-"""A real zero is fitted as this share of the survey's lowest value at that age. A smaller share would move
-the stock less, as the fit would take it for noise."""
 CV_WORDS = {"cv", "cvs"}
 ERROR_WORDS = CV_WORDS | {"se", "sd", "error", "errors"}
 MEASURED = {
