@@ -18,6 +18,7 @@ from gadus.reports.cells import shown
 from gadus.reports.common.headline import Card
 from gadus.reports.doubt import Doubt, marked
 from gadus.reports.drawing import panel_pictures
+from gadus.reports.no_paths import without_paths
 from gadus.reports.style import PANEL, SHEET_PANEL
 from gadus.reports.workbook import workbook
 
@@ -44,7 +45,8 @@ class Opening:
         """The tables of these sections, after a sheet with this text."""
         rows = [(card.question, f"{card.answer}. {card.detail}") for card in self.cards]
         rows += [("The rule", self.rule), ("Note", self.note), *(("Warning", text) for text in self.warnings)]
-        return workbook(self.title, sections, [row for row in rows if row[1]], self.doubt)
+        title, sections, rows = without_paths((self.title, sections, rows))
+        return workbook(title, sections, [row for row in rows if row[1]], self.doubt)
 
 
 @cache
@@ -80,6 +82,7 @@ def render(
     progress: Progress = silent,
 ) -> str:
     """The page. `links` makes a link of each table row whose first cell is one of its keys."""
+    opening, sections = without_paths((opening, sections))
     laid_out, done, total = [], 0, sum(len(section.blocks) for section in sections)
     for section in sections:
         items, size = [], SHEET_PANEL if section.title == SHEET else PANEL

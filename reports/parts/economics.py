@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from gadus.reports.blocks import Block, Figure, Section, Table
 from gadus.reports.numbers import amount, with_interval
 from gadus.reports.parts.common import influence_table
+from gadus.reports.parts.row_means import about_means, shown_rows
 from gadus.reports.style import BLUE, GREY, INK, legend, panels, styled, with_unit, year_axis
 
 
@@ -61,13 +62,15 @@ def _observed_label(fit: xr.DataTree, part: str) -> str:
 @styled
 def demand_curve(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
     ax = ax or panels()[0]
-    rows, curve = group(fit, f"{part}_rows"), group(fit, f"{part}_curve")
+    rows, curve = shown_rows(fit, part), group(fit, f"{part}_curve")
     quantile_band(ax, curve[f"{part}_catch"], curve["curve"], label="Fitted demand")
     if not np.allclose(rows["observed"], rows["adjusted"]):
         ax.plot(rows["quantity"], rows["observed"], "x", color=GREY, alpha=0.6, label="Observed")
     adjusted = "Adjusted" if len(ax.lines) > 1 else "Observed"
-    ax.plot(rows["quantity"], rows["adjusted"], "o", color=INK, markersize=3, label=adjusted)
-    highest = float(max(rows["observed"].max(), rows["adjusted"].max()))
+    highest = float(curve["curve"][2].max())
+    if rows["time"].size:
+        ax.plot(rows["quantity"], rows["adjusted"], "o", color=INK, markersize=3, label=adjusted)
+        highest = float(max(rows["observed"].max(), rows["adjusted"].max()))
     ax.set_ylim(0, min(1.05 * max(highest, float(curve["curve"].max())), 2 * highest))
     ax.set(xlabel=with_unit("Catch", fit.attrs.get("unit", "")), ylabel=_observed_label(fit, part))
     ax.locator_params(axis="x", nbins=5)
@@ -78,9 +81,10 @@ def demand_curve(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
 @styled
 def cost_curve(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
     ax = ax or panels()[0]
-    rows, curve = group(fit, f"{part}_rows"), group(fit, f"{part}_curve")
+    rows, curve = shown_rows(fit, part), group(fit, f"{part}_curve")
     quantile_band(ax, curve[f"{part}_stock"], curve["curve"], label="Fitted")
-    ax.plot(rows["stock"], rows["adjusted"], "o", color=INK, markersize=3, label="Observed, adjusted")
+    if rows["time"].size:
+        ax.plot(rows["stock"], rows["adjusted"], "o", color=INK, markersize=3, label="Observed, adjusted")
     ax.set(xlabel="Biomass over its mean", ylabel=_observed_label(fit, part), ylim=(0, None))
     legend(ax)
     return ax
@@ -90,17 +94,15 @@ def _time_axis(ax: Axes, rows: xr.Dataset) -> None:
     if rows.attrs.get("dated", 1):
         year_axis(ax)
     else:
-        ax.set_xlabel("Row")
+        ax.set_xlabel("Group of rows, from the smallest catches" if "means_by" in rows.attrs else "Row")
+        ax.locator_params(axis="x", integer=True)
 
 
 def predictive(ax: Axes, rows: xr.Dataset) -> None:
-    """Observations beside their predictive intervals. Rows that share a year are set side by side."""
-    order = np.argsort(rows["time"].values, kind="stable")
-    ordered = rows.isel({rows["time"].dims[0]: order})
-    by_time = pd.Series(ordered["time"].values).groupby(ordered["time"].values)
-    at = ordered["time"] + (by_time.cumcount() / by_time.transform("size")).to_numpy()
-    quantile_band(ax, at, ordered["predicted"], label="Predicted")
-    ax.plot(at, ordered["observed"], "o", color=INK, markersize=3, label="Observed")
+    """Observations, one for each time, beside their predictive intervals."""
+    rows = rows.sortby("time")
+    quantile_band(ax, rows["time"], rows["predicted"], label="Predicted")
+    ax.plot(rows["time"], rows["observed"], "o", color=INK, markersize=3, label="Observed")
     ax.set_ylim(0, None)
     _time_axis(ax, rows)
     legend(ax)
@@ -109,7 +111,7 @@ def predictive(ax: Axes, rows: xr.Dataset) -> None:
 @styled
 def fitted_rows(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
     ax = ax or panels()[0]
-    predictive(ax, group(fit, f"{part}_rows"))
+    predictive(ax, shown_rows(fit, part))
     ax.set_ylabel(_observed_label(fit, part))
     return ax
 
@@ -126,14 +128,16 @@ def level(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
 
 
 def _shared_blocks(fit: xr.DataTree, part: str) -> list[Block]:
-    blocks: list[Block] = [
-        Figure(
-            _slug(part, "fit"),
-            partial(fitted_rows, fit, part),
-            "Each observation with the central 50% and 90% of what the model predicts for it.",
-            f"Observations and predictions of the {_topic(part)} model over time",
-        )
-    ]
+    blocks, rows = list[Block](), shown_rows(fit, part)
+    if rows["time"].size:
+        caption = "Each observation with the central 50% and 90% of what the model predicts for it."
+        if means := about_means(rows):
+            caption = (
+                f"{means} The bands are the central 50% and 90% of what the model predicts for one typical "
+                "row, so they are wider than the scatter of the means."
+            )
+        alt = f"Observations and predictions of the {_topic(part)} model"
+        blocks.append(Figure(_slug(part, "fit"), partial(fitted_rows, fit, part), caption, alt))
     if f"{part}_level" in fit.children:
         caption = (
             f"How {_topic(part)} has shifted for reasons outside the model. Advice holds the last level."
@@ -157,6 +161,10 @@ def _shared_blocks(fit: xr.DataTree, part: str) -> list[Block]:
         )
         blocks.append(Table(_slug(part, "covariates"), pd.DataFrame(columns), caption))
     return [*blocks, influence_table(fit, part)]
+
+
+def _about_points(fit: xr.DataTree, part: str) -> str:
+    return f" {about_means(shown_rows(fit, part))}".rstrip()
 
 
 def _catch(fit: xr.DataTree, part: str) -> str:
@@ -188,7 +196,8 @@ def _demand(fit: xr.DataTree, part: str) -> list[Block]:
         partial(demand_curve, fit, part),
         "Price against catch, with its central 50% and 90%. Adjusted prices are moved to the last level "
         "and to "
-        "the covariates' means. A drifting level draws them close to the curve, so judge it by its band.",
+        "the covariates' means. A drifting level draws them close to the curve, so judge it by its band."
+        + _about_points(fit, part),
         "The fitted demand curve with the prices",
     )
     text = f"{opening} {slope} {cause}" if high > 0 or low < 0 else opening
@@ -219,7 +228,7 @@ def _cost(fit: xr.DataTree, part: str) -> list[Block]:
         partial(cost_curve, fit, part),
         f"What it takes to catch {_catch(fit, part)} from stocks of different sizes, with its central "
         "50% and "
-        "90%. The observations are moved to that catch and to the last level.",
+        "90%. The observations are moved to that catch and to the last level." + _about_points(fit, part),
         "The fitted cost against the stock",
     )
     return [text, curve]
