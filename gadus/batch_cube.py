@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gadus.batch_jobs import Stocks
 from gadus.pipeline import provenance
-from gadus.pipeline.kind import Job
+from gadus.pipeline.kind import Inputs, Job
 from gadus.pipeline.storage import FORMAT
 from gadus.policy.sweeps import candidate_names
+from gadus.reports.no_paths import without_paths
 
 LEVELS = ["median", "low", "high"]
 MOST_PARAMETERS = 60
@@ -27,7 +29,10 @@ Outcome = dict[str, Any]
 """A stock's `summary` and the `key` of its inputs, or else the `reason` why it has none."""
 
 
-def batch_cube(outcomes: Mapping[str, Outcome], job: Job) -> xr.Dataset:
+def batch_cube(outcomes: Mapping[str, Outcome], stocks: Stocks) -> xr.Dataset:
+    outcomes = {name: without_paths(outcomes[name]) for name in stocks.jobs}
+    read = {name: job for name, job in stocks.jobs.items() if isinstance(job, Job)}
+    job = Job(stocks.study, Inputs({name: one.inputs.tables for name, one in read.items()}))
     summaries = [outcome.get("summary", {}) for outcome in outcomes.values()]
 
     def column(*keys: str, missing: Any = np.nan) -> list[Any]:
@@ -42,6 +47,7 @@ def batch_cube(outcomes: Mapping[str, Outcome], job: Job) -> xr.Dataset:
             ["\n".join(lines) for lines in column("verdict_reasons", missing=[])],
             "Reasons for the verdict, one a line",
         ),
+        "model": ([read[name].study.model if name in read else "" for name in outcomes], "Kind of study"),
         "converged": (column("converged", missing=False), "The fit converged"),
         "failed": ([not summary for summary in summaries], "No advice could be given"),
         "reason": ([outcome.get("reason", "") for outcome in outcomes.values()], "Why not"),
@@ -86,7 +92,8 @@ def batch_cube(outcomes: Mapping[str, Outcome], job: Job) -> xr.Dataset:
     attrs = {
         "format": FORMAT,
         "seed": job.study.seed,
-        "study": provenance.study_record(job, {}, "evaluation"),
+        "study": without_paths(provenance.study_record(job, {}, "evaluation")),
+        "skipped": json.dumps(stocks.skipped),
         "data_hash": provenance.data_hash(job),
         "versions": json.dumps(provenance.versions()),
     }
@@ -95,10 +102,10 @@ def batch_cube(outcomes: Mapping[str, Outcome], job: Job) -> xr.Dataset:
 
 def tally(cube: xr.Dataset) -> str:
     converged, failed = int(cube.converged.sum()), int(cube.failed.sum())
-    total = cube.sizes["stock"]
+    total, skipped = cube.sizes["stock"], len(json.loads(cube.attrs.get("skipped", "{}")))
     accept, caution, reject = (int((cube.verdict == name).sum()) for name in ("accept", "caution", "reject"))
     return (
         f"Verdicts: {accept} accept, {caution} caution, {reject} reject. "
         f"Of {total} stocks, {converged} converged, {total - converged - failed} did not, and {failed} "
-        "could not be run."
+        "could not be run." + f" Folders skipped: {skipped}." * bool(skipped)
     )

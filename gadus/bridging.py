@@ -8,7 +8,6 @@ A run made by another version of gadus adds a step. If a step cannot be run, its
 """
 
 import json
-import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -22,6 +21,7 @@ from gadus.core.progress import Progress
 from gadus.data.errors import DataError
 from gadus.pipeline import provenance
 from gadus.pipeline.kind import Job
+from gadus.pipeline.run_folder import RunFolder
 from gadus.pipeline.saved_study import SavedStudy, changed_settings, joined
 from gadus.pipeline.stages import prepare, run
 from gadus.pipeline.storage import claimed
@@ -121,9 +121,9 @@ def _run_again(
     if provenance.data_hash(_job(data, data, data, progress)) != data.data_hash:
         raise InputError(f"the data files of '{data.name}' no longer hold what that run read.")
     job = _job(data, fit, rule, progress)
-    with claimed(folder):
-        if data is fit and not (folder / "fit.nc").exists():  # it is used only if it is still good
-            shutil.copyfile(data.folder / "fit.nc", folder / "fit.nc")
+    if data is fit:
+        with claimed(folder):
+            RunFolder(folder).offer(data.folder / "fit.nc")
     return run(job, until="evaluation", out=folder).summary
 
 

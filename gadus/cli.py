@@ -225,7 +225,7 @@ def batch(
         list[str],
         typer.Argument(
             metavar="INPUT...",
-            help="A table with a stock column, or a study that names one; or folders, one for each stock.",
+            help="A table of one or more stocks, or a study that names one; or folders, one for each stock.",
         ),
     ],
     out: Out = None,
@@ -236,9 +236,10 @@ def batch(
 ) -> None:
     """Advise on many stocks. A rerun does only what is missing."""
     from gadus import batches
+    from gadus.batch_jobs import batch_name
 
     source = sources[0] if len(sources) == 1 else sources
-    folder, changes = out or Path("results") / batches.batch_name(source), _seeded(seed)
+    folder, changes = out or Path("results") / batch_name(source), _seeded(seed)
     cube = batches.batch(source, out=folder, workers=workers, scheduler=scheduler, full=full, **changes)
     for stock, reason in zip(cube.stock.values, cube.reason.values, strict=True):
         if reason:

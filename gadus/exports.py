@@ -4,13 +4,12 @@ import os
 from pathlib import Path
 
 from gadus.core.errors import unknown
-from gadus.pipeline.storage import claimed, read_stages, write_file
+from gadus.pipeline.folders import Folder
+from gadus.pipeline.storage import EXPORT, claimed, read_stages
 from gadus.result import Result, report_of
 
 FORMATS = ("svg", "png")
 WORKBOOK = "tables.xlsx"
-WRITTEN = ".written"
-"""Lists the files of the last export, so that a figure that the report no longer has is removed."""
 
 
 def export(
@@ -24,6 +23,7 @@ def export(
         The `out` of an earlier run.
     out : str or path, optional
         A new or empty folder, or that of an earlier export. By default it is `export`, inside `folder`.
+        Files of another run, and files that you have edited, are set aside in its folder `earlier`.
     format : {"svg", "png"}, optional
         The figures' format. By default both are written. A PNG has 300 dots to the inch.
 
@@ -45,17 +45,15 @@ def export(
 
     if format is not None and format.lower() not in FORMATS:
         raise unknown("format", format, FORMATS)
-    opening, sections = report_of(Result(read_stages(Path(folder))))
-    with claimed(Path(folder) / "export" if out is None else Path(out), holding="figure export") as place:
-        files = {WORKBOOK: opening.workbook(sections)}
+    stages = read_stages(Path(folder))
+    opening, sections = report_of(Result(stages))
+    with claimed(Path(folder) / "export" if out is None else Path(out), holding=EXPORT) as path:
+        files, current = {WORKBOOK: opening.workbook(sections)}, {WORKBOOK}
         for figure in blocks_of(sections, Figure):
             drawn = figure_files(figure, opening.doubt, [format.lower()] if format else list(FORMATS))
             files |= {f"{figure.name}.{ending}": content for ending, content in drawn.items()}
-        earlier = (place / WRITTEN).read_text(encoding="utf-8").split() if (place / WRITTEN).exists() else []
-        for name, content in files.items():
-            write_file(place / name, content)
-        for path in place.iterdir():
-            if path.name in earlier and path.name not in files:
-                path.unlink()
-        write_file(place / WRITTEN, "\n".join(files))
-    return place
+            current |= {f"{figure.name}.{ending}" for ending in FORMATS}
+        place = Folder(path)
+        place.add(files)
+        place.publish(list(stages.values())[-1].attrs["key"], outdated=set(place.recorded) - current)
+    return path

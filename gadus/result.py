@@ -10,8 +10,9 @@ import xarray as xr
 from gadus.core.errors import InputError, unknown
 from gadus.core.progress import Progress, silent
 from gadus.data.formats.export import csv_text
+from gadus.pipeline.folders import Folder
 from gadus.pipeline.kind import kind_of
-from gadus.pipeline.storage import claimed, write_file
+from gadus.pipeline.storage import claimed
 from gadus.pipeline.summary import rules_in_words, summarise
 from gadus.policy.sweeps import without_sweeps
 from gadus.reports.blocks import Figure, Section, Table, blocks_of
@@ -217,7 +218,9 @@ def report_of(result: Result) -> tuple["Opening", list[Section]]:
 
 def write_report(result: Result, folder: Path) -> Path:
     """Write report.html in the folder that holds the result, and return its path."""
-    page, path = result.html(), folder / "report.html"
+    page = result.html()
     with claimed(folder, holding=None):
-        write_file(path, page)
-    return path
+        place = Folder(folder)
+        place.add({"report.html": page})
+        place.swap(place.manifest)
+    return folder / "report.html"

@@ -11,7 +11,10 @@ import pandas as pd
 from gadus.bridging import Bridge, SavedRun, bridge
 from gadus.core.errors import InputError
 from gadus.data.formats.export import csv_text
-from gadus.pipeline.storage import claimed, read_stages, write_file
+from gadus.pipeline.folders import Folder
+from gadus.pipeline.labels import labels
+from gadus.pipeline.provenance import fingerprint
+from gadus.pipeline.storage import claimed, read_stages
 from gadus.policy.sweeps import candidate_names
 from gadus.reports.blocks import Block, Figure, Section, Table
 from gadus.reports.numbers import number, percent, with_interval
@@ -73,11 +76,8 @@ def compare(
     paths = list(dict.fromkeys(map(Path, folders)))
     if len(paths) < 2:
         raise InputError("give at least two folders of results to compare.")
-    names = [path.resolve().name for path in paths]
-    runs = [
-        SavedRun(name if names.count(name) == 1 else str(path), path, read_stages(path))
-        for name, path in zip(names, paths, strict=True)
-    ]
+    stages = [read_stages(path) for path in paths]
+    runs = [SavedRun(*one) for one in zip(labels(paths), paths, stages, strict=True)]
     table, found = _table(runs), Bridge()
     with TemporaryDirectory() if out is None else claimed(Path(out), holding="comparison") as place:
         folder = Path(place)
@@ -85,13 +85,17 @@ def compare(
             with progress_bars(progress) as bars:
                 found = bridge(runs[0], runs[1], folder / "steps", bars)
         if out is not None:
-            write_file(folder / "runs.csv", csv_text(table))
-            write_file(folder / "report.html", _page(table, runs, found))
-            (folder / "change.csv").unlink(missing_ok=True)
-            if found.steps:
-                write_file(folder / "change.csv", csv_text(pd.DataFrame(found.steps)))
+            _publish(Folder(folder), table, runs, found)
     table.attrs = {"change": found.steps, "notices": found.notices}
     return table
+
+
+def _publish(folder: Folder, table: pd.DataFrame, runs: Sequence[SavedRun], found: Bridge) -> None:
+    folder.add({"runs.csv": csv_text(table), "report.html": _page(table, runs, found)})
+    if found.steps:
+        folder.add({"change.csv": csv_text(pd.DataFrame(found.steps))})
+    keys = [list(run.stages.values())[-1].attrs["key"] for run in runs]
+    folder.publish(fingerprint(keys), outdated=[] if found.steps else ["change.csv"])
 
 
 def _table(runs: Sequence[SavedRun]) -> pd.DataFrame:

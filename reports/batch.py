@@ -1,5 +1,6 @@
 """The index page of a batch of stocks."""
 
+import json
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -75,6 +76,9 @@ def batch_page(
     if cube.failed.any():
         failed = table.loc[table["failed"], ["stock", "reason"]].rename(columns=str.capitalize)
         blocks.append(Table("failed", failed, "Stocks that could not be run.", shown=failed))
+    if skipped := json.loads(cube.attrs.get("skipped", "{}")):
+        frame = pd.DataFrame(skipped.items(), columns=["Folder", "Reason"])
+        blocks.append(Table("skipped", frame, "Folders that were skipped.", shown=frame))
     blocks.append(Listing("The study, with its defaults filled in", cube.attrs["study"]))
     opening = Opening("Advice for many stocks", note=tally)
     return render(opening, [Section("Stocks", blocks)], to_csv=to_csv, links=links)

@@ -12,7 +12,9 @@ from gadus.api import one_error
 from gadus.core.errors import InputError, unknown
 from gadus.data.formats.export import csv_text
 from gadus.papers.scorecard import COLUMNS, records
-from gadus.pipeline.storage import claimed, write_file
+from gadus.pipeline.folders import Folder
+from gadus.pipeline.provenance import fingerprint
+from gadus.pipeline.storage import claimed
 from gadus.terminal import progress_bars
 
 PAPERS = {
@@ -70,7 +72,7 @@ def reproduce(
     if data is not None and not data.is_dir():
         raise InputError(f"{data}: no such folder.")
     with one_error(), progress_bars(progress) as bars, ExitStack() as stack:
-        folder = stack.enter_context(claimed(Path(out), holding="reproduction")) if out else None
+        folder = Folder(stack.enter_context(claimed(Path(out), holding="reproduction"))) if out else None
         papers = {
             paper: import_module(PAPERS[paper]).reproduce(data=data, seed=seed, progress=bars)
             for paper in ([name] if name else PAPERS)
@@ -95,8 +97,8 @@ def reproduce(
             from gadus.papers.page import page
 
             scored = pd.DataFrame(scorecard, columns=COLUMNS)
-            write_file(folder / "comparison.csv", csv_text(table))
-            write_file(folder / "scorecard.csv", csv_text(scored))
+            tables = {"comparison.csv": csv_text(table), "scorecard.csv": csv_text(scored)}
             bars("Writing the report", 0)
-            write_file(folder / "report.html", page(papers, table, scored))
+            folder.add(tables | {"report.html": page(papers, table, scored)})
+            folder.publish(fingerprint(tables))
     return table

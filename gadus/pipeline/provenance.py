@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ import xarray as xr
 from gadus.core.source import hash_of_packages
 from gadus.data.formats.export import csv_text
 from gadus.pipeline.kind import STAGES, Job, Stage, Study
+from gadus.pipeline.saved_study import STUDY_HEADING, flat, paths_in, stated_data
 from gadus.pipeline.study_file import plain
 
 LIBRARIES = ("gadus", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xarray")
@@ -48,12 +50,20 @@ def _contents(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-def _hash(value: Any) -> str:
+def fingerprint(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=repr).encode()).hexdigest()
 
 
 def data_hash(job: Job) -> str:
-    return _hash(_contents(job.inputs.tables))
+    return fingerprint(_contents(job.inputs.tables))
+
+
+def identity(job: Job) -> str:
+    """Equal for two runs of one stock, from the same data and by the same code, whatever their settings."""
+    stated = stated_data(flat(plain(job.study, _label)))
+    data = [data_hash(one) for one in (job, *job.operating_models.values())]
+    read = job.inputs.unit, job.inputs.money
+    return fingerprint([job.study.name, data, sorted(stated.items()), read, code_hash(), versions()])
 
 
 def _bearing_on(study: Study, stage: Stage, tables: Mapping[str, Any]) -> dict[str, Any]:
@@ -72,7 +82,9 @@ def stage_key(job: Job, stage: Stage, parent: str, data: str = "") -> str:
     read = job.inputs.unit, job.inputs.money, job.inputs.caveats
     models = job.operating_models.values() if stage == "evaluation" else ()
     others = [(stage_key(other, "fit", ""), plain(other.study.evaluation, stand_in)) for other in models]
-    return _hash([stage, parent, tables, data or data_hash(job), read, *others, code_hash(), versions()])
+    return fingerprint(
+        [stage, parent, tables, data or data_hash(job), read, *others, code_hash(), versions()]
+    )
 
 
 def _label(value: Any) -> str:
@@ -115,10 +127,12 @@ def stated_record(job: Job) -> str:
 def study_files(job: Job, stages: Mapping[str, xr.DataTree], folder: Path) -> dict[str, str]:
     """A `study.toml` that runs the same job from `folder`, and a CSV for each DataFrame that it names."""
     files: dict[str, str] = {}
+    taken = {path.resolve() for path in paths_in(job.study)}
+    names = (name for i in count(1) if (folder / (name := f"data-{i}.csv")).resolve() not in taken)
 
     def stand_in(value: Any) -> str:
         if hasattr(value, "columns"):
-            files[name := f"data-{len(files) + 1}.csv"] = csv_text(value)
+            files[name := next(names)] = csv_text(value)
             return name
         if not isinstance(value, Path):
             return _label(value)
@@ -131,4 +145,4 @@ def study_files(job: Job, stages: Mapping[str, xr.DataTree], folder: Path) -> di
         return Path(os.path.relpath(value.resolve(), folder.resolve()) if nearby else value).as_posix()
 
     text = _resolved(plain(job.study, stand_in), stages)
-    return files | {"study.toml": "# This run's study, with every default filled in.\n\n" + text}
+    return files | {"study.toml": STUDY_HEADING + text}

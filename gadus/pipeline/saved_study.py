@@ -5,26 +5,65 @@ settings of the fit are all else that bears on fit.nc, with the seed. The rest a
 """
 
 import json
+import os
+import posixpath
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+import tomli_w
 import xarray as xr
 
 from gadus.core.errors import InputError
-from gadus.pipeline.kind import kind_of
+from gadus.pipeline.kind import Study, kind_of
 from gadus.pipeline.study_file import load_study, plain
 
 Key = tuple[str, ...]
 Keys = dict[Key, Any]
 """A study with each value under the names of its tables and its key. An empty table is a value."""
 
+STUDY_HEADING = "# This run's study, with every default filled in.\n\n"
 _LABELS = ("name", "note")
 _FILES = {"data", "optional_data", "posterior", "file"}
 _STATED_DATA = {"start", "interim_catch", "length_ratio", "unit", "money_unit"}
+
+
+def paths_in(study: Study) -> set[Path]:
+    """The files and folders that a study names."""
+    found: list[Any] = []
+    plain(study, found.append)
+    return {one for one in found if isinstance(one, Path)}
+
+
+def two_folders_down(study: bytes, folder: Path, moved: Collection[str]) -> bytes:
+    """A study file of `folder`, with its paths right for two folders below. The `moved` files go along."""
+    try:
+        tables = tomllib.loads(study.decode("utf-8-sig"))
+    except ValueError:
+        return study
+    named = None
+    with suppress(InputError):  # a study with a Python function cannot be loaded
+        named = paths_in(load_study(tables))
+
+    def changed(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: changed(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [changed(item) for item in value]
+        if not isinstance(value, str) or value in moved or os.path.isabs(os.path.expanduser(value)):
+            return value
+        if named is None:
+            is_path = value.startswith("../") and os.path.exists(folder / value)
+        else:
+            is_path = bool(value) and Path.cwd() / value in named
+        return posixpath.join("../..", value) if is_path else value
+
+    if (new := changed(tables)) == tables:
+        return study
+    return (STUDY_HEADING + tomli_w.dumps(new)).encode()
 
 
 def flat(tables: Mapping[str, Any], within: Key = ()) -> Keys:
@@ -50,6 +89,11 @@ def _is_stated_data(key: Key) -> bool:
     return (
         key[0] in _STATED_DATA or "start" in key[:-1] or (key[0] == "evaluation" and key[-1] in _STATED_DATA)
     )
+
+
+def stated_data(keys: Keys) -> Keys:
+    """The data that stand in the study itself, which the hash of the data does not cover."""
+    return {key: value for key, value in keys.items() if _is_stated_data(key)}
 
 
 def _is_data(key: Key) -> bool:
@@ -99,8 +143,7 @@ class SavedStudy:
 
     @property
     def stated_data(self) -> Keys:
-        """The data that stand in the study itself, which the hash of the data does not cover."""
-        return {key: value for key, value in self.used.items() if _is_stated_data(key)}
+        return stated_data(self.used)
 
 
 def joined(data: SavedStudy, fit: SavedStudy, rule: SavedStudy) -> dict[str, Any]:

@@ -11,13 +11,17 @@ from typing import Any
 
 import xarray as xr
 
+from gadus import terminal
 from gadus.core.checks import Check, checks_dataset, is_rejected, read_checks
 from gadus.core.errors import InputError
 from gadus.core.progress import Progress, silent
 from gadus.pipeline import provenance
+from gadus.pipeline.folders import Notify
 from gadus.pipeline.kind import STAGES, Job, Stage, Study, kind_of
 from gadus.pipeline.precision import round_large_cubes
-from gadus.pipeline.storage import FORMAT, Folder, claimed, json_text
+from gadus.pipeline.run_folder import RunFolder
+from gadus.pipeline.saved_study import paths_in
+from gadus.pipeline.storage import FORMAT, claimed, json_text
 from gadus.pipeline.study_file import default_name, load_study, locate
 from gadus.policy.bearing import bearing_checks
 from gadus.policy.economic_checks import advice_checks, money_checks, yield_checks
@@ -71,11 +75,11 @@ def _operating_models(study: Study, progress: Progress) -> dict[str, Job]:
 def _fit_of(other: Job, source: Path, unfinished: Path | None) -> xr.DataTree:
     """Another study's fit: the one in its results if that is still good, or else a new one."""
     key = provenance.stage_key(other, "fit", "")
-    if source.is_dir() and (saved := Folder(source).saved("fit", key)) is not None:
+    if source.is_dir() and (saved := RunFolder(source).saved("fit", key)) is not None:
         return saved
     if unfinished is not None:
         (unfinished / key[:16]).mkdir(parents=True, exist_ok=True)
-    folder = None if unfinished is None else Folder(unfinished / key[:16])
+    folder = None if unfinished is None else RunFolder(unfinished / key[:16])
     return _stages(other, "fit", folder, lambda remark: None)["fit"]
 
 
@@ -87,13 +91,22 @@ def _ready(job: Job, stage: Stage, unfinished: Path | None) -> Job:
     return replace(job, fits=fits, unfinished=unfinished)
 
 
+def _name_of(source: Any) -> str:
+    """A study.toml is named after its folder, and the home folder after its user."""
+    if isinstance(source, str | os.PathLike):
+        home = Path(os.path.expanduser("~")).resolve()
+        if locate(source).resolve() in (home, home / "study.toml"):
+            return "stock"
+    return default_name(source)
+
+
 def job_of(
     study: Study, until: Stage, *, source: Any = None, data: Path | None = None, progress: Progress = silent
 ) -> Job:
     """A loaded study with its data. `source` names it, if neither it nor its data do."""
     kind = kind_of(study.model)
     inputs = kind.read(study, data)
-    study = study.model_copy(update={"name": study.name or inputs.name or default_name(source)})
+    study = study.model_copy(update={"name": study.name or inputs.name or _name_of(source)})
     inputs, others = replace(inputs, unit=inputs.unit or study.unit), _operating_models(study, progress)
     job = Job(kind.complete(study, inputs), inputs, progress, others, stated=study)
     kind.check(job, until)
@@ -108,32 +121,32 @@ def run(
     report: bool = False,
     source: Any = None,
     tell: Callable[[str], None] = lambda remark: None,
+    notify: Notify = terminal.tell,
 ) -> Result:
     """Run the job as far as `until`. With `out`, save each stage there, and reuse those that are
-    still good.
+    still good. `notify` hears where earlier results and edited files are set aside.
     """
     if out is None:
         return Result(_stages(job, until, None, tell))
     with claimed(out):
-        folder = Folder(out)
+        folder = RunFolder(out, notify)
         stages = _stages(job, until, folder, tell)
         result = Result(stages)
         texts = provenance.study_files(job, stages, out) | {"summary.json": json_text(result.summary)}
-        if (
-            isinstance(source, str | os.PathLike)
-            and locate(source).resolve() == (out / "study.toml").resolve()
-        ):
-            del texts["study.toml"]  # it is the user's own input now
         if report or (out / "report.html").exists():
             texts["report.html"] = result.html(progress=job.progress)
-        folder.publish(texts, outdated=[f"{stage}.nc" for stage in STAGES if stage not in stages])
-        for remark in folder.remarks:
-            tell(remark)
+        inputs = paths_in(job.study) | ({locate(source)} if isinstance(source, str | os.PathLike) else set())
+        folder.publish(
+            texts,
+            of=provenance.identity(job),
+            key=list(stages.values())[-1].attrs["key"],
+            inputs={path.resolve() for path in inputs},
+        )
     return result
 
 
 def _stages(
-    job: Job, until: Stage, folder: Folder | None, tell: Callable[[str], None]
+    job: Job, until: Stage, folder: RunFolder | None, tell: Callable[[str], None]
 ) -> dict[str, xr.DataTree]:
     kind, parent, data = kind_of(job.study.model), "", provenance.data_hash(job)
     work: dict[Stage, Any] = {"fit": kind.fit, "policy": kind.solve, "evaluation": kind.evaluate}

@@ -1,17 +1,14 @@
-"""Result files, and the folder that holds one run's.
-
-A file is either written completely or not at all. If a run would replace earlier results, its finished stages
-wait in `.pending`. An interruption then leaves the old results unchanged, and the run can resume.
-"""
+"""Result files, each written completely or not at all, and the claim on the folder that they go to."""
 
 import io
 import json
 import math
 import os
-import shutil
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -20,13 +17,18 @@ import xarray as xr
 from filelock import FileLock, Timeout
 
 from gadus.core.errors import InputError
-from gadus.pipeline.kind import STAGES, Stage
+from gadus.pipeline.kind import STAGES
+from gadus.pipeline.manifest import MANIFEST, Manifest
 
 FORMAT = 1
 RULES_BY_AGE_FORMAT = 2
 """Of an age-structured policy.nc alone, in which `biomass` is the grid of its feedback rules."""
-MARKER_FILE = ".gadus"
-"""This file shows that gadus wrote a folder, and names the kind of results in it."""
+EARLIER = "earlier"
+"""The folder, inside one of results, for what is set aside."""
+EXPORT = "figure export"
+"""What a folder of exported figures holds."""
+RUN_FILES = re.compile(r"(fit|policy|evaluation)\.nc|summary\.json|study\.toml|report\.html|data-\d+\.csv")
+"""The names of the files that a run writes."""
 IN_MEMORY = 500_000_000
 """Results under this many bytes are built in memory first, since HDF5 handles a full disk badly."""
 FILTERS: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffle": True, "fletcher32": True}
@@ -158,13 +160,17 @@ def _contents(folder: Path) -> str | None:
     """What kind of results a folder holds: "" if it is new or empty, and None if it holds other files."""
     if not folder.exists() or all(path.name.startswith(".") for path in folder.iterdir()):
         return ""
+    return Manifest.read(folder).holds or ("study" if _is_copied_run(folder) else None)
+
+
+def _is_copied_run(folder: Path) -> bool:
+    """A copy may lack the hidden manifest. It has a fit and a summary, and nothing that a run would not."""
+    names = {path.name for path in folder.iterdir() if not path.name.startswith(".")} - {EARLIER, "export"}
     try:
-        if (folder / MARKER_FILE).exists():
-            return (folder / MARKER_FILE).read_text(encoding="utf-8")
-        # A copy of the folder may lack the hidden marker file.
-        return "study" if "gadus" in json.loads((folder / "summary.json").read_bytes())["versions"] else None
+        ours = "gadus" in json.loads((folder / "summary.json").read_bytes())["versions"]
     except (OSError, ValueError, KeyError, TypeError):
-        return None
+        return False
+    return ours and "fit.nc" in names and all(map(RUN_FILES.fullmatch, names))
 
 
 @contextmanager
@@ -175,7 +181,7 @@ def claimed(folder: Path, *, holding: str | None = "study") -> Iterator[Path]:
     if holding and (found := _contents(folder)) not in ("", holding):
         what = f"the results of a {found}" if found else "files that gadus did not write"
         raise InputError(f"{folder}: holds {what}. Give a new or empty folder.")
-    lock = FileLock(folder / f"{MARKER_FILE}.lock", blocking=False)
+    lock = FileLock(folder / f"{MANIFEST}.lock", blocking=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
@@ -184,64 +190,8 @@ def claimed(folder: Path, *, holding: str | None = "study") -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"{folder}: cannot be written to ({error.strerror}).") from None
     try:
-        if holding:
-            write_file(folder / MARKER_FILE, holding)
+        if holding and (manifest := Manifest.read(folder)).holds != holding:
+            write_file(folder / MANIFEST, replace(manifest, holds=holding).text)
         yield folder
     finally:
         lock.release()
-
-
-class Folder:
-    """Where one run keeps its stages. Use it inside `claimed`."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._pending = path / ".pending"
-        self._ready: list[str] = []
-        self._replaces = False
-        self.remarks: list[str] = []
-
-    def saved(self, stage: Stage, key: str) -> xr.DataTree | None:
-        """The stage, if one that was made from the same inputs is here."""
-        for path in (self.path / f"{stage}.nc", self._pending / f"{stage}.nc"):
-            if not path.is_file():
-                continue
-            try:
-                tree = read_tree(path)
-            except NewerFormat:
-                raise
-            except InputError:
-                self.remarks.append(f"{path} was damaged, so that stage ran again.")
-                continue
-            if tree.attrs.get("key") == key:
-                self._ready += [path.name] * (path.parent == self._pending)
-                return tree
-            tree.close()
-            self._replaces |= path.parent == self.path
-        return None
-
-    def unfinished(self, key: str) -> Path:
-        """Where the stage with this key keeps its finished pieces, until the run is published."""
-        return self._pending / key[:16]
-
-    def keep(self, stage: Stage, tree: xr.DataTree) -> None:
-        name = f"{stage}.nc"
-        if self._replaces:
-            self._pending.mkdir(exist_ok=True)
-            self._ready.append(name)
-        write_tree((self._pending if self._replaces else self.path) / name, tree)
-
-    def publish(self, texts: Mapping[str, str], *, outdated: list[str]) -> None:
-        """Put the run's files in place. `outdated` files are set aside, not deleted."""
-        self._pending.mkdir(exist_ok=True)
-        for name, text in texts.items():
-            write_file(self._pending / name, text)
-        for name in outdated:
-            if (path := self.path / name).exists():
-                path.replace(path.with_stem(f"{path.stem}.outdated"))
-                self.remarks.append(
-                    f"{path} is from other inputs; it is now {path.stem}.outdated{path.suffix}."
-                )
-        for name in [*self._ready, *texts]:
-            (self._pending / name).replace(self.path / name)
-        shutil.rmtree(self._pending)

@@ -1,14 +1,52 @@
 """Where a stock's history comes from: a study's `[data]` table, or `[start]` if it has no data."""
 
-from typing import Self
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, Self
 
 from pydantic import NonNegativeFloat, model_validator
 
 from gadus.core.errors import InputError
 from gadus.core.parameters import Parameter, Prior
 from gadus.core.settings import Settings, Source
+from gadus.data.errors import DataError
 from gadus.data.options import Options
-from gadus.data.read import ROLES, Table, read_table
+from gadus.data.read import ROLES, Table, read_stocks, read_table
+
+_READ: ContextVar[dict[str, dict[str, Table | DataError]]] = ContextVar("read")
+
+
+@contextmanager
+def reading_once() -> Iterator[None]:
+    """Inside this block, `yearly_table` takes a stock from the files as `stock_names` has read them."""
+    token = _READ.set({})
+    try:
+        yield
+    finally:
+        _READ.reset(token)
+
+
+def _reading(sources: Mapping[str, Any], options: Options) -> str:
+    """Equal for the same files under the same keys, whichever stock is picked."""
+    files = {role: file if isinstance(file, Path) else id(file) for role, file in sources.items()}
+    return repr((files, [getattr(options, key) for key in Options.model_fields if key != "stock"]))
+
+
+def stock_names(sources: Mapping[str, Any], options: Options) -> list[str]:
+    tables = read_stocks(sources, options)
+    _READ.get({}).setdefault(_reading(sources, options), {}).update(tables)
+    return list(tables)
+
+
+def yearly_table(sources: Mapping[str, Any], options: Options) -> Table:
+    known = _READ.get({}).get(_reading(sources, options), {})
+    if options.stock is None or str(options.stock) not in known:
+        return read_table(sources, options)
+    if isinstance(table := known[str(options.stock)], DataError):
+        raise table
+    return table
 
 
 class DataSettings(Settings, Options):
@@ -44,7 +82,7 @@ class DataSettings(Settings, Options):
         return {role: getattr(self, role) for role in ("file", *ROLES) if getattr(self, role) is not None}
 
     def read(self) -> Table:
-        return read_table(self.sources, self)
+        return yearly_table(self.sources, self)
 
 
 class Start(Settings):

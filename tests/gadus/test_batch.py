@@ -3,6 +3,7 @@ import signal
 import sys
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,16 @@ import xarray as xr
 
 import gadus
 from gadus import batches
+from gadus.batch_jobs import stocks_of
 from gadus.core.errors import InputError
+from gadus.data import read
 from gadus.papers.point import published
+from gadus.pipeline.provenance import stage_key
 from gadus.pipeline.stages import prepare
 
 pytestmark = pytest.mark.slow
 
+CASES = Path(__file__).parents[1] / "cases" / "defaults"
 NAMES = ["Cod/2", "Cod 2", "../=Þorskur <b>", "Arctic"]
 
 
@@ -157,3 +162,37 @@ def test_a_cube_too_large_for_one_machine_is_allowed_on_a_cluster(cluster, sourc
         prepare(source, study, until="evaluation")
     with gadus.using(scheduler=cluster.scheduler.address):
         assert prepare(source, study, until="evaluation").study.name
+
+
+@pytest.mark.parametrize(
+    ("case", "model"), [("summary-stock.csv", "age-structured"), ("survey-low.csv", "biomass")]
+)
+def test_one_file_gets_the_same_advice_from_advise_and_from_a_batch(case, model):
+    alone = gadus.evaluate(CASES / case, progress=False)
+    stock, summary = gadus.batch(CASES / case, progress=False).isel(stock=0), alone.summary
+    assert stock.model.item() == alone.fit.attrs["model"] == model
+    assert (stock.verdict.item(), stock.tac.item()) == (summary["verdict"], summary["advice"]["tac"])
+    assert stock.warnings.item().splitlines() == summary["warnings"]
+
+
+def test_a_table_is_parsed_once_and_each_job_is_that_of_advise(stocks, tmp_path, monkeypatch):
+    stocks.to_csv(path := tmp_path / "stocks.csv", index=False)
+    loaded, load = [], read.load
+    monkeypatch.setattr(read, "load", lambda *given: loaded.append(given) or load(*given))
+    jobs = stocks_of(path, {}, None).jobs
+    assert len(loaded) == 1
+    for name in NAMES:
+        alone = prepare(path, {"data": {"stock": name}}, until="evaluation")
+        assert stage_key(jobs[name], "evaluation", "") == stage_key(alone, "evaluation", "")
+
+
+def test_skipped_folders_are_listed(tmp_path, command):
+    for name in ("cod", "hake", ".git"):
+        (tmp_path / name).mkdir()
+    study = "[start]\nyear = 2025\nbiomass = 400\ncatch = 60\n[growth]\nr = 0.4\nK = 1000\n"
+    (tmp_path / "cod" / "study.toml").write_text(study)
+    for _ in range(2):
+        done = command("batch", ".", "--out", "results/all", cwd=tmp_path)
+        assert done.stderr.count("Skipped") == 1 and "folder hake. It has no study.toml" in done.stderr
+    page = (tmp_path / "results" / "all" / "index.html").read_text(encoding="utf-8")
+    assert ">hake</td>" in page and "It has no study.toml" in page

@@ -24,13 +24,14 @@ def test_every_figure_and_table_is_written(advised, command, tmp_path):
     assert "No catch in 1992" in sheets["Summary"].set_index("Subject").loc["What catch is advised?", "Text"]
 
 
-def test_a_second_export_removes_only_its_own_old_files(tmp_path):
+def test_a_second_export_of_a_run_removes_nothing(tmp_path):
     gadus.fit(STUDY, out=tmp_path, progress=False)
     place = gadus.export(tmp_path)
     assert imread(place / "production.png").shape[:2] == (1020, 1560)
     (place / "mine.png").write_text("mine")
     gadus.export(tmp_path, format="SVG")
-    assert sorted(path.name for path in place.glob("[a-z]*")) == ["mine.png", "production.svg", "tables.xlsx"]
+    names = sorted(path.name for path in place.glob("[a-z]*"))
+    assert names == ["mine.png", "production.png", "production.svg", "tables.xlsx"]
 
 
 def test_bad_requests_are_refused(tmp_path):

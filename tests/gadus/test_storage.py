@@ -21,7 +21,7 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals 
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir() if not path.name.startswith(".")}
+    return {path.name: path.is_dir() or path.read_bytes() for path in folder.glob("[!.]*")}
 
 
 def reused(study, out, until="evaluation", **changes):
@@ -38,7 +38,7 @@ def test_a_stage_is_reused_only_while_its_inputs_stand(cod_study, tmp_path):
     assert reused(cod_study(), out) == ["fit", "policy", "evaluation"]
     assert reused(cod_study(evaluation={"years": 6}), out) == ["fit", "policy"]
     assert reused(cod_study(policy={"discount": 0.1}), out, "policy") == ["fit"]
-    assert {"evaluation.nc", "evaluation.outdated.nc"} & contents(out).keys() == {"evaluation.outdated.nc"}
+    assert [path.parts[-3] for path in out.rglob("evaluation.nc")] == ["earlier"]
     assert "advice" not in gadus.load(out).summary
     assert reused(cod_study(), out, "fit", seed=1) == []
     table = tmp_path / "cod.csv"

@@ -1,10 +1,11 @@
 """The pairs of stocks in a batch, each as a study of its own."""
 
+from contextlib import suppress
+
 from gadus.core.errors import InputError
 from gadus.data.errors import DataError
-from gadus.data.read import read_stocks
 from gadus.models.two_stock import ROLES
-from gadus.studies.sources import DataSettings
+from gadus.studies.sources import DataSettings, stock_names
 from gadus.studies.two_stock.study import StockTable, TwoStockStudy
 
 Names = tuple[str | None, str | None]
@@ -19,6 +20,9 @@ def pair_studies(study: TwoStockStudy) -> dict[str, TwoStockStudy]:
     if prey is None or predator is None:
         raise InputError("a batch of pairs needs [prey.data] and [predator.data].")
     listed: list[Names] = [(str(pair.prey), str(pair.predator)) for pair in study.pairs]
+    for data in (prey, predator) if listed else ():
+        with suppress(DataError):  # this only saves reading the files for each pair, which reports any fault
+            stock_names(data.sources, data)
     studies = {}
     for names in listed or _matched(_names(prey), _names(predator)):
         title = " and ".join(dict.fromkeys(filter(None, names))) or study.name or "pair"
@@ -29,7 +33,7 @@ def pair_studies(study: TwoStockStudy) -> dict[str, TwoStockStudy]:
 
 def _names(data: DataSettings) -> list[str | None]:
     try:
-        return list(read_stocks(data.sources, data))
+        return list(stock_names(data.sources, data))
     except DataError:  # no column names the stocks; any other fault is raised again by reading the one stock
         data.read()
         return [None]
