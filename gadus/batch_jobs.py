@@ -11,7 +11,7 @@ from gadus.core.errors import InputError
 from gadus.data.ages.folder import holds_assessment
 from gadus.data.errors import DataError
 from gadus.pipeline.kind import Job, Study
-from gadus.pipeline.labels import labels
+from gadus.pipeline.labels import labels, unique
 from gadus.pipeline.saved_study import paths_in
 from gadus.pipeline.stages import job_of, prepare
 from gadus.pipeline.study_file import default_name, load_study, locate
@@ -56,7 +56,7 @@ def stocks_of(source: Any, changes: Mapping[str, Any], out: Path | None) -> Stoc
     models = {job.study.model for job in jobs.values() if isinstance(job, Job)}
     if len(models) == 1 and study.model not in models:
         study = load_study(source, {**changes, "model": models.pop()})
-    return Stocks(jobs, study, skipped)
+    return Stocks(dict(zip(unique(without_paths(list(jobs))), jobs.values(), strict=True)), study, skipped)
 
 
 def batch_name(source: Any) -> str:
@@ -115,7 +115,7 @@ def _by_table(source: Any, changes: Mapping[str, Any], study: Study) -> dict[str
         except (InputError, DataError) as error:
             hint = f"\nAs a table of several stocks: {fault}" if fault and fault not in str(error) else ""
             raise InputError(f"{error}{hint}") from None
-        return {without_paths(job.study.name): job}
+        return {job.study.name: job}
     if isinstance(source, str | os.PathLike) and locate(source).suffix.lower() != ".toml":
         source = {"data": {"file": locate(source)}}  # or a workbook would be searched for tables at age again
     own = ({**changes, "name": name, "data": {**changes.get("data", {}), "stock": name}} for name in names)

@@ -16,6 +16,7 @@ from matplotlib.ticker import ScalarFormatter
 from numpy.typing import ArrayLike
 
 from gadus.core.draws import FAN, SAMPLES
+from gadus.reports.no_paths import without_paths
 
 # Okabe and Ito's palette.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = (
@@ -156,5 +157,5 @@ def with_unit(label: str, unit: str) -> str:
 
 def short(name: str, most: int = 22) -> str:
     """A user's name for a legend, which would drop one that starts with an underscore."""
-    name = " ".join(str(name).split())
+    name = " ".join(without_paths(str(name)).split())
     return (" " if name.startswith("_") else "") + (name if len(name) <= most else name[: most - 1] + "…")

@@ -67,8 +67,11 @@ class Folder:
         Results of other inputs are set aside. Those of their files that are `reused` also stay.
         """
         was, self.manifest.of = replace(self.manifest), of
-        earlier = [*self.recorded, *self.waiting, *outdated] if of != was.of else []
-        self.swap(was, earlier, outdated={*earlier, *outdated} - {*reused})
+        going = {*self.recorded, *self.waiting, *outdated} - {*reused}
+        if of != was.of and any(map(self.has, going | self.waiting)):
+            self.swap(was, {*self.recorded, *self.waiting, *outdated}, outdated=going)
+        else:
+            self.swap(was, outdated=outdated)
         self.clear()
 
     def clear(self) -> None:
@@ -102,7 +105,7 @@ class Folder:
         elif foreign:
             place = self._set_aside(foreign, leaving, Manifest(), {})
             for name in sorted(foreign):
-                self.notify(f"{self.path / name} was not as gadus wrote it. It is now {place / name}")
+                self.notify(f"{self.path / name} may hold changes of yours. It is kept as {place / name}")
         for name in leaving - set(new):
             (self.path / name).unlink(missing_ok=True)
         for name in (*sorted(new), MANIFEST):

@@ -1,6 +1,7 @@
 """What to call several runs or stocks in pages that are passed on, which hold none of the user's paths."""
 
 from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
 
 from gadus.terminal import tell
@@ -16,7 +17,16 @@ def labels(paths: Sequence[Path]) -> list[str]:
             for i, mark in zip(places, _marks([paths[i] for i in places]), strict=True):
                 found[i] = f"{name} ({mark})"
                 tell(f"{paths[i]} is called '{found[i]}'.")
-    return found
+    return unique(found)
+
+
+def unique(names: Sequence[str]) -> list[str]:
+    """The names, with a number after each that has come before."""
+    found: dict[str, None] = {}
+    for name in names:
+        numbered = (name if number == 1 else f"{name} ({number})" for number in count(1))
+        found[next(one for one in numbered if one not in found)] = None
+    return list(found)
 
 
 def _marks(paths: Sequence[Path]) -> list[str]:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from gadus.reports.blocks import Block, Figure, Section, Table
 from gadus.reports.numbers import amount, with_interval
 from gadus.reports.parts.common import influence_table
-from gadus.reports.parts.row_means import about_means, shown_rows
+from gadus.reports.parts.row_means import about_means, shown_level, shown_rows
 from gadus.reports.style import BLUE, GREY, INK, legend, panels, styled, with_unit, year_axis
 
 
@@ -59,14 +59,20 @@ def _observed_label(fit: xr.DataTree, part: str) -> str:
     return with_unit(name[0].upper() + name[1:], ", ".join(filter(None, (currency, about["money"]))))
 
 
+def _points(label: str, rows: xr.Dataset) -> str:
+    return f"{label} (means)" if "means_by" in rows.attrs else label
+
+
 @styled
 def demand_curve(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
     ax = ax or panels()[0]
     rows, curve = shown_rows(fit, part), group(fit, f"{part}_curve")
     quantile_band(ax, curve[f"{part}_catch"], curve["curve"], label="Fitted demand")
     if not np.allclose(rows["observed"], rows["adjusted"]):
-        ax.plot(rows["quantity"], rows["observed"], "x", color=GREY, alpha=0.6, label="Observed")
-    adjusted = "Adjusted" if len(ax.lines) > 1 else "Observed"
+        ax.plot(
+            rows["quantity"], rows["observed"], "x", color=GREY, alpha=0.6, label=_points("Observed", rows)
+        )
+    adjusted = _points("Adjusted" if len(ax.lines) > 1 else "Observed", rows)
     highest = float(curve["curve"][2].max())
     if rows["time"].size:
         ax.plot(rows["quantity"], rows["adjusted"], "o", color=INK, markersize=3, label=adjusted)
@@ -84,7 +90,14 @@ def cost_curve(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
     rows, curve = shown_rows(fit, part), group(fit, f"{part}_curve")
     quantile_band(ax, curve[f"{part}_stock"], curve["curve"], label="Fitted")
     if rows["time"].size:
-        ax.plot(rows["stock"], rows["adjusted"], "o", color=INK, markersize=3, label="Observed, adjusted")
+        ax.plot(
+            rows["stock"],
+            rows["adjusted"],
+            "o",
+            color=INK,
+            markersize=3,
+            label=_points("Observed, adjusted", rows),
+        )
     ax.set(xlabel="Biomass over its mean", ylabel=_observed_label(fit, part), ylim=(0, None))
     legend(ax)
     return ax
@@ -102,7 +115,7 @@ def predictive(ax: Axes, rows: xr.Dataset) -> None:
     """Observations, one for each time, beside their predictive intervals."""
     rows = rows.sortby("time")
     quantile_band(ax, rows["time"], rows["predicted"], label="Predicted")
-    ax.plot(rows["time"], rows["observed"], "o", color=INK, markersize=3, label="Observed")
+    ax.plot(rows["time"], rows["observed"], "o", color=INK, markersize=3, label=_points("Observed", rows))
     ax.set_ylim(0, None)
     _time_axis(ax, rows)
     legend(ax)
@@ -119,7 +132,7 @@ def fitted_rows(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
 @styled
 def level(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
     ax = ax or panels()[0]
-    drift = group(fit, f"{part}_level")
+    drift = shown_level(fit, part)
     quantile_band(ax, drift[f"{part}_time"], drift["level"], label="Level")
     ax.axhline(1, color=GREY, linewidth=0.8)
     ax.set(ylabel=f"Level of {_topic(part)}, over the last", ylim=(0, None))
@@ -138,7 +151,7 @@ def _shared_blocks(fit: xr.DataTree, part: str) -> list[Block]:
             )
         alt = f"Observations and predictions of the {_topic(part)} model"
         blocks.append(Figure(_slug(part, "fit"), partial(fitted_rows, fit, part), caption, alt))
-    if f"{part}_level" in fit.children:
+    if f"{part}_level" in fit.children and shown_level(fit, part)["level"].size:
         caption = (
             f"How {_topic(part)} has shifted for reasons outside the model. Advice holds the last level."
         )

@@ -44,6 +44,16 @@ def shown_rows(fit: xr.DataTree, part: str) -> xr.Dataset:
     return xr.Dataset(means | {"time": ("mean", times[sizes >= FEWEST])}, attrs=rows.attrs | about)
 
 
+def shown_level(fit: xr.DataTree, part: str) -> xr.Dataset:
+    """The drifting level can follow single rows, so it too is shown only where it stands on several."""
+    level, rows, time = fit.children[f"{part}_level"].to_dataset(), shown_rows(fit, part), f"{part}_time"
+    if rows.attrs.get("means_by") == "catch":
+        return level.coarsen({time: FEWEST}, boundary="trim").reduce(np.mean)
+    if rows.attrs.get("too_few"):
+        return level.isel({time: np.isin(np.floor(level[time]), rows["time"])})
+    return level
+
+
 def about_means(rows: xr.Dataset) -> str:
     """What a reader must know of the points, if they are not the rows themselves."""
     if "means_by" not in rows.attrs:

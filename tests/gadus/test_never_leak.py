@@ -15,8 +15,9 @@ from matplotlib.figure import Figure
 
 import gadus
 from gadus import batches
+from gadus.batch_jobs import stocks_of
 from gadus.reports.no_paths import without_paths
-from gadus.reports.parts.row_means import about_means, shown_rows
+from gadus.reports.parts.row_means import about_means, shown_level, shown_rows
 
 CASES = Path(__file__).parents[1] / "cases" / "defaults"
 STUDY = (
@@ -58,6 +59,7 @@ def test_a_folder_that_exists_is_cut_whatever_its_name(tmp_path):
     assert without_paths(f"{folder / 'a.csv'}: is empty.") == "a.csv: is empty."
 
 
+@pytest.mark.slow
 def test_reports_exports_and_comparisons_hold_no_path(tmp_path):
     home = tmp_path / "secret place"
     runs = [home / year / "advice" for year in ("2025", "2026")]
@@ -93,6 +95,12 @@ def test_a_batch_holds_no_path(tmp_path, monkeypatch, typed):
     assert holding("secret", *(Path("out") / name for name in ("index.html", "batch.csv", "batch.nc"))) == []
 
 
+def test_stocks_that_a_table_names_by_paths_are_named_by_their_files(tmp_path):
+    table = pd.read_csv(CASES / "base.csv")
+    stocks = pd.concat([table.assign(stock=str(tmp_path / place / "cod.csv")) for place in "ab"])
+    assert list(stocks_of(stocks.reset_index(drop=True), {}, None).jobs) == ["cod.csv", "cod.csv (2)"]
+
+
 def fitted_to(times, *, dated=True, study=""):
     values = ("cost_row", 2.0 ** np.arange(len(times)))
     rows = xr.Dataset({"time": ("cost_row", times), "quantity": values, "observed": values})
@@ -117,6 +125,16 @@ def test_only_a_fleets_years_are_shown_as_they_are(fit, shown, said):
     assert said in about_means(rows) and bool(said) == bool(about_means(rows))
 
 
+@pytest.mark.parametrize(
+    ("times", "dated", "shown"),
+    [([2020, 2020, 2020, 2021], True, [2020]), (list(range(1, 8)), False, [2, 5])],
+)
+def test_the_level_is_shown_only_where_it_stands_on_several_rows(times, dated, shown):
+    fit, at = fitted_to(times, dated=dated), np.unique(times)
+    fit["cost_level"] = xr.Dataset({"level": ("cost_time", np.ones(len(at)))}, {"cost_time": at})
+    assert shown_level(fit, "cost")["cost_time"].values.tolist() == shown
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("vessels", [3, 2, 1])
 def test_no_figure_shows_a_vessels_costs(tmp_path, vessels):
@@ -131,7 +149,7 @@ def test_no_figure_shows_a_vessels_costs(tmp_path, vessels):
 
     assert len(points("demand-fit")) == 30 and "figure-cost-curve" in result.html()
     if vessels < 3:
-        assert points("cost-curve") == [] and "cost-fit" not in result.figures
+        assert points("cost-curve") == [] and not {"cost-fit", "cost-level"} & set(result.figures)
         return
     yearly = np.exp(np.log(accounts.set_index("year")["cost (EUR)"]).groupby("year").mean())[:-1]
     assert points("cost-fit") == pytest.approx(3 * yearly.to_numpy())

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import gadus
+from gadus import batches
 from gadus.pipeline import provenance
 from gadus.pipeline.stages import prepare
 
@@ -154,6 +155,7 @@ def test_a_manifest_reaches_no_file_outside_its_folder(tmp_path):
     assert (tmp_path / "run" / "fit.nc").exists()
 
 
+@pytest.mark.slow
 def test_a_stop_while_files_are_moved_leaves_the_old_run_whole_in_one_place(tmp_path, monkeypatch):
     old, replace, stop = evaluate(tmp_path / "first").summary, os.replace, 0
     while True:
@@ -208,6 +210,7 @@ def test_an_export_of_another_run_is_set_aside(tmp_path):
     assert files(*earlier(place)) == before and not (place / "production.svg").exists()
 
 
+@pytest.mark.slow
 def test_a_comparison_of_other_runs_is_set_aside(tmp_path):
     a, b, c = (tmp_path / name for name in "abc")
     for folder, biomass in ((a, 400), (b, 500), (c, 600)):
@@ -274,3 +277,27 @@ def test_a_batch_from_other_data_is_set_aside(tmp_path, brief, capsys):
     mine = edit(tmp_path / "batch.csv")
     gadus.batch(stocks(cod=table), full=True, **keys)
     assert files(earlier(tmp_path)[1]) == {"batch.csv": mine}
+
+
+@pytest.mark.slow
+def test_an_interrupted_batch_leaves_the_old_one_whole_and_resumes(tmp_path, monkeypatch):
+    out, advise, ran = tmp_path / "out", batches._advise, []
+
+    def stopping(task):
+        ran.append(task.job.study.name)
+        if ran.count("hake") % 2:
+            raise KeyboardInterrupt
+        return advise(task)
+
+    monkeypatch.setattr(batches, "_advise", stopping)
+    folders, before = [tmp_path / name for name in ("cod", "hake")], {}
+    for biomass in (400, 500):
+        for folder in folders:
+            fit(folder, biomass=biomass, name=folder.name)
+        with pytest.raises(KeyboardInterrupt):
+            gadus.batch(folders, out=out, workers=1, progress=False)
+        assert before.items() <= files(out).items()
+        gadus.batch(folders, out=out, workers=1, progress=False)
+        assert [files(place) for place in earlier(out)] == [before] * bool(before)
+        before = files(out)
+    assert ran == ["cod", "hake", "hake"] * 2
