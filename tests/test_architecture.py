@@ -78,7 +78,7 @@ def test_there_is_no_import_cycle(imports):
 def test_only_a_kind_itself_imports_its_packages(imports, kind):
     """The papers use every kind, batches and starters know their inputs, and a predator has ages."""
     own = [f"{folder}.{kind}" for folder in ("estimation", "policy", "reports", "studies")]
-    others = ["policy.two_stock.testbed", "starters"] if kind == "age_structured" else ["batches"]
+    others = ["policy.two_stock.testbed", "starters"] if kind == "age_structured" else ["batch_jobs"]
     found = [pair for pair in pairs(imports) if within(pair[1], *own)]
     assert found
     assert [pair for pair in found if not within(pair[0], *own, "papers", *others)] == []
