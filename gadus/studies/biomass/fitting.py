@@ -11,6 +11,7 @@ from gadus.core.checks import Check, checks_dataset, read_checks
 from gadus.core.draws import FAN, SAMPLES, catches
 from gadus.core.errors import InputError
 from gadus.core.types import Array
+from gadus.data.errors import Caveat
 from gadus.data.read import Table
 from gadus.estimation.growth.history import History
 from gadus.estimation.growth.priors import sees_only_trends
@@ -21,7 +22,9 @@ from gadus.studies.biomass.growth import GrowthPart
 from gadus.studies.biomass.parts import PARTS
 from gadus.studies.biomass.study import BiomassStudy
 from gadus.studies.economics import unused_columns
+from gadus.studies.idle_keys import OF_AN_INDEX
 from gadus.studies.parts import fit_parts, part_model, read_parts
+from gadus.studies.summary_table import why_not_followed
 
 _UNITS = {
     **dict.fromkeys(("K", "biomass", "bmsy", "catch", "msy"), "{stock}"),
@@ -43,12 +46,13 @@ def inputs_of(study: BiomassStudy, table: Table) -> Inputs:
     tables, remarks = {}, (_contents(table), *table.remarks)
     if "catch" not in table.columns and {"ssb", "recruits"} <= set(table.columns):
         _check_recruitment_alone(study, table)
+        table.require_settled(catch=False)
         remarks += ("There is no catch, so recruitment alone is fitted.",)
     else:
         table.require_settled(_covariates(study))
         tables, remarks = (
             {"stock": table.frame, "timing": table.timing},
-            remarks + _spawners(table) + unused_columns(study, table),
+            remarks + _spawners(table) + _keys_of_no_index(study, table) + unused_columns(study, table),
         )
     inputs = Inputs(tables, remarks, table.unit, table.name or "", as_read={"": table})
     return read_parts(PARTS, study, inputs, table)
@@ -59,11 +63,20 @@ def _spawners(table: Table) -> tuple[str, ...]:
     if (header := table.headers.get("ssb")) is None:
         return ()
     if not any(name == "biomass" or name.startswith("index_") for name in table.columns):
-        return (f"There is no index or biomass, so the growth model takes {header} as its index.",)
+        return (Caveat(f"There is no index or biomass, so the growth model takes {header} as its index."),)
     return (
-        f"The spawning stock, {header}, is not fitted by the growth model. To use it as an index, name it as "
-        "index_ssb in `[data] columns`.",
+        Caveat(
+            f"The spawning stock, {header}, is not fitted by the growth model. To use it as an index, name "
+            "it as index_ssb in `[data] columns`."
+        ),
     )
+
+
+def _keys_of_no_index(study: BiomassStudy, table: Table) -> tuple[str, ...]:
+    """Not refused, since a batch gives the same keys to stocks with and without an index."""
+    observed = any(name in ("biomass", "ssb") or name.startswith("index_") for name in table.columns)
+    keys = [key for key in OF_AN_INDEX if getattr(study.growth, key) and not observed]
+    return tuple(Caveat(f"[growth] {key} has no effect, as the data have no index.") for key in keys)
 
 
 def _covariates(study: BiomassStudy) -> list[str]:
@@ -169,6 +182,9 @@ def _unused_recruits(job: Job) -> list[Check]:
         f"{subject} does not bear on the advice, because the biomass model has no year classes. For advice "
         'that follows them, set model = "age-structured", and give their age as [recruitment] lag.'
     )
+    table, recruitment = job.inputs.as_read.get(""), job.study.recruitment
+    if table and (why := why_not_followed(table, recruitment.lag if recruitment else None)):
+        finding += f" They are not followed by default, as {why}"
     return [Check("Recruitment and the advice", "warn", finding, section="recruitment")]
 
 
