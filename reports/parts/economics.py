@@ -59,8 +59,13 @@ def _observed_label(fit: xr.DataTree, part: str) -> str:
     return with_unit(name[0].upper() + name[1:], ", ".join(filter(None, (currency, about["money"]))))
 
 
+def _are_means(rows: xr.Dataset) -> bool:
+    """Whether each point is of several of the model's rows."""
+    return "means_by" in rows.attrs and not rows.attrs["summed"]
+
+
 def _points(label: str, rows: xr.Dataset) -> str:
-    return f"{label} (means)" if "means_by" in rows.attrs else label
+    return f"{label} (means)" if _are_means(rows) else label
 
 
 @styled
@@ -144,10 +149,11 @@ def _shared_blocks(fit: xr.DataTree, part: str) -> list[Block]:
     blocks, rows = list[Block](), shown_rows(fit, part)
     if rows["time"].size:
         caption = "Each observation with the central 50% and 90% of what the model predicts for it."
-        if means := about_means(rows):
+        caption += _about_points(fit, part)
+        if _are_means(rows):
             caption = (
-                f"{means} The bands are the central 50% and 90% of what the model predicts for one typical "
-                "row, so they are wider than the scatter of the means."
+                f"{about_means(rows)} The bands are the central 50% and 90% of what the model predicts for "
+                "one typical row, so they are wider than the scatter of the means."
             )
         alt = f"Observations and predictions of the {_topic(part)} model"
         blocks.append(Figure(_slug(part, "fit"), partial(fitted_rows, fit, part), caption, alt))

@@ -26,22 +26,27 @@ def _scale(fit: xr.DataTree, part: str) -> float:
 def shown_rows(fit: xr.DataTree, part: str) -> xr.Dataset:
     """The rows, or their geometric means with the attribute `means_by`. There may be none.
 
-    Dated rows are grouped by year, and others by the size of their catch.
+    Dated rows are grouped by year, and others by the size of their catch. Where a row is the sum of several
+    in the file, `records` says of how many.
     """
     rows, row = fit.children[f"{part}_rows"].to_dataset(), f"{part}_row"
     count, dated = rows.sizes[row], rows.attrs.get("dated", 1)
+    records = rows["records"].values if "records" in rows else np.ones(count)
     if dated:
         labels = np.floor(rows["time"].values)
-        if len(set(labels)) == count and _scale(fit, part) <= 1:
+        if len(set(labels)) == records.sum() and _scale(fit, part) <= 1:
             return rows
     else:
         ranks = np.argsort(np.argsort(rows["quantity"].values, kind="stable"))
         labels = 1 + ranks * min(MOST_GROUPS, count // FEWEST) // count
     times, sizes = np.unique(labels, return_counts=True)
-    weights = xr.DataArray((labels == times[:, None]) / sizes[:, None], dims=("mean", row))[sizes >= FEWEST]
+    members = labels == times[:, None]
+    enough = members @ records >= FEWEST
+    weights = xr.DataArray(members / sizes[:, None], dims=("mean", row))[enough]
     means = {name: np.exp(np.log(rows[name]).dot(weights)) for name in _VALUES if name in rows}
-    about = {"means_by": "year" if dated else "catch", "too_few": int((sizes < FEWEST).sum())}
-    return xr.Dataset(means | {"time": ("mean", times[sizes >= FEWEST])}, attrs=rows.attrs | about)
+    about = {"means_by": "year" if dated else "catch", "too_few": int((~enough).sum())}
+    about["summed"] = int(len(times) == count)
+    return xr.Dataset(means | {"time": ("mean", times[enough])}, attrs=rows.attrs | about)
 
 
 def shown_level(fit: xr.DataTree, part: str) -> xr.Dataset:
@@ -69,7 +74,5 @@ def about_means(rows: xr.Dataset) -> str:
     left_out = (
         f" Years with fewer than {FEWEST} rows are not shown: there {'are' if few > 1 else 'is'} {few}."
     )
-    return (
-        f"Each point is the geometric mean of {group}, so that no single vessel or trip is shown."
-        + left_out * bool(few)
-    )
+    what = "stands for all of" if rows.attrs["summed"] else "is the geometric mean of"
+    return f"Each point {what} {group}, so that no single vessel or trip is shown." + left_out * bool(few)

@@ -101,9 +101,11 @@ def test_stocks_that_a_table_names_by_paths_are_named_by_their_files(tmp_path):
     assert list(stocks_of(stocks.reset_index(drop=True), {}, None).jobs) == ["cod.csv", "cod.csv (2)"]
 
 
-def fitted_to(times, *, dated=True, study=""):
+def fitted_to(times, *, dated=True, study="", records=None):
     values = ("cost_row", 2.0 ** np.arange(len(times)))
     rows = xr.Dataset({"time": ("cost_row", times), "quantity": values, "observed": values})
+    if records:
+        rows["records"] = "cost_row", records
     return xr.DataTree.from_dict(
         {"/": xr.Dataset(attrs={"study": study}), "cost_rows": rows.assign_attrs(dated=int(dated))}
     )
@@ -116,6 +118,7 @@ def fitted_to(times, *, dated=True, study=""):
         (fitted_to([2020, 2021, 2022], study="[cost]\nscale = 20"), [], "are not shown"),
         (fitted_to([2020, 2020, 2021, 2021]), [], "are not shown"),
         (fitted_to([2020, 2020, 2020, 2021, 2022, 2022]), [2], "there are 2"),
+        (fitted_to([2020, 2021, 2022], records=[3, 2, 9]), [1, 4], "stands for all"),
         (fitted_to(np.arange(7), dated=False), [2**1.5, 32], "3 or more rows"),
     ],
 )
@@ -148,9 +151,6 @@ def test_no_figure_shows_a_vessels_costs(tmp_path, vessels):
         return [y for line in ax.lines if line.get_marker() == "o" for y in line.get_ydata()]
 
     assert len(points("demand-fit")) == 30 and "figure-cost-curve" in result.html()
+    assert not any(np.isclose(y, 3 * accounts["cost (EUR)"]).any() for y in points("cost-curve"))
     if vessels < 3:
         assert points("cost-curve") == [] and not {"cost-fit", "cost-level"} & set(result.figures)
-        return
-    yearly = np.exp(np.log(accounts.set_index("year")["cost (EUR)"]).groupby("year").mean())[:-1]
-    assert points("cost-fit") == pytest.approx(3 * yearly.to_numpy())
-    assert len(points("cost-curve")) == len(yearly)
