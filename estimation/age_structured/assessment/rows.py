@@ -12,10 +12,10 @@ from gadus.core.forms import Form, Value
 from gadus.estimation.age_structured.assessment.equations import (
     Data,
     Stock,
+    first_deviations,
     joined,
-    log_catches,
     log_curve,
-    log_surveyed,
+    log_expected,
     log_survivors,
     stock_of,
 )
@@ -62,11 +62,11 @@ def from_states(states: Value, mortality_scale: Value, data: Data) -> tuple[Valu
     log_n, log_f = states[:, :ages], states[:, ages:]
     stock = stock_of(log_n, log_f, mortality_scale, data)
     parts = [
-        states[0] - data["first_states"],
+        first_deviations(states[0], data),
         (log_f[1:] - log_f[:-1]).ravel(),
         log_n[1:, 0] - data["walks"] * log_n[:-1, 0],
         (log_n[1:, 1:] - log_survivors(stock, data)).ravel(),
-        data["observed"] - joined([log_catches(stock, data), log_surveyed(stock, data)]),
+        data["observed"] - log_expected(stock, data),
     ]
     return joined(parts), stock
 
