@@ -25,7 +25,12 @@ def main() -> None:
     complete = table.dropna(subset=["biomass", "catch"]).groupby("stockid").size()
     stocks = np.random.default_rng(0).permutation(complete.index[complete >= 20])[: arguments.sample]
     start = time.perf_counter()
-    cube = gadus.batch(table.set_index("stockid").loc[stocks].reset_index(), out=arguments.out)
+    cube = gadus.batch(
+        table.set_index("stockid").loc[stocks].reset_index(),
+        out=arguments.out,
+        fit={"peels": 0},
+        policy={"draws": 1000},
+    )
     print(f"{tally(cube)} It took {(time.perf_counter() - start) / 60:.1f} minutes.")
     for stock in cube.stock.values[~cube.converged.values]:
         one = cube.sel(stock=stock)

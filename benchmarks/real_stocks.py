@@ -18,7 +18,7 @@ import stocks
 
 import gadus
 
-AS_IN_A_BATCH = {"fit": {"peels": 0}, "policy": {"draws": 1000}}
+QUICK = {"fit": {"peels": 0}, "policy": {"draws": 1000}}
 Runs = Iterator[tuple[str, Callable[[], dict]]]
 SHORT_FIT = {"chains": 2, "draws": 400, "tune": 200, "attempts": 1, "peels": 0}
 
@@ -52,7 +52,7 @@ def hidden(data: Path, half: str) -> Runs:
 def sample(data: Path, half: str) -> Runs:
     tables = stocks.ram_half(data, half)
     for name in np.random.default_rng(0).permutation(list(tables))[:100]:
-        yield name, partial(advice, stocks.with_scale_hidden(name, tables[name]), {}, **AS_IN_A_BATCH)
+        yield name, partial(advice, stocks.with_scale_hidden(name, tables[name]), {}, **QUICK)
 
 
 def ices(data: Path, half: str) -> Runs:

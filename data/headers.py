@@ -151,6 +151,11 @@ def labels_rows(header: str) -> bool:
     return bool(known.ROW_LABELS.intersection(words(header)))
 
 
+def names_vessels(header: str) -> bool:
+    """Whether a column tells single vessels or trips apart, and not classes of them."""
+    return set(words(header)) - {"id", "name", "code", "no", "number"} in ({"vessel"}, {"boat"}, {"trip"})
+
+
 def is_code(label: str) -> bool:
     """Whether a label is made of abbreviations and numbers alone, as JPN_LL2 is."""
     capitals = {code.casefold() for code in re.findall(r"(?<![A-Za-z])[A-Z]{2,5}(?![A-Za-z])", label)}

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 ORDER = ("catch", "biomass", "index", "se", "ssb", "immature", "recruits", "price", "cost", "effort", "")
 _LONGEST_GAP = 80
+FEWEST_VESSELS = 3
+"""Behind a figure in a report. With two, the owner of one could work out the other."""
 _NO_CATCH = 'None of them looks like a catch. If it is in another file, add `[data] catch = "..."`.'
 
 
@@ -55,6 +57,8 @@ class Table:
     """Doubts that the user must settle before advice can rest on the table."""
     unsettled: dict[str, str] = field(default_factory=dict)
     """Tidy name -> a doubt that stops only a study which uses that column as money or as a price index."""
+    vessels: dict[str, dict[int, int]] = field(default_factory=dict)
+    """Tidy name -> year -> the number of vessels or trips, for money that is summed from their rows."""
     revenue: str = ""
     """The column that comes from revenue: "price", or the revenue itself where there is no catch."""
     without_index: bool = False
@@ -114,6 +118,10 @@ class Table:
         for name, headers in self.headers.items():
             errors = self.columns.get(f"se_{name.removeprefix('index_')}")
             rows = [i for i, value in enumerate(self.columns[name]) if not math.isnan(value)]
+            if counts := self.vessels.get(name):  # the report is passed on
+                rows = [i for i in rows if counts.get(int(self.columns["year"][i]), 0) >= FEWEST_VESSELS]
+            if not rows:
+                continue
             series.append(
                 {
                     "name": name,
@@ -203,6 +211,7 @@ def tidy(
         table,
         headers=headers,
         unsettled={name: f"{s.source}: {s.doubt}" for name, s in ordered.items() if s.doubt},
+        vessels={name: s.vessels for name, s in ordered.items() if s.vessels},
         revenue=next(iter(earned), ""),
         without_index=options.columns.get("index") == [],
     ), ordered

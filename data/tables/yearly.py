@@ -11,6 +11,7 @@ from gadus.data.headers import (
     MEASURES,
     is_total,
     key,
+    names_vessels,
     qualifiers,
     safe_name,
     species,
@@ -71,6 +72,7 @@ class _Rows:
         for j in self.keys:
             block.labels[block.header[j]] = "period" if j in timed else "fleet" if j in fleets else "survey"
         self.fleet_headers = [block.header[j] for j in fleets]
+        self.vessels = self._labels([j for j in fleets if names_vessels(block.header[j])])
         self.chosen = any(block.search(name) in fleets for name in options.where)
         """Whether the user has picked out the fleets."""
         self.fleets, self.surveys = self._labels(fleets), self._labels(surveys)
@@ -84,6 +86,8 @@ class _Rows:
 
     def number_records(self) -> None:
         """Tell apart the rows that share their labels, if most years have such rows."""
+        named = [j for j, name in enumerate(self.block.header) if names_vessels(name)]
+        self.vessels = self._labels(named)
         places = list(zip(self.years, self.fleets, self.periods, strict=True))
         repeated = {place[0] for place, count in Counter(places).items() if count > 1}
         if len(repeated) > len(set(self.years)) / 2:
@@ -129,6 +133,9 @@ class _Rows:
             return [series]
         if series.role not in ("index", "se"):
             catch = next(iter(having(found, *CATCHES)), None)
+            if series.role in money.ROLES and any(self.vessels):
+                seen = {(self.years[i], self.vessels[i]) for i, value in series.values.items() if value}
+                series = replace(series, vessels=Counter(year for year, _ in seen))
             if self.repeats and series.role in ("cost", "revenue") and not money.is_rate(series):
                 series = self._with_unvalued_rows(series, found)
             if not series.role and self._differs_between_fleets(series):

@@ -15,8 +15,8 @@ _RECENT = 5
 _LOW = 0.25
 """A zero beside a value under this share of the median may well be real."""
 NONE_FOUND = 0.5
-"""A real zero is fitted as this share of the lowest value above zero. A much smaller share can move the advice
-less, as the fit takes it for noise, or is rejected."""
+"""A real zero is fitted as this share of the lowest value above zero. A much smaller share can move the
+advice less, as the fit takes it for noise, or is rejected."""
 
 
 def settle_zeros(

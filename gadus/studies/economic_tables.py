@@ -43,6 +43,8 @@ class EconomicTable:
     """The study's unit, for a stock whose table states none."""
     stock_files: DataSettings | None
     remarks: list[str] = field(default_factory=list)
+    records: "pd.Series[int] | None" = None
+    """If the file's rows are summed, how many vessels, or else rows, have a value in each year."""
     _rows_a_year: float = 1.0
     """How many of the file's rows are summed in a typical year."""
 
@@ -55,6 +57,8 @@ class EconomicTable:
         else:
             table, frame = self._own_file()
         self._require_settled(table)
+        if vessels := table.vessels.get(part.observed if part.observed in table.columns else table.revenue):
+            self.records = pd.Series(vessels).sort_index()
         frame, unit = self._for_the_catch(table, frame)
         if self.share < 1 and self.stock is not None:
             in_accounts = "catch" not in table.columns or not {"cost", "effort"}.isdisjoint(table.columns)
@@ -153,6 +157,9 @@ class EconomicTable:
         if part.scale is not None and self.topic == "demand" and by_day:
             return table
         summed = read_rows(part.file, part.read, summed=True)
+        valued = frame.filter([part.observed, *[table.revenue] * (self.topic == "demand")]).gt(0).any(axis=1)
+        if frame["year"].duplicated().any():
+            self.records = frame["year"][valued].value_counts().sort_index()
         self._rows_a_year = float(counts.median())
         if part.scale is None:
             return summed

@@ -88,18 +88,27 @@ class EconomicPart(StudyPart):
             table = EconomicTable(self.topic, settings, stock, self.share, self.study.unit, self.stock_files)
             frame, account = table.read(lambda frame: self.rows(frame, stock))
         rows = account.rows
+        summed = {} if table.records is None else {f"{self.name}_records": table.records}
         span = f", {rows.time.min():.0f}–{rows.time.max():.0f}" if rows.dated else ""
         money = f", in {rows.money}" if rows.money else ""
         fitted = f"[{self.topic}] is fitted to {len(rows.observed)} rows of {settings.observed}{span}{money}."
         remarks = tuple(map(self._with_key, (*table.remarks, fitted)))
         return Inputs(
-            shared | {self.name: frame}, remarks, money=account.unit.currency, accounts={self.name: account}
+            shared | summed | {self.name: frame},
+            remarks,
+            money=account.unit.currency,
+            accounts={self.name: account},
         )
 
     def fit(self) -> xr.DataTree:
         with self._named():
             tree = self.sample()
-        tree[f"{self.topic}_rows"].attrs["share"] = self.share
+        rows: Any = tree[f"{self.topic}_rows"]
+        rows.attrs["share"] = self.share
+        if (records := self.tables.get(f"{self.name}_records")) is not None:
+            counts = records.reindex(rows["time"].values, fill_value=1).to_numpy()
+            about = {"long_name": "rows of the file in this sum", "units": "1"}
+            rows["records"] = xr.Variable(rows["time"].dims, counts, about)
         if not self.role:
             return tree
         title = getattr(self.study, self.role).name or f"the {self.role}"

@@ -34,7 +34,7 @@ def shown_rows(fit: xr.DataTree, part: str) -> xr.Dataset:
     records = rows["records"].values if "records" in rows else np.ones(count)
     if dated:
         labels = np.floor(rows["time"].values)
-        if len(set(labels)) == records.sum() and _scale(fit, part) <= 1:
+        if "records" not in rows and len(set(labels)) == count and _scale(fit, part) <= 1:
             return rows
     else:
         ranks = np.argsort(np.argsort(rows["quantity"].values, kind="stable"))

@@ -196,3 +196,14 @@ def test_skipped_folders_are_listed(tmp_path, command):
         assert done.stderr.count("Skipped") == 1 and "folder hake. It has no study.toml" in done.stderr
     page = (tmp_path / "results" / "all" / "index.html").read_text(encoding="utf-8")
     assert ">hake</td>" in page and "It has no study.toml" in page
+
+
+def test_a_file_of_summary_tables_is_parsed_once(tmp_path, monkeypatch):
+    table = pd.read_csv(CASES / "summary-stock.csv")
+    pd.concat([table.assign(stock=name) for name in ("cod", "hake")]).to_csv(
+        tmp_path / "all.csv", index=False
+    )
+    loaded, load = [], read.load
+    monkeypatch.setattr(read, "load", lambda *given: loaded.append(given) or load(*given))
+    jobs = stocks_of(tmp_path / "all.csv", {}, None).jobs
+    assert [job.study.model for job in jobs.values()] == ["age-structured"] * 2 and len(loaded) == 1

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 import gadus
 from gadus import batches
 from gadus.batch_jobs import stocks_of
+from gadus.pipeline.stages import prepare
 from gadus.reports.no_paths import without_paths
 from gadus.reports.parts.row_means import about_means, shown_level, shown_rows
 
@@ -139,12 +140,12 @@ def test_the_level_is_shown_only_where_it_stands_on_several_rows(times, dated, s
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("vessels", [3, 2, 1])
-def test_no_figure_shows_a_vessels_costs(tmp_path, vessels):
+@pytest.mark.parametrize(("vessels", "scale"), [(3, 3), (3, None), (2, 3), (2, None), (1, 3)])
+def test_no_figure_shows_a_vessels_costs(tmp_path, vessels, scale):
     cases = shutil.copytree(CASES, tmp_path / "cases")
     accounts = pd.read_csv(cases / "vessel-accounts.csv").groupby("year").tail(vessels)[:-1]
     accounts.to_csv(cases / "vessel-accounts.csv", index=False)
-    result = gadus.fit(cases / "vessels.toml", fit={"peels": 0}, progress=False)
+    result = gadus.fit(cases / "vessels.toml", cost={"scale": scale}, fit={"peels": 0}, progress=False)
 
     def points(name):
         ax = result.plot(name, ax=Figure().subplots())
@@ -154,3 +155,25 @@ def test_no_figure_shows_a_vessels_costs(tmp_path, vessels):
     assert not any(np.isclose(y, 3 * accounts["cost (EUR)"]).any() for y in points("cost-curve"))
     if vessels < 3:
         assert points("cost-curve") == [] and not {"cost-fit", "cost-level"} & set(result.figures)
+    else:
+        yearly = accounts.groupby("year")["cost (EUR)"].sum().to_numpy()[:-1]
+        assert points("cost-fit") == pytest.approx(yearly) and len(points("cost-curve")) == len(yearly)
+
+
+def test_vessels_are_counted_in_the_stock_s_own_table_and_over_months():
+    rows = [
+        {
+            "year": year,
+            "month": month,
+            "vessel": vessel,
+            "catch": 9.0 + year % 5,
+            "cost": 20.0 + year % 7 + month,
+        }
+        for year in range(2000, 2012)
+        for vessel in "ABC"[: 1 if year == 2005 else 3]
+        for month in (1, 2, 3)
+    ]
+    inputs = prepare(pd.DataFrame(rows), {"cost": {}}, until="fit").inputs
+    assert inputs.tables["cost_records"][[2004, 2005]].tolist() == [3, 1]
+    years = {series["name"]: series["years"] for series in inputs.as_read[""].record()["series"]}
+    assert set(years["catch"]) - set(years["cost"]) == {2005}

@@ -13,7 +13,6 @@ import xarray as xr
 from gadus.core.checks import Check, checks_dataset, read_checks
 from gadus.core.draws import SAMPLES, flat, flat_values
 from gadus.core.errors import InputError
-from gadus.data.read import read_table
 from gadus.estimation.common.acceptance import (
     precision_check,
     recent_recruitment_check,
@@ -31,6 +30,7 @@ from gadus.studies.age_structured.study import AgeStructuredStudy
 from gadus.studies.age_structured.tables import history_of, read_tables
 from gadus.studies.economics import unused_columns
 from gadus.studies.parts import fit_parts, part_model, read_parts
+from gadus.studies.sources import yearly_table
 
 HIGHEST_F = 3.0
 """Reference points and optimal paths are sought below this F."""
@@ -73,7 +73,7 @@ def read(study: AgeStructuredStudy, folder: Path | None) -> Inputs:
     if study.assessed:
         inputs = assessed.read_assessed(study)
     elif study.data is not None and study.summarised:
-        yearly = read_table({"file": study.data.file}, study.data)
+        yearly = yearly_table({"file": study.data.file}, study.data)
         inputs = summarised.read_summary(study, yearly)
         inputs = replace(inputs, remarks=inputs.remarks + unused_columns(study, yearly))
     elif study.data is not None:
