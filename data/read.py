@@ -18,7 +18,7 @@ from gadus.data.formats.grid import load
 from gadus.data.headers import CATCHES, MEASURES, key, understand
 from gadus.data.options import DEFAULT, Options
 from gadus.data.tables.columns import read_series
-from gadus.data.tables.combine import combine
+from gadus.data.tables.combine import combine, with_price
 from gadus.data.tables.dating import dated_rows, is_summary, read_times
 from gadus.data.tables.effort import catch_rates, named_ratios, with_catch_rates
 from gadus.data.tables.ices import read_as_ices, recruitment_age
@@ -284,6 +284,7 @@ def _table(inputs: list[_Input], stock: str | int | None, options: Options, used
         every += own
         found += _of_role(own, one.role, block, said)
         remarks += [prefixed(f"{block.source}: ", remark) for remark in said] if len(inputs) > 1 else said
+    found = with_price(found, remarks)
     ratios = named_ratios(found, every, options)
     check_used(options, used | {("columns", header) for header in ratios}, blocks)
     found = with_catch_rates([*found, *ratios.values()], every, options, remarks)
@@ -320,12 +321,13 @@ def _of_role(found: list[Series], role: str, block: Block, remarks: list[str]) -
         rates = catch_rates(combined, found, remarks) or _refuse(role, block, found)
         terms = {o: "catch or effort" for s in having(combined, "catch", "effort") for o in s.origins}
         return [replace(rate, origins=rate.origins | terms) for rate in rates]
+    own = [s for s in combined if s.role == role or (role, s.about) == ("price", "revenue")]
     kept = [
         series
         for series in combined
-        if series.role == role or series.given or (series.role == "se" and role in ("index", "biomass"))
+        if series in own or series.given or (series.role == "se" and role in ("index", "biomass"))
     ]
-    if not any(series.values for series in having(kept, role)):
+    if not any(series.values for series in own):
         _refuse(role, block, found)
     if others := [series.header for series in combined if series not in kept and series.role != "rate"]:
         remarks.append(Caveat(f"Not used, as this is the {role} file: {listed(others)}."))

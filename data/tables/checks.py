@@ -51,16 +51,18 @@ def _steps(values: Values) -> dict[tuple[int, int], float]:
     return {(a, b): abs(math.log(values[b]) - math.log(values[a])) for a, b in pairwise(values)}
 
 
-def _is_steady(values: Values, without: int) -> bool:
-    steps = _steps({year: value for year, value in values.items() if year != without}).values()
+def _is_steady(values: Values, *without: int) -> bool:
+    steps = _steps({year: value for year, value in values.items() if year not in without}).values()
     return len(steps) > 5 and sum(step > _STEADY for step in steps) <= len(steps) / 10
 
 
 def _spike(values: Values) -> str:
-    if len(values) > 1:
-        *_, second, top = sorted(values, key=values.__getitem__)
-        if values[top] > _SPIKE * values[second] and _is_steady(values, top):
-            return f"is {values[top]:g} in {top}, and at most {values[second]:g} in other years"
+    """In words, up to three values that lie far above all others."""
+    ranked = sorted(values, key=values.__getitem__, reverse=True)
+    for count, (above, below) in enumerate(pairwise(ranked[:4]), 1):
+        if values[above] > _SPIKE * values[below] and _is_steady(values, *ranked[:count]):
+            size = f"{values[above]:g}{' or more' * (count > 1)}"
+            return f"is {size} in {spans(ranked[:count])}, and at most {values[below]:g} in other years"
     return ""
 
 

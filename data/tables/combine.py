@@ -17,20 +17,32 @@ def combine(found: list[Series], remarks: list[str]) -> list[Series]:
     chosen = {"catch": whole_catch(having(found, *CATCHES), remarks)}
     for role in _SINGLE:
         chosen[role] = one_of(having(found, role), role, remarks)
-    revenue, catch = chosen.pop("revenue"), chosen["catch"]
+    revenue = chosen.pop("revenue")
     combined = [series for series in found if series.role not in (*CATCHES, *_SINGLE, "index")]
     combined += _indices(having(found, "index"), remarks)
     combined += [replace(pick, role=role, name="") for role, pick in chosen.items() if pick]
-    if revenue and catch and not having(combined, "price"):
-        unit = str(units.money(revenue.unit)._replace(per=units.weight(catch.unit) or ""))
-        prices, origins = ratios(revenue.values, catch.values), dict.fromkeys(revenue.origins, "revenue")
-        combined.append(
-            replace(revenue, role="price", values=prices, unit=unit, header="price", origins=origins)
-        )
-        remarks.append(f"Price is {quoted(revenue.header)} divided by the catch.")
-    elif revenue:
+    if revenue:
         combined.append(replace(revenue, role="", name=revenue.header, companion="money", about="revenue"))
-    return combined
+    return with_price(combined, remarks)
+
+
+def with_price(found: list[Series], remarks: list[str]) -> list[Series]:
+    """Where there is a catch and no price, revenue over catch takes the place of revenue."""
+    revenue = next((series for series in found if series.about == "revenue" and not series.role), None)
+    if not revenue or not (catch := next(iter(having(found, "catch")), None)) or having(found, "price"):
+        return found
+    remarks.append(f"Price is {quoted(revenue.header)} divided by the catch.")
+    price = replace(
+        revenue,
+        role="price",
+        header="price",
+        values=ratios(revenue.values, catch.values),
+        unit=str(units.money(revenue.unit)._replace(per=units.weight(catch.unit) or "")),
+        origins=dict.fromkeys(revenue.origins, "revenue"),
+        companion="",
+        about="",
+    )
+    return [price if series is revenue else series for series in found]
 
 
 def _indices(indices: list[Series], remarks: list[str]) -> list[Series]:

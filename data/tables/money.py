@@ -31,6 +31,8 @@ def stating(series: Series, example: str) -> str:
 def in_single_units(block: Block, series: Series) -> Series:
     """The series in single units of the currency that its header, its cells or another column name."""
     stated, header = units.money(series.unit), quoted(series.header)
+    if stated.rest in (("c",), ("ct",), ("p",)):  # these are cents and pence only inside a unit
+        stated = stated._replace(multiple=stated.multiple / 100, rest=())
     named = [text(block.rows[i][j]) for j in block.having("currency") for i in series.values]
     signs = currency_signs([block.rows[i][series.place] for i in series.values])
     currency, doubt = stated.currency, series.doubt
@@ -44,11 +46,13 @@ def in_single_units(block: Block, series: Series) -> Series:
             f"the unit of {header} has {listed(unread)}, which is not understood. State it without that, as "
             f"in {stating(series, 'money/kg' if series.role == 'price' else 'thousand money')}."
         )
-    single = stated._replace(currency=currency, multiple=1.0, rest=())
+    single = stated._replace(currency=currency, multiple=1.0, rest=tuple(unread))
     if stated.multiple != 1:
         block.remarks.append(f"Converted {header} from {series.unit} to {single}.")
     role = "price" if series.role == "revenue" and units.weight(stated.per) else series.role
-    return replace(series.scaled(stated.multiple, str(single) * single.is_stated), role=role, doubt=doubt)
+    return replace(
+        series.scaled(stated.multiple, str(single) * bool(single.is_stated or unread)), role=role, doubt=doubt
+    )
 
 
 def with_totals_of_effort(found: list[Series], remarks: list[str]) -> list[Series]:
@@ -68,7 +72,7 @@ def with_totals_of_effort(found: list[Series], remarks: list[str]) -> list[Serie
                 series = replace(
                     series,
                     doubt=f"{quoted(series.header)} is per {stated.per}, and no one column beside it counts "
-                    f"those. Add one. If each row is one {stated.per}, set "
+                    f"those. Add one, or give the effort that unit. If each row is one {stated.per}, set "
                     f"{stating(series, stated.currency or 'money')}.",
                 )
         totals.append(series)
@@ -79,7 +83,7 @@ def _counts(series: Series, per: str) -> bool:
     if series.role != "effort" and series.companion not in ("effort", "count"):
         return False
     wanted = {term.removesuffix("s") for term in terms(per)} - {"at", "sea", "fishing", "of", "unit"}
-    own = {term.removesuffix("s") for term in terms(series.header)}
+    own = {term.removesuffix("s") for term in terms(f"{series.header} {series.unit}")}
     return wanted <= own and is_plain_effort(series.header, {*wanted, *(f"{term}s" for term in wanted)})
 
 

@@ -38,7 +38,10 @@ def settle_zeros(
             named[name] = replace(series, values={year: v or low for year, v in series.values.items()})
             continue
         named[name] = replace(series, values=rest)
-        if meaning or (series.role == "ssb" and series.fixed) or not rest or max(zeros) < min(rest):
+        if not rest and meaning != "missing" and not series.fixed:
+            answer = f'`[data] zeros = {{ {toml([series.header])} = "missing" }}`'
+            queries.append(f"{found}, and has no other value to fit. To go on without it, set {answer}.")
+        elif meaning or (series.role == "ssb" and series.fixed) or not rest or max(zeros) < min(rest):
             remarks.append(f"{found}: taken as missing.")
         elif _may_be_real(zeros, rest):
             key = toml([name if series.header != name and name == series.role else series.header])

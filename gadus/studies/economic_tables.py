@@ -60,6 +60,7 @@ class EconomicTable:
         if vessels := table.vessels.get(part.observed if part.observed in table.columns else table.revenue):
             self.records = pd.Series(vessels).sort_index()
         frame, unit = self._for_the_catch(table, frame)
+        unit = unit._replace(currency=unit.currency or " ".join(unit.rest))  # one that is not listed
         if self.share < 1 and self.stock is not None:
             in_accounts = "catch" not in table.columns or not {"cost", "effort"}.isdisjoint(table.columns)
             from_revenue = table.revenue == "price" or "price" not in table.columns

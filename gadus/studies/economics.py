@@ -15,7 +15,9 @@ from gadus.core.errors import InputError
 from gadus.core.parameters import Prior
 from gadus.core.progress import Progress, silent
 from gadus.data.errors import Caveat
+from gadus.data.headers import understand
 from gadus.data.read import Table
+from gadus.data.tables.series import naming
 from gadus.estimation.common.parts import drawn, for_one_stock
 from gadus.estimation.economics.cost import cost_model, cost_rows, fit_cost
 from gadus.estimation.economics.demand import Demand, demand_model, fit_demand
@@ -139,10 +141,13 @@ class EconomicPart(StudyPart):
         try:
             given_parameters(self.topic, self.settings, prefix="")
         except InputError as error:
-            has_effort = self.topic == "cost" and stock is not None and "effort" in stock.columns
-            raise InputError(
-                f"{error}{' Or give cost_per_effort, to fit the effort column.' * has_effort}"
-            ) from None
+            columns, role = list(stock.columns) if stock else [], self.settings.observed
+            hints = ["Or give cost_per_effort, to fit the effort column."] * (
+                self.topic == "cost" and "effort" in columns
+            )
+            likely = [name for name in columns if name != role and understand(name).about == role]
+            hints += [f"If '{name}' is the {role}, set {naming({role: name})}." for name in likely[:1]]
+            raise InputError(" ".join([str(error), *hints])) from None
 
     def _with_key(self, text: str) -> str:
         shared = text.replace("[policy] share", f"[{self.role or 'policy'}] share")

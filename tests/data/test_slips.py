@@ -32,6 +32,11 @@ def test_a_catch_in_kg_is_queried_with_its_year():
     read_table(CASES / "last-catch-kg.csv", Options(checked=["catch (t)"])).require_settled()
 
 
+def test_two_catches_that_lost_their_decimal_mark_are_queried(read):
+    rows = "¶".join(f"{1990 + i},{(50 + i % 3) * (100 if i > 9 else 1)}" for i in range(12))
+    assert "or more in 2000-2001" in read(f"year,catch¶{rows}").doubts()[0]
+
+
 def test_surveys_that_found_nothing_are_queried():
     with pytest.raises(DataError, match="zero in 2022-2024"):
         read_table(CASES / "survey-zero.csv").require_settled()
@@ -49,6 +54,7 @@ def test_surveys_that_found_nothing_are_queried():
     [
         ([0, 0, 9, 8, 9, 7, 8, 9, 8, 7], False),
         ([9, 8, 0, 8, 9, 7, 8, 9, 8, 7], False),
+        ([0] * 10, True),
         ([9, 1, 0, 1, 9, 7, 8, 9, 8, 7], True),
         ([9, 8, 9, 8, 9, 7, 8, 9, 0, 7], True),
     ],
@@ -85,6 +91,7 @@ def test_a_blank_for_a_large_fleet_is_not_a_zero(read, content):
         ("year,catch (t),value,currency¶1990,5,20,EUR", 4),
         ("year,catch,price,catch unit,price unit¶1990,5,2,t,EUR/kg", 2000),
         ("Landings and revenue (thousand EUR)¶year,catch (t),revenue¶1990,5,20", 4000),
+        ("year,catch (t),price (EUR ct/kg)¶1990,5,200", 2000),
         ("year,catch (t),price¶,,€/kg¶1990,5,2", 2000),
         ("year,port,catch (t),value (EUR)¶1990,a,5,10¶1990,b,7,¶1990,c,15,30¶1990,All,27,40", 2),
         ("year,port,catch (t),price (EUR/t)¶1990,a,5,2¶1990,b,7,0¶1990,c,15,6", 5),

@@ -123,6 +123,7 @@ def test_trips_with_no_label_are_summed():
         ({"price (EUR/t)": "price (EUR/box)"}, "per box"),
         ({"cost (EUR)": "cost per trip (EUR)"}, "no one column beside it counts"),
         ({"cost (EUR)": "cost (EUR tūkst)"}, "not understood"),
+        ({"price (EUR/t)": "price (baht/t)"}, "in EUR and baht"),
         ({"cost (EUR)": "cost (EUR million)"}, "times price times catch"),
     ],
 )
@@ -131,6 +132,21 @@ def test_money_that_does_not_combine_stops_only_a_study_that_uses_it(headers, qu
     with pytest.raises(gadus.InputError, match=question):
         inputs(table, demand={}, cost={})
     assert len(inputs(table).caveats) == 2
+
+
+def test_revenue_in_a_file_apart_from_the_catch_gives_the_price():
+    table = pd.read_csv(CASES / "defaults" / "real.csv")
+    earned = pd.DataFrame(
+        {"year": table["year"], "revenue (kEUR)": table["catch (t)"] * table["price (EUR/t)"] / 1e3}
+    )
+    found = fitted_rows({"data": {"file": table.iloc[:, :3], "price": earned}}, "demand", demand={})
+    assert np.allclose(found["observed"], table["price (EUR/t)"])
+
+
+def test_a_price_under_another_header_is_proposed():
+    table = pd.read_csv(CASES / "defaults" / "real.csv").rename(columns={"price (EUR/t)": "Cod price"})
+    with pytest.raises(gadus.InputError, match='price = "Cod price"'):
+        inputs(table, demand={})
 
 
 def test_a_year_s_cost_on_the_first_of_its_rows_is_queried(tmp_path):
