@@ -155,7 +155,7 @@ def split_stocks(block: Block) -> dict[str | None, Block]:
         dated = not years or any(time(row[k]) or is_number(row[k]) for k in years)
         if dated:
             label = text(row[j])
-            name = spellings.setdefault(normalize("NFKC", label).casefold(), label) or name
+            name = spellings.setdefault(normalize("NFKC", label).casefold().rstrip("."), label) or name
             rows.setdefault(name, []).append(i)
     others = [k for k in range(len(block.header)) if k != j]
     return {name: block.take(kept).only(others) for name, kept in rows.items()} if rows else {None: block}

@@ -107,6 +107,10 @@ def test_revenue_with_no_weight_does_not_raise_the_price(read):
     assert read(f"year,port,catch,revenue¶{rows}").columns["price"] == [2, 2, 2]
 
 
+def test_a_full_stop_does_not_make_another_stock(read):
+    assert read("stock,year,catch¶cod,1990,5¶Cod.,1991,6").columns["catch"] == [5, 6]
+
+
 def test_a_price_follows_the_catch_into_another_unit(read):
     assert read("year,catch (kg),price¶1990,5000,2", unit="t").columns["price"] == [2000]
 
