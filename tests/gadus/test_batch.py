@@ -96,7 +96,7 @@ def cluster():
         "threads_per_worker": 1,
         "processes": True,
         "host": "127.0.0.1",
-        "dashboard_address": None,
+        "dashboard_address": "127.0.0.1:0",
     }
     with LocalCluster(silence_logs=50, **options) as started, started.get_client() as client:
         yield client

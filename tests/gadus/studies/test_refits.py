@@ -107,7 +107,7 @@ def test_a_stopped_run_carries_on_and_gives_the_same_cube_on_any_workers(loop, t
     from distributed import Client
 
     trials._folder = None
-    with Client(n_workers=1, threads_per_worker=1, dashboard_address=None):
+    with Client(n_workers=1, threads_per_worker=1, dashboard_address="127.0.0.1:0"):
         xr.testing.assert_allclose(trials.run(chosen).compute(), whole, rtol=1e-9)
 
 
