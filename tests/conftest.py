@@ -10,6 +10,8 @@ import tomli_w
 from filelock import FileLock
 
 from gadus.data import bundled
+from gadus.data.options import Options
+from gadus.data.read import read_table
 
 # The tests run in several processes, where threads inside small matrix products only get in the way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -114,3 +116,12 @@ def _close_figures():
     yield
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture
+def read_text(tmp_path):
+    def read(content, role="file", **options):
+        (tmp_path / "stock.txt").write_text(content.replace("¶", "\n"), encoding="utf-8")
+        return read_table({role: tmp_path / "stock.txt"}, Options(**options))
+
+    return read

@@ -13,12 +13,10 @@ from gadus.data.tables.series import Series, Values, is_called, toml
 WEIGHTS = ("catch", "biomass", "ssb", "immature")
 _STEADY = math.log(3)
 """A series is steady if nine in ten of its yearly steps are smaller than this."""
-_JUMPS = dict.fromkeys(
-    ("catch", "landings", "weight", "effort", "cost", "revenue", "index", "recruits"), 200.0
-)
+_OPENS_AND_CLOSES = ("catch", "landings", "weight", "effort", "cost", "revenue")
+_JUMPS = dict.fromkeys((*_OPENS_AND_CLOSES, "index", "recruits"), 200.0)
 _JUMPS |= dict.fromkeys(("biomass", "ssb", "immature", "price"), 30.0)
 """By role, the factor from one value to the next that suggests another unit or decimal mark."""
-_OPENS_AND_CLOSES = ("catch", "landings", "weight", "effort", "cost", "revenue")
 _SPIKE, _MISPLACED = 20.0, 6.0
 
 

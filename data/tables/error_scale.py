@@ -145,8 +145,7 @@ def on_log_scale(
     stated = stated_scale(error)
     answer, all_stated = options.errors, all(map(stated_scale, every))
     if isinstance(answer, dict):
-        names = (f"index_{series.name}", series.name)
-        own = [said for given, said in answer.items() if given in names or is_called(series, "", given)]
+        own = [said for given, said in answer.items() if is_called(series, f"index_{series.name}", given)]
         own += [said for given, said in answer.items() if is_called(error, "", given)]
         answer, all_stated, others = next(iter(own), None), True, []
     if answer and (not stated or (all_stated and not others)) and stated != "percent":

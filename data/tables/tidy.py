@@ -71,6 +71,11 @@ class Table:
         frame = pd.DataFrame(self.columns, dtype=float)
         return frame.astype({"year": "int64"}) if "year" in frame else frame
 
+    @property
+    def observed(self) -> bool:
+        """Whether any series shows the size of the stock."""
+        return any(name in ("biomass", "ssb") or name.startswith("index_") for name in self.columns)
+
     def require(self, *columns: str) -> None:
         """Raise unless each column is there. "index" stands for any index."""
         for name in columns:
@@ -88,12 +93,11 @@ class Table:
 
         `covariates` are the columns that the study uses in some other way.
         """
-        observed = any(name in ("biomass", "ssb") or name.startswith("index_") for name in self.columns)
         used = {key(name) for name in covariates}
         unread = [
             c for c in self.as_read if c.unread and not used & {key(c.header), key(c.header.split("(")[0])}
         ]
-        if observed or self.without_index or not unread or "catch" not in self.columns:
+        if self.observed or self.without_index or not unread or "catch" not in self.columns:
             return self.queries
         return [
             *self.queries,

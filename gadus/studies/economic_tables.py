@@ -158,8 +158,9 @@ class EconomicTable:
         if part.scale is not None and self.topic == "demand" and by_day:
             return table
         summed = read_rows(part.file, part.read, summed=True)
-        valued = frame.filter([part.observed, *[table.revenue] * (self.topic == "demand")]).gt(0).any(axis=1)
         if frame["year"].duplicated().any():
+            columns = [part.observed, *[table.revenue] * (self.topic == "demand")]
+            valued = frame.filter(columns).gt(0).any(axis=1)
             self.records = frame["year"][valued].value_counts().sort_index()
         self._rows_a_year = float(counts.median())
         if part.scale is None:

@@ -50,8 +50,7 @@ def one_currency(first: str, second: str) -> str:
 
 
 def check_together(price: Account, cost: Account) -> None:
-    """Raise unless the cost can be taken from the revenue."""
-    one_currency(price.unit.currency, cost.unit.currency)
+    """Raise unless cost and revenue are in the money of one year, and of one size."""
     if price.year and cost.year and abs(price.year - cost.year) > YEARS_APART:
         raise InputError(
             f"prices are in the money of {price.year}, and costs in that of {cost.year}. Give a price index "

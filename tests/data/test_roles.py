@@ -62,15 +62,6 @@ def read(tmp_path):
     return read
 
 
-@pytest.fixture
-def read_text(tmp_path):
-    def read(content, role="file", **options):
-        (tmp_path / "stock.txt").write_text(content.replace("¶", "\n"), encoding="utf-8")
-        return read_table({role: tmp_path / "stock.txt"}, Options(**options))
-
-    return read
-
-
 def starting(table, prefix):
     return [values for name, values in table.columns.items() if name.startswith(prefix)]
 

@@ -13,15 +13,6 @@ from gadus.data.read import read_stocks, read_table
 CASES = Path(__file__).parents[1] / "cases" / "defaults"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, role="file", **options):
-        (tmp_path / "stock.csv").write_text(content.replace("¶", "\n"), encoding="utf-8")
-        return read_table({role: tmp_path / "stock.csv"}, Options(**options))
-
-    return read
-
-
 def caveats(table):
     return " ".join(remark for remark in table.remarks if isinstance(remark, Caveat))
 
@@ -32,9 +23,9 @@ def test_a_catch_in_kg_is_queried_with_its_year():
     read_table(CASES / "last-catch-kg.csv", Options(checked=["catch (t)"])).require_settled()
 
 
-def test_two_catches_that_lost_their_decimal_mark_are_queried(read):
+def test_two_catches_that_lost_their_decimal_mark_are_queried(read_text):
     rows = "¶".join(f"{1990 + i},{(50 + i % 3) * (100 if i > 9 else 1)}" for i in range(12))
-    assert "or more in 2000-2001" in read(f"year,catch¶{rows}").doubts()[0]
+    assert "or more in 2000-2001" in read_text(f"year,catch¶{rows}").doubts()[0]
 
 
 def test_surveys_that_found_nothing_are_queried():
@@ -59,17 +50,19 @@ def test_surveys_that_found_nothing_are_queried():
         ([9, 8, 9, 8, 9, 7, 8, 9, 0, 7], True),
     ],
 )
-def test_a_zero_is_queried_where_it_could_be_real(read, index, asks):
-    table = read("year,catch,cpue¶" + "¶".join(f"{1990 + i},{50 + i % 3},{v}" for i, v in enumerate(index)))
+def test_a_zero_is_queried_where_it_could_be_real(read_text, index, asks):
+    table = read_text(
+        "year,catch,cpue¶" + "¶".join(f"{1990 + i},{50 + i % 3},{v}" for i, v in enumerate(index))
+    )
     assert bool(table.doubts()) == asks
 
 
 @pytest.mark.parametrize(
     "options", [{"zeros": {"cpeu": "real"}}, {"checked": ["cach"]}, {"errors": "cv"}, {"sheet": "a"}]
 )
-def test_a_key_that_applies_to_nothing_is_refused(read, options):
+def test_a_key_that_applies_to_nothing_is_refused(read_text, options):
     with pytest.raises(DataError, match=next(iter(options))):
-        read("year,catch,cpue¶1990,5,2¶1991,6,3", **options)
+        read_text("year,catch,cpue¶1990,5,2¶1991,6,3", **options)
 
 
 @pytest.mark.parametrize(
@@ -79,8 +72,8 @@ def test_a_key_that_applies_to_nothing_is_refused(read, options):
         "year,gear,catch¶1990,a,60¶1990,b,40¶1991,a,¶1991,b,40¶1992,a,55¶1992,b,45¶1993,a,50¶1993,b,",
     ],
 )
-def test_a_blank_for_a_large_fleet_is_not_a_zero(read, content):
-    table = read(content)
+def test_a_blank_for_a_large_fleet_is_not_a_zero(read_text, content):
+    table = read_text(content)
     assert table.frame.dropna().to_numpy().tolist() == [[1990, 100], [1992, 100]]
     assert "blank in 1991, 1993" in caveats(table)
 
@@ -97,42 +90,42 @@ def test_a_blank_for_a_large_fleet_is_not_a_zero(read, content):
         ("year,port,catch (t),price (EUR/t)¶1990,a,5,2¶1990,b,7,0¶1990,c,15,6", 5),
     ],
 )
-def test_where_a_table_states_its_money(read, content, price):
-    table = read(content)
+def test_where_a_table_states_its_money(read_text, content, price):
+    table = read_text(content)
     assert (table.columns["price"], table.units["price"]) == ([price], "EUR/t")
 
 
-def test_revenue_with_no_weight_does_not_raise_the_price(read):
+def test_revenue_with_no_weight_does_not_raise_the_price(read_text):
     rows = "1990,a,90,180¶1990,b,5,10¶1991,a,90,180¶1991,b,,10¶1992,a,90,180¶1992,b,5,10"
-    assert read(f"year,port,catch,revenue¶{rows}").columns["price"] == [2, 2, 2]
+    assert read_text(f"year,port,catch,revenue¶{rows}").columns["price"] == [2, 2, 2]
 
 
-def test_a_full_stop_does_not_make_another_stock(read):
-    assert read("stock,year,catch¶cod,1990,5¶Cod.,1991,6").columns["catch"] == [5, 6]
+def test_a_full_stop_does_not_make_another_stock(read_text):
+    assert read_text("stock,year,catch¶cod,1990,5¶Cod.,1991,6").columns["catch"] == [5, 6]
 
 
-def test_a_price_follows_the_catch_into_another_unit(read):
-    assert read("year,catch (kg),price¶1990,5000,2", unit="t").columns["price"] == [2000]
+def test_a_price_follows_the_catch_into_another_unit(read_text):
+    assert read_text("year,catch (kg),price¶1990,5000,2", unit="t").columns["price"] == [2000]
 
 
-def test_two_currencies_in_one_column_are_not_mixed(read):
-    assert "both $ and £" in read("year,catch,price¶1990,5,$2¶1991,6,£3").unsettled["price"]
+def test_two_currencies_in_one_column_are_not_mixed(read_text):
+    assert "both $ and £" in read_text("year,catch,price¶1990,5,$2¶1991,6,£3").unsettled["price"]
 
 
-def test_each_column_of_an_ices_export_has_its_own_unit(read):
+def test_each_column_of_an_ices_export_has_its_own_unit(read_text):
     header = "FishStock,Year,TBiomass,StockSize,StockSizeUnits,Catches,CatchesLadingsUnits¶"
-    table = read(header + "a,1990,9000,4,thousand tonnes,800,¶a,1991,9100,5,thousand tonnes,900,")
+    table = read_text(header + "a,1990,9000,4,thousand tonnes,800,¶a,1991,9100,5,thousand tonnes,900,")
     assert table.frame.iloc[0].to_dict() == {"year": 1990, "catch": 800, "biomass": 9000, "ssb": 4000}
-    table = read(
+    table = read_text(
         "fishstock,Year,SSB,catches,units,stockSizeUnits¶a,1990,4,800,tonnes,millions¶a,1991,5,9,tonnes,millions"
     )
     assert list(table.columns) == ["year", "catch", "index_stock_size"]
 
 
-def test_stock_synthesis_s_months_and_units(read):
+def test_stock_synthesis_s_months_and_units(read_text):
     kinds = "#_fleet units errtype SD_report¶1 2 0 0¶2 1 0 0¶3 33 0 0¶4 1 -1 0¶#_yr month fleet obs stderr¶"
     rows = [(1, 7, 0.2), (2, 7, 0.2), (3, 7, 0.2), (4, 1.5, 4)]
-    table = read(
+    table = read_text(
         kinds + "¶".join(f"{y} {m} {f} {10 * f + y - 1990} {se}" for f, m, se in rows for y in (1990, 1991)),
         "index",
     )
@@ -202,16 +195,16 @@ def shifted_right(rng, row, j):
 
 
 @pytest.mark.parametrize("slip", [rescaled, split, deleted, shifted_left, shifted_right])
-def test_a_slip_gives_the_same_data_or_a_refusal(read, slip):
+def test_a_slip_gives_the_same_data_or_a_refusal(read_text, slip):
     rng, refused = random.Random(26), 0
     for _ in range(200):
         rows, delimiter = a_table(rng), "," if slip is split else rng.choice(",;\t")
-        clean = read("¶".join(map(delimiter.join, rows)), decimal=".")
+        clean = read_text("¶".join(map(delimiter.join, rows)), decimal=".")
         assert not clean.doubts() and not clean.unsettled
         row = rng.choice(rows[1:])
         slip(rng, row, rng.choice([j for j in range(1, len(row)) if row[j]]))
         try:
-            table = read("¶".join(map(delimiter.join, rows)), decimal=".")
+            table = read_text("¶".join(map(delimiter.join, rows)), decimal=".")
             table.require_settled()
         except DataError:
             refused += 1

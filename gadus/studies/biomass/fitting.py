@@ -74,8 +74,7 @@ def _spawners(table: Table) -> tuple[str, ...]:
 
 def _keys_of_no_index(study: BiomassStudy, table: Table) -> tuple[str, ...]:
     """Not refused, since a batch gives the same keys to stocks with and without an index."""
-    observed = any(name in ("biomass", "ssb") or name.startswith("index_") for name in table.columns)
-    keys = [key for key in OF_AN_INDEX if getattr(study.growth, key) and not observed]
+    keys = [key for key in OF_AN_INDEX if getattr(study.growth, key) and not table.observed]
     return tuple(Caveat(f"[growth] {key} has no effect, as the data have no index.") for key in keys)
 
 
