@@ -33,7 +33,7 @@ from gadus.core.noise import Noise
 from gadus.estimation.age_structured.assessment.fit import fit_assessment
 from gadus.estimation.sampling.convergence import Convergence
 from gadus.pipeline.stages import prepare
-from gadus.policy.age_structured.operating_model import AgeStructuredModel
+from gadus.policy.age_structured.system import AgeSystem
 from gadus.policy.mse.loop import simulate
 from gadus.policy.rules.forms import constant_catch
 from gadus.policy.rules.rule import Variants
@@ -135,7 +135,7 @@ def against_medians(stock: str, data: Path, results: Path) -> Row:
     central = replace(joint.central().take(0 * joint.draws), draws=joint.draws)
     tac = float(run.evaluation["options"]["option_tac"].sel(option="Rule: ices"))
     for name, fishery in {"joint": joint, "medians": central}.items():
-        model = AgeStructuredModel(fishery, job.study.evaluation.model_copy(update={"years": 6}), Noise(0))
+        model = AgeSystem(fishery).model(job.study.evaluation.model_copy(update={"years": 6}), Noise(0))
         cube = simulate(model, [Variants("constant", constant_catch, {"catch": np.array([tac])})]).isel(
             rule=0
         )

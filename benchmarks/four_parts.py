@@ -21,10 +21,9 @@ from gadus.pipeline.stages import prepare
 from gadus.policy.age_structured.feedback import feedback_rules
 from gadus.policy.age_structured.fishery import ESTIMATED_WEIGHTS, AgeStructuredFishery
 from gadus.policy.age_structured.kernels import FISHABLE
-from gadus.policy.age_structured.operating_model import Objective
-from gadus.policy.age_structured.other_species import year_weights
 from gadus.policy.age_structured.paths import LAST_YEARS, SETTLING, Projection, optimal_paths
 from gadus.policy.age_structured.steady import reference_points
+from gadus.policy.fleets import Objective, year_weights
 from gadus.policy.rules.tables import DrawTable
 from gadus.studies.age_structured import fitting
 

@@ -18,8 +18,9 @@ from gadus.core.types import Array
 from gadus.models import age_structured
 from gadus.pipeline.stages import prepare
 from gadus.policy.age_structured import dynamics, kernels
-from gadus.policy.age_structured.operating_model import AgeStructuredModel
+from gadus.policy.age_structured.system import AgeSystem
 from gadus.policy.mse.loop import simulate
+from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.rules.rule import Rule
 from gadus.studies.age_structured.fitting import fishery_of, fit
 
@@ -83,7 +84,7 @@ def in_numpy() -> Iterator[None]:
         yield
 
 
-def _rows(title: str, world: AgeStructuredModel) -> list[dict]:
+def _rows(title: str, world: OperatingModel) -> list[dict]:
     floors = np.linspace(100, 190, RULES).tolist()
     rule = Rule(name="paper", form="iceland-ssb", b=50, floor=floors, ceiling=450).variants()
 
@@ -119,7 +120,7 @@ def measure() -> list[dict]:
         "12 ages, three species and profit": three,
     }
     worlds = {
-        title: AgeStructuredModel(fishery, job.study.evaluation, Noise(0))
+        title: AgeSystem(fishery).model(job.study.evaluation, Noise(0))
         for title, fishery in fisheries.items()
     }
     return [row for title, world in worlds.items() for row in _rows(title, world)]

@@ -18,9 +18,9 @@ from gadus.data import bundled
 from gadus.models.economics import COST, DEMAND
 from gadus.models.growth import GROWTH
 from gadus.policy.biomass.fishery import Fishery
-from gadus.policy.biomass.operating_model import BiomassModel
 from gadus.policy.biomass.optimal.feedback import solve_rules
 from gadus.policy.biomass.settings import BiomassEvaluation
+from gadus.policy.biomass.system import model_of
 from gadus.policy.compute import parallel
 from gadus.policy.mse.loop import simulate
 from gadus.policy.rules.rule import Rule
@@ -112,7 +112,7 @@ def continuous() -> dict[str, Any]:
 
 def loop() -> list[dict[str, Any]]:
     fishery, rates, years = cod(4000, economics=False), np.linspace(0.01, 0.4, 200), 50
-    world = BiomassModel(fishery, BiomassEvaluation(years=years), Noise(0))
+    world = model_of(fishery, BiomassEvaluation(years=years), Noise(0))
     rules = [Rule.model_validate({"name": "grid", "form": "constant-rate", "rate": rates}).variants()]
     errors, shocks = np.random.default_rng(0).lognormal(0, 0.1, (2, years, len(fishery)))
     r, K, count = fishery["r"], fishery["K"], len(rates) * len(fishery) * years

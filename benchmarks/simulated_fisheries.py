@@ -21,7 +21,7 @@ from gadus.core.noise import Noise
 from gadus.data import bundled
 from gadus.pipeline.stages import prepare
 from gadus.policy.age_structured.feedback import feedback_rules
-from gadus.policy.age_structured.operating_model import Objective
+from gadus.policy.fleets import Objective
 from gadus.studies.age_structured import fitting
 
 FIRST_YEAR, YEARS, AGES = 1975, 50, 14

@@ -15,12 +15,6 @@ def baranov(F: Value, M: Value, survival: Value) -> Value:
     return F / (F + M) * (1 - survival)
 
 
-def steady_mean_length(f_over_m: Value) -> Value:
-    """Beverton and Holt's mean length in the catch, over L∞. M/k is 1.5, and fish are caught from 0.4 L∞."""
-    z_over_k = 1.5 * (1 + f_over_m)
-    return (1 + 0.4 * z_over_k) / (1 + z_over_k)
-
-
 def next_condition(g: Value, food: Value, level: Value, carry: Value, effect: Value) -> Value:
     """A cohort's condition next year: linear in its last weight, and in `food` = prey / mean prey − 1."""
     return 1 + level + carry * (g - 1) + effect * food

@@ -8,8 +8,8 @@ import xarray as xr
 
 from gadus.papers.barents_tables import Barents
 from gadus.papers.comparison import Claim, Item
+from gadus.policy.two_stock.dynamics import Setting
 from gadus.policy.two_stock.hindcast import Driver, hindcast
-from gadus.policy.two_stock.operating_model import Setting
 from gadus.policy.two_stock.settings import TestBed
 from gadus.reports.blocks import Section, Table
 from gadus.reports.two_stock.sections import hindcast_figure

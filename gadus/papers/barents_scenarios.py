@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from gadus.core.noise import Noise
 from gadus.papers.barents_published import COLUMNS, QUANTITIES, RANKINGS, RESULTS, STRATEGIES
 from gadus.policy.mse.loop import simulate
-from gadus.policy.two_stock.operating_model import SETTLING, Setting
+from gadus.policy.two_stock.dynamics import Setting
 from gadus.policy.two_stock.strategies import solved_strategies, stated
-from gadus.policy.two_stock.testbed import TestBedModel
+from gadus.policy.two_stock.system import SETTLING, TestBedSystem
 from gadus.reports.blocks import Figure, Table
 from gadus.reports.style import COLOURS, GREY, INK, band, legend, panels, styled, year_axis
 from gadus.studies.two_stock.managing import plug_in_of
@@ -38,7 +38,7 @@ def run_scenarios(study: TwoStockStudy, setting: Setting, policy: xr.DataTree) -
     repeated, runs = setting.at_medians(study.evaluation.draws), {}
     for scenario in study.scenarios:
         conditions = study.evaluation.under(scenario)
-        model = TestBedModel(repeated, study.testbed, (1, 1, 1), conditions, Noise(study.seed))
+        model = TestBedSystem(repeated, bed=study.testbed).model(conditions, Noise(study.seed))
         runs[scenario.name] = simulate(model, rules)[[*QUANTITIES, *PANELS]].compute()
     return runs
 

@@ -15,9 +15,10 @@ from gadus.papers.data_files import lacking
 from gadus.papers.iceland_trials import BASE, Trial
 from gadus.pipeline.stages import prepare, run
 from gadus.policy.age_structured.paths import optimal_paths
-from gadus.policy.age_structured.without_noise import run_without_noise
+from gadus.policy.age_structured.system import run_without_noise
+from gadus.policy.mse.settings import HIGHEST_F
 from gadus.reports.blocks import Section
-from gadus.studies.age_structured.fitting import HIGHEST_F, fishery_of
+from gadus.studies.age_structured.fitting import fishery_of
 
 CITATION = (
     "Daníelsson, Stefánsson, Baldursson and Thórarinsson (1997). Utilization of the Icelandic cod stock in a "
@@ -33,14 +34,15 @@ def _fitted(study: Any, seed: int, progress: Progress) -> tuple[Trial, xr.DataTr
 
 def _optimal(trial: Trial, *, rising: bool) -> xr.Dataset:
     policy = trial.study.policy
-    return optimal_paths(
+    paths = optimal_paths(
         trial.fishery.central(),
         adjustment=policy.adjustment_years,
         years=trial.study.evaluation.years,
         ceiling=HIGHEST_F,
         sigmas=policy.adjustment_sigmas,
         rising=rising,
-    ).isel(draw=0, drop=True)
+    )
+    return trial.dated_as_the_paper(paths.isel(draw=0, drop=True))
 
 
 def _table_items(optimal: xr.Dataset, cubes: Mapping[str, xr.Dataset]) -> list[Item]:
@@ -86,10 +88,10 @@ def reproduce(*, data: Path | None, seed: int, progress: Progress = silent) -> C
         progress("Simulating Iceland's scenarios", done / len(iceland_tables.SCENARIOS))
         cubes[scenario] = trial.cube(rule, paths=scenario == "base", **conditions)
     best = float(optimal.pv_profit.sel(objective="profit"))
-    earned = run_without_noise(trial.fishery, trial.rule(BASE), trial.study.evaluation.max_f).pv_profit
+    earned = run_without_noise(trial.fishery, trial.rule(BASE), trial.study.evaluation.max_f)
     rows = [
         *iceland_rows.table_2(optimal, trial.fishery.discount),
-        *iceland_rows.table_3(cubes["base"], best, float(earned)),
+        *iceland_rows.table_3(cubes["base"], best, float(trial.dated_as_the_paper(earned).pv_profit)),
         *iceland_rows.table_4(cubes),
     ]
 

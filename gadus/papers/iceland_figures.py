@@ -13,7 +13,7 @@ from gadus.papers.figures import Curve, line_figure
 from gadus.papers.iceland_rows import CLOSE, RUNS, chance
 from gadus.papers.iceland_trials import BASE, Trial
 from gadus.policy.age_structured.steady import steady_state
-from gadus.policy.age_structured.without_noise import run_without_noise
+from gadus.policy.age_structured.system import run_without_noise
 from gadus.policy.rules.forms import iceland_ssb
 from gadus.reports.blocks import Figure
 from gadus.reports.style import BLUE, GREY, INK, band, legend, panels, styled, year_axis

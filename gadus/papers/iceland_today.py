@@ -12,7 +12,7 @@ from gadus.papers import iceland_tables
 from gadus.papers.data_files import lowestoft_files
 from gadus.papers.figures import Curve, line_figure
 from gadus.papers.iceland_trials import BASE, Trial
-from gadus.policy.age_structured.without_noise import run_without_noise
+from gadus.policy.age_structured.system import run_without_noise
 from gadus.reports.age_structured.sheet import standard_graphs
 from gadus.reports.blocks import Block, Figure, Section, Table
 

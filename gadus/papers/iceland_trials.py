@@ -9,8 +9,9 @@ import xarray as xr
 
 from gadus.core.noise import Noise
 from gadus.core.types import Array
+from gadus.policy.age_structured.dynamics import Dynamics
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
-from gadus.policy.age_structured.operating_model import LABELS, AgeStructuredModel, Run, incomes
+from gadus.policy.age_structured.system import AgeSystem
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import MONEY
 from gadus.policy.rules.rule import Variants
@@ -21,13 +22,12 @@ BILLION = 1000.0
 BASE = "floor 165"
 
 
-class _WithRevenue(AgeStructuredModel):
-    labels: Mapping[str, tuple[str, str]] = LABELS | {"revenue": ("Revenue", MONEY)}
-
-    def advance(self, state: Run, t: int, tac: Array, others: Mapping[str, Array]) -> dict[str, Array]:
-        record = super().advance(state, t, tac, others)
-        earned = incomes(self.fishery, record)
-        return record | {"revenue": earned["revenue"]} if "revenue" in earned else record
+def _dated_earlier(values: xr.Dataset, interim: Mapping[str, Array], discount: float) -> xr.Dataset:
+    """The paper dates present values at the interim year, 1994, and counts that year's `interim` incomes."""
+    for name, income in interim.items():
+        if (key := f"pv_{name.replace('-', '_')}") in values:
+            values[key] = values[key].copy(data=np.squeeze(income) + np.exp(-discount) * values[key].values)
+    return values
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,18 @@ class Trial:
 
     def cube(self, rule: str, *, paths: bool = False, **conditions: Any) -> xr.Dataset:
         settings = self.study.evaluation.model_copy(update=conditions)
-        model = _WithRevenue(self.fishery, settings, Noise(self.study.seed))
-        return simulate(model, [self.rule(rule)], paths=paths).isel(rule=0, drop=True).compute()
+        model: Any = AgeSystem(self.fishery, money_for_ever=True).model(settings, Noise(self.study.seed))
+        model.labels = {**model.labels, "revenue": ("Revenue", MONEY)}
+        cube = simulate(model, [self.rule(rule)], paths=paths).isel(rule=0, drop=True).compute()
+        if (interim := model.dynamics.interim_record) is None:
+            return cube
+        return _dated_earlier(cube, model.fleets.incomes(interim), self.fishery.discount)
+
+    def dated_as_the_paper(self, values: xr.Dataset) -> xr.Dataset:
+        """For present values at the median parameters, without noise."""
+        central = self.fishery.central()
+        interim = Dynamics(central, 1).past_interim(self.study.evaluation.max_f)[1]
+        return _dated_earlier(values, central.fleets.incomes(interim) if interim else {}, central.discount)
 
     def at_point(self) -> "Trial":
         """With the parameters and today's stock known, and all the future's noise kept."""

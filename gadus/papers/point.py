@@ -12,8 +12,8 @@ from gadus.data import bundled
 from gadus.pipeline.kind import Inputs, Job
 from gadus.pipeline.study_file import load_study
 from gadus.policy.biomass.fishery import Fishery
-from gadus.policy.biomass.operating_model import BiomassModel
 from gadus.policy.biomass.settings import BiomassEvaluation
+from gadus.policy.biomass.system import model_of
 from gadus.policy.mse.loop import simulate
 from gadus.policy.rules.rule import Variants
 from gadus.studies.biomass import fitting
@@ -44,7 +44,7 @@ def with_history(fishery: Fishery, history: pd.DataFrame) -> Fishery:
 def run_forward(fishery: Fishery, rule: Variants, *, year: int, biomass: float, years: int) -> xr.Dataset:
     """A rule's path from this stock, without noise or error."""
     start = pd.DataFrame({"biomass": biomass, "catch": 0.0}, index=np.array([year - 1, year]))
-    model = BiomassModel(
+    model = model_of(
         with_history(fishery, start), BiomassEvaluation.model_validate(EXACT | {"years": years}), Noise(0)
     )
     return simulate(model, [rule]).isel(rule=0, draw=0)

@@ -117,7 +117,7 @@ class Kind:
     Every `Path` in the study is already absolute, and a data frame may stand in place of one."""
     fit: Callable[[Job], "xr.DataTree"]
     solve: Callable[[Job, "xr.DataTree"], "xr.DataTree"]
-    evaluate: Callable[[Job, "xr.DataTree", "xr.DataTree"], "xr.DataTree"]
+    problem: Callable[[Job, "xr.DataTree", "xr.DataTree"], Any]
     status: Callable[["xr.DataTree"], dict[str, Any]]
     """From the fit: `year`, and arrays of draws of `msy`, `b_over_bmsy` and `f_over_fmsy`."""
     sections: Callable[[Mapping[str, "xr.DataTree"]], list["Section"]]

@@ -151,7 +151,7 @@ def _stages(
     job: Job, until: Stage, folder: RunFolder | None, tell: Callable[[str], None]
 ) -> dict[str, xr.DataTree]:
     kind, parent, data = kind_of(job.study.model), "", provenance.data_hash(job)
-    work: dict[Stage, Any] = {"fit": kind.fit, "policy": kind.solve, "evaluation": kind.evaluate}
+    work: dict[Stage, Any] = {"fit": kind.fit, "policy": kind.solve, "evaluation": _evaluate}
     stages: dict[str, xr.DataTree] = {}
     for stage in STAGES:
         key, wanted = (
@@ -177,6 +177,20 @@ def _stages(
             tell(f"Reusing {stage}.nc, as its inputs are unchanged.")
         stages[stage], parent = tree, key
     return stages
+
+
+def _evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
+    from gadus.policy.advice import advise
+
+    study, problem = job.study, kind_of(job.study.model).problem(job, fit, policy)
+    return advise(
+        problem,
+        study.rules,
+        scenarios=study.scenarios,
+        unfinished=job.unfinished,
+        seed=study.seed,
+        progress=job.progress,
+    )
 
 
 def _check_economics(stages: Mapping[str, xr.DataTree], stage: Stage) -> None:

@@ -30,7 +30,7 @@ from gadus.policy.age_structured.fishery import AgeStructuredFishery, Schedule, 
 from gadus.policy.age_structured.steady import reference_points
 from gadus.policy.compute import parallel
 from gadus.policy.mse.observation import Observations
-from gadus.policy.mse.settings import LifeHistory
+from gadus.policy.mse.settings import HIGHEST_F, LifeHistory
 
 MORTALITY, M_OVER_K = Prior.lognormal(0.22, 0.5), Prior.lognormal(1.5, 0.25)
 LENGTH_AT_MATURITY, SELECTED_AT = Prior(low=0.5, high=0.7), Prior.lognormal(0.85, 0.25)
@@ -39,7 +39,6 @@ STEEPNESS, RECRUITMENT_SD = Prior(low=0.5, high=0.9), Prior.lognormal(0.5, 0.25)
 HIGHEST_RHO = 0.6
 PAST_F_SD, FIRST_F_SD, SIZE_SD, SHORTFALL_SD, ABSOLUTE_SD = 0.7, 0.7, 3.0, 0.02, 0.2
 """Log sds: of the past F over M, the first F, the size, a catch that cannot be taken, and a biomass's q."""
-HIGHEST_F = 3.0
 SIZE, M, STEEP, FIRST_F, DEVIATIONS = range(5)
 """The places of the fitted values: ln B0, ln M, a logit of steepness, ln(first F / M), and the recruits'."""
 

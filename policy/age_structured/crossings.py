@@ -17,7 +17,7 @@ from gadus.core.types import Array
 from gadus.models.age_structured import baranov
 from gadus.policy.age_structured.fishery import TODAY, AgeStructuredFishery, Schedule, Start
 from gadus.policy.age_structured.steady import TOTALS, steady_at_age, steady_state
-from gadus.policy.age_structured.without_noise import model_without_noise
+from gadus.policy.age_structured.system import model_without_noise
 from gadus.policy.compute.boundary import last_true
 from gadus.policy.mse.loop import steps
 from gadus.policy.mse.metrics import STOCK
@@ -53,9 +53,9 @@ class Curve:
     def at(self, x: Array) -> tuple[dict[str, Array], Array, Array]:
         """Stocks, catch and F by position; and numbers and condition by (age, position)."""
         F, scale = np.minimum(x, self.highest)[:, None], 1 - np.maximum(x - self.highest, 0)
-        state, (numbers, factor) = steady_state(self.fishery, F), steady_at_age(self.fishery, F)
+        state, (numbers, condition, crowded) = steady_state(self.fishery, F), steady_at_age(self.fishery, F)
         totals = {name: state[name][:, 0] * scale for name in TOTALS}
-        return totals | {"fishing": F[:, 0]}, numbers[..., 0] * scale, factor[..., 0]
+        return totals | {"fishing": F[:, 0]}, numbers[..., 0] * scale, (condition * crowded)[..., 0]
 
     def tac(self, rule: Variants, x: Array, *, rounds: int = 1) -> Array:
         """The rule's TAC in these states. With more rounds, a smoothed rule converges to its TAC."""
@@ -104,7 +104,7 @@ class Curve:
         nudged = self.fishery.take([0, 0])
         values = {name: value for name, value in nudged.values.items() if name not in TODAY}
         values["start_scale"] = 1 + NUDGE * np.array([-1.0, 1.0])
-        nudged = replace(nudged, stock=replace(stock, start=start), values=values)
+        nudged = replace(nudged, stock=replace(stock, start=start), values=values, deviation_year=None)
         model = model_without_noise(nudged, YEARS, self.ceiling)
         records = (record for record, _ in steps(model, rule.in_later_years(), model.start(1)))
         away = [np.abs(record["biomass"] / state["biomass"] - 1).max() for record in records]

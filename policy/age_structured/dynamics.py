@@ -105,12 +105,12 @@ class Dynamics:
         return np.exp(self._normal("parameters", name, self.fishery.stock.start.recruits_sd, count))
 
     def _recruit_deviations(self) -> Array:
-        """An AR(1) series, which goes on from the fit's last deviation if there is one."""
+        """An AR(1) series from the fit's last deviation, if there is one. Without noise, that only fades."""
         values, last = self.fishery.values, self.fishery.deviation_year
         gap = 0 if last is None else self.fishery.stock.start.year - last
         sd, rho, years = values["recruitment_sd"], values["recruitment_rho"], self._shape[0]
         series = self._normal("process", "recruitment", sd, years + max(gap, 0), rho)
-        if last is not None and gap >= 0 and self._noise is not None:
+        if last is not None and gap >= 0:
             series += rho ** np.arange(len(series))[:, None] * (
                 values["recruitment_last_deviation"] - series[0]
             )
@@ -148,6 +148,13 @@ class Dynamics:
         state.ssb, state.immature = [totals[SPAWNING]] * depth, [totals[IMMATURE]] * depth
         state.totals, state.prey_late_catch = totals, 0 * state.prey_late_catch
         return state
+
+    def past_interim(self, ceiling: float) -> tuple[StateByAge, dict[str, Array] | None]:
+        """One variant in the advice year, and the record of the interim year if there is one."""
+        state, catch = self.first(), self.fishery.stock.start.interim_catch
+        if catch is None:
+            return state, None
+        return state, self.step(state, 0, tac=np.full_like(state.bycatch, catch), F=ceiling)
 
     def step(self, state: StateByAge, t: int, *, tac: Array | None = None, F: Any) -> dict[str, Array]:
         """Take `tac` with a mortality of at most the number F; or, with no TAC, fish at the array F."""
@@ -208,6 +215,7 @@ class Dynamics:
 
     def _weighed(self, state: StateByAge, recruits: Array, t: int) -> Array:
         weights, selectivity = self.weights if t else self._first_weights, self.fishery.selectivity
+        state.at_age = np.empty_like(state.at_age)  # an assessment with a lag may still hold last year's
         totals = kernels.weigh_all(
             recruits, weights, self.crowding, state.condition, state.numbers, state.at_age
         )

@@ -19,14 +19,13 @@ from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
 from gadus.policy.age_structured import kernels
 from gadus.policy.age_structured.dynamics import Dynamics
-from gadus.policy.age_structured.fishery import AgeStructuredFishery
+from gadus.policy.age_structured.fishery import LOW_INCOME, AgeStructuredFishery
 from gadus.policy.age_structured.kernels import FISHABLE
 from gadus.policy.age_structured.newton import Search, maximise
-from gadus.policy.age_structured.operating_model import Objective, add_utility, incomes
-from gadus.policy.age_structured.other_species import year_weights
 from gadus.policy.age_structured.steady import conditions, per_recruit, steady_state, survivors
 from gadus.policy.compute import parallel
 from gadus.policy.feedback_cube import described
+from gadus.policy.fleets import Objective, add_utility, year_weights
 
 KNOTS = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.62, 0.78, 1.0, 1.25])
 STARTS = np.array([0.04, 0.1, 0.17, 0.25, 0.34, 0.44, 0.56, 0.7, 0.85, 1.0, 1.25])
@@ -96,7 +95,7 @@ class RuleProblem:
         """The simulation of every start of every draw, its first state, and its first year."""
         curve, count = self.curve, len(self.fishery.draws)
         levels = np.quantile(STARTS, np.linspace(0, 1, len(STARTS) * self.repeats))[:, None] * self.units[0]
-        # Where the stock dies out, F stays at the value that it does so at.
+        # For a start below every steady state, F is held at Fcrash.
         reached = (np.minimum.accumulate(curve["fishable"])[:, None] > levels).sum(axis=0)
         F = curve["fishing"][np.minimum(reached, len(curve["fishing"]) - 1), np.arange(count)].T.ravel()
         each = self.fishery.take(np.repeat(np.arange(count), len(levels)))
@@ -112,12 +111,14 @@ class RuleProblem:
         each, starts = dynamics.fishery, len(STARTS) * self.repeats
         tacs, state = np.repeat(self._levels(variables), starts, axis=2), start.repeated(variables.shape[1])
         per_unfished, total = np.repeat(1 / self.units[0], starts), np.zeros(tacs.shape[1:])
-        scale = np.repeat(self.objective.scales(self.fishery, self.units[1]), starts)
+        scale = np.repeat(self.fishery.income_scales(self.objective, self.units[1]), starts)
         weights = year_weights(YEARS, max(each.discount, 1e-3), LAST_YEARS)
         for t, weight in enumerate(weights * 20 / weights.sum(), start=first):
             tac = _tacs(KNOTS, tacs, state.totals[FISHABLE] * per_unfished)
-            earned = incomes(each, dynamics.step(state, t, tac=tac, F=self.ceiling))[self.objective.income]
-            add_utility(earned / scale, 1.0, self.objective.sigma, weight, total)
+            earned = each.fleets.incomes(dynamics.step(state, t, tac=tac, F=self.ceiling))[
+                self.objective.income
+            ]
+            add_utility(earned / scale, 1.0, self.objective.sigma, LOW_INCOME, weight, total)
         return total.reshape(len(total), -1, starts).mean(axis=2)
 
     def solve(self, guess: Array | None = None) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,10 +10,16 @@ from numpy.typing import NDArray
 
 from gadus.core.forms import Form, Value
 from gadus.core.types import Array
+from gadus.models.economics import COST, DEMAND
 from gadus.models.recruitment import expected_recruits
+from gadus.policy.fleets import Fleet, Fleets, Objective
 from gadus.policy.mse.draws import evenly_spaced
 
 NO_CROWDING = (0.0, 1.0, 1.0)
+TRACE = 1e-9
+"""The share of its first size below which a stock does not fall, so that cost stays finite."""
+LOW_INCOME = 0.01
+"""Below this share of the income at MSY, utility is linear, so that it stays finite."""
 TODAY = ("start_numbers", "past_ssb", "past_immature")
 """The draws of an assessed stock's state: by age, and for the years of `Start.ssb`."""
 ESTIMATED_WEIGHTS = ("spawning_weight", "immature_weight", "catch_weight")
@@ -175,6 +181,38 @@ class AgeStructuredFishery:
             recruits, expected_recruits(self.recruitment, np.minimum(S, largest), J, self.values)
         )
 
+    @cached_property
+    def fleets(self) -> Fleets:
+        """The stock's own fleet, and then those of any other species that have a price or a cost."""
+        if self.demand is None:
+            return Fleets((Fleet(self.share),))
+        values, flat = self.compact, DEMAND.get("constant")
+        trace = TRACE * np.nansum(self.stock.start.numbers * self.stock.schedule.weight)
+        demand = partial(self.demand, values=values, prefix="demand_")
+        cost = partial(_cost, self.cost, values, "cost_", trace) if self.cost else None
+        each = [Fleet(self.share, demand, cost, stock_record=self.cost_stock)]
+        for part in self.other_species:
+            price = partial(flat, values={"price": values.get(f"{part}_price", 0.0)})
+            cost = partial(_cost, COST.get("power"), values, f"{part}_cost_", trace)
+            each.append(
+                Fleet(1.0, price, cost if f"{part}_cost_c" in values else None, None, f"{part}_catch", part)
+            )
+        if "prey_late_price" in values:
+            extra = partial(flat, values={"price": values["prey_late_price"] - values["prey_price"]})
+            each.append(Fleet(1.0, extra, None, None, "prey_late_catch"))
+        return Fleets(tuple(each), self.factor_share, ("profit", "revenue", "value-added"))
+
+    def income_scales(self, objective: Objective, catch: Array) -> Array:
+        """By draw, the yield or the revenue of this catch. Utility is of an income over that."""
+        if objective.income != "yield" and self.demand is not None:
+            catch = catch * self.demand(catch + 1e-300, values=self.values, prefix="demand_")
+        return np.where(catch != 0, self.share * np.abs(catch), 1.0)
+
+    def scaled(self, objective: Objective) -> Objective:
+        """The objective, with incomes as shares of the mean income at MSY."""
+        scale = float(np.mean(self.income_scales(objective, self.values["msy"])))
+        return replace(objective, floor=LOW_INCOME, scale=scale)
+
     def take(self, index: Any) -> Self:
         """The fishery with these of its draws."""
         values = {name: np.ascontiguousarray(value[..., index]) for name, value in self.values.items()}
@@ -199,3 +237,9 @@ class AgeStructuredFishery:
             )
             values["start_numbers"] *= np.median(each) / summed
         return replace(self, values=values | {"start_scale": np.ones(1)}, draws=np.zeros(1, dtype=int))
+
+
+def _cost(
+    form: Form, values: Mapping[str, Value], prefix: str, trace: float, catch: Array, stock: Array
+) -> Array:
+    return form(catch, stock + trace, values=values, prefix=prefix)

@@ -12,11 +12,13 @@ from gadus.core.forms import Value
 from gadus.core.parameters import Z90
 from gadus.core.types import Array
 from gadus.models.age_structured import baranov
-from gadus.policy.age_structured.operating_model import AgeStructuredModel
+from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
+from gadus.policy.age_structured.system import AgeDynamics
 from gadus.policy.compute.boundary import last_true
 from gadus.policy.mse.loop import simulate, steps
 from gadus.policy.mse.metrics import STOCK
+from gadus.policy.mse.operating_model import BELOW_THE_CEILING, OperatingModel
 from gadus.policy.rules import forms
 from gadus.policy.rules.rule import ICES, Variants
 
@@ -44,47 +46,46 @@ def blim_from_recruitment(ssb: Array, recruits: Array, bmsy: Array) -> Array:
     return lowest * min(1.0, HIGHEST_BLIM * float(np.median(bmsy) / np.median(lowest)))
 
 
-def reference_points(model: AgeStructuredModel) -> dict[str, float]:
-    """Medians of Blim and Fmsy, and Bpa, Btrigger and Fp05.
+def reference_points(model: OperatingModel, fishery: AgeStructuredFishery) -> tuple[dict[str, Any], float]:
+    """Medians of Blim and Fmsy; Bpa, Btrigger and Fp05; and the F of ICES's rule.
 
-    Fp05 is the F at which the rule's mean risk in the last third of the years is 5%. If no F is that safe, it
-    is the safest. If the highest F that the fleet can exert is safe, it is that.
+    Fp05 is the F at which the rule's mean risk in the last third of the years is 5%. It is None if every F
+    that the fleet can exert is safer, or if none is that safe. The rule's F is the lower of Fmsy and Fp05, or
+    the safest F if none is safe enough.
     """
-    fmsy, blim = (float(np.median(model.reference[name])) for name in ("fmsy", "blim"))
-    past = model.fishery.values.get("past_ssb")
+    fmsy, blim = model.today.points["fmsy"], float(np.median(model.reference["blim"]))
+    past = fishery.values.get("past_ssb")
     bpa = blim * max(BPA, 0 if past is None else float(np.exp(Z90 * np.log(past[-1]).std())))
 
-    def highest_safe(f: Array) -> float:
+    def highest_safe(f: Array) -> tuple[float, bool]:
+        """Among falling values of F, and whether the risk crosses 5% there."""
         rule = Variants("", sliding_f, {"f": f, "trigger": np.full(len(f), bpa)})
         risk = simulate(model, [rule], paths=False).p_below.values[:, -len(model.years) // 3 :].mean(axis=1)
         safe = int(np.argmin(np.maximum(risk, RISK)))
         around = [safe, max(safe - 1, 0)]
-        return float(np.interp(RISK, risk[around], f[around]))
+        return float(np.interp(RISK, risk[around], f[around])), safe > 0 and risk[safe] <= RISK
 
-    fp05 = highest_safe(fmsy * np.linspace(1, 0.05, 20))
-    if fp05 >= fmsy and fmsy < model.settings.max_f:
-        fp05 = highest_safe(np.geomspace(model.settings.max_f, fmsy, 24))
-    return {"blim": blim, "bpa": bpa, "btrigger": bpa, "fmsy": fmsy, "fp05": fp05}
-
-
-def target_f(points: Mapping[str, float]) -> float:
-    return min(points["fmsy"], points["fp05"])
+    fp05, crosses = target, _ = highest_safe(fmsy * np.linspace(1, 0.05, 20))
+    if target >= fmsy:
+        fp05, crosses = highest_safe(np.geomspace(model.dynamics.highest_fishing, fmsy, 24))
+    points = {"blim": blim, "bpa": bpa, "btrigger": bpa, "fmsy": fmsy, "fp05": fp05 if crosses else None}
+    return points, target
 
 
-def rule(points: Mapping[str, float], settings: AgeStructuredEvaluation) -> Variants:
-    """The median catch at Fmsy, or at Fp05 if that is lower, with F sliding below Btrigger."""
-    f, trigger, sd = target_f(points), points["btrigger"], settings.assessment_sd
+def rule(f: float, trigger: float, settings: AgeStructuredEvaluation) -> Variants:
+    """The median catch at F, with F sliding below Btrigger."""
+    sd = settings.assessment_sd
     return Variants(ICES, partial(forms.ices, fmsy=f, trigger=trigger, percentile=50.0, sd=sd))
 
 
-def standard_options(model: AgeStructuredModel, points: Mapping[str, float]) -> dict[str, float]:
+def standard_options(model: OperatingModel, points: Mapping[str, Any], last_f: float) -> dict[str, float]:
     """TACs that give a median F, or a median spawning stock a year later. Those out of reach are left out."""
-    ceiling, last = model.settings.max_f, model.fishery.stock.start.fishing
-    rates = {"F = Fmsy": points["fmsy"], "F = Fp05": points["fp05"], "F as in the last catch": last}
-    rates = {name: f for name, f in rates.items() if 0 < f < ceiling}
-    F = np.outer([*rates.values(), ceiling], np.ones(len(model.draws)))
-    *catches, most = np.median(model.first_year(F=F)[0]["catch"], axis=1).tolist()
-    options = dict(zip(rates, catches, strict=True))
+    ceiling, overshoot = BELOW_THE_CEILING * model.dynamics.highest_fishing, model.settings.overshoot
+    rates = {"F = Fmsy": points["fmsy"], "F = Fp05": points["fp05"], "F as in the last catch": last_f}
+    options = {
+        name: float(model.today.catch_at(f)) / overshoot for name, f in rates.items() if f and f < ceiling
+    }
+    most = float(model.today.catch_at(ceiling)) / overshoot
 
     def leaves(tacs: Array, level: float) -> Any:
         constant = Variants("", forms.constant_catch, {"catch": tacs})
@@ -98,19 +99,16 @@ def standard_options(model: AgeStructuredModel, points: Mapping[str, float]) -> 
     return options
 
 
-def with_fishing(options: xr.Dataset, model: AgeStructuredModel) -> xr.Dataset:
-    """The catch options with their median F and, if any of the catch is discarded, their landings."""
-    tacs, fishery = options["option_tac"].values, model.fishery
-    fishing, landed = [], []
-    for tac in tacs:
-        record, at_age = model.first_year(tac=np.full((1, len(model.draws)), tac), F=model.settings.max_f)
-        fishing.append(np.median(record["fishing"]))
-        if fishery.stock.landed is not None:
-            f = fishery.selectivity.reshape(len(at_age), -1) * (record["fishing"] + 1e-9)
-            caught = at_age * baranov(f, fishery.mortality, np.exp(-f - fishery.mortality))
-            landed.append(tac * np.median(fishery.stock.landed @ caught / caught.sum(axis=0)))
-    found = {"option_f": ("option", fishing, {"long_name": "Median F", "units": "1/year"})}
-    if landed:
-        found["landings"] = "option", landed, {"long_name": "Landings", "units": STOCK}
-        found["discards"] = "option", list(tacs - landed), {"long_name": "Discards", "units": STOCK}
-    return options.assign(found)
+def with_landings(options: xr.Dataset, dynamics: AgeDynamics) -> xr.Dataset:
+    """The catch options with their landings and discards, if any of the catch is discarded."""
+    fishery, at_age = dynamics.fishery, dynamics.first.at_age[0]
+    if fishery.stock.landed is None:
+        return options
+    f = fishery.selectivity.reshape(len(at_age), -1) * (options["option_f"].values[:, None, None] + 1e-9)
+    caught = at_age * baranov(f, fishery.mortality, np.exp(-f - fishery.mortality))
+    tacs = options["option_tac"].values
+    landed = tacs * np.median(fishery.stock.landed @ caught / caught.sum(axis=1), axis=1)
+    return options.assign(
+        landings=("option", landed, {"long_name": "Landings", "units": STOCK}),
+        discards=("option", tacs - landed, {"long_name": "Discards", "units": STOCK}),
+    )

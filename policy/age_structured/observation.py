@@ -12,7 +12,7 @@ from gadus.core.noise import Noise
 from gadus.core.types import Array
 from gadus.models.sampling_at_age import Biology, correlated, log_measured
 from gadus.policy.age_structured.fishery import Schedule, StockByAge
-from gadus.policy.age_structured.operating_model import AgeStructuredModel
+from gadus.policy.age_structured.system import AgeDynamics
 from gadus.policy.mse.draws import Positions
 from gadus.policy.mse.observation import SurveyConditions
 from gadus.policy.mse.settings import Monitoring
@@ -33,7 +33,7 @@ class SeriesErrors:
     def __call__(
         self,
         wanted: pd.DataFrame,
-        model: AgeStructuredModel,
+        dynamics: AgeDynamics,
         chosen: Positions,
         settings: Monitoring,
         noise: Noise,
@@ -45,7 +45,7 @@ class SeriesErrors:
         places = self.series.index.get_indexer(wanted.index)
         series = wanted.assign(**{end: self.series[end].to_numpy()[places] for end in ("start", "stop")})
         return SimulatedAtAge(
-            series, {n: x[chosen][:, places] for n, x in self.draws.items()}, model, settings, noise
+            series, {n: x[chosen][:, places] for n, x in self.draws.items()}, dynamics, settings, noise
         )
 
 
@@ -54,11 +54,11 @@ class SimulatedAtAge:
         self,
         series: pd.DataFrame,
         draws: Mapping[str, Array],
-        model: AgeStructuredModel,
+        dynamics: AgeDynamics,
         settings: Monitoring,
         noise: Noise,
     ) -> None:
-        fishery, self._series, self._log_q = model.fishery, series, draws["log_q"]
+        fishery, self._series, self._log_q = dynamics.fishery, series, draws["log_q"]
         stock, self._first_year = fishery.stock, fishery.stock.start.year
         self.conditions = SurveyConditions(series, settings, self._first_year - 1)
         self._life = [
@@ -66,7 +66,7 @@ class SimulatedAtAge:
             for schedule in (stock.start.schedule, stock.schedule)
         ]
         self._selectivity = fishery.selectivity.reshape(len(stock.ages), -1).T
-        shape = (int(model.years[-1]) + 1 - self._first_year, *draws["sd"].shape)
+        shape = (int(dynamics.years[-1]) + 1 - self._first_year, *draws["sd"].shape)
         z = noise.rng("assessment", "at age").standard_normal(shape)
         self._errors = self.conditions.error * draws["sd"] * correlated(z, draws["rho"])
 

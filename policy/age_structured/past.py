@@ -7,7 +7,7 @@ prices and costs, and the errors of their assessments.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -20,16 +20,18 @@ from gadus.core.types import Array
 from gadus.models.recruitment import immature_lag
 from gadus.policy.age_structured import kernels
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
-from gadus.policy.age_structured.other_species import own_accounts
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
-from gadus.policy.mse.loop import steps
-from gadus.policy.mse.past import replay_group
+from gadus.policy.age_structured.system import catch_at
+from gadus.policy.fleets import Objective, Valuation
+from gadus.policy.mse.dynamics import Recent, Stock, mean_exploitable
+from gadus.policy.mse.operating_model import OperatingModel
+from gadus.policy.mse.past import as_it_was, replay_group
+from gadus.policy.mse.settings import HIGHEST_F
 from gadus.policy.rules.rule import Variants
 from gadus.policy.rules.tables import DrawTable
 
 _TABLES = ["numbers", "fishing", "natural_mortality", "weight", "stock_weight", "maturity"]
 _TOTALS = ["ssb", "immature", "fishable"]
-HIGHEST_F = 10.0
 FEWEST_YEARS = 3
 
 
@@ -52,23 +54,21 @@ class _State:
     numbers: Array
     totals: dict[int, Array]
     """By year, the `_TOTALS` over (total, variant, draw)."""
+    t: int = 0
 
 
-class ReplayModel:
-    """See `policy.mse.loop.OperatingModel`, of which it has the part that `steps` needs."""
+class ReplayDynamics:
+    """See `policy.mse.dynamics.Dynamics`. The record `biomass` is the fishable stock."""
 
-    def __init__(
-        self,
-        fishery: AgeStructuredFishery,
-        past: History,
-        settings: AgeStructuredEvaluation,
-        noise: Noise | None,
-    ) -> None:
-        """Without `noise`, rules see the true stock and their TACs are taken exactly."""
+    labels: Mapping[str, tuple[str, str]] = {}
+    mean_stock = staticmethod(mean_exploitable)
+
+    def __init__(self, fishery: AgeStructuredFishery, past: History, since: int | None = None) -> None:
         self.fishery, self.draws, self._past = fishery, fishery.draws, past.totals
-        self.reference = fishery.values
-        """Today's `fmsy` and `bmsy` are among them."""
-        self.years = np.array(past.whole_years(settings.replay_from))
+        self.points: Mapping[str, Array] = {
+            name: fishery.values[name] for name in ("msy", "bmsy", "fmsy", "blim") if name in fishery.values
+        }
+        self.years = np.array(past.whole_years(since))
         self._tables = {name: past.ages[name].sel(year=self.years).values for name in _TABLES}
         w, mature, stock = self._tables["weight"], self._tables["maturity"], fishery.stock
         shares = (
@@ -82,16 +82,11 @@ class ReplayModel:
         self._shares = np.array(shares) * actual / np.where(summed > 0, summed, 1)
         level = past.totals.loc[self.years, "fishing"].to_numpy()[:, None]
         self._patterns = np.where(level > 0, self._tables["fishing"] / (level + 1e-300), stock.selectivity)
-        shape = (len(self.years), len(self.draws))
-        self._errors = settings.assessment_errors(noise, shape) if noise else np.ones(shape)
-        self._overshoots = settings.overshoots(noise, shape) if noise else np.ones(shape)
-        before = past.totals.loc[max(self.years[0] - 1, past.totals.index[0])].fillna(
-            past.totals.loc[self.years[0]]
-        )
-        self.history: Mapping[str, Any] = {
-            **dict.fromkeys(("last_tac", "last_catch"), before["catch"]),
-            "last_biomass": before["fishable"],
-            "last_ssb": before["ssb"],
+        self.highest_fishing = max(HIGHEST_F, 2 * float(level.max()))  # the actual catches must be in reach
+        first = past.totals.loc[self.years[0]]
+        before = past.totals.loc[max(self.years[0] - 1, past.totals.index[0])].fillna(first)
+        self.recent: Mapping[str, Recent] = {
+            "": Recent(before["fishable"], before["ssb"], before["catch"], first["fishable"])
         }
 
     def _gear(self, t: int) -> tuple[Array, Array]:
@@ -109,35 +104,28 @@ class ReplayModel:
         fishery, mass = self.fishery, numbers * self._tables["weight"][t][:, None]
         fishable = self._totals(numbers, t)[2]
         F, catch = kernels.harvest_all(
-            tac, mass, *self._gear(t), HIGHEST_F, fishery.stock.plus_group, numbers
+            tac, mass, *self._gear(t), self.highest_fishing, fishery.stock.plus_group, numbers
         )
         exposed = (mass * fishery.selectivity.reshape(mass.shape[1], -1)).sum(axis=1)
-        record = {"catch": catch, "exploitable": exposed, "fishable": fishable}
+        record = {"catch": catch, "fishing": F, "exploitable": exposed, "fishable": fishable}
         if "demand_by_age" in fishery.values:
             record["priced_catch"] = kernels.catch_at(
                 F, mass * fishery.values["demand_by_age"], *self._gear(t)
             )
-        income = (
-            fishery.share * catch if fishery.demand is None else np.subtract(*own_accounts(fishery, record))
-        )
-        return {"catch": catch, "income": income}
+        return record
 
     def start(self, variants: int) -> _State:
         numbers = self._actual(0, variants)
         return _State(numbers, {int(self.years[0]): self._totals(numbers, 0)})
 
-    def observe(self, state: _State, t: int) -> dict[str, Any]:
-        ssb, _, fishable = state.totals[int(self.years[t])] * self._errors[t]
-        mass = state.numbers * self._tables["weight"][t][:, None] * self._errors[t]
+    def stocks(self, state: _State) -> dict[str, Stock]:
+        ssb, _, fishable = state.totals[int(self.years[state.t])]
+        mass = state.numbers * self._tables["weight"][state.t][:, None]
+        return {"": Stock(fishable, ssb, partial(catch_at, mass, *self._gear(state.t)))}
 
-        def catch_at(F: Any) -> Array:
-            return kernels.catch_at(np.full(ssb.shape, F, dtype=float), mass, *self._gear(t))
-
-        return {"biomass": fishable, "ssb": ssb, "catch_at": catch_at}
-
-    def advance(self, state: _State, t: int, tac: Array, others: Mapping[str, Array]) -> dict[str, Array]:
-        year = int(self.years[t])
-        record = self._fish(state.numbers, t, tac * self._overshoots[t]) | {"biomass": state.totals[year][2]}
+    def step(self, state: _State, t: int, wanted: Mapping[str, Array]) -> dict[str, Array]:
+        year, state.t = int(self.years[t]), t + 1
+        record = self._fish(state.numbers, t, wanted[""].sum(axis=0)) | {"biomass": state.totals[year][2]}
         if t + 1 < len(self.years):
             expected, actual = self._actual(t, 1), self._actual(t + 1, 1)
             self._fish(expected, t, np.full((1, len(self.draws)), self._past.loc[year, "catch"]))
@@ -157,18 +145,12 @@ class ReplayModel:
         actual = (np.full(len(self.draws), self._past.loc[at, _TOTALS[k]]) for k, at in enumerate(when))
         return self.fishery.recruits(*replayed) / np.maximum(self.fishery.recruits(*actual), 1e-300)
 
-    def paths(self, rule: Variants) -> xr.Dataset:
-        model: Any = self
-        records = [record for record, _ in steps(model, rule, self.start(len(rule)))]
-        variables = {
-            name: (("year", "rule", "draw"), [record[name] for record in records])
-            for name in ("biomass", "catch", "income")
-        }
-        return xr.Dataset(variables, {"year": self.years, "rule": rule.labels, "draw": self.draws})
-
-
-def _as_caught(catches: Mapping[int, float], year: int) -> float:
-    return catches[year]
+    def as_caught(self) -> dict[str, Array]:
+        """The records under the actual catches, over (year, draw)."""
+        state, each = self.start(1), np.ones((1, 1, len(self.draws)))
+        catches = self._past.loc[self.years, "catch"]
+        years = [self.step(state, t, {"": catch * each}) for t, catch in enumerate(catches)]
+        return {name: np.concatenate([record[name] for record in years]) for name in years[0]}
 
 
 def replay(
@@ -181,13 +163,8 @@ def replay(
     optimal: DrawTable | None = None,
 ) -> xr.Dataset:
     """Run rules from a past year, beside what happened. `biomass` is the fishable stock."""
-    exact, noisy = (ReplayModel(fishery, past, settings, one) for one in (None, noise))
-
-    def run(rules: Sequence[Variants], perfect: bool) -> xr.Dataset:
-        return xr.concat([(exact if perfect else noisy).paths(rule) for rule in rules], "rule")
-
-    actual = exact.paths(Variants("", partial(_as_caught, past.totals["catch"].to_dict())))
-    income = "yield" if fishery.demand is None else "profit" if fishery.cost else "revenue"
-    return replay_group(
-        actual.isel(rule=0, drop=True), run, rules, optimal, income=income, discount=fishery.discount
-    )
+    dynamics = ReplayDynamics(fishery, past, settings.replay_from)
+    fleets, actual = replace(fishery.fleets, each=tuple(fishery.fleets.managed)), dynamics.as_caught()
+    conditions, valuation = as_it_was(settings, len(dynamics.years)), Valuation(Objective(), fishery.discount)
+    model = partial(OperatingModel, dynamics, fleets, valuation, conditions, noise)
+    return replay_group(model, rules, optimal, actual | fleets.incomes(actual))

@@ -20,18 +20,16 @@ import xarray as xr
 from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
 from gadus.policy.age_structured.dynamics import Dynamics
-from gadus.policy.age_structured.fishery import AgeStructuredFishery
+from gadus.policy.age_structured.fishery import LOW_INCOME, AgeStructuredFishery
 from gadus.policy.age_structured.kernels import EXPLOITABLE
 from gadus.policy.age_structured.newton import Search, maximise
-from gadus.policy.age_structured.operating_model import LABELS, Objective, add_utility, incomes, past_interim
-from gadus.policy.age_structured.other_species import year_weights
 from gadus.policy.age_structured.steady import steady_state
+from gadus.policy.age_structured.system import LABELS
+from gadus.policy.fleets import LAST_YEARS, Objective, add_utility, year_weights
 from gadus.policy.mse.metrics import MONEY, STOCK
 
 SETTLING = 40
 """Years that are simulated at the long-run F."""
-LAST_YEARS = 7
-"""After the simulation, the mean income of so many of its last years is taken to continue for ever."""
 TOLERANCE = 1e-5
 """On the predicted gain of one more Newton step, in yearly incomes at MSY. A slope is not 0 at a kink."""
 ARRIVAL = 0.005
@@ -65,7 +63,7 @@ class Projection:
 
     def __init__(self, fishery: AgeStructuredFishery, years: int, ceiling: float) -> None:
         self.fishery, self.dynamics = fishery, Dynamics(fishery, years + 1)
-        self.first, self.interim = past_interim(self.dynamics, ceiling)
+        self.first, self.interim = self.dynamics.past_interim(ceiling)
 
     def records(self, F: Array, years: int) -> list[dict[str, Array]]:
         """F is over (year, variant, draw), and its last value holds in all later years."""
@@ -78,15 +76,14 @@ class Projection:
     ) -> Array:
         total = np.zeros_like(records[0]["catch"])
         for record, weight in zip(records, weights, strict=True):
-            add_utility(
-                incomes(self.fishery, record)[objective.income] / scale, 1.0, objective.sigma, weight, total
-            )
+            earned = self.fishery.fleets.incomes(record)[objective.income]
+            add_utility(earned / scale, 1.0, objective.sigma, LOW_INCOME, weight, total)
         return total
 
 
 def _whole_path(run: Projection, goal: Goal, years: int, ceiling: float) -> tuple[Array, Array]:
     weights = year_weights(years + SETTLING, max(run.fishery.discount, 1e-3), LAST_YEARS)
-    scale = np.asarray(goal.objective.scale(run.fishery) * weights.sum() / 20)
+    scale = np.asarray(run.fishery.scaled(goal.objective).scale * weights.sum() / 20)
     start = np.tile(0.7 * run.fishery.values["fmsy"], (years, 1))
     return maximise(
         lambda F: run.value(run.records(F, len(weights)), goal.objective, weights, scale),
@@ -102,8 +99,8 @@ def _adjustment(
     """The path to the steady state of `best`'s last F, its residual, and the share by which it misses."""
     years, last = len(best), best[-1:]
     steady = steady_state(run.fishery, last)
-    typical = goal.objective.scale(run.fishery)
-    scale = np.maximum(incomes(run.fishery, steady)[goal.objective.income], 0.1 * typical)
+    typical = run.fishery.scaled(goal.objective).scale
+    scale = np.maximum(run.fishery.fleets.incomes(steady)[goal.objective.income], 0.1 * typical)
     weights = np.exp(-run.fishery.discount * np.arange(years - 1))
 
     def outcome(F: Array) -> tuple[Array, Array]:
@@ -156,6 +153,7 @@ def optimal_paths(
 ) -> xr.Dataset:
     """Paths over (objective, draw, year) from the start year on; present values and residuals by draw.
 
+    Present values are dated at the advice year, and go on for ever.
     Without `rising`, F may also fall while a stock is rebuilt.
     """
     span = max(adjustment + SETTLING, years)
@@ -187,7 +185,7 @@ def optimal_paths(
 def _described(run: Projection, F: Array, span: int, years: int) -> xr.Dataset:
     fishery = run.fishery
     records = ([run.interim] if run.interim else []) + run.records(F[:, None], span)
-    records = [record | incomes(fishery, record) for record in records]
+    records = [record | fishery.fleets.incomes(record) for record in records]
     paths = {name: np.array([record[name][0] for record in records]).T for name in records[0]}
     shown = years + (run.interim is not None)
     labels = LABELS | {
@@ -203,8 +201,8 @@ def _described(run: Projection, F: Array, span: int, years: int) -> xr.Dataset:
         for name, path in paths.items()
         if name in labels
     }
-    weights = year_weights(len(records), fishery.discount, LAST_YEARS)
+    weights = year_weights(span, fishery.discount, LAST_YEARS)
     for name in ("own-profit", "profit", "value-added") if fishery.demand else ():
         attrs = {"long_name": f"Present value of {name.replace('-', ' ')}", "units": MONEY}
-        variables[f"pv_{name.replace('-', '_')}"] = ("draw", paths[name] @ weights, attrs)
+        variables[f"pv_{name.replace('-', '_')}"] = ("draw", paths[name][:, -span:] @ weights, attrs)
     return xr.Dataset(variables, {"draw": fishery.draws, "year": fishery.stock.start.year + np.arange(shown)})

@@ -1,13 +1,16 @@
 """The `[policy]`, `[evaluation]` and `[[scenarios]]` tables of an age-structured study."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from gadus.core.errors import InputError
 from gadus.core.settings import Settings
+from gadus.core.types import Array
 from gadus.policy.mse.settings import (
-    MAX_F,
+    HIGHEST_F,
     Conditions,
     EvaluationSettings,
     FishingMortality,
@@ -64,8 +67,8 @@ class AgeStructuredConditions(Conditions, Monitoring):
     manager: Literal["noisy", "refit"] = "noisy"
     """How the assessment is simulated: as the true stock with an error (`"noisy"`), or by an update each year
     on simulated data (`"refit"`)."""
-    max_f: FishingMortality = MAX_F
-    """The highest F that the fleet can exert, whatever the TAC."""
+    max_f: FishingMortality = HIGHEST_F
+    """The highest F that the fleet can exert, whatever the TAC. A year at this F counts as overfishing."""
     crowding: bool = True
     """Whether `[stock] crowding` acts."""
 
@@ -88,4 +91,16 @@ class AgeStructuredEvaluation(EvaluationSettings, AgeStructuredConditions, Monit
     replay_from: int | None = None
     """The past year from which the rules are replayed. Default: the first whose tables are complete."""
     long_run_years: int = Field(7, ge=1)
-    """The means of so many last years stand for the long run, and go on for ever in present values."""
+    """The means of so many last years stand for the long run, and go on for ever in the objective."""
+
+    def stock_limits(self, points: Mapping[str, Array]) -> dict[str, Array]:
+        found = super().stock_limits(points)
+        if self.blim_ssb:
+            found["blim"] = np.full(len(found["blim"]), self.blim_ssb)
+        elif self.blim_from == "recruitment":
+            found["blim"] = points["blim"]
+        if self.collapse_ssb:
+            found["collapse"] = np.full(len(found["blim"]), self.collapse_ssb)
+        elif "blim" in points:  # an estimated stock
+            found["collapse"] = np.minimum(found["collapse"], found["blim"] / 3)
+        return found

@@ -14,7 +14,7 @@ from gadus.core.types import Array
 from gadus.models.age_structured import baranov, next_condition
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.age_structured.kernels import EXPLOITABLE, LEANEST, SPAWNING
-from gadus.policy.age_structured.other_species import accounts, bycatch_year, prey_season
+from gadus.policy.age_structured.other_species import bycatch_year, prey_season
 
 TOTALS = ("biomass", "immature", "fishable", "exploitable", "catch")
 SEARCH = (-16.0, 8.0)
@@ -110,16 +110,16 @@ def steady_state(fishery: AgeStructuredFishery, F: Array) -> dict[str, Array]:
         mean_price = (caught * values["demand_by_age"][:, None]).sum(axis=0) / (caught.sum(axis=0) + 1e-300)
         record["priced_catch"] = record["catch"] * mean_price
     if fishery.demand is not None:
-        money = accounts(fishery, record)
-        record |= {"own_profit": money.own_revenue - money.own_cost, "profit": money.revenue - money.cost}
+        earned = fishery.fleets.incomes(record)
+        record |= {"own_profit": earned["own-profit"], "profit": earned["profit"]}
     return record
 
 
-def steady_at_age(fishery: AgeStructuredFishery, F: Array) -> tuple[Array, Array]:
-    """Numbers, and weights over their means, by (age, any, draw)."""
+def steady_at_age(fishery: AgeStructuredFishery, F: Array) -> tuple[Array, Array, Value]:
+    """Numbers and condition by (age, any, draw), and the factor that crowding puts on all weights."""
     state, (plain, fed) = steady_state(fishery, F), conditions(fishery).swapaxes(0, 1)
     food, crowded = _food_and_crowding(fishery, state["biomass"])
-    return state["recruits"] * survivors(fishery, F)[0], (plain + (fed - plain) * food) * crowded
+    return state["recruits"] * survivors(fishery, F)[0], plain + (fed - plain) * food, crowded
 
 
 def _peak(height: Callable[[Array], Array], ceiling: float, draws: int) -> Array:

@@ -14,6 +14,7 @@ from gadus.models.economics import COST, DEMAND, OBJECTIVES
 from gadus.models.growth import msy_point, yearly_growth
 from gadus.policy.biomass.payoff import OWN, SURPLUS, YIELD, Economies, Terms, payoffs
 from gadus.policy.compute.compiled import FormulaByDraw
+from gadus.policy.fleets import Fleet, Fleets, Objective, Record
 from gadus.policy.settings import PolicySettings, choose_objective, swept_parameter
 
 _OWN_OBJECTIVES = Forms("objective", variables=2)
@@ -61,6 +62,13 @@ class Fishery:
         for prefix, form in (("demand_", self.demand), ("cost_", self.cost)):
             names += [prefix + name for name in form.parameters] if form else []
         return [name for name in dict.fromkeys(names) if name in self.draws]
+
+    @property
+    def history(self) -> tuple[Array, Array]:
+        """The stock over (draw, year), and the catch of every year but the last."""
+        biomass = self.draws["biomass"].transpose("draw", "year").values
+        catch = self.draws["catch"].transpose(..., "year").values
+        return biomass, np.broadcast_to(catch, biomass.shape)[:, :-1]
 
     def take(self, draws: Any) -> Self:
         """The draws at these positions, with their labels."""
@@ -161,12 +169,22 @@ class Fishery:
         return 0.01 * float(incomes.max() if incomes.max() > 0 else np.abs(incomes).mean() or 1.0)
 
     @property
-    def incomes(self) -> tuple[str, ...]:
-        """The incomes whose present values can be reported."""
-        if self.demand is None or self.cost is None:
-            return ("revenue",) if self.demand else ()
-        return (
-            ("revenue", "profit")
-            if self.policy.factor_share is None
-            else ("revenue", "profit", "value-added")
-        )
+    def fleets(self) -> Fleets:
+        reported = ("revenue", "profit", "value-added")[: 3 - (self.policy.factor_share is None)]
+        if self.demand is None:
+            return Fleets((Fleet(self.policy.share),))
+        demand, cost, _ = self._formulas
+        _ = self.economies  # this compiles the formulas, before any thread starts
+        fleet = Fleet(self.policy.share, demand.by_column, cost.by_column if self.cost else None)
+        return Fleets((fleet,), self.policy.factor_share or 0.0, reported if self.cost else reported[:1])
+
+    @property
+    def loop_objective(self) -> Objective:
+        """The same as `economies` gives the solvers."""
+        income, terms = self.objective[0], self.economies.terms
+        if callable(income):
+            return Objective(income.__name__, terms.sigma, terms.floor, own=self._own_income)
+        return Objective(income, terms.sigma, terms.floor)
+
+    def _own_income(self, record: Record) -> Array:
+        return self._formulas[-1].by_column(record["catch"], record["biomass"])

@@ -1,7 +1,8 @@
-"""A year's payoff from the harvest h at the stock x, inside a kernel.
+"""A year's payoff from the harvest h at the stock x, inside the solvers' kernels.
 
 With the fleet's share s, revenue is p(h)·s h and cost is C(s h, x). Surplus adds to profit the area between
 the demand curve and the price. Any of these incomes, or the yield, may pass through a CRRA utility.
+A test requires the same numbers as the accounts of `policy.fleets` give.
 """
 
 from typing import NamedTuple
@@ -11,14 +12,12 @@ import numpy as np
 from gadus.core.types import Array
 from gadus.models import economics
 from gadus.policy.compute.compiled import Handle, Handles, call1, call2, handle, inlined, inner, kernel
+from gadus.policy.fleets import AREA_NODES, AREA_WEIGHTS
 
 YIELD, REVENUE, PROFIT, VALUE_ADDED, SURPLUS = range(len(economics.OBJECTIVES))
 OWN = len(economics.OBJECTIVES)
 
 crra, value_added = inlined(economics.crra), inner(economics.value_added)
-
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 
 
 class Terms(NamedTuple):
@@ -56,48 +55,27 @@ def economy_of(economies: Economies, draw: int) -> Economy:
 
 
 @inner
-def accounts(economy: Economy, h: float, x: float) -> tuple[float, float]:
-    """Revenue and cost."""
-    landed = economy.terms.share * h
-    return call1(economy.demand, h) * landed if h > 0 else 0.0, call2(economy.cost, landed, x)
-
-
-@inner
-def _willingness(demand: Handle, h: float) -> float:
-    """The area under the demand curve up to h. Substituting q = h u⁴ allows a very high price near 0."""
-    total = 0.0
-    for i in range(len(_NODES)):
-        u = _NODES[i]
-        total += _WEIGHTS[i] * 4 * u * u * u * call1(demand, h * u * u * u * u)
-    return h * total
-
-
-@inner
-def payoff_from(
-    economy: Economy, h: float, x: float, revenue: float, cost: float, price_shock: float
-) -> float:
+def _income(economy: Economy, h: float, x: float) -> float:
     terms = economy.terms
-    if terms.objective == YIELD:
-        income = terms.share * h
-    elif terms.objective == REVENUE:
-        income = revenue
-    elif terms.objective == PROFIT:
-        income = revenue - cost
-    elif terms.objective == VALUE_ADDED:
-        income = value_added(revenue, cost, terms.factor_share)
-    elif terms.objective == SURPLUS:
-        income = (price_shock * terms.share * _willingness(economy.demand, h) if h > 0 else 0.0) - cost
-    else:
-        income = call2(economy.own, h, x)
-    return crra(income, terms.sigma, terms.floor)
+    if terms.objective == OWN:
+        return call2(economy.own, h, x)
+    landed, price = terms.share * h, 0.0
+    if h > 0 and terms.objective == SURPLUS:
+        for i in range(len(AREA_NODES)):
+            price += AREA_WEIGHTS[i] * call1(economy.demand, h * AREA_NODES[i])
+    elif h > 0:
+        price = call1(economy.demand, h)
+    if terms.objective == REVENUE:
+        return price * landed
+    paid_out = terms.factor_share if terms.objective == VALUE_ADDED else 0.0
+    return value_added(price * landed, call2(economy.cost, landed, x), paid_out)
 
 
 @inlined
 def payoff(economy: Economy, h: float, x: float) -> float:
-    if economy.terms.objective == YIELD:
-        return crra(economy.terms.share * h, economy.terms.sigma, economy.terms.floor)
-    revenue, cost = accounts(economy, h, x)
-    return payoff_from(economy, h, x, revenue, cost, 1.0)
+    terms = economy.terms
+    income = terms.share * h if terms.objective == YIELD else _income(economy, h, x)
+    return crra(income, terms.sigma, terms.floor)
 
 
 @kernel

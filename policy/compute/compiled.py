@@ -81,22 +81,22 @@ def handle(handles: Handles, draw: int) -> Handle:
 
 
 @intrinsic
-def call_all(typing: Any, target: Any, first: Any, x: Any, out: Any) -> Any:
-    """Fill `out` with a formula of one variable at `x`, which has a value for each draw from `first` on."""
+def call_all(typing: Any, target: Any, x: Any, out: Any) -> Any:
+    """Fill `out` with a formula of one variable at `x`, which has a value for each draw."""
 
     def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer, size = ir.DoubleType().as_pointer(), context.get_value_type(types.intp)
         kind = ir.FunctionType(ir.VoidType(), [size, size, pointer, pointer, pointer])
         given, wanted = (
-            context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (2, 3)
+            context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (1, 2)
         )
         function, columns, draws = (builder.extract_value(arguments[0], i) for i in range(3))
-        columns = builder.gep(builder.inttoptr(columns, pointer), [arguments[1]])
+        columns = builder.inttoptr(columns, pointer)
         function = builder.inttoptr(function, kind.as_pointer())
         builder.call(function, [given.nitems, draws, given.data, columns, wanted.data])
         return context.get_dummy_value()
 
-    return (types.none(target, types.intp, x, out), call) if x.layout == out.layout == "C" else None
+    return (types.none(target, x, out), call) if x.layout == out.layout == "C" else None
 
 
 def _unpacker(constants: tuple[float | None, ...]) -> Any:
@@ -206,6 +206,10 @@ class FormulaByDraw:
         shape = (len(self.which), *shape[1:])
         flat = [np.array(np.broadcast_to(v, shape), dtype=float).reshape(shape[0], -1) for v in variables]
         return _apply(self.handles, flat[0], flat[-1], len(flat)).reshape(shape)
+
+    def by_column(self, *variables: Array) -> Array:
+        """The formula on arrays over (anything, draw)."""
+        return self(*(variable.T for variable in variables)).T.copy()
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name not in ("handles", "for_all")}

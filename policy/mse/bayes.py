@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 from gadus.core.types import Array
 from gadus.policy.compute import parallel
 from gadus.policy.compute.compiled import kernel
-from gadus.policy.mse.loop import CHUNK, OperatingModel, simulate, steps
+from gadus.policy.mse.loop import CHUNK, Simulator, simulate, steps
 from gadus.policy.mse.tuning import RiskLimit, best_variant
 from gadus.policy.rules.rule import TableRule, Variants
 from gadus.policy.rules.tables import KnotRule
@@ -47,7 +47,7 @@ def tail_mean(objective: Array, tail: float) -> Array:
 class _Search:
     """The score and the yearly risks, as functions of a rule's first TAC and its rises from knot to knot."""
 
-    def __init__(self, model: OperatingModel, rule: KnotRule, tail: float, risk: RiskLimit | None) -> None:
+    def __init__(self, model: Simulator, rule: KnotRule, tail: float, risk: RiskLimit | None) -> None:
         self._model, self._rule, self._tail = model, rule, tail
         self._judged = np.isin(model.years, [] if risk is None else risk.ceilings.year)
         self.msy = float(np.median(model.reference["msy"]))
@@ -93,7 +93,7 @@ def through(table: TableRule, top: float, knots: int) -> KnotRule:
 
 @parallel.here()
 def optimise(
-    model: OperatingModel, start: KnotRule, *, tail: float = 1.0, risk: RiskLimit | None = None
+    model: Simulator, start: KnotRule, *, tail: float = 1.0, risk: RiskLimit | None = None
 ) -> KnotRule:
     """The best rule with the knots of `start`, searched from there."""
     if risk is not None:
@@ -130,14 +130,14 @@ def optimise(
 
 
 def _best(
-    model: OperatingModel, rule: KnotRule, candidates: Array, tail: float, risk: RiskLimit | None
+    model: Simulator, rule: KnotRule, candidates: Array, tail: float, risk: RiskLimit | None
 ) -> KnotRule:
     cube = simulate(model, [Variants("", rule, {"tacs": candidates})], paths=False)
     excess = np.zeros(len(candidates)) if risk is None else risk.excess(cube).values
     return replace(rule, tacs=candidates[best_variant(tail_mean(cube.objective.values, tail), excess)])
 
 
-def _scaled(model: OperatingModel, rule: KnotRule, tail: float, risk: RiskLimit) -> KnotRule:
+def _scaled(model: Simulator, rule: KnotRule, tail: float, risk: RiskLimit) -> KnotRule:
     """The best rule within the limit, of those that are `rule` made smaller or moved to higher stocks."""
     sizes = np.concatenate([np.linspace(0, 0.85, 12), np.linspace(0.88, 1.08, 21)])[:, None]
     drop = np.median(model.reference["msy"]) * np.geomspace(0.004, 1.5, 20)[:, None]

@@ -1,13 +1,15 @@
 """Catch options for the advice year, and the Kobe strategy matrix."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
 from gadus.policy.compute import parallel
-from gadus.policy.mse.loop import OperatingModel, simulate
+from gadus.policy.mse.loop import simulate, steps
 from gadus.policy.mse.metrics import STOCK, binomial_error
+from gadus.policy.mse.models import OperatingModels
+from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.mse.precaution import overfished
 from gadus.policy.mse.tuning import RiskLimit
 from gadus.policy.rules.forms import constant_catch
@@ -24,25 +26,32 @@ def option_label(rule: str) -> str:
 
 @parallel.here()
 def catch_options(
-    model: OperatingModel,
+    models: OperatingModels,
     advised: Variants,
     first_tacs: xr.DataArray,
-    risk: RiskLimit,
     *,
-    given: Sequence[float] | None,
     own: Mapping[str, float],
     last: float,
-    draws: int,
 ) -> dict[str, xr.Dataset]:
     """The groups `options` and `tradeoff`: the outcomes of a TAC after one year, and if taken yearly.
 
-    `options` has the rules' first TACs, those `given` by the study and the kind's `own`. `tradeoff` has
-    evenly spaced ones. `last` is the last catch, and `draws` the number of independent draws.
+    `options` has the rules' first TACs, those that the study gives and the kind's `own`. `tradeoff` has
+    evenly spaced ones. `last` is the last catch.
     """
+    model, settings, given = models.judged, models.settings, models.settings.options
+    if settings.years < 2:
+        model = models.model(models.judged_draws, settings.model_copy(update={"years": 2}), models.noise)
 
     def outcomes(tacs: np.ndarray) -> xr.Dataset:
         constant = Variants("constant", constant_catch, {"catch": tacs}, others=advised.others)
-        return _outcomes(model, constant, tacs, risk, draws)
+        draws = int(models.origins.max()) + 1
+        parts = [
+            _fishing(models.all_draws, piece).merge(_outcomes(model, piece, models.risk, draws))
+            for piece in constant.chunks(8)
+        ]
+        return xr.concat(parts, "rule").assign(
+            option_tac=("rule", tacs, {"long_name": "TAC", "units": STOCK})
+        )
 
     named = {
         option_label(rule): float(tac) for rule, tac in zip(first_tacs.rule.values, first_tacs, strict=True)
@@ -71,37 +80,32 @@ def _round_up(step: float) -> float:
     )
 
 
-def _outcomes(
-    model: OperatingModel, rule: Variants, tacs: np.ndarray, risk: RiskLimit, draws: int
-) -> xr.Dataset:
-    parts = []
-    for piece in rule.chunks(8):
-        cube = simulate(model, [piece]).drop_vars("rule")
-        stock = cube.biomass.isel(year=1, drop=True)
-        fishing = cube.fishing.isel(year=0, drop=True)
-        prob3 = risk.prob3(cube)
-        described = {
-            "f_over_fmsy": ((fishing / model.reference["fmsy"]).median("draw"), "Median F/Fmsy", "1"),
-            "p_overfishing": (overfished(fishing, model).mean("draw"), "P(F > Fmsy)", "1"),
-            "next_biomass": (stock.median("draw"), "Median stock a year later", STOCK),
-            "next_b_over_bmsy": (
-                (stock / model.reference["bmsy"]).median("draw"),
-                "B/Bmsy a year later",
-                "1",
-            ),
-            "next_p_below": (cube.p_below.isel(year=1, drop=True), "P(B < Blim) a year later", "1"),
-            "prob3": (prob3, "Prob3 if this catch is kept up", "1"),
-            "prob3_error": (binomial_error(prob3, draws), "Monte Carlo error of Prob3", "1"),
-            "long_run_catch": (cube.mean_catch.mean("draw"), "Mean catch over the horizon", STOCK),
-            "stock": (
-                cube.biomass.quantile([0.05, 0.5, 0.95], "draw", skipna=False),
-                "Stock",
-                STOCK,
-            ),
-        }
-        part = {
-            name: v.assign_attrs(long_name=text, units=unit) for name, (v, text, unit) in described.items()
-        }
-        parts.append(xr.Dataset(part | {"p_below": cube.p_below, "p_green": cube.p_green}))
-    outcomes = xr.concat(parts, "rule")
-    return outcomes.assign(option_tac=("rule", tacs, {"long_name": "TAC", "units": STOCK}))
+def _fishing(model: OperatingModel, rule: Variants) -> xr.Dataset:
+    """In the advice year. `model` has the draws that today's estimates come from, so one F has one catch."""
+    record, _ = next(steps(model, rule, model.start(len(rule))))
+    fishing, short = record["fishing"], record["catch"] < (1 - 1e-6) * record["wanted"].sum(axis=0)
+    described = {
+        "option_f": (np.median(fishing, axis=1), "Median F", "1/year"),
+        "f_over_fmsy": (np.median(fishing / model.reference["fmsy"], axis=1), "Median F/Fmsy", "1"),
+        "p_overfishing": (overfished(fishing, model).mean(axis=1), "P(F > Fmsy)", "1"),
+        "p_not_taken": (short.mean(axis=1), "P(the fleet cannot take this catch)", "1"),
+    }
+    return xr.Dataset(
+        {name: ("rule", v, {"long_name": text, "units": unit}) for name, (v, text, unit) in described.items()}
+    )
+
+
+def _outcomes(model: OperatingModel, rule: Variants, risk: RiskLimit, draws: int) -> xr.Dataset:
+    cube = simulate(model, [rule]).drop_vars("rule")
+    stock, prob3 = cube.biomass.isel(year=1, drop=True), risk.prob3(cube)
+    described = {
+        "next_biomass": (stock.median("draw"), "Median stock a year later", STOCK),
+        "next_b_over_bmsy": ((stock / model.reference["bmsy"]).median("draw"), "B/Bmsy a year later", "1"),
+        "next_p_below": (cube.p_below.isel(year=1, drop=True), "P(B < Blim) a year later", "1"),
+        "prob3": (prob3, "Prob3 if this catch is kept up", "1"),
+        "prob3_error": (binomial_error(prob3, draws), "Monte Carlo error of Prob3", "1"),
+        "long_run_catch": (cube.mean_catch.mean("draw"), "Mean catch over the horizon", STOCK),
+        "stock": (cube.biomass.quantile([0.05, 0.5, 0.95], "draw", skipna=False), "Stock", STOCK),
+    }
+    found = {name: v.assign_attrs(long_name=text, units=unit) for name, (v, text, unit) in described.items()}
+    return xr.Dataset(found | {"p_below": cube.p_below, "p_green": cube.p_green})

@@ -30,6 +30,11 @@ def default_count(available: int) -> int:
     return max(available, FEWEST_DRAWS)
 
 
+def repeated(total: int, fewest: int) -> Positions:
+    """All the draws, each repeated equally often until there are at least `fewest`."""
+    return evenly_spaced(total, total * -(-fewest // total))
+
+
 def every_draw(total: int) -> Positions:
     """All the draws, each repeated equally often until there are enough to tune on. Too many are thinned."""
     return evenly_spaced(total, min(total * -(-FEWEST_SIMULATIONS // total), MOST_SIMULATIONS))

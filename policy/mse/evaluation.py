@@ -12,15 +12,13 @@ import xarray as xr
 from gadus.core.checks import Check, checks_dataset
 from gadus.core.draws import FAN
 from gadus.core.noise import Noise
-from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
 from gadus.policy.compute import parallel
 from gadus.policy.mse import advice_checks
 from gadus.policy.mse.catch_options import catch_options, option_label
 from gadus.policy.mse.fallback import Fallback
-from gadus.policy.mse.loop import OperatingModel, simulate, steps
+from gadus.policy.mse.loop import Simulator, simulate, steps
 from gadus.policy.mse.metrics import first_fair_year, per_draw, summarise
-from gadus.policy.mse.models import OperatingModels
 from gadus.policy.mse.precaution import Precautionary
 from gadus.policy.mse.refit_checks import failed_refits_check, other_models_checks
 from gadus.policy.mse.rule_set import RuleSet
@@ -70,14 +68,11 @@ class Evaluation:
 
 
 def evaluate_rules(
-    models: OperatingModels[Any],
     rule_set: RuleSet,
     past: Past,
     *,
-    default_advice: str = PRECAUTIONARY,
     fallback: Fallback | None = None,
     options: Mapping[str, float] | None = None,
-    progress: Progress = silent,
 ) -> Evaluation:
     """Run every rule under the same noise. The first TAC of the advised rule is the advice.
 
@@ -85,9 +80,10 @@ def evaluate_rules(
     `options` and `tradeoff`. In these, `variant` has one label for each set of a rule's parameters. `options`
     has further TACs for the table of catch options, by name.
     """
+    models = rule_set.models
     trials, settings, risk, rules = rule_set.trials, models.settings, models.risk, rule_set.all
     model = trials.monitored(models.judged, models.judged_draws, models.noise, rules)
-    advised = rule_set.advised(default_advice)
+    advised = rule_set.advised()
     used = {key: getattr(settings, key) for key in sorted(settings.model_fields_set & _FROM_THE_FIT)}
     distinct = int(trials.origins.max()) + 1
     facts: dict[str, Any] = {
@@ -96,6 +92,7 @@ def evaluate_rules(
         "risk_from": risk.start,
         "distinct_draws": distinct,
         "last_catch": past.last_catch,
+        "highest_fishing": models.judged.dynamics.highest_fishing,
         "built_in": json.dumps(rule_set.names),
         "tuned": json.dumps(rule_set.tuned),
         "resolved": json.dumps({"evaluation": {"advice": advised.name} | used}),
@@ -124,7 +121,7 @@ def evaluate_rules(
             return simulate(model, [rule])
         return base.sel(rule=rule.labels)
 
-    progress("Working out the catch options", 0)
+    rule_set.progress("Working out the catch options", 0)
     groups = {
         "summary": summary,
         "fans": _fans(with_paths, rules, model),
@@ -133,19 +130,7 @@ def evaluate_rules(
     groups |= _across_scenarios(cube, trials, closed)
     groups = {name: group.rename(rule="variant") for name, group in groups.items()}
     first_tacs = base.first_tac.sel(rule=[rule.name for rule in rules if not rule.swept]).median("draw")
-    two_years = models.judged
-    if settings.years < 2:
-        two_years = models.make(settings.model_copy(update={"years": 2}), models.noise)
-    outcomes = catch_options(
-        two_years,
-        advised,
-        first_tacs,
-        risk,
-        given=settings.options,
-        own=options or {},
-        last=past.last_catch,
-        draws=int(models.origins.max()) + 1,
-    )
+    outcomes = catch_options(models, advised, first_tacs, own=options or {}, last=past.last_catch)
     groups |= {name: group.isel(year=slice(settings.years)) for name, group in outcomes.items()}
     facts |= _advice(base, groups["options"], risk, advised.name, rule_set.built_in)
     checks = [
@@ -211,7 +196,7 @@ def _refit_checks(summary: xr.Dataset, trials: Trials, advised: str, draws: int)
     ]
 
 
-def first_tac(model: OperatingModel, rule: Variants) -> float:
+def first_tac(model: Simulator, rule: Variants) -> float:
     return float(np.median(next(steps(model, rule, model.start(1)))[0]["tac"]))
 
 
@@ -246,7 +231,7 @@ def shown(rules: Sequence[Variants]) -> list[Variants]:
 
 @parallel.here()
 def _fans(
-    with_paths: Callable[[Variants], xr.Dataset], rules: Sequence[Variants], model: OperatingModel
+    with_paths: Callable[[Variants], xr.Dataset], rules: Sequence[Variants], model: Simulator
 ) -> xr.Dataset:
     """Quantiles of the paths, so that a report needs none of the paths themselves."""
     fans = []
@@ -270,7 +255,9 @@ def _variance(base: xr.Dataset, rules: Sequence[Variants], trials: Trials) -> xr
     few, models, noise = shown(rules), trials.models, trials.models.noise
 
     def run(noise: Noise) -> xr.Dataset:
-        model = trials.monitored(models.make(models.settings, noise), models.judged_draws, noise, few)
+        model = trials.monitored(
+            models.model(models.judged_draws, models.settings, noise), models.judged_draws, noise, few
+        )
         return simulate(model, few, paths=False)
 
     base = run(noise) if trials.refitting else base

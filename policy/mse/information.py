@@ -5,16 +5,16 @@ tonnes or money whatever the utility.
 """
 
 import itertools
-from collections.abc import Iterable, Mapping
-from typing import Protocol
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from gadus.core.types import Array
-from gadus.policy.mse.loop import OperatingModel, simulate
+from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import mean_error
+from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.rules.rule import Variants
 from gadus.policy.rules.tables import KnotRule
 
@@ -22,26 +22,17 @@ STRETCHES = np.exp(np.linspace(-0.6, 0.6, 7))
 SIZES = np.exp(np.linspace(-0.9, 0.9, 9))
 
 
-class Valued(OperatingModel, Protocol):
-    """An operating model whose objective can be stated as an income."""
-
-    income_unit: str
-
-    def steady_income(self, objective: float) -> float:
-        """The yearly income that has this value of the objective."""
-
-
-class Learnable(Valued, Protocol):
-    def knowledge(self) -> dict[str, Array]:
-        """For each part of the model that could become known, its values, over (draw, number)."""
-
-
 def logs_where_positive(columns: Iterable[Array]) -> list[Array]:
     return [np.log(column) if (column > 0).all() else column for column in columns]
 
 
 def gains(
-    model: Valued, objectives: Mapping[str, Array], *, over: Array, dim: str, groups: NDArray[np.int64]
+    model: OperatingModel,
+    objectives: Mapping[str, Array],
+    *,
+    over: Array,
+    dim: str,
+    groups: NDArray[np.int64],
 ) -> xr.Dataset:
     """Each mean objective as a steady income, and its gain over the objective `over` in the same draws."""
     income, unit, rows = model.steady_income, model.income_unit, []
@@ -73,7 +64,12 @@ def _quadratic(numbers: Array, like: Array) -> Array:
 
 
 def value_of_information(
-    tuning: Learnable, held_out: Learnable, rule: KnotRule, perfect: Array, groups: NDArray[np.int64]
+    tuning: OperatingModel,
+    held_out: OperatingModel,
+    knowledge: Callable[[OperatingModel], dict[str, Array]],
+    rule: KnotRule,
+    perfect: Array,
+    groups: NDArray[np.int64],
 ) -> xr.Dataset:
     """The gain from learning each part, and everything, over the Bayes rule `rule`.
 
@@ -86,7 +82,7 @@ def value_of_information(
     family, middle = [Variants("", rule, {"tacs": np.array(copies)})], len(copies) // 2
     learnt, earned = (simulate(model, family, paths=False).objective.values for model in (tuning, held_out))
     objectives = {}
-    for (name, seen), fresh in zip(tuning.knowledge().items(), held_out.knowledge().values(), strict=True):
+    for (name, seen), fresh in zip(knowledge(tuning).items(), knowledge(held_out).values(), strict=True):
         design = _quadratic(seen, seen)
         if design.shape[1] > 1:
             normal = design.T @ design + 1e-3 * len(design) * np.eye(design.shape[1])

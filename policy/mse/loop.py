@@ -8,7 +8,7 @@ Everything is an array over (variant, draw), where a variant is one set of a rul
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
@@ -20,16 +20,14 @@ from gadus.core.types import Array
 from gadus.policy.compute import parallel
 from gadus.policy.compute.gathering import Variables, gathered
 from gadus.policy.mse.metrics import LABELS, Tally
-from gadus.policy.rules.rule import ESTIMATED_POINTS, Variants
+from gadus.policy.rules.rule import Variants
 
 CHUNK = 64_000
 """Variants × draws in one piece of work: enough to hide Python's overhead, few enough to stay in cache."""
-SWEPT_FROM = 8
-"""With fewer variants than this, compiling a model's `sweep` takes more time than it saves."""
 
 
-class OperatingModel(Protocol):
-    """An operating model. It holds its draws and all its noise, and the loop never changes it."""
+class Simulator(Protocol):
+    """An operating model, or a wrapper of one. It holds all its noise, and the loop never changes it."""
 
     years: NDArray[np.int64]
     draws: NDArray[Any]
@@ -47,7 +45,7 @@ class OperatingModel(Protocol):
         """A fresh state for so many variants."""
 
     def observe(self, state: Any, t: int) -> dict[str, Any]:
-        """The estimates in year t, as new arrays that share no memory with the state."""
+        """The estimates in year t, which stay as they are when the state moves on."""
 
     def advance(self, state: Any, t: int, tac: Array, others: Mapping[str, Array]) -> dict[str, Array]:
         """Take the catches and go on to the next year. `others` holds TACs of further stocks, if any.
@@ -60,17 +58,7 @@ class OperatingModel(Protocol):
         """The model's own metrics after the last year, among them the discounted `objective`."""
 
 
-@runtime_checkable
-class Sweeping(Protocol):
-    """An operating model that can simulate all years of some rules in one call, with the same results."""
-
-    def can_sweep(self, rule: Variants) -> bool: ...
-
-    def sweep(self, state: Any, rule: Variants, tally: Tally, *, keep: bool) -> dict[str, Array]:
-        """The records over (year, variant, draw): of every year if `keep`, and else of the first."""
-
-
-def steps(model: OperatingModel, rule: Variants, state: Any) -> Iterator[tuple[dict[str, Array], Array]]:
+def steps(model: Simulator, rule: Variants, state: Any) -> Iterator[tuple[dict[str, Array], Array]]:
     """Run the loop from `state`, giving each year's records and the catch of the year before."""
     shape = (len(rule), len(model.draws))
     decide = rule.decider(model.draws)
@@ -78,12 +66,8 @@ def steps(model: OperatingModel, rule: Variants, state: Any) -> Iterator[tuple[d
         stock: other.decider(model.draws, last=f"last_{stock}_tac") for stock, other in rule.others.items()
     }
     last = {name: np.full(shape, value, dtype=float) for name, value in model.history.items()}
-    points: dict[str, Any] = {
-        name: np.median(model.reference[name.removeprefix("estimated_")])
-        for name in rule.needs.intersection(ESTIMATED_POINTS)
-    }
     for t, year in enumerate(model.years.tolist()):
-        seen = points | last | model.observe(state, t) | {"year": year}
+        seen = last | model.observe(state, t) | {"year": year}
         tac = decide(seen, t)
         further = {stock: np.broadcast_to(other(seen, t), shape).copy() for stock, other in others.items()}
         record = model.advance(state, t, tac, further)
@@ -93,28 +77,16 @@ def steps(model: OperatingModel, rule: Variants, state: Any) -> Iterator[tuple[d
         last = {name: known.get(name.removeprefix("last_"), value) for name, value in last.items()}
 
 
-def _stepped(
-    model: OperatingModel, state: Any, rule: Variants, tally: Tally, *, keep: bool
-) -> dict[str, Array]:
-    paths: dict[str, Array] = {}
+def _run(model: Simulator, keep: bool, rule: Variants) -> Variables:
+    shape = len(rule), len(model.draws)
+    state, tally = model.start(len(rule)), Tally(shape, model.years, model.reference)
     for t, (record, last_catch) in enumerate(steps(model, rule, state)):
         tally.add(t, record, last_catch)
         if t == 0:
-            kept = [name for name in record if name == "tac" or (keep and name in model.labels)]
-            paths = {name: np.empty((len(model.years) if keep else 1, *record["tac"].shape)) for name in kept}
+            kept = [name for name in record if keep and (name == "tac" or name in model.labels)]
+            first_tac, paths = record["tac"], {name: np.empty((len(model.years), *shape)) for name in kept}
         for name, path in paths.items():
-            if t < len(path):
-                path[t] = record[name]
-    return paths
-
-
-def _run(model: OperatingModel, keep: bool, many: bool, rule: Variants) -> Variables:
-    state, tally = model.start(len(rule)), Tally((len(rule), len(model.draws)), model.years, model.reference)
-    if many and isinstance(model, Sweeping) and model.can_sweep(rule):
-        paths = model.sweep(state, rule, tally, keep=keep)
-    else:
-        paths = _stepped(model, state, rule, tally, keep=keep)
-    first_tac, paths = paths["tac"][0], paths if keep else {}
+            path[t] = record[name]
     groups = {
         ("rule", "draw"): tally.by_draw() | {"first_tac": first_tac} | model.metrics(state),
         ("rule", "year"): tally.by_year(),
@@ -132,7 +104,7 @@ def _piece_size(variants: int, draws: int) -> int:
 
 
 def simulate(
-    model: OperatingModel, rules: Sequence[Variants], *, paths: bool = True, progress: Progress = silent
+    model: Simulator, rules: Sequence[Variants], *, paths: bool = True, progress: Progress = silent
 ) -> xr.Dataset:
     """Metrics over (rule, draw), probabilities over (rule, year) and paths over (rule, draw, year).
 
@@ -142,7 +114,7 @@ def simulate(
     if not labels:
         raise InputError("there is no rule to test.")
     pieces = [piece for rule in rules for piece in rule.chunks(_piece_size(len(rule), len(model.draws)))]
-    work = partial(_run, model, paths, max(map(len, rules)) >= SWEPT_FROM)
+    work = partial(_run, model, paths)
     variables = gathered(work, pieces, large={"draw", "year"}, task="Simulating rules", progress=progress)
     cube = xr.Dataset(variables, {"rule": labels, "draw": model.draws, "year": model.years})
     known = LABELS | {"first_tac": ("TAC in the first year", LABELS["tac"][1])} | dict(model.labels)

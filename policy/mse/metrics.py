@@ -62,30 +62,27 @@ def _bit(count: int, holds: bool) -> float:
 
 
 @inner
-def add_row(
-    totals: Totals, t: int, v: int, first: int, x: Array, f: Array, tac: Array, h: Array, h_last: Array
-) -> None:
-    """Count year t of the variant v, in the draws from `first` on."""
+def _add_row(totals: Totals, t: int, v: int, x: Array, f: Array, tac: Array, h: Array, h_last: Array) -> None:
+    """Count year t of the variant v."""
     sums, counts, shares, reference = totals
-    blim, bmsy, fmsy = reference[0, first:], reference[1, first:], reference[2, first:]
-    collapse, now = reference[3, first:], counts[_NOW, v, first:]
+    blim, bmsy, fmsy, collapse, now = reference[0], reference[1], reference[2], reference[3], counts[_NOW, v]
     # A few short loops, on floats or on small integers, each of which compiles to vector instructions.
     for d in range(len(x)):
         large, below = x[d] >= bmsy[d], not x[d] >= blim[d]  # a failed simulation counts as below Blim
         bits = _bit(_BELOW, below) + _bit(_GREEN, large & (f[d] <= fmsy[d])) + _bit(_RECOVERY, large)
         now[d] = np.int32(bits + _bit(_CLOSED, tac[d] <= 0) + _bit(_COLLAPSE, x[d] < collapse[d]))
-    total, change = sums[_CATCH, v, first:], sums[_CHANGE, v, first:]
+    total, change = sums[_CATCH, v], sums[_CHANGE, v]
     for d in range(len(x)):
         total[d] += h[d]
         change[d] += abs(h[d] - h_last[d])
     for k in (_BELOW, _GREEN, _CLOSED):
-        years, bit, draws = counts[k, v, first:], np.int16(1 << k), np.int32(0)
+        years, bit, draws = counts[k, v], np.int16(1 << k), np.int32(0)
         for d in range(len(x)):
             holds = np.int16(now[d] & bit) != 0
             years[d] += holds
             draws = np.int32(draws + holds)
         shares[k, v, t] += draws
-    collapsed, recovered = counts[_COLLAPSE, v, first:], counts[_RECOVERY, v, first:]
+    collapsed, recovered = counts[_COLLAPSE, v], counts[_RECOVERY, v]
     year, never = np.int16(t), np.int16(_NEVER)
     for d in range(len(x)):
         since = min(collapsed[d], year)
@@ -96,7 +93,7 @@ def add_row(
 @kernel
 def _add_year(totals: Totals, t: int, x: Array, f: Array, tac: Array, h: Array, h_last: Array) -> None:
     for v in range(len(x)):
-        add_row(totals, t, v, 0, x[v], f[v], tac[v], h[v], h_last[v])
+        _add_row(totals, t, v, x[v], f[v], tac[v], h[v], h_last[v])
 
 
 class Tally:

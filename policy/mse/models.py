@@ -1,59 +1,53 @@
 """The three operating models behind an advice. They differ in their draws and their noise.
 
 Rules are tuned on one half of the draws and judged on the other, so that tuning cannot make a rule look
-better than it is. The precautionary rule is set on all the draws, so that its TAC depends little on the seed.
+better than it is. Today's estimates and the precautionary rule come from all the draws, so that the TAC
+depends little on the seed. `[evaluation] draws` changes only the judging, and so no first TAC.
 """
 
-from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 from gadus.core.noise import Noise
-from gadus.policy.mse.draws import MOST_SIMULATIONS, Positions, default_count, every_draw, positions
-from gadus.policy.mse.loop import OperatingModel
+from gadus.policy.mse.draws import Positions, positions
 from gadus.policy.mse.metrics import independent
+from gadus.policy.mse.operating_model import OperatingModel, System
 from gadus.policy.mse.settings import EvaluationSettings
 from gadus.policy.mse.tuning import RiskLimit
 
 TUNING_YEARS = 30
 """Rules are tuned over at least so many years. Over fewer, it would pay to fish the stock down."""
 
-Model = TypeVar("Model", bound=OperatingModel)
-ModelMaker = Callable[[Any, Noise], Model]
-"""Builds an operating model from the noise and the `[evaluation]` table, which a scenario may change."""
+
+def for_tuning(settings: EvaluationSettings) -> EvaluationSettings:
+    return settings.model_copy(update={"years": max(settings.years, TUNING_YEARS)})
 
 
-class OperatingModels(Generic[Model]):
+class OperatingModels:
     """`judged`, `tuning` and `all_draws`, with the risk limit for judging and for tuning.
 
-    A kind of study supplies `maker_for`, which is given positions among its `total` draws. `tuning_draws` is
-    the number of simulations to tune on. `judged_parity` is 1 to judge on the odd draws, and 0 for the even.
     In a study with `refits`, `[evaluation] draws` counts the simulations of `Trials`, and not these.
     """
 
     def __init__(
-        self,
-        maker_for: Callable[[Positions], ModelMaker[Model]],
-        total: int,
-        settings: EvaluationSettings,
-        seed: int,
-        *,
-        tuning_draws: int | None = None,
-        judged_parity: int = 1,
-        refits: bool = False,
+        self, system: System, settings: EvaluationSettings, seed: int, *, refits: bool = False
     ) -> None:
-        self.settings, self.noise = settings, Noise(seed)
-        self.maker_for, self.total, self.judged_parity = maker_for, total, judged_parity
-        self.judged_draws = positions(total, judged_parity, None if refits else settings.draws)
+        self.system, self.settings, self.noise = system, settings, Noise(seed)
+        self.all_draws = system.all_draws(for_tuning(settings), seed)
+        self.today = self.all_draws.today
+
+        usual = positions(len(system), system.judged_parity, None)
+        self.judged_draws = positions(len(system), system.judged_parity, None if refits else settings.draws)
         self.origins = independent(self.judged_draws)
         """Equal for simulations that repeat one posterior draw."""
-        self.make = maker_for(self.judged_draws)
-        self.judged = self.make(settings, self.noise)
+        self.judged = self.model(self.judged_draws, settings, self.noise)
+        self.risk = usual_risk = RiskLimit.fair(self.judged, settings.risk_limit)
+        if len(usual) != len(self.judged_draws):
+            usual_risk = RiskLimit.fair(self.model(usual, settings, self.noise), settings.risk_limit)
 
-        longer = settings.model_copy(update={"years": max(settings.years, TUNING_YEARS)})
-        count = tuning_draws or min(default_count((total + judged_parity) // 2), MOST_SIMULATIONS)
-        self.tuning_draws = positions(total, 1 - judged_parity, count)
-        self.tuning = maker_for(self.tuning_draws)(longer, Noise(seed, "tuning"))
-        self.all_draws = maker_for(every_draw(total))(longer, Noise(seed, "precaution"))
+        self.tuning_draws = positions(len(system), 1 - system.judged_parity, system.tuning_count)
+        self.tuning = self.model(self.tuning_draws, for_tuning(settings), Noise(seed, "tuning"))
+        self.tuning_risk = usual_risk.for_tuning(self.tuning)
 
-        self.risk = RiskLimit.fair(self.judged, settings.risk_limit)
-        self.tuning_risk = self.risk.for_tuning(self.tuning)
+    def model(self, chosen: Positions, settings: Any, noise: Noise, **options: Any) -> OperatingModel:
+        """A further model, which starts from the same estimates."""
+        return self.system.model_of(chosen, settings, noise, today=self.today, **options)

@@ -10,8 +10,9 @@ import pandas as pd
 
 from gadus.core.errors import InputError, unknown
 from gadus.core.types import Array
+from gadus.policy.mse.assessment import Today
 from gadus.policy.mse.observation import Observations
-from gadus.policy.mse.procedure import Today, YearOfData
+from gadus.policy.mse.procedure import YearOfData
 
 ESTIMATES = ("biomass", "ssb", "fmsy", "bmsy")
 
@@ -60,7 +61,7 @@ class OwnEstimator:
         return [frame.loc[: frame.last_valid_index()].reset_index() for frame in frames]
 
     def estimate(self, known: Known, catches: Sequence[Array]) -> dict[str, Any]:
-        today = {name: self.today.seen[name].item() for name in ("biomass", "ssb")} | dict(self.today.points)
+        today = {"biomass": self.today.fishable, "ssb": self.today.ssb, **self.today.points}
         found, errors = np.full((known.count, len(ESTIMATES)), np.nan), []
         for row, table in zip(found, self.tables(known, catches), strict=True):
             try:

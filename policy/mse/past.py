@@ -4,19 +4,26 @@
 φ = Σ h / Σ h(x)      above 1, the catch was too large for the stock of its year
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
 from gadus.core.draws import FAN
+from gadus.core.types import Array
+from gadus.policy.compute import parallel
 from gadus.policy.mse.evaluation import shown
+from gadus.policy.mse.loop import steps
 from gadus.policy.mse.metrics import MONEY, STOCK
+from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.mse.rule_set import RuleSet
+from gadus.policy.mse.settings import EvaluationSettings
 from gadus.policy.rules.rule import CLOSED, MONITORED, OPTIMUM, PERFECT, STATUS_QUO, Variants, free_name
 from gadus.policy.rules.tables import DrawTable
 
 ACTUAL = "actual"
+Settings = TypeVar("Settings", bound=EvaluationSettings)
 
 
 def past_scores(biomass: xr.DataArray, catch: xr.DataArray, rules: xr.Dataset) -> xr.Dataset:
@@ -63,26 +70,42 @@ def worth_replaying(rule_set: RuleSet) -> list[Variants]:
     ]
 
 
+def as_it_was(settings: Settings, years: int) -> Settings:
+    """The conditions of a replay over so many years: growth, prices and costs have no further shocks."""
+    return settings.model_copy(update={"years": years, "productivity": 1.0, "price_sd": 0.0, "cost_sd": 0.0})
+
+
+@parallel.here()
 def replay_group(
-    actual: xr.Dataset,
-    run: Callable[[Sequence[Variants], bool], xr.Dataset],
+    model_of: Callable[..., OperatingModel],
     rules: Sequence[Variants],
     optimal: DrawTable | None,
-    *,
-    income: str,
-    discount: float,
+    actual: Mapping[str, Array],
 ) -> xr.Dataset:
     """Quantiles of the replayed paths beside what happened, and of the income that was forgone.
 
-    `actual` has `biomass`, `catch` and `income` by draw and year. `run` gives the same by rule, and is told
-    whether the rules see the true stock. `optimal` adds each draw's own rule, applied to its true stock.
+    `model_of` takes the options of `OperatingModel`. `actual` has the stock, the catch and the incomes by
+    (year, draw). `optimal` adds each draw's own rule, applied to its true stock.
     """
-    taken = [rule.name for rule in rules]
+    model, taken = model_of(), [rule.name for rule in rules]
     names = {"actual": free_name(ACTUAL, taken), "perfect": free_name(PERFECT, taken)}
-    parts = [actual.expand_dims(rule=[names["actual"]]), run(rules, False)]
-    parts += [run([Variants(names["perfect"], optimal)], True)] if optimal is not None else []
-    paths = xr.concat([part.transpose("rule", "draw", "year") for part in parts], "rule")
-    return _accounts(paths, income, discount).rename(rule="variant", year="past_year").assign_attrs(names)
+    fleet = model.fleets.each[0]
+    income = "yield" if fleet.demand is None else "profit" if fleet.cost else "revenue"
+    runs = [(model, rule) for rule in rules]
+    runs += [(model_of(perfect=True), Variants(names["perfect"], optimal))] if optimal is not None else []
+    years = [[record for record, _ in steps(one, rule, one.start(len(rule)))] for one, rule in runs]
+
+    def joined(name: str) -> tuple[tuple[str, ...], Array]:
+        replayed = (np.array([record[name] for record in records]) for records in years)
+        return ("year", "rule", "draw"), np.concatenate([actual[name][:, None], *replayed], axis=1)
+
+    labels = [names["actual"], *(label for _, rule in runs for label in rule.labels)]
+    paths = xr.Dataset(
+        {"biomass": joined("biomass"), "catch": joined("catch"), "income": joined(income)},
+        {"year": model.years, "rule": labels},
+    ).transpose("rule", "draw", "year")
+    summed = _accounts(paths, income, model.valuation.discount)
+    return summed.rename(rule="variant", year="past_year").assign_attrs(names)
 
 
 def _accounts(paths: xr.Dataset, income: str, discount: float) -> xr.Dataset:

@@ -19,10 +19,11 @@ from gadus.core.forms import Value
 from gadus.core.types import Array
 from gadus.policy.compute import parallel
 from gadus.policy.compute.boundary import last_true
-from gadus.policy.mse.loop import OperatingModel, simulate, steps
+from gadus.policy.mse.loop import simulate, steps
+from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.mse.settings import EvaluationSettings
 from gadus.policy.mse.tuning import RiskLimit
-from gadus.policy.rules.forms import CatchAt, constant_f
+from gadus.policy.rules.forms import constant_f
 from gadus.policy.rules.rule import PRECAUTIONARY, Variants
 
 CLOSURES = np.array([0, 0.15, 0.3, 0.45, 0.6, 0.8, 1.0, 1.4, 2.0, 3.0, 5.0, np.inf])
@@ -48,21 +49,8 @@ class Precautionary:
             "risk": seen["catch_at"](self.f * share),
         }
 
-    def __call__(
-        self,
-        biomass: Value,
-        ssb: Value,
-        last_tac: Value,
-        catch_at: CatchAt,
-        prey_biomass: Value = None,
-        predator_biomass: Value = None,
-        msy_factor: Value = 1.0,
-        *,
-        closure: Value = None,
-    ) -> Value:
-        seen = {"biomass": biomass, "ssb": ssb, "last_tac": last_tac, "catch_at": catch_at}
-        seen |= {"prey_biomass": prey_biomass, "predator_biomass": predator_biomass, "msy_factor": msy_factor}
-        optimum, rise, risk = self.bounds(seen, self.closure if closure is None else closure).values()
+    def __call__(self, all_seen: dict[str, Any], *, closure: Value = None) -> Value:
+        optimum, rise, risk = self.bounds(all_seen, self.closure if closure is None else closure).values()
         return np.minimum(np.minimum(optimum, rise), risk)
 
     def held_by(self, model: OperatingModel) -> str:
@@ -87,7 +75,8 @@ def _highest_f(model: OperatingModel, limit: float) -> float:
         record, _ = next(steps(model, Variants("", constant_f, {"f": f}), model.start(len(f))))
         return overfished(record["fishing"], model).mean(axis=-1) <= limit
 
-    return last_true(holds, 0.0, 4 * float(np.quantile(model.reference["fmsy"], 0.99)), points=7, rounds=7)
+    highest = min(4 * float(np.quantile(model.reference["fmsy"], 0.99)), model.dynamics.highest_fishing)
+    return last_true(holds, 0.0, highest, points=7, rounds=7)
 
 
 @parallel.here()

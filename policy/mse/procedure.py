@@ -13,7 +13,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 import pandas as pd
@@ -21,10 +21,10 @@ import xarray as xr
 
 from gadus.core.noise import Noise
 from gadus.core.types import Array
-from gadus.policy.mse.draws import Positions
-from gadus.policy.mse.loop import OperatingModel
+from gadus.policy.mse.dynamics import Dynamics
 from gadus.policy.mse.metrics import STOCK
 from gadus.policy.mse.observation import JoinedIndex, Observations, SimulatedIndices
+from gadus.policy.mse.operating_model import OperatingModel, Simulation, System
 
 LENGTH_SD = 0.05
 """The log error of the mean length in a year's catch."""
@@ -56,8 +56,8 @@ class Estimator(Protocol):
         """
 
 
-class SampledModel(OperatingModel, Protocol):
-    """An operating model from which data can be simulated."""
+class SampledDynamics(Dynamics, Protocol):
+    """Dynamics from which data can be simulated."""
 
     def sampled(self, state: Any) -> dict[str, Array]:
         """The `abundance` that indices follow and any `numbers` at age, at the start of the year."""
@@ -65,20 +65,21 @@ class SampledModel(OperatingModel, Protocol):
     def interim_year(self) -> tuple[dict[str, Array], dict[str, Array]] | None:
         """For one variant, `sampled` and the record of the interim year, if there is one."""
 
-    def mean_length(self, state: Any) -> Array: ...
+    def mean_length(self, state: Any) -> Array:
+        """Of the catch, in any unit. It is asked for once in each year."""
 
 
 @dataclass(frozen=True, eq=False)
 class TrueStock:
     """Draws that can stand for the true stock, under any study's procedure."""
 
-    maker_for: Callable[[Positions], Callable[[Any, Noise], Any]]
+    system: System
     settings: Any
     """Its own `[evaluation]`, which defines its Blim."""
     past: xr.Dataset
     """See `IndexErrors.suiting`."""
     at_age: Callable[..., Any] | None = None
-    """Builds the source of data at age, from the rows wanted, the model, its draws, settings and noise."""
+    """Builds the source of data at age, from the rows wanted, the dynamics, draws, settings and noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,23 +98,9 @@ class Procedure:
     """By the name of the scenario."""
 
 
-@dataclass(frozen=True, eq=False)
-class Today:
-    """What the manager knows in the advice year. It is the same in every operating model."""
-
-    seen: Mapping[str, Any]
-    """What one simulation of the study's own model shows."""
-    history: Mapping[str, Any]
-    points: Mapping[str, float]
-
-    def catch_at(self, F: Any) -> Array:
-        rates, place = np.unique(F, return_inverse=True)
-        return np.array([self.seen["catch_at"](f).item() for f in rates])[place].reshape(np.shape(F))
-
-
 @dataclass
 class ProcedureState:
-    truth: Any
+    truth: Simulation
     known: Any
     sampled: dict[str, Array]
     totals: dict[str, Array]
@@ -126,15 +113,16 @@ class ProcedureState:
 class ManagedModel:
     """An operating model with its monitoring. Without an `estimator`, its own shortcut gives the estimates.
 
-    `past` has the draws of `truth`. A `foreign` model gives only the results that all models have.
+    `past` has the draws of `truth`. `own` is one of the study's own models, which gives today's estimates. A
+    `foreign` model gives only the results that all models have.
     """
 
     def __init__(
         self,
-        truth: SampledModel,
+        truth: OperatingModel,
         past: xr.Dataset,
         real: Observations,
-        today: Today,
+        own: OperatingModel,
         settings: Any,
         noise: Noise,
         *,
@@ -143,15 +131,16 @@ class ManagedModel:
         at_age: Any = None,
         foreign: bool = False,
     ) -> None:
-        self.truth, self._today, self._settings, self._foreign = truth, today, settings, foreign
+        self.truth, self._today, self._settings, self._foreign = truth, own.today, settings, foreign
+        self._dynamics = cast(SampledDynamics, truth.dynamics)
         self.years, self.draws, self.reference = truth.years, truth.draws, truth.reference
-        self.history = today.history
+        self.history = own.history
         kept = {name: label for name, label in truth.labels.items() if not foreign or name in COMMON_PATHS}
         self.labels: Mapping[str, tuple[str, str]] = kept | LABELS
         self._index, self._estimator, self._at_age = index, estimator, at_age
         self._first_year = real.last_year + 1
         self._indices = SimulatedIndices(real, past, settings, noise, int(self.years[-1]) - real.last_year)
-        self._abundance = truth.sampled(truth.start(1))["abundance"]
+        self._abundance = self._dynamics.sampled(self._dynamics.start(1))["abundance"]
         shape, exact = (len(self.years), len(self.draws)), np.zeros(len(self.draws))
         self._length_errors = np.exp(noise.series("assessment", "length", shape, sd=LENGTH_SD, first=exact))
 
@@ -159,8 +148,8 @@ class ManagedModel:
         shape, truth = (variants, len(self.draws)), self.truth.start(variants)
         known = self._estimator and self._estimator.start(variants * len(self.draws))
         totals = {"failed_refits": np.zeros(shape), "overfishing_share": np.zeros(shape)}
-        state = ProcedureState(truth, known, self.truth.sampled(truth), totals)
-        if interim := self.truth.interim_year():
+        state = ProcedureState(truth, known, self._dynamics.sampled(truth.stock), totals)
+        if interim := self._dynamics.interim_year():
             before, record = ({n: np.repeat(x, variants, axis=0) for n, x in one.items()} for one in interim)
             self._collect(state, before, record, record["catch"])
         return state
@@ -185,10 +174,10 @@ class ManagedModel:
         shape, arrived = state.sampled["abundance"].shape, max(t - self._settings.lag, 0)
         seen: dict[str, Any] = {f"estimated_{name}": self._today.points[name] for name in ("fmsy", "bmsy")}
         if self._estimator is None:
-            seen |= self.truth.observe(state.truth, t)
+            seen = self.truth.observe(state.truth, t) | seen
         elif t == 0:
-            seen |= {name: np.full(shape, self._today.seen[name].item()) for name in ("biomass", "ssb")}
-            seen["catch_at"] = lambda F: self._today.catch_at(np.broadcast_to(F, shape))
+            today = self._today.stocks(shape)[""]
+            seen |= {"biomass": today.fishable, "ssb": today.ssb, "catch_at": today.catch_at}
         else:
             seen |= self._refitted(self._estimator, state, arrived, shape)
         state.estimate = None if self._estimator is None else seen["ssb"]
@@ -198,7 +187,7 @@ class ManagedModel:
             known = [(data["year"], data["indices"]) for data in state.data[:arrived]]
             seen["index"] = self._index.with_values(known, shape)
         if self._settings.length_ratio is not None:
-            state.lengths.append(self.truth.mean_length(state.truth) * self._length_errors[t])
+            state.lengths.append(self._dynamics.mean_length(state.truth.stock) * self._length_errors[t])
             seen["length_ratio"] = self._settings.length_ratio * state.lengths[arrived] / state.lengths[0]
         return seen
 
@@ -217,7 +206,7 @@ class ManagedModel:
         state.totals["failed_refits"] += failed
         # After a failure the TAC stays, whatever these give.
         new = {name: np.where(failed, 1.0, x) for name, x in new.items()}
-        last = self._today.seen["ssb"].item() if state.estimate is None else state.estimate
+        last = self._today.ssb if state.estimate is None else state.estimate
         return {
             **{name: np.where(failed, last, new[name]) for name in ("biomass", "ssb")},
             **{f"estimated_{name}": self._today.points[name] * new[name] for name in ("fmsy", "bmsy")},
@@ -231,7 +220,7 @@ class ManagedModel:
     ) -> dict[str, Array]:
         before, taken = state.sampled, 1 + self._settings.unreported
         record = self.truth.advance(state.truth, t, tac * taken, others)
-        state.sampled = self.truth.sampled(state.truth)
+        state.sampled = self._dynamics.sampled(state.truth.stock)
         self._collect(state, before, record, record["catch"] / taken)
         state.totals["overfishing_share"] += (record["fishing"] > self.reference["fmsy"]) / len(self.years)
         return record if state.estimate is None else record | {"estimated_biomass": state.estimate}

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,10 +14,11 @@ from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
 from gadus.policy.compute import parallel
 from gadus.policy.mse import bayes
-from gadus.policy.mse.information import Valued, gains
+from gadus.policy.mse.information import gains
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import STOCK
 from gadus.policy.mse.models import OperatingModels
+from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.mse.settings import BayesSettings
 from gadus.policy.mse.tuning import RiskLimit, tune
 from gadus.policy.rules.rule import BAYES, OPTIMUM, PERFECT, PLUG_IN, PRECAUTIONARY, TableRule, Variants
@@ -62,7 +62,7 @@ class FoundRules:
 
 @parallel.here()
 def find_rules(
-    models: OperatingModels[Any],
+    models: OperatingModels,
     plug_in: TableRule,
     search: BayesSettings,
     *,
@@ -97,7 +97,11 @@ def _times(rule: TableRule, biomass: Array, size: Array) -> Array:
 
 
 def regret(
-    model: Valued, rules: Mapping[str, Formula], bound: xr.Dataset, risk: RiskLimit, groups: NDArray[np.int64]
+    model: OperatingModel,
+    rules: Mapping[str, Formula],
+    bound: xr.Dataset,
+    risk: RiskLimit,
+    groups: NDArray[np.int64],
 ) -> xr.Dataset:
     """Each rule's income against the Bayes rule's, and against `bound`, that with perfect information.
 

@@ -11,11 +11,18 @@ from gadus.core.forms import Formula
 from gadus.core.noise import Noise
 from gadus.core.progress import Progress, silent
 from gadus.policy.mse.goal_tuning import tune_to
-from gadus.policy.mse.models import OperatingModels
 from gadus.policy.mse.trials import Trials
 from gadus.policy.mse.tuning import Bounds, tune
 from gadus.policy.rules.forms import closed, constant_catch
-from gadus.policy.rules.rule import CLOSED, MONITORED, STATUS_QUO, Rule, Variants, built_in_names
+from gadus.policy.rules.rule import (
+    CLOSED,
+    MONITORED,
+    PRECAUTIONARY,
+    STATUS_QUO,
+    Rule,
+    Variants,
+    built_in_names,
+)
 
 
 def status_quo(last_catch: float) -> Variants:
@@ -30,23 +37,18 @@ class RuleSet:
     """
 
     def __init__(
-        self,
-        usual_names: Sequence[str],
-        own: Sequence[Rule],
-        models: OperatingModels[Any],
-        progress: Progress = silent,
-        trials: Trials | None = None,
+        self, usual_names: Sequence[str], own: Sequence[Rule], trials: Trials, progress: Progress = silent
     ) -> None:
         self.names = built_in_names(usual_names, own)
         self.built_in: dict[str, Variants] = {}
         self.tuned: dict[str, dict[str, float]] = {}
         """For each rule that was tuned, the values that were found."""
-        self.trials = trials or Trials(models, progress=progress)
+        self.trials, self.models, self.progress = trials, trials.models, progress
         self.checks: list[Check] = []
-        self._stated, self._models, self._progress = own, models, progress
+        self._stated = own
         self._own: list[Variants] = []
         self.add(Variants(CLOSED, closed))
-        self.add(status_quo(models.judged.history["last_catch"]))
+        self.add(status_quo(self.models.judged.history["last_catch"]))
 
     @property
     def all(self) -> list[Variants]:
@@ -67,7 +69,7 @@ class RuleSet:
         self.built_in[rule.name] = added
         return added
 
-    def add_own(self, variants_of: Callable[[Any, Mapping[str, Formula]], Variants] = Rule.variants) -> None:
+    def add_own(self, variants_of: Callable[[Any, Mapping[str, Formula]], Variants]) -> None:
         """Add the study's own rules. They can use the built-in rules as forms, so add those first."""
         forms = {name: _as_form(rule) for name, rule in self.built_in.items()}
         for stated in self._stated:
@@ -80,17 +82,18 @@ class RuleSet:
                 rule = self._tune(rule, stated.tune)
             self._own.append(rule)
 
-    def advised(self, default: str) -> Variants:
-        """The rule that the study names for its advice, or else the built-in rule `default`."""
-        name = self._models.settings.advice or self.names[default]
+    def advised(self) -> Variants:
+        """The rule that the study names for its advice, or else the precautionary rule."""
+        name = self.models.settings.advice or self.names[PRECAUTIONARY]
         for rule in self.all:
             if rule.name == name:
                 return rule
         raise InputError(f"[evaluation] advice names '{name}', for which the solver did not converge.")
 
     def _tune(self, rule: Variants, bounds: Bounds, *, within_risk: bool = True) -> Variants:
-        self._progress(f"Tuning {rule.name}", 0)
-        models, model = self._models, self._models.tuning
+        self.progress(f"Tuning {rule.name}", 0)
+        models = self.models
+        model: Any = models.tuning
         if rule.needs.intersection(MONITORED):
             model = self.trials.monitored(
                 model, models.tuning_draws, Noise(models.noise.seed, "tuning"), [rule]

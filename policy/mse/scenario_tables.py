@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from gadus.policy.mse.information import Valued
 from gadus.policy.mse.metrics import first_fair_year, mean_error, per_draw, summarise
+from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.mse.settings import SURVEY_DESIGN, Scenario
 
 COMPARED = ("mean_catch", "catch_change", "below_share", "green_share", "pv_profit")
@@ -48,7 +48,7 @@ def survey_scenarios(scenarios: Sequence[Scenario]) -> list[str]:
 
 
 def survey_value(
-    cube: xr.Dataset, names: Sequence[str], groups: NDArray[np.int64], model: Valued
+    cube: xr.Dataset, names: Sequence[str], groups: NDArray[np.int64], model: OperatingModel
 ) -> xr.Dataset:
     """Each metric's change from the first scenario, in the same draws and noise.
 

@@ -1,6 +1,6 @@
 """The `[evaluation]`, `[bayes]` and `[[scenarios]]` tables: errors to simulate, and how rules are judged."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -19,8 +19,8 @@ Rho = Annotated[float, Field(gt=-1, lt=1)]
 HarvestRate = Annotated[float, Field(gt=0, lt=1)]
 FishingMortality = Annotated[float, Field(gt=0, le=10)]
 
-MAX_F = 1.5
-"""The default for the highest fishing mortality that a fleet can exert."""
+HIGHEST_F = 3.0
+"""Reference points and optimal rules are sought up to this F, and by default a fleet can exert it."""
 BASE_SCENARIO = "base"
 """The usual name of the conditions in `[evaluation]` itself, where a study has scenarios."""
 
@@ -42,7 +42,7 @@ class Conditions(Settings):
     assessment_rho: Rho = 0.5
     """The autocorrelation of the assessment error. Default: 0.5, or the fit's own if it is larger."""
     assessment_bias: PositiveFloat = 1.0
-    """The estimate as a multiple of the true stock."""
+    """Future estimates as a multiple of the true stock. Today's estimate stays as it is."""
     lag: int = Field(0, ge=0, le=10)
     """Years between the stock that was assessed and the TAC."""
     overshoot: PositiveFloat = 1.0
@@ -206,8 +206,7 @@ class MonitoredScenario(Monitoring):
 
 class BayesSettings(Settings):
     cap_risk: bool = True
-    """Whether the rule `bayes` must keep Prob3 within `[evaluation] risk_limit`. `false` also makes that rule
-    the default advice."""
+    """Whether the rule `bayes` must keep Prob3 within `[evaluation] risk_limit`."""
     tail: float = Field(1.0, gt=0, le=1)
     """The share of draws, worst first, whose mean objective is maximised. Below 1 is risk-averse."""
     knots: int = Field(10, ge=3, le=40)
@@ -233,11 +232,16 @@ class EvaluationSettings(Conditions):
     """The stock below which it has collapsed, as a share of Bmsy; for a prey, of its usual size."""
     draws: int | None = Field(None, ge=1, le=MAX_DRAWS)
     """The number of simulations. If it is above the number of draws, they are repeated with new noise.
+    It changes no first TAC.
     Default: half the posterior, at least 1,000; 200 with refits."""
     paths: bool = True
     """Whether to keep each simulation's yearly paths. `false` keeps the metrics alone."""
     options: list[NonNegativeFloat] | None = Field(None, min_length=1, max_length=500)
     """The TACs of the catch-options table. Default: chosen by gadus."""
+
+    def stock_limits(self, points: Mapping[str, Array]) -> dict[str, Array]:
+        """Blim and the level of collapse by draw, from the draws' own reference points."""
+        return {"blim": self.blim * points["bmsy"], "collapse": self.collapse * points["bmsy"]}
 
     def with_defaults(self, **found: Any) -> Self:
         """With these values for the keys that the study leaves out."""

@@ -12,7 +12,6 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -21,12 +20,12 @@ from gadus.core.noise import Noise
 from gadus.core.progress import Progress, silent
 from gadus.policy.compute import parallel
 from gadus.policy.mse.draws import Positions, evenly_spaced, labels_of, positions
-from gadus.policy.mse.loop import OperatingModel, simulate
+from gadus.policy.mse.loop import Simulator, simulate
 from gadus.policy.mse.metrics import independent
 from gadus.policy.mse.models import OperatingModels
 from gadus.policy.mse.observation import JoinedIndex
 from gadus.policy.mse.own_estimator import OwnEstimator
-from gadus.policy.mse.procedure import Estimator, ManagedModel, Procedure, Today, TrueStock
+from gadus.policy.mse.procedure import Estimator, ManagedModel, Procedure, TrueStock
 from gadus.policy.mse.saved_pieces import run_saved
 from gadus.policy.mse.settings import BASE_SCENARIO, REFIT, REFIT_DRAWS, Conditions, Scenario
 from gadus.policy.rules.rule import Variants, free_name
@@ -39,7 +38,7 @@ class Trials:
 
     def __init__(
         self,
-        models: OperatingModels[Any],
+        models: OperatingModels,
         scenarios: Sequence[Scenario] = (),
         procedure: Procedure | None = None,
         *,
@@ -54,7 +53,7 @@ class Trials:
         self.refitting = [name for name, own in self.settings.items() if getattr(own, "manager", "") == REFIT]
         self.draws, self.origins = models.judged_draws, models.origins
         if self.refitting:
-            self.draws = positions(models.total, models.judged_parity, base.draws or REFIT_DRAWS)
+            self.draws = positions(len(models.system), models.system.judged_parity, base.draws or REFIT_DRAWS)
             self.origins = independent(self.draws)
         self.foreign = list(procedure.others) if procedure else []
         """The scenarios whose operating model is not the study's own."""
@@ -68,19 +67,11 @@ class Trials:
         return {name: weight / sum(weights.values()) for name, weight in weights.items() if weight}
 
     @cached_property
-    def _today(self) -> Today:
-        one = self.models.maker_for(np.zeros(1, dtype=np.int64))(self.models.settings, self.models.noise)
-        points = {name: float(np.median(self.models.all_draws.reference[name])) for name in ("fmsy", "bmsy")}
-        return Today(one.observe(one.start(1), 0), one.history, points)
-
-    @cached_property
     def _index(self) -> JoinedIndex:
         assert self._procedure is not None
         return JoinedIndex(self._procedure.real, getattr(self.models.settings, "rule_indices", None))
 
-    def monitored(
-        self, model: Any, chosen: Positions, noise: Noise, rules: Sequence[Variants]
-    ) -> OperatingModel:
+    def monitored(self, model: Any, chosen: Positions, noise: Noise, rules: Sequence[Variants]) -> Simulator:
         """One of the study's own models with its shortcut, and with simulated data if `rules` need them."""
         if self._procedure is None:
             return model
@@ -100,9 +91,9 @@ class Trials:
         assert procedure is not None
         if estimator is not None and procedure.at_age is not None:
             assert stock.at_age is not None
-            at_age = stock.at_age(procedure.at_age, truth, chosen, settings, noise)
+            at_age = stock.at_age(procedure.at_age, truth.dynamics, chosen, settings, noise)
         return ManagedModel(
-            *(truth, stock.past.isel(draw=chosen), procedure.real, self._today, settings, noise),
+            *(truth, stock.past.isel(draw=chosen), procedure.real, self.models.judged, settings, noise),
             index=self._index if any("index" in rule.needs for rule in rules) else None,
             estimator=estimator,
             at_age=at_age,
@@ -114,7 +105,7 @@ class Trials:
         assert procedure is not None
         if function := getattr(settings, "estimator", None):
             return OwnEstimator(
-                function, procedure.real, self._today, procedure.at_age, procedure.real_at_age
+                function, procedure.real, self.models.today, procedure.at_age, procedure.real_at_age
             )
         return self._built_in_estimator
 
@@ -128,15 +119,15 @@ class Trials:
     ) -> tuple[TrueStock, Any, Positions]:
         assert self._procedure is not None
         settings, count = self.settings[name], len(self.draws)
-        parity = self.models.judged_parity ^ tuning
+        parity = self.models.system.judged_parity ^ tuning
         if (stock := self._procedure.others.get(name)) is None:
-            chosen = positions(self.models.total, parity, count)[part]
-            return self._procedure.own, self.models.maker_for(chosen)(settings, noise), chosen
+            chosen = positions(len(self.models.system), parity, count)[part]
+            return self._procedure.own, self.models.model(chosen, settings, noise), chosen
         total = stock.past.sizes["draw"]
         halved = total >= 2 * min(count, REFIT_DRAWS)
         chosen = (positions(total, parity, count) if halved else evenly_spaced(total, count))[part]
         shared = {key: getattr(settings, key) for key in (*Conditions.model_fields, "years")}
-        truth = stock.maker_for(chosen)(stock.settings.model_copy(update=shared), noise)
+        truth = stock.system.model_of(chosen, stock.settings.model_copy(update=shared), noise)
         if truth.years[0] != (year := self.models.judged.years[0]):
             raise InputError(
                 f"[[scenarios]] '{name}': its operating model starts in {truth.years[0]}, and the advice is "
@@ -156,14 +147,14 @@ class Trials:
             cubes = self._in_blocks(rules, names, noise, tuning=tuning)
         else:
             chosen = self.models.tuning_draws if tuning else self.draws
-            make, cubes = self.models.maker_for(chosen), []
+            cubes, progress = [], silent if tuning else self._progress
             for name in names:
                 is_made = name == self.base and not tuning
-                model = self.models.judged if is_made else make(self.settings[name], noise)
-                model = self.monitored(model, chosen, noise, rules)
-                cubes.append(
-                    simulate(model, rules, paths=paths, progress=silent if tuning else self._progress)
+                truth = (
+                    self.models.judged if is_made else self.models.model(chosen, self.settings[name], noise)
                 )
+                model = self.monitored(truth, chosen, noise, rules)
+                cubes.append(simulate(model, rules, paths=paths, progress=progress))
         if not (self.scenarios or only):
             return cubes[0]
         return xr.concat(cubes, pd.Index(names, name="scenario", dtype=object))

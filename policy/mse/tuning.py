@@ -9,7 +9,7 @@ import xarray as xr
 from gadus.core.parameters import Z90
 from gadus.core.types import Array
 from gadus.policy.compute import parallel
-from gadus.policy.mse.loop import OperatingModel, simulate
+from gadus.policy.mse.loop import Simulator, simulate
 from gadus.policy.mse.metrics import binomial_error, first_fair_year
 from gadus.policy.rules.forms import closed
 from gadus.policy.rules.rule import CLOSED, Variants
@@ -33,7 +33,7 @@ class RiskLimit:
     """p_y of a closed fishery, in those years."""
 
     @classmethod
-    def fair(cls, model: OperatingModel, limit: float) -> "RiskLimit":
+    def fair(cls, model: Simulator, limit: float) -> "RiskLimit":
         """The limit from the first year in which a closed fishery meets it. If none does, from the start."""
         risk = _when_closed(model)
         start = first_fair_year(risk, limit)
@@ -46,12 +46,12 @@ class RiskLimit:
         return self.closed.year[self.closed > self.limit].values.tolist()
 
     @classmethod
-    def with_margin(cls, model: OperatingModel, limit: float) -> "RiskLimit":
+    def with_margin(cls, model: Simulator, limit: float) -> "RiskLimit":
         """The limit for tuning on `model`, where no other operating model judges the rule."""
         risk = cls.fair(model, limit)
         return risk._less_margin(risk.closed, len(model.draws))
 
-    def for_tuning(self, model: OperatingModel) -> "RiskLimit":
+    def for_tuning(self, model: Simulator) -> "RiskLimit":
         """The same limit, for tuning on the other draws that `model` has."""
         return self._less_margin(_when_closed(model), len(model.draws))
 
@@ -74,7 +74,7 @@ class RiskLimit:
         return cube.p_below.sel(year=slice(self.start, None)).max("year")
 
 
-def _when_closed(model: OperatingModel) -> xr.DataArray:
+def _when_closed(model: Simulator) -> xr.DataArray:
     return simulate(model, [Variants(CLOSED, closed)], paths=False).p_below[0].drop_vars("rule")
 
 
@@ -94,7 +94,7 @@ def _even_points(dimensions: int, count: int) -> Array:
 
 
 @parallel.here()
-def tune(model: OperatingModel, rule: Variants, bounds: Bounds, risk: RiskLimit | None) -> Variants:
+def tune(model: Simulator, rule: Variants, bounds: Bounds, risk: RiskLimit | None) -> Variants:
     """The rule with the highest mean objective within the limit, or the safest one if none is within it.
 
     Each round tries an even spread of points in a box, and the box then shrinks around the best so far.

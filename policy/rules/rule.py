@@ -362,10 +362,6 @@ class Variants:
         others = {stock: rule._part(part) if len(rule) > 1 else rule for stock, rule in self.others.items()}
         return replace(self, values={name: value[part] for name, value in self.values.items()}, others=others)
 
-    @property
-    def built_in(self) -> bool:
-        return not self.own and any(self.function is RULES.get(name).function for name in RULES.names)
-
     @cached_property
     def needs(self) -> set[str]:
         """What the rule cannot do without."""
@@ -406,7 +402,9 @@ class Variants:
         return [name for name, needed in self._wanted.items() if needed or name not in optional]
 
     def inputs(self, seen: Mapping[str, Any]) -> dict[str, Any]:
-        """The arguments for the function."""
+        """The arguments for the function. A built-in one may take all that is seen, as `all_seen`."""
+        if "all_seen" in self._wanted and not self.own:
+            seen = {**seen, "all_seen": seen}
         if missing := [name for name, needed in self._wanted.items() if needed and name not in seen]:
             error = unknown("argument", min(missing), seen)
             raise RuleError(f"rule '{self.name}' asks for more than a manager sees: {error}")

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
 
 from gadus.core.types import Array
 from gadus.policy.compute.compiled import kernel
@@ -29,6 +31,11 @@ class DrawTable:
 
     def __call__(self, biomass: Array) -> Array:
         return _by_draw(self.grid, self.table, np.ascontiguousarray(biomass))
+
+
+def draw_table(solved: xr.DataArray, rows: NDArray[np.int64]) -> DrawTable:
+    """Some rows of a solver's table over (draw, biomass). A draw on which it failed gets zeros."""
+    return DrawTable(solved["biomass"].values, solved.fillna(0).values[rows])
 
 
 @kernel

@@ -9,21 +9,23 @@ the other rule held. They are found in the fitted biomass model, even if a test 
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from gadus.core.forms import Formula, Value
 from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
-from gadus.models.two_stock import ROLES, sustainable_point
+from gadus.models.two_stock import ROLES
 from gadus.policy.compute import parallel
 from gadus.policy.mse import bayes
+from gadus.policy.mse.assessment import ShortcutAssessment
 from gadus.policy.mse.loop import simulate
+from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.mse.tuning import RiskLimit, best_variant
 from gadus.policy.rules.rule import BAYES, TableRule, Variants
 from gadus.policy.rules.tables import KnotRule
-from gadus.policy.two_stock.biomass_model import ValuedModel
+from gadus.policy.two_stock.dynamics import PairDynamics
 from gadus.policy.two_stock.settings import TwoStockBayes
 from gadus.policy.two_stock.strategies import with_prey
 
@@ -60,7 +62,7 @@ class OneFishery:
     The estimate `biomass` is the index of `own`. Records and Blim stay the predator's.
     """
 
-    def __init__(self, model: ValuedModel, own: PairRule, other: Formula) -> None:
+    def __init__(self, model: OperatingModel, own: PairRule, other: Formula) -> None:
         self._model, self._own, self._other = model, own, other
         self.years, self.draws, self.history, self.labels = (
             model.years,
@@ -70,8 +72,7 @@ class OneFishery:
         )
         self.reference: Mapping[str, Array] = dict(model.reference)
         if own.role == "prey":  # MSY sets the size of the search's steps
-            prey, values = model.setting.formulas.prey, model.values
-            self.reference |= {"msy": sustainable_point(prey, values["predator_mean"], values)[1]}
+            self.reference |= {"msy": cast(PairDynamics, model.dynamics).prey_point[1]}
 
     def start(self, variants: int) -> Any:
         return self._model.start(variants)
@@ -94,16 +95,18 @@ def strategy(rules: Rules, name: str = BAYES) -> Variants:
     return with_prey(Variants(name, rules["predator"]), Variants(name, rules["prey"]))
 
 
-def _following(model: ValuedModel, plug_in: Rules, knots: int) -> dict[str, PairRule]:
+def _following(model: OperatingModel, plug_in: Rules, knots: int) -> dict[str, PairRule]:
     """Rules that follow the plug-in pair, over the sizes to which that pair takes the stocks."""
     cube = simulate(model, [strategy(plug_in)])
-    estimates = [
-        cube[record].values[0].T * error
-        for record, error in zip(("prey_biomass", "biomass"), model.errors, strict=True)
-    ]
+    errors, values = (
+        cast(ShortcutAssessment, model.assessment).errors,
+        cast(PairDynamics, model.dynamics).values,
+    )
+    records = {"prey": "prey_biomass", "predator": "biomass"}
+    estimates = [cube[record].values[0].T * errors[role] for role, record in records.items()]
     # A stock that the plug-in pair fishes out has no usual size under it, so its history sets a floor.
     usual = [
-        max(float(np.median(seen)), 0.1 * float(np.median(model.values[f"{role}_mean"])))
+        max(float(np.median(seen)), 0.1 * float(np.median(values[f"{role}_mean"])))
         for role, seen in zip(ROLES, estimates, strict=True)
     ]
     rules = {}
@@ -121,20 +124,20 @@ def _best(model: Any, candidates: list[Variants], tail: float, risk: RiskLimit |
     return best_variant(bayes.tail_mean(cube.objective.values, tail), excess)
 
 
-def _with_power(model: ValuedModel, own: PairRule, other: Formula, tail: float) -> PairRule:
+def _with_power(model: OperatingModel, own: PairRule, other: Formula, tail: float) -> PairRule:
     each = Variants("", own, {"power": POWERS})
     return replace(own, power=float(POWERS[_best(OneFishery(model, own, other), [each], tail, None)]))
 
 
 def _with_knots(
-    model: ValuedModel, own: PairRule, other: Formula, tail: float, risk: RiskLimit | None = None
+    model: OperatingModel, own: PairRule, other: Formula, tail: float, risk: RiskLimit | None = None
 ) -> PairRule:
     return replace(own, knots=bayes.optimise(OneFishery(model, own, other), own.knots, tail=tail, risk=risk))
 
 
 @parallel.here()
 def find_rules(
-    model: ValuedModel, plug_in: Rules, search: TwoStockBayes, limit: float, progress: Progress = silent
+    model: OperatingModel, plug_in: Rules, search: TwoStockBayes, limit: float, progress: Progress = silent
 ) -> tuple[Rules, Rules | None]:
     """The best pair, and the best within the predator's risk limit if the first is over it.
 

@@ -11,10 +11,10 @@ from gadus.core.noise import Noise
 from gadus.core.types import Array
 from gadus.models.two_stock import ROLES
 from gadus.policy.mse.metrics import STOCK
-from gadus.policy.mse.settings import MAX_F
-from gadus.policy.two_stock.operating_model import Setting
+from gadus.policy.mse.settings import HIGHEST_F
+from gadus.policy.two_stock.dynamics import Setting
 from gadus.policy.two_stock.settings import TestBed, TwoStockEvaluation
-from gadus.policy.two_stock.testbed import Stocks, TestBedModel, catch_at_f
+from gadus.policy.two_stock.testbed import Stocks, TestBedDynamics, catch_at_f
 
 Driver = Literal["catches", "fishing mortality", "harvest rates"]
 """What is taken from the past. Under the real fishing mortality, the prey has its real harvest rate."""
@@ -23,12 +23,12 @@ CLOSE = 1.5
 """A simulated stock is close to the real one if it is within this factor."""
 
 
-class _PastModel(TestBedModel):
+class _PastDynamics(TestBedDynamics):
     def __init__(
-        self, setting: Setting, bed: TestBed, past: xr.Dataset, driver: Driver, noise: Noise
+        self, setting: Setting, bed: TestBed, past: xr.Dataset, driver: Driver, ceiling: float, noise: Noise
     ) -> None:
         self.past, self.driver = {str(name): past[name].values for name in past}, driver
-        highest = max(MAX_F, float(np.max(self.past.get("predator_fishing", 0))))
+        highest = max(ceiling, float(np.max(self.past.get("predator_fishing", 0))))
         conditions = TwoStockEvaluation(years=past.sizes["year"], max_f=highest)
         super().__init__(setting, bed, (1, 1, 1), conditions, noise, third=self.past["covariate"][:, None])
         if "predator_survival" in self.past:
@@ -67,17 +67,18 @@ class _PastModel(TestBedModel):
 
     def run(self) -> dict[str, Array]:
         """Each stock's biomass and catch, over (year, draw)."""
-        stocks, years = self._first(1), []
+        stocks, years = self.start(1), []
         for t in range(len(self.years)):
-            now = self._truth(stocks)
-            wanted = self._wanted("prey", t, now.prey), self._wanted("predator", t, now.predator)
-            taken = self._fish(stocks, t, *wanted)
-            years.append((now.prey, now.predator, taken["prey_catch"], taken["catch"]))
+            prey, predator = stocks.prey_stock.fishable, stocks.predator.fishable
+            taken = self.fish(stocks, t, self._wanted("prey", t, prey), self._wanted("predator", t, predator))
+            years.append((prey, predator, taken["prey_catch"], taken["catch"]))
         names = ("prey_biomass", "predator_biomass", "prey_catch", "predator_catch")
         return dict(zip(names, np.concatenate(years, axis=1), strict=True))
 
 
-def hindcast(setting: Setting, bed: TestBed, past: xr.Dataset, driver: Driver, *, seed: int) -> xr.Dataset:
+def hindcast(
+    setting: Setting, bed: TestBed, past: xr.Dataset, driver: Driver, *, seed: int, ceiling: float = HIGHEST_F
+) -> xr.Dataset:
     """Quantiles of both simulated stocks over `past_year`, with the real ones.
 
     `past` has, by year, `covariate` over its mean and each role's `_biomass` and `_catch`. It may also have:
@@ -96,7 +97,7 @@ def hindcast(setting: Setting, bed: TestBed, past: xr.Dataset, driver: Driver, *
     for role in ROLES:
         draws[f"{role}_start"] = "draw", np.full(RUNS, float(past[f"{role}_biomass"][0]))
     setting = replace(setting, draws=draws, year=int(past.year[0]))
-    runs = _PastModel(setting, bed, past, driver, Noise(seed, "hindcast")).run()
+    runs = _PastDynamics(setting, bed, past, driver, ceiling, Noise(seed, "hindcast")).run()
     about = {"driver": driver, "recruitment": "real" if "predator_recruits" in past else "random"}
     found = xr.Dataset(coords={"quantile": list(FAN), "past_year": past.year.values}, attrs=about)
     for role in ROLES:

@@ -12,7 +12,7 @@ from gadus.core.settings import Settings, Text
 from gadus.models.recruitment import RECRUITMENT
 from gadus.models.two_stock import Objective
 from gadus.policy.mse.settings import (
-    MAX_F,
+    HIGHEST_F,
     EvaluationSettings,
     FishingMortality,
     HarvestRate,
@@ -74,7 +74,7 @@ class TwoStockBayes(Settings):
 class TwoStockConditions(Settings):
     max_rate: HarvestRate = ANNUAL_RATE
     """The largest share that a fleet can take of a stock that is modelled as biomass."""
-    max_f: FishingMortality = MAX_F
+    max_f: FishingMortality = HIGHEST_F
     """The highest F on the predator of `[testbed]`."""
     covariate_level: NonNegativeFloat | None = None
     """The covariate's mean in the future. Default: its historical mean."""

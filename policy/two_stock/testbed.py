@@ -34,11 +34,9 @@ from gadus.models.forage import (
 )
 from gadus.models.two_stock import ROLES
 from gadus.policy.age_structured import kernels
-from gadus.policy.mse.loop import simulate
+from gadus.policy.mse.dynamics import Stock, mean_exploitable
 from gadus.policy.mse.metrics import STOCK
-from gadus.policy.rules.forms import constant_f
-from gadus.policy.rules.rule import Variants
-from gadus.policy.two_stock.operating_model import LEAST, Setting, Truth, TwoStockModel, covariate_paths
+from gadus.policy.two_stock.dynamics import LEAST, PairDynamics, Setting, covariate_paths
 from gadus.policy.two_stock.settings import Recruitment, TestBed, TwoStockEvaluation
 
 
@@ -55,8 +53,9 @@ class Stocks:
     """Last year's, which is what the assessment assumes."""
     catchable: Any = None
     """The predator's numbers times their weight in the catch."""
-    now: Any = None
-    """The `Truth` of these stocks."""
+    predator: Any = None
+    prey_stock: Any = None
+    """The totals of the two, each as a `Stock`."""
 
 
 def catch_at_f(B: Array, M: Array, selectivity: Array, fishing: Any) -> Array:
@@ -66,13 +65,21 @@ def catch_at_f(B: Array, M: Array, selectivity: Array, fishing: Any) -> Array:
     )
 
 
-class TestBedModel(TwoStockModel):
+class TestBedDynamics(PairDynamics):
     """`peak` is the predator's Fmsy, Bmsy and MSY. Without `uncertain`, parameters are at their medians.
 
     `third` is the third stock over its mean, by (year, draw), where that is known.
     """
 
     __test__ = False
+    labels = {  # noqa: RUF012
+        **PairDynamics.labels,
+        "biomass": ("Predator spawning stock", STOCK),
+        "predator_biomass": ("Predator stock", STOCK),
+        "prey_spawners": ("Prey that spawn", STOCK),
+        "fishing": ("Fishing mortality of the predator", "1/year"),
+    }
+    mean_stock = staticmethod(mean_exploitable)
 
     def __init__(
         self,
@@ -85,7 +92,7 @@ class TestBedModel(TwoStockModel):
         uncertain: bool = True,
         third: Array | None = None,
     ) -> None:
-        super().__init__(setting, conditions, noise)
+        super().__init__(setting, conditions)
         self.bed, self.usual_prey = bed, np.full(self.shape[1], bed.prey.mean_biomass)
         self.selectivity = np.array(bed.predator.selectivity, dtype=float)
         self.drawn: dict[str, Any] = {}
@@ -110,14 +117,7 @@ class TestBedModel(TwoStockModel):
         survival = noise.series("process", "survival", by_age, sd=bed.predator.survival_sd)
         self.survival_factors = np.exp(survival).reshape(years, -1, draws)
         fmsy, bmsy, msy = (np.full(self.shape[1], level) for level in peak)
-        self._ready(conditions, fmsy=fmsy, bmsy=bmsy, msy=msy)
-        self.labels = {
-            **self.labels,
-            "biomass": ("Predator spawning stock", STOCK),
-            "predator_biomass": ("Predator stock", STOCK),
-            "prey_spawners": ("Prey that spawn", STOCK),
-            "fishing": ("Fishing mortality of the predator", "1/year"),
-        }
+        self.points, self.highest_fishing = {"msy": msy, "bmsy": bmsy, "fmsy": fmsy}, conditions.max_f
 
     def _recruit_factors(self, role: str, recruitment: Recruitment, noise: Noise) -> Array:
         errors = noise.series(
@@ -136,17 +136,15 @@ class TestBedModel(TwoStockModel):
     def _first_weight(self) -> Array:
         return self.drawn["predator_weight"]
 
-    def _first(self, variants: int) -> Stocks:
+    def start(self, variants: int) -> Stocks:
         """Past spawning stocks are taken to be today's."""
         prey, predator = (np.tile(self._first_biomass(role), (variants, 1, 1)) for role in ROLES)
         weight = self._first_weight() * np.ones_like(predator)
         stocks = Stocks(prey, predator / weight, weight / self.drawn["predator_weight"])
         stocks.mortality = self._mortality(predator.sum(axis=1) / self.bed.predator.mean_biomass, 0.0)
-        truth = self._truth(stocks)
-        stocks.prey_spawners, stocks.spawners = (
-            truth.prey_ssb,
-            [truth.ssb] * (self.bed.predator.first_age - 1),
-        )
+        self._weigh(stocks)
+        stocks.prey_spawners = stocks.prey_stock.ssb
+        stocks.spawners = [stocks.predator.ssb] * (self.bed.predator.first_age - 1)
         return stocks
 
     def _mortality(self, density: Array, food: Any) -> Array:
@@ -154,7 +152,10 @@ class TestBedModel(TwoStockModel):
         at_age = self.drawn.get("predator_cannibalism", 0 * self.drawn["predator_weight"])
         return self.bed.predator.mortality + by_cannibals * at_age
 
-    def _truth(self, stocks: Stocks) -> Truth:
+    def stocks(self, state: Stocks) -> dict[str, Stock]:
+        return {"predator": state.predator, "prey": state.prey_stock}
+
+    def _weigh(self, stocks: Stocks) -> None:
         drawn, predator = self.drawn, self.bed.predator
         biomass = stocks.numbers * stocks.condition * drawn["predator_weight"]
         mature = mature_share(stocks.condition, drawn["predator_maturity"], predator.maturity_condition)
@@ -165,16 +166,17 @@ class TestBedModel(TwoStockModel):
         caught = caught_condition(stocks.condition, predator.catch_condition)
         stocks.catchable = stocks.numbers * caught * drawn["predator_catch_weight"]
         catch_at = partial(catch_at_f, stocks.catchable, stocks.mortality, self.selectivity)
-        stocks.now = Truth(stocks.prey.sum(axis=1), spawners, total, ssb, catch_at)
-        return stocks.now
+        prey = stocks.prey.sum(axis=1)
+        stocks.predator, stocks.prey_stock = Stock(total, ssb, catch_at), Stock(prey, spawners, prey.__mul__)
 
-    def _fish(self, stocks: Stocks, t: int, prey_wanted: Array, wanted: Array) -> dict[str, Array]:
-        now, usual = stocks.now, self.bed.prey.mean_biomass
-        density = now.predator / self.bed.predator.mean_biomass
+    def fish(self, stocks: Stocks, t: int, prey_wanted: Array, wanted: Array) -> dict[str, Array]:
+        prey, usual = stocks.prey_stock.fishable, self.bed.prey.mean_biomass
+        density = stocks.predator.fishable / self.bed.predator.mean_biomass
         prey_catch = self._prey_year(stocks, t, prey_wanted, density)
-        food = food_supply(now.prey / usual, stocks.prey.sum(axis=1) / usual, density)
+        food = food_supply(prey / usual, stocks.prey.sum(axis=1) / usual, density)
         stocks.mortality = self._mortality(density, food)
         fishing, catch = self._predator_year(stocks, t, wanted, food)
+        self._weigh(stocks)
         return {
             "prey_catch": prey_catch,
             "prey_spawners": stocks.prey_spawners,
@@ -184,7 +186,7 @@ class TestBedModel(TwoStockModel):
 
     def _prey_year(self, stocks: Stocks, t: int, wanted: Array, density: Array) -> Array:
         drawn, most, z = self.drawn, self.conditions.max_rate, self.third[t]
-        maturing = stocks.now.prey_ssb
+        maturing = stocks.prey_stock.ssb
         winter = np.minimum(wanted, most * maturing)
         factor = self.gain_factors[t] * suppression(z, drawn["gain_suppression"])
         immature = stocks.prey * (1 - drawn["prey_maturity"])
@@ -202,7 +204,7 @@ class TestBedModel(TwoStockModel):
         return winter + autumn
 
     def _predator_year(self, stocks: Stocks, t: int, wanted: Array, food: Array) -> tuple[Array, Array]:
-        drawn, now, B = self.drawn, stocks.now, stocks.catchable
+        drawn, now, B = self.drawn, stocks.predator, stocks.catchable
         fishing, catch = np.empty_like(wanted), np.empty_like(wanted)
         for v in range(len(B)):
             fishing[v], catch[v] = kernels.harvest_all(
@@ -215,32 +217,15 @@ class TestBedModel(TwoStockModel):
                 stocks.numbers[v, None],
             )
         stocks.numbers[:, 1:] *= self.survival_factors[t]
-        density = now.predator / self.bed.predator.mean_biomass
+        density = now.fishable / self.bed.predator.mean_biomass
         fed = feeding(food, density, drawn["condition_food"], drawn["condition_crowding"])
         growth = np.ones((4, *B.shape[1:]))
         growth[0], growth[1] = drawn["condition_level"], drawn["condition_carry"]
         kernels.feed_all(np.asarray(fed), self.condition_shocks[t], growth, stocks.condition)
         stocks.spawners.append(now.ssb)
         parents = stocks.spawners.pop(0)
-        recruits = self._recruits("predator", t, parents, now.predator - now.ssb)
+        recruits = self._recruits("predator", t, parents, now.fishable - now.ssb)
         stocks.numbers[:, 0] = np.maximum(
             recruits, LEAST * self.values["predator_start"] / drawn["predator_weight"][0]
         )
         return fishing, catch
-
-
-def sustainable_peak(setting: Setting, bed: TestBed, *, seed: int = 0) -> tuple[float, float, float]:
-    """The constant F with the predator's highest long-run mean catch, its mean spawning stock and catch.
-
-    The prey is not fished, estimates are exact, and all else varies as usual.
-    """
-    levels, years = np.linspace(0.04, 1.2, 30, dtype=float), 90
-    setting = setting.at_medians(100)
-    exact = TwoStockEvaluation(years=years, assessment_sd=0)
-    model = TestBedModel(
-        setting, bed, (1.0, 1.0, 1.0), exact, Noise(seed, "reference points"), uncertain=False
-    )
-    cube = simulate(model, [Variants("F", constant_f, {"f": levels}, ("f",))])
-    means = cube[["catch", "biomass", "fishing"]].isel(year=slice(years // 3, None)).mean(["draw", "year"])
-    best = means.compute().isel(rule=int(np.argmax(means.catch.values)))
-    return float(best.fishing), float(best.biomass), float(best.catch)

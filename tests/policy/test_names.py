@@ -13,9 +13,9 @@ from gadus.core.errors import InputError
 from gadus.core.noise import Noise
 from gadus.papers.point import with_history
 from gadus.pipeline.study_file import load_study
-from gadus.policy.biomass.operating_model import BiomassModel
 from gadus.policy.biomass.past import replay
 from gadus.policy.biomass.settings import BiomassEvaluation
+from gadus.policy.biomass.system import model_of
 from gadus.policy.mse.fallback import Fallback
 from gadus.policy.mse.loop import simulate
 from gadus.policy.rules.rule import Rule
@@ -125,7 +125,7 @@ def test_a_replay_keeps_history_apart_from_a_rule_named_actual(make_fishery):
 
 
 def test_a_needed_argument_with_the_name_of_a_limit_is_a_parameter(make_fishery):
-    model = BiomassModel(make_fishery(r=0.4, K=1000, stock=500), BiomassEvaluation(years=2), Noise(0))
+    model = model_of(make_fishery(r=0.4, K=1000, stock=500), BiomassEvaluation(years=2), Noise(0))
     form = adding_up("first_tac", "smoothing")
     rule = Rule(name="own", form=form, first_tac=20, smoothing=5).variants()
     limited = Rule(name="limited", form=form, first_tac=20, smoothing=5, max_tac=22).variants()

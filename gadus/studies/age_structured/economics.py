@@ -21,7 +21,6 @@ from gadus.estimation.economics.demand import demand_model, fit_demand
 from gadus.pipeline.kind import Inputs
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.age_structured.kernels import EXPLOITABLE, FISHABLE
-from gadus.policy.age_structured.other_species import own_accounts
 from gadus.studies import economics
 from gadus.studies.age_structured.stock import STOCK_PARTS, stock_draws, stock_of
 from gadus.studies.age_structured.tables import by_age
@@ -65,13 +64,13 @@ def last_profit(
     if "ages" not in tables:
         weights = fishery.stock.weights(start.schedule)[FISHABLE if name == "fishable" else EXPLOITABLE]
         record[name] = np.nansum(start.numbers * weights) * values["start_scale"]
-        return np.subtract(*own_accounts(fishery, record))
+        return fishery.fleets.each[0].revenue(record) - fishery.fleets.each[0].spending(record)
     stock = past_stock(study, tables, fit["posterior"].to_dataset, name)
     record[name] = stock.sel(year=start.year - 1, method="nearest").values.ravel() * values["start_scale"]
     if "demand_by_age" in values:
         mass = (tables["ages"]["catch"] * tables["ages"]["weight"]).sel(year=start.year - 1).fillna(0).values
         record["priced_catch"] = start.catch * mass @ values["demand_by_age"] / (mass.sum() or 1.0)
-    return np.subtract(*own_accounts(fishery, record))
+    return fishery.fleets.each[0].revenue(record) - fishery.fleets.each[0].spending(record)
 
 
 class CostPart(economics.CostPart):

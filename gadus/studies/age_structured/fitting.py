@@ -22,6 +22,7 @@ from gadus.estimation.common.acceptance import (
 from gadus.pipeline.kind import Inputs, Job
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.economic_yield import LABELS as ECONOMIC_LABELS
+from gadus.policy.mse.settings import HIGHEST_F
 from gadus.studies.age_structured import assessed, summarised
 from gadus.studies.age_structured.economics import catch_table, last_profit
 from gadus.studies.age_structured.parts import PARTS, READING_ORDER
@@ -32,8 +33,6 @@ from gadus.studies.economics import unused_columns
 from gadus.studies.parts import fit_parts, part_model, read_parts
 from gadus.studies.sources import yearly_table
 
-HIGHEST_F = 3.0
-"""Reference points and optimal paths are sought below this F."""
 SAMPLING = {"tune": 200, "target_accept": 0.9}
 """The defaults for an assessment, whose scales are known before it is sampled."""
 SUMMARY_SAMPLING = {"target_accept": 0.95}

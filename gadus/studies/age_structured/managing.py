@@ -10,19 +10,21 @@ from gadus.core.draws import FAN, flat
 from gadus.core.noise import Noise
 from gadus.pipeline.kind import Job
 from gadus.pipeline.storage import RULES_BY_AGE_FORMAT
-from gadus.policy.age_structured.advice import advise
+from gadus.policy.age_structured.advice import AgeProblem
 from gadus.policy.age_structured.feedback import feedback_rules
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
-from gadus.policy.age_structured.operating_model import LABELS, Objective
 from gadus.policy.age_structured.past import History
 from gadus.policy.age_structured.paths import ARRIVAL, optimal_paths
 from gadus.policy.age_structured.steady import steady_state
+from gadus.policy.age_structured.system import LABELS, AgeSystem
 from gadus.policy.feedback_cube import rule_quantiles
+from gadus.policy.fleets import Objective
 from gadus.policy.mse.fallback import fallback
 from gadus.policy.mse.past import past_scores
+from gadus.policy.mse.settings import HIGHEST_F
 from gadus.policy.solver_check import convergence_check
 from gadus.studies.age_structured.assessed import survey_indices
-from gadus.studies.age_structured.fitting import HIGHEST_F, fishery_of, tables_of
+from gadus.studies.age_structured.fitting import fishery_of, tables_of
 from gadus.studies.age_structured.procedure import procedure_of
 from gadus.studies.age_structured.study import objective_of
 
@@ -128,23 +130,18 @@ def _checks(cube: xr.Dataset, central: xr.Dataset) -> list[Check]:
     ]
 
 
-def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
+def problem(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> AgeProblem:
     study, tables, instead = job.study, tables_of(job, fit), None
     if (history := tables.get("history")) is not None and is_rejected(fit):
         instead = fallback(history["catch"], survey_indices(tables) if study.assessed else history[["ssb"]])
     fishery = fishery_of(job, fit)
-    return advise(
-        fishery,
+    return AgeProblem.of(
+        AgeSystem(fishery, Objective(*objective_of(study))),
         policy.to_dataset().isel(discount=0),
-        study.rules,
-        settings=study.evaluation,
+        study.evaluation,
+        study.seed,
+        None if history is None else History(tables["ages"], history),
         search=study.bayes,
-        objective=Objective(*objective_of(study)),
-        scenarios=study.scenarios,
-        history=None if history is None else History(tables["ages"], history),
         fallback=instead,
         procedure=procedure_of(job, fit, fishery),
-        unfinished=job.unfinished,
-        seed=study.seed,
-        progress=job.progress,
     )

@@ -14,20 +14,20 @@ from gadus.estimation.age_structured.assessment.ensemble_filter import Ensemble,
 from gadus.estimation.age_structured.assessment.observations import CATCH, CLOSED
 from gadus.estimation.age_structured.assessment.problem import Problem
 from gadus.pipeline.kind import Job
-from gadus.policy.age_structured.advice import makers
 from gadus.policy.age_structured.conditioning import conditioned
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.age_structured.kernels import IMMATURE
 from gadus.policy.age_structured.observation import SeriesErrors, biology_of
-from gadus.policy.age_structured.operating_model import Objective
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
 from gadus.policy.age_structured.steady import msy_point
+from gadus.policy.age_structured.system import AgeSystem
+from gadus.policy.fleets import Objective
 from gadus.policy.mse.fallback import FEWEST_VALUES
 from gadus.policy.mse.observation import Observations, survey_design
 from gadus.policy.mse.procedure import Procedure, TrueStock
-from gadus.policy.mse.settings import LifeHistory
+from gadus.policy.mse.settings import HIGHEST_F, LifeHistory
 from gadus.studies.age_structured.assessed import observations, specification_of
-from gadus.studies.age_structured.fitting import HIGHEST_F, fishery_of, tables_of
+from gadus.studies.age_structured.fitting import fishery_of, tables_of
 from gadus.studies.age_structured.study import objective_of
 from gadus.studies.procedure import is_monitored, with_other_stocks
 
@@ -97,8 +97,8 @@ def _true_stock(
             * usual[usual > 0].to_xarray()
         )
     at_age = None if problem is None else _series_errors(problem, posterior)
-    maker_for = makers(fishery, Objective(*objective_of(study)))
-    return TrueStock(maker_for, study.evaluation, past.to_dataset(name="abundance"), at_age)
+    system = AgeSystem(fishery, Objective(*objective_of(study)))
+    return TrueStock(system, study.evaluation, past.to_dataset(name="abundance"), at_age)
 
 
 def conditioned_stock(
@@ -110,7 +110,7 @@ def conditioned_stock(
         real, sds, LifeHistory(**life), seed=study.seed, progress=job.progress, **options
     )
     settings = AgeStructuredEvaluation(blim=study.evaluation.blim, collapse=study.evaluation.collapse)
-    return TrueStock(makers(fishery, Objective()), settings, past.to_dataset(name="abundance"))
+    return TrueStock(AgeSystem(fishery), settings, past.to_dataset(name="abundance"))
 
 
 class RefittedAssessment:

@@ -9,7 +9,7 @@ import xarray as xr
 from gadus.core.checks import checks_dataset, is_rejected
 from gadus.core.draws import catches, flat
 from gadus.pipeline.kind import Job
-from gadus.policy.biomass.advice import advise
+from gadus.policy.biomass.advice import BiomassProblem
 from gadus.policy.biomass.fishery import Fishery
 from gadus.policy.biomass.optimal.feedback import solve_rules, solve_sweep, solver_checks
 from gadus.policy.biomass.past import score_past
@@ -89,23 +89,19 @@ def _fallback(fit: xr.DataTree) -> Fallback:
     return fallback(fit["constant_data"]["catch"].to_series(), indices)
 
 
-def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
+def problem(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> BiomassProblem:
     study = job.study
     fishery = annual(fishery_of(study, fit))
     if study.policy.time == "annual" and not study.policy.sweep:
         optimal = policy.to_dataset()
     else:
         optimal = solve_rules(fishery, progress=job.progress)
-    return advise(
+    return BiomassProblem.of(
         fishery,
         optimal.isel(discount=0),
-        study.rules,
-        settings=_as_the_data_allow(study.evaluation, fishery, fit),
+        _as_the_data_allow(study.evaluation, fishery, fit),
+        study.seed,
         search=study.bayes,
-        scenarios=study.scenarios,
         fallback=_fallback(fit) if is_rejected(fit) else None,
         procedure=procedure_of(job, fit, fishery),
-        unfinished=job.unfinished,
-        seed=study.seed,
-        progress=job.progress,
     )

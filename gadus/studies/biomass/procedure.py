@@ -32,13 +32,15 @@ def observations(job: Job) -> Observations | None:
 
 
 def true_stock_of(job: Job, fit: xr.DataTree, fishery: "Fishery") -> "TrueStock":
-    from gadus.policy.biomass.advice import makers
+    from gadus.policy.biomass.system import BiomassSystem
     from gadus.policy.mse.procedure import TrueStock
 
     posterior, study = fit["posterior"].to_dataset(), job.study
     past = flat(posterior[["biomass", *(name for name in PROPORTIONAL if name in posterior)]])
     past = thinned(past, study.policy.draws).rename(biomass="abundance")
-    return TrueStock(makers(fishery, study.evaluation, study.seed)[1], study.evaluation, past)
+    return TrueStock(
+        BiomassSystem.in_advice_year(fishery, study.evaluation, study.seed), study.evaluation, past
+    )
 
 
 def procedure_of(job: Job, fit: xr.DataTree, fishery: "Fishery") -> "Procedure | None":

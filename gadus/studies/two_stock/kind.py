@@ -42,10 +42,10 @@ def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
     return managing.solve(job, fit)
 
 
-def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
+def problem(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> Any:
     from gadus.studies.two_stock import managing
 
-    return managing.evaluate(job, fit, policy)
+    return managing.problem(job, fit, policy)
 
 
 def status(fit: xr.DataTree) -> dict[str, Any]:
@@ -70,7 +70,7 @@ KIND = Kind(
     fitting.read,
     fitting.fit,
     solve,
-    evaluate,
+    problem,
     status,
     sections,
     check,

@@ -1,8 +1,7 @@
 """The policy and evaluation stages of a study of two stocks."""
 
 import json
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,17 +15,17 @@ from gadus.pipeline.kind import Job
 from gadus.policy.compute import parallel
 from gadus.policy.mse.assessment import recent_errors
 from gadus.policy.mse.draws import thinned
+from gadus.policy.mse.evaluation import Evaluation, Past
 from gadus.policy.mse.fallback import Fallback, by_year, fallback
-from gadus.policy.mse.models import ModelMaker
-from gadus.policy.two_stock.advice import advise
-from gadus.policy.two_stock.biomass_model import TwoStockBiomassModel
+from gadus.policy.mse.rule_set import RuleSet
+from gadus.policy.two_stock.advice import PairProblem
+from gadus.policy.two_stock.dynamics import Setting
 from gadus.policy.two_stock.hindcast import hindcast
-from gadus.policy.two_stock.operating_model import Setting, TwoStockModel
 from gadus.policy.two_stock.optimal.cube import at_medians, portrait, shared_grids, solve_draws, solver_checks
 from gadus.policy.two_stock.regret import Uncertainty
 from gadus.policy.two_stock.settings import Variation
 from gadus.policy.two_stock.strategies import ridge
-from gadus.policy.two_stock.testbed import TestBedModel, sustainable_peak
+from gadus.policy.two_stock.system import PairSystem, TestBedSystem, sustainable_peak
 from gadus.studies.two_stock.study import TwoStockStudy
 
 FINE = {"prey": "prey_stock", "predator": "predator_stock"}
@@ -127,17 +126,43 @@ def _own_optima(job: Job, setting: Setting, policy: xr.DataTree) -> xr.Dataset:
     return cube.isel(draw=cube["solved"].values).compute()
 
 
-def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
+@dataclass(eq=False, kw_only=True)
+class _NamedProblem(PairProblem):
+    """It adds the stocks' names and, with a test bed, how well that follows the real history."""
+
+    study: TwoStockStudy
+    history: TwoStockHistory | None
+
+    def add_results(self, result: Evaluation, rule_set: RuleSet) -> None:
+        super().add_results(result, rule_set)
+        system, names = self.system, self.study.names
+        result.facts |= {f"advice_{role}_name": names[f"{role}_name"] for role in ROLES}
+        result.facts |= names | {"world": "test bed" if self.study.testbed else "biomass model"}
+        if not isinstance(system, TestBedSystem):
+            return
+        fmsy, bmsy, _ = system.peak
+        result.facts |= {"fmsy": fmsy, "advice_test_bed_b_over_bmsy": rule_set.models.today.ssb / bmsy}
+        if self.history is not None:
+            past = hindcast(
+                system.setting,
+                system.bed,
+                _past(self.history),
+                "harvest rates",
+                seed=self.study.seed,
+                ceiling=self.settings.max_f,
+            )
+            result.groups["hindcast"] = past
+            result.checks += [_hindcast_check(past, role, names[f"{role}_name"]) for role in ROLES]
+
+
+def problem(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> PairProblem:
     study: TwoStockStudy = job.study
     setting, bed = setting_of(study, fit), study.testbed
+    system = fitted = PairSystem(setting, _variation(fit))
     if bed:
         job.progress("Finding the test bed's reference points", 0)
-    peak = sustainable_peak(setting, bed, seed=study.seed) if bed else None
-
-    def maker_of(part: Setting) -> ModelMaker[TwoStockModel]:
-        if bed and peak:
-            return partial(TestBedModel, part, bed, peak)
-        return partial(TwoStockBiomassModel, part, _variation(fit))
+        peak = sustainable_peak(setting, bed, seed=study.seed, ceiling=study.evaluation.max_f)
+        system = TestBedSystem(setting, bed=bed, peak=peak)
 
     history, errors, past_stocks = job.inputs.tables.get("history"), [(0.0, 0.0)], {}
     # In the test bed, the record `biomass` is the spawning stock.
@@ -148,32 +173,20 @@ def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
         name = f"{role} ({study.stocks[role].name})" if study.stocks[role].name else role
         past_stocks[records[role]] = name, biomass.median("draw").values
     settings = study.evaluation.no_surer_than(*np.max(errors, axis=0).tolist())
-    solved, uncertainty = _own_optima(job, setting, policy), None
-    if solved.sizes["draw"]:
-        uncertainty = Uncertainty(setting, _variation(fit), solved, study.bayes, settings, study.seed)
-    result = advise(
-        setting,
-        maker_of,
-        plug_in_of(policy),
-        study.rules,
+    solved, plug_in = _own_optima(job, setting, policy), plug_in_of(policy)
+    return _NamedProblem(
+        system=system,
         settings=settings,
-        uncertainty=uncertainty,
-        scenarios=study.scenarios,
-        past_stocks=past_stocks,
+        rule_names=settings.built_in_rules(len(plug_in.solved)),
+        past=Past(setting.last_catch[1], stocks=past_stocks),
         fallback=_fallback(history) if history is not None and is_rejected(fit) else None,
-        seed=study.seed,
-        progress=job.progress,
+        plug_in=plug_in,
+        uncertainty=Uncertainty(fitted, solved, study.bayes, settings, study.seed)
+        if solved.sizes["draw"]
+        else None,
+        study=study,
+        history=history,
     )
-    if bed and history is not None:
-        past = hindcast(setting, bed, _past(history), "harvest rates", seed=study.seed)
-        result.groups["hindcast"] = past
-        result.checks += [_hindcast_check(past, role, study.names[f"{role}_name"]) for role in ROLES]
-    result.facts |= {f"advice_{role}_name": study.names[f"{role}_name"] for role in ROLES}
-    result.facts |= study.names | {"world": "test bed" if bed else "biomass model"}
-    if peak:
-        first = result.groups["fans"]["biomass"].sel(quantile=0.5).isel(variant=0, year=0)
-        result.facts |= {"fmsy": peak[0], "advice_test_bed_b_over_bmsy": float(first) / peak[1]}
-    return result.tree()
 
 
 def _past(history: TwoStockHistory) -> xr.Dataset:

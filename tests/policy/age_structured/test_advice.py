@@ -2,8 +2,9 @@ import pytest
 
 import gadus
 from gadus.pipeline.stages import prepare
-from gadus.policy.age_structured.advice import advise
-from gadus.policy.age_structured.operating_model import Objective
+from gadus.policy.advice import advise
+from gadus.policy.age_structured.advice import AgeProblem
+from gadus.policy.age_structured.system import AgeSystem
 from gadus.policy.mse.fallback import Fallback
 from gadus.studies.age_structured.fitting import fishery_of
 
@@ -19,15 +20,14 @@ def test_a_fallback_has_the_steady_states_of_the_rule_that_follows_it():
     }
     job = prepare("iceland", small, until="evaluation")
     solved = gadus.solve("iceland", progress=False, **small)
-    tree = advise(
-        fishery_of(job, solved.fit),
+    problem = AgeProblem.of(
+        AgeSystem(fishery_of(job, solved.fit)),
         solved.policy.to_dataset().isel(discount=0),
-        job.study.rules[:1],
-        settings=job.study.evaluation,
+        job.study.evaluation,
         search=job.study.bayes,
-        objective=Objective(),
         fallback=Fallback("index fallback", 12.0, "", capped=False),
     )
+    tree = advise(problem, job.study.rules[:1])
     assert (tree.attrs["advice_variant"], tree.attrs["advice_tac"]) == ("index fallback", 12)
     tacs = tree["steady"]["steady_tac"]
     assert tacs.sel(variant="index fallback").values == pytest.approx(tacs.sel(variant="floor 165").values)

@@ -11,10 +11,11 @@ from scipy.optimize import brentq, minimize_scalar
 
 from gadus.core.noise import Noise
 from gadus.policy.age_structured.feedback import feedback_rules
-from gadus.policy.age_structured.operating_model import AgeStructuredModel, Objective
 from gadus.policy.age_structured.past import History, replay
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
+from gadus.policy.age_structured.system import AgeSystem
 from gadus.policy.biomass.optimal.feedback import solve_rules
+from gadus.policy.fleets import Objective
 from gadus.policy.mse.loop import simulate
 from gadus.policy.rules.rule import Rule
 
@@ -93,7 +94,7 @@ def test_a_higher_discount_rate_lowers_the_target():
 )
 def test_price_follows_the_whole_catch_and_its_ages_and_cost_the_fleets_share(key, relative):
     fishery = stock(demand=DEMAND | key, cost=COST, policy={"share": 0.4})
-    model = AgeStructuredModel(fishery, CALM, Noise(0))
+    model = AgeSystem(fishery).model(CALM, Noise(0))
     cube = simulate(model, [Rule(name="rule", form="constant-f", f=0.9).variants()])
     by_age, exposed = caught(NUMBERS, 0.9), NUMBERS * W * S
     h, usual = by_age.sum(), exposed @ relative / exposed.sum()

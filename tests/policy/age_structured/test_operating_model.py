@@ -15,12 +15,12 @@ from gadus.core.noise import Noise
 from gadus.pipeline.stages import prepare
 from gadus.policy.age_structured.crossings import crossings
 from gadus.policy.age_structured.dynamics import Dynamics
-from gadus.policy.age_structured.operating_model import AgeStructuredModel
 from gadus.policy.age_structured.paths import SETTLING, optimal_paths
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
 from gadus.policy.age_structured.steady import per_recruit, steady_state
+from gadus.policy.age_structured.system import AgeSystem
 from gadus.policy.mse.loop import simulate
-from gadus.policy.rules.rule import SEEN, Rule
+from gadus.policy.rules.rule import ESTIMATED_POINTS, SEEN, Rule
 from gadus.studies.age_structured.fitting import fishery_of, fit
 
 W, S, MATURE, M = np.array([1, 2, 3.5, 5]), np.array([0.2, 0.6, 1, 1]), np.array([0, 0.3, 0.8, 1]), 0.3
@@ -52,7 +52,7 @@ def iceland():
 
 
 def run(fishery, form="constant-f", conditions=CALM, **values):
-    model = AgeStructuredModel(fishery, AgeStructuredEvaluation(**conditions), Noise(0))
+    model = AgeSystem(fishery).model(AgeStructuredEvaluation(**conditions), Noise(0))
     return simulate(model, [Rule(name="rule", form=form, **values).variants()]).isel(rule=0)
 
 
@@ -135,8 +135,8 @@ def test_the_same_loop_in_numpy_gives_the_same_numbers(iceland):
 
 
 def test_a_model_pickles_and_shows_rules_all_that_they_may_see(iceland):
-    model = AgeStructuredModel(iceland, AgeStructuredEvaluation(), Noise(3))
-    assert {*model.observe(model.start(2), 0), *model.history, "year"} == set(SEEN)
+    model = AgeSystem(iceland).model(AgeStructuredEvaluation(), Noise(3))
+    assert {*model.observe(model.start(2), 0), *model.history, "year"} == {*SEEN, *ESTIMATED_POINTS}
     rules = [
         Rule(name="a", form="constant-f", f=[0.2, 0.9]).variants(),
         Rule(name="b", form="closed").variants(),
@@ -148,7 +148,8 @@ def test_a_model_pickles_and_shows_rules_all_that_they_may_see(iceland):
 def test_the_first_tac_rests_on_todays_estimate_and_the_error_then_fades():
     fishery = small(draws=2000, start={"sd": 0.3})
     cube = run(fishery, "constant-rate", {"assessment_sd": 0, "assessment_rho": 0.5}, rate=0.1)
-    np.testing.assert_allclose(cube.first_tac, 0.1 * np.dot([100, 60, 30, 20], W))
+    scale = fishery.values["start_scale"]  # it is not the error of the first age
+    np.testing.assert_allclose(cube.first_tac, 0.1 * (100 + np.median(scale) * np.dot([60, 30, 20], W[1:])))
     error = np.log(cube.tac / cube.fishable / 0.1)
     assert error[:, 0].std() > 0.2
     np.testing.assert_allclose(error[:, 2], error[:, 0] / 4, atol=1e-12)
@@ -159,7 +160,7 @@ def test_each_condition_does_what_it_says(iceland):
         return run(small(), "constant-rate", CALM | conditions, rate=0.2).isel(draw=0)
 
     base, biased, late, over = under(), under(assessment_bias=1.3), under(lag=2), under(overshoot=1.1)
-    np.testing.assert_allclose(biased.tac[1:], 0.26 * biased.fishable[1:])
+    np.testing.assert_allclose(biased.tac, 0.2 * 1.3 ** (1 - 0.5 ** np.arange(12)) * biased.fishable)
     np.testing.assert_allclose(late.tac[2:], 0.2 * late.fishable[:-2].values)
     np.testing.assert_allclose(over.catch, 1.1 * over.tac)
     assert (under(max_f=0.1).fishing == 0.1).all()

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 from gadus.pipeline.stages import prepare
 from gadus.policy.age_structured.paths import ARRIVAL, optimal_paths
-from gadus.policy.age_structured.without_noise import run_without_noise
+from gadus.policy.age_structured.system import run_without_noise
 from gadus.policy.rules.rule import Rule
 from gadus.studies.age_structured.fitting import fishery_of, fit
 

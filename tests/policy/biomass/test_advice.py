@@ -6,12 +6,13 @@ from gadus.core.checks import read_checks
 from gadus.core.noise import Noise
 from gadus.papers.northern_cod import paper_fishery
 from gadus.papers.point import with_history
-from gadus.policy.biomass.advice import advise
-from gadus.policy.biomass.operating_model import BiomassModel
+from gadus.policy.advice import advise
+from gadus.policy.biomass.advice import BiomassProblem
 from gadus.policy.biomass.optimal.feedback import solve_rules
 from gadus.policy.biomass.past import replay, score_past
 from gadus.policy.biomass.settings import BiomassEvaluation, BiomassScenario
 from gadus.policy.biomass.solved_rules import IcesRule
+from gadus.policy.biomass.system import model_of
 from gadus.policy.mse.draws import positions
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.settings import BayesSettings
@@ -24,9 +25,8 @@ def advice(fishery, rules=(), search=None, scenarios=(), **settings):
     optimal = solve_rules(fishery).isel(discount=0)
     search = BayesSettings(**{"information": False} | (search or {}))
     rules = [Rule(**rule) for rule in rules]
-    return advise(
-        fishery, optimal, rules, settings=BiomassEvaluation(**settings), search=search, scenarios=scenarios
-    )
+    problem = BiomassProblem.of(fishery, optimal, BiomassEvaluation(**settings), search=search)
+    return advise(problem, rules, scenarios=scenarios)
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +61,7 @@ def test_at_a_point_the_bayes_rule_earns_99_percent_of_the_optimum(make_fishery,
     }[case]()
     rules = advice(fishery, search={"cap_risk": False}, **EXACT)["rules"]
     # Run long enough to need no terminal value, which would lend the rule some of the optimum.
-    model = BiomassModel(fishery.take(np.zeros(4000, int)), BiomassEvaluation(years=200, **EXACT), Noise(1))
+    model = model_of(fishery.take(np.zeros(4000, int)), BiomassEvaluation(years=200, **EXACT), Noise(1))
     earned = simulate(
         model, [Variants("bayes", TableRule(rules["estimate"].values, rules["bayes"].values))], paths=False
     )
@@ -95,7 +95,8 @@ def test_the_cap_binds_and_holds_on_held_out_draws(judged):
 def test_a_horizon_too_short_to_recover_in_does_not_lift_the_cap(make_fishery):
     fishery = make_fishery(r=0.15, K=1000, process_sd=0.1, stock=40)
     free, capped = (
-        advice(fishery, search={"cap_risk": cap}, years=3).attrs["advice_tac"] for cap in (False, True)
+        advice(fishery, search={"cap_risk": cap}, years=3, advice=rule).attrs["advice_tac"]
+        for cap, rule in ((False, "bayes"), (True, None))
     )
     assert capped < 0.5 * free
 
@@ -209,7 +210,7 @@ def test_autocorrelated_noise_carries_on_from_the_last_deviation(make_fishery):
     )
     fishery = with_history(make_fishery(r=0.4, K=1000, process_sd=1e-9, process_rho=0.5), history)
     path = simulate(
-        BiomassModel(fishery, BiomassEvaluation(), Noise(0)), [Rule(name="a", form="closed").variants()]
+        model_of(fishery, BiomassEvaluation(), Noise(0)), [Rule(name="a", form="closed").variants()]
     )
     x = path.biomass.values.ravel()
     assert np.log(x[1:3] / (x[:2] + 0.4 * x[:2] * (1 - x[:2] / 1000))) == pytest.approx([0.1, 0.05])

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from peers import numpy_loop
 
 from gadus.core.noise import Noise
-from gadus.policy.biomass.operating_model import BiomassModel, after_interim_year
+from gadus.policy.biomass.dynamics import after_interim_year
 from gadus.policy.biomass.settings import BiomassEvaluation
+from gadus.policy.biomass.system import model_of
 from gadus.policy.compute import parallel
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import first_fair_year, summarise
@@ -23,7 +24,7 @@ EXACT = {"assessment_sd": 0, "assessment_rho": 0}
 
 
 def run(fishery, *rules, seed=0, **conditions):
-    model = BiomassModel(fishery, BiomassEvaluation(**conditions), Noise(seed))
+    model = model_of(fishery, BiomassEvaluation(**conditions), Noise(seed))
     return simulate(model, [Rule(**{"name": f"rule {i}"} | rule).variants() for i, rule in enumerate(rules)])
 
 
@@ -117,7 +118,7 @@ ON_THE_STOCK = [
 
 @pytest.mark.parametrize("form", ON_THE_STOCK)
 @pytest.mark.parametrize("plain", [True, False])
-def test_a_grid_of_rules_gives_each_the_numbers_that_it_gets_alone(make_fishery, monkeypatch, form, plain):
+def test_a_grid_of_rules_gives_each_the_numbers_that_it_gets_alone(make_fishery, form, plain):
     rng = np.random.default_rng(0)
     values = {
         "r": rng.uniform(0.1, 0.6, 300),
@@ -131,7 +132,6 @@ def test_a_grid_of_rules_gives_each_the_numbers_that_it_gets_alone(make_fishery,
     rule = next(rule for rule, _ in BY_HAND if rule["form"] == form) | ({} if plain else LIMITED)
     caps = np.linspace(40, 200, 8).tolist()
     alone = run(fishery, *(rule | {"max_tac": cap} for cap in caps), **conditions)
-    monkeypatch.delattr(BiomassModel, "advance")
     together = run(fishery, rule | {"max_tac": caps}, **conditions)
     xr.testing.assert_identical(together.drop_vars("rule"), alone.drop_vars("rule"))
 
@@ -185,7 +185,7 @@ def test_present_values_are_geometric_sums(make_fishery):
 
 def test_metrics_agree_with_a_plain_numpy_loop(uncertain):
     fishery = uncertain().take(slice(500))
-    model = BiomassModel(fishery, BiomassEvaluation(), Noise(0))
+    model = model_of(fishery, BiomassEvaluation(), Noise(0))
     cube = simulate(model, [Rule(name="a", form="constant-rate", rate=0.28).variants()]).squeeze()
     x = cube.biomass.values.T
     errors = cube.tac.values.T / (0.28 * x)
@@ -193,6 +193,8 @@ def test_metrics_agree_with_a_plain_numpy_loop(uncertain):
     shocks = np.vstack([x[1:] / left[:-1], x[0]])
     expected = numpy_loop(fishery["r"], fishery["K"], x[0], 0.28, errors, shocks, discount=0.05)
     expected["catch_change"] += (abs(cube.catch[:, 0] - 80) - cube.catch[:, 0]).values / 30
+    last_years = 2 * (np.sqrt(cube.catch.values[:, -7:]) - 1).mean(axis=1)
+    expected["objective"] += last_years * np.exp(-0.05 * 30) / (1 - np.exp(-0.05))
     assert 0.05 < expected["collapse"].mean() < 0.95
     assert np.log(shocks[:-1]).std() == pytest.approx(0.12, rel=0.03)
     for name, values in expected.items():
@@ -233,14 +235,15 @@ def test_a_rule_cannot_see_the_true_state(make_fishery):
         seen.append((biomass, ssb, last_biomass, last_ssb, last_tac, last_catch, year))
         return 0
 
+    today = model_of(make_fishery(r=0.4, K=1000, stock=400), BiomassEvaluation(), Noise(0)).today
     for scale in (1, 3):
         fishery = make_fishery(r=0.4, K=1000 * scale, process_sd=0.1, stock=300 * scale)
-        model = BiomassModel(fishery, BiomassEvaluation(), Noise(0), today=np.array([400, np.log(400), 400]))
+        model = model_of(fishery, BiomassEvaluation(), Noise(0), today=today)
         assert simulate(model, [Rule(name="spy", form=spy).variants()]).biomass[0, 0, 0] == 300 * scale
     assert np.array(seen[:30]) == pytest.approx(np.array(seen[30:]))
     state = model.start(1)
     assert not any(
-        np.shares_memory(value, state.biomass)
+        np.shares_memory(value, state.stock.biomass)
         for value in model.observe(state, 0).values()
         if not callable(value)
     )
@@ -285,7 +288,7 @@ def test_more_rules_or_threads_change_no_bit(uncertain):
 
 
 def test_a_rule_tuned_to_five_percent_holds_it_on_fresh_draws(uncertain):
-    tuning, fresh = (BiomassModel(uncertain(4000, seed), BiomassEvaluation(), Noise(seed)) for seed in (1, 2))
+    tuning, fresh = (model_of(uncertain(4000, seed), BiomassEvaluation(), Noise(seed)) for seed in (1, 2))
     risk, rule = RiskLimit.fair(tuning, 0.05), Rule(name="a", form="constant-catch", tune={"catch": (0, 200)})
     summary = summarise(simulate(fresh, [tune(tuning, rule.variants(), rule.tune, risk)], paths=False))
     assert summary.prob3.item() == pytest.approx(0.05, abs=3 * np.sqrt(2) * summary.prob3_error.item())
@@ -293,7 +296,7 @@ def test_a_rule_tuned_to_five_percent_holds_it_on_fresh_draws(uncertain):
 
 def test_tuning_without_risk_finds_fmsy(make_fishery):
     fishery = make_fishery(r=0.4, K=1000, stock=500, policy={"discount": 0})
-    model = BiomassModel(fishery, BiomassEvaluation(years=1000, **EXACT), Noise(0))
+    model = model_of(fishery, BiomassEvaluation(years=1000, **EXACT), Noise(0))
     rule = Rule(name="a", form="constant-rate", tune={"rate": (0, 0.39)})
     assert tune(model, rule.variants(), rule.tune, RiskLimit.fair(model, 1)).values["rate"] == pytest.approx(
         0.2, rel=0.01

@@ -7,10 +7,11 @@ from scipy.stats import norm
 
 from gadus.core.checks import read_checks
 from gadus.core.noise import Noise
-from gadus.policy.biomass.advice import advise
-from gadus.policy.biomass.operating_model import BiomassModel
+from gadus.policy.advice import advise
+from gadus.policy.biomass.advice import BiomassProblem
 from gadus.policy.biomass.optimal.feedback import solve_rules
 from gadus.policy.biomass.settings import BiomassEvaluation
+from gadus.policy.biomass.system import model_of
 from gadus.policy.mse.fallback import fallback
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import independent, mean_error, summarise
@@ -21,14 +22,14 @@ pytestmark = pytest.mark.slow
 
 
 def advice(fishery, rules=(), *, search=None, fallback=None, **settings):
-    return advise(
+    problem = BiomassProblem.of(
         fishery,
         solve_rules(fishery).isel(discount=0),
-        [Rule(**rule) for rule in rules],
-        settings=BiomassEvaluation(paths=False, **settings),
+        BiomassEvaluation(paths=False, **settings),
         search=BayesSettings(information=False, knots=5, **search or {}),
         fallback=fallback,
     )
+    return advise(problem, [Rule(**rule) for rule in rules])
 
 
 @pytest.fixture(scope="module")
@@ -49,9 +50,7 @@ def test_the_chance_of_overfishing_sets_the_tac_of_a_healthy_stock(posterior):
     at_fmsy = fishery["r"] / 2 * fishery.draws["biomass"].values[:, -1]
     assert (facts["advice_rule"], facts["advice_held_by"]) == ("precautionary", "overfishing")
     assert facts["advice_tac"] == pytest.approx(np.quantile(at_fmsy, 0.4), rel=0.005)
-    assert facts["advice_p_overfishing"] == pytest.approx(
-        np.mean(at_fmsy[1::2] < facts["advice_tac"]), abs=0.01
-    )
+    assert facts["advice_p_overfishing"] == pytest.approx(np.mean(at_fmsy < facts["advice_tac"]), abs=0.01)
     assert facts["optimum_tac"] > facts["advice_tac"] and facts["optimum_p_overfishing"] > 0.5
     assert 0 < facts["optimum_cost"] < 0.2
 
@@ -98,14 +97,17 @@ def test_a_stock_that_fails_the_limit_unfished_gets_no_looser_one(make_fishery):
 
 
 def test_a_very_large_stock_falls_to_k_and_does_not_die(make_fishery):
-    model = BiomassModel(make_fishery(r=1.2, K=100, stock=400), BiomassEvaluation(years=3), Noise(0))
+    model = model_of(make_fishery(r=1.2, K=100, stock=400), BiomassEvaluation(years=3), Noise(0))
     path = simulate(model, [Rule(name="closed", form="closed").variants()]).biomass
     assert path.values.ravel() == pytest.approx([400, 100, 100])
 
 
 def test_a_study_can_ask_for_the_optimum_and_keep_our_names_for_its_own_rules(posterior):
     fishery = posterior(600, 200, draws=100)
-    asked, free = advice(fishery, advice="optimum"), advice(fishery, search={"cap_risk": False})
+    asked, free = (
+        advice(fishery, advice="optimum"),
+        advice(fishery, search={"cap_risk": False}, advice="bayes"),
+    )
     assert asked.attrs["advice_tac"] == asked.attrs["optimum_tac"] == free.attrs["advice_tac"]
     own = [{"name": "precautionary", "form": "constant-catch", "catch": 7}]
     assert advice(fishery, own, advice="precautionary").attrs["advice_tac"] == 7
@@ -122,7 +124,7 @@ def test_repeated_draws_do_not_shrink_the_monte_carlo_error(posterior):
 
 
 def test_a_failed_draw_is_counted_and_leaves_no_mean(posterior):
-    model = BiomassModel(posterior(600, 100, draws=10), BiomassEvaluation(years=3), Noise(0))
+    model = model_of(posterior(600, 100, draws=10), BiomassEvaluation(years=3), Noise(0))
     cube = simulate(model, [Rule(name=name, form="closed").variants() for name in "ab"], paths=False)
     cube["objective"].values[0, :3] = np.nan
     summary = summarise(cube)

@@ -14,12 +14,11 @@ from gadus.models.two_stock import Pair, StockFormulas
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.settings import Conditions
 from gadus.policy.rules.rule import SEEN
-from gadus.policy.two_stock.biomass_model import TwoStockBiomassModel
+from gadus.policy.two_stock.dynamics import Setting, covariate_paths
 from gadus.policy.two_stock.hindcast import hindcast
-from gadus.policy.two_stock.operating_model import Setting, covariate_paths
 from gadus.policy.two_stock.settings import ALSO_SEEN, TestBed, TwoStockEvaluation, TwoStockRule, Variation
 from gadus.policy.two_stock.strategies import stated
-from gadus.policy.two_stock.testbed import TestBedModel
+from gadus.policy.two_stock.system import PairSystem, TestBedSystem
 
 PAIR = Pair(
     *(
@@ -78,8 +77,8 @@ def setting(draws=1, sd=0.0):
 
 def biomass_model(noisy=False, **keys):
     conditions = TwoStockEvaluation(**{"assessment_sd": 0.15 * noisy, "years": 12} | keys)
-    return TwoStockBiomassModel(
-        setting(1 + 39 * noisy, 0.3 * noisy), Variation(cv=1.0 * noisy), conditions, Noise(0)
+    return PairSystem(setting(1 + 39 * noisy, 0.3 * noisy), Variation(cv=1.0 * noisy)).model(
+        conditions, Noise(0)
     )
 
 
@@ -89,21 +88,23 @@ def bed_model(noisy=False, links=LINKS, **keys):
         table["recruitment"] = table["recruitment"] | {"sd": 0.8 * noisy}
     conditions = TwoStockEvaluation(**{"assessment_sd": 0.15 * noisy, "years": 12} | keys)
     bed = TestBed(**bed, covariate={"cv": 1.0 * noisy})
-    return TestBedModel(setting(1 + 39 * noisy), bed, (0.3, 1000, 300), conditions, Noise(0))
+    return TestBedSystem(setting(1 + 39 * noisy), bed=bed, peak=(0.3, 1000, 300)).model(conditions, Noise(0))
 
 
 def test_the_biomass_model_follows_its_equations():
     cube = simulate(biomass_model(), [RULE]).squeeze()
-    x, y, profit = 3000, 1500, 0
+    x, y, profits = 3000, 1500, []
     for t in range(12):
         assert (cube.prey_biomass[t], cube.biomass[t]) == pytest.approx((x, y))
         u, v = 0.1 * x, 0.15 * y
-        profit += np.exp(-0.05 * t) * (u - 500 * u / x + 8 * v - 500 * v / y)
+        profits.append(u - 500 * u / x + 8 * v - 500 * v / y)
         x, y = (
             x + 0.9 * x * (1 - x / 5000) - 1e-4 * x * y - u,
             y + 0.4 * y * (1 - y / 2500) + 2e-5 * x * y - v,
         )
-    assert (cube.objective, cube.pv_profit) == pytest.approx((profit, profit))
+    profit = np.exp(-0.05 * np.arange(12)) @ profits
+    later = np.mean(profits[-7:]) * np.exp(-0.05 * np.arange(12, 1000)).sum()
+    assert (cube.objective, cube.pv_profit) == pytest.approx((profit + later, profit))
     assert cube.long_run_prey_tac == pytest.approx(cube.prey_tac.values[4:].mean())
     assert cube.long_run_prey_tac_sd == pytest.approx(cube.prey_tac.values[4:].std(), rel=1e-4)
 
@@ -161,7 +162,9 @@ def test_the_test_bed_starts_from_the_ages_of_the_advice_year():
 def test_survival_noise_has_its_sd():
     only_old = {"start_composition": [0, 0, 1], "survival_sd": 0.2}
     bed = TestBed(predator=BED["predator"] | only_old, prey=BED["prey"])
-    model = TestBedModel(setting(2000), bed, (0.3, 1000, 300), TwoStockEvaluation(years=2), Noise(0))
+    model = TestBedSystem(setting(2000), bed=bed, peak=(0.3, 1000, 300)).model(
+        TwoStockEvaluation(years=2), Noise(0)
+    )
     change = np.log(simulate(model, [CLOSED]).biomass[0, :, 1] / 1500)
     assert (change.mean(), change.std()) == pytest.approx((-0.2, 0.2), abs=0.015)
 
@@ -258,7 +261,8 @@ class TestBothOperatingModels:
 
     def test_rules_see_lagged_and_biased_estimates(self, model):
         cube = simulate(model(lag=2, assessment_bias=1.2), [RULE]).squeeze()
-        np.testing.assert_allclose(cube.prey_tac[2:], 0.1 * 1.2 * cube.prey_biomass.values[:-2])
+        bias = 1.2 ** (1 - 0.5 ** np.arange(10))  # today's estimate has none, and that error fades
+        np.testing.assert_allclose(cube.prey_tac[2:], 0.1 * bias * cube.prey_biomass.values[:-2])
 
     def test_rules_see_all_that_is_promised(self, model):
         made = model()
@@ -290,9 +294,7 @@ class TestBothOperatingModels:
 def test_stocks_that_help_each_other_stop_at_the_ceiling():
     base = setting()
     draws = base.draws.assign(prey_b=("draw", [1e-3]), predator_b=("draw", [1e-3]))
-    model = TwoStockBiomassModel(
-        replace(base, draws=draws), Variation(), TwoStockEvaluation(years=100), Noise(0)
-    )
+    model = PairSystem(replace(base, draws=draws)).model(TwoStockEvaluation(years=100), Noise(0))
     end = simulate(model, [CLOSED]).squeeze().isel(year=-1)
     assert (end.prey_biomass, end.biomass) == (4 * 5000, 4 * 2500)
 
@@ -300,5 +302,5 @@ def test_stocks_that_help_each_other_stop_at_the_ceiling():
 def test_the_first_tac_does_not_depend_on_the_draw():
     base = setting(5)
     draws = base.draws.assign(predator_start=("draw", [900.0, 1200, 1500, 2000, 4000]))
-    model = TwoStockBiomassModel(replace(base, draws=draws), Variation(), TwoStockEvaluation(), Noise(0))
+    model = PairSystem(replace(base, draws=draws)).model(TwoStockEvaluation(), Noise(0))
     np.testing.assert_allclose(simulate(model, [RULE]).first_tac, 0.15 * 1500)

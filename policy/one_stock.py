@@ -1,0 +1,107 @@
+"""The optimal rules of one stock, with or without ages, and what they show of the cost of uncertainty."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+import xarray as xr
+
+from gadus.core.types import Array
+from gadus.policy.advice import Problem
+from gadus.policy.mse.assessment import Today
+from gadus.policy.mse.draws import FEWEST_DRAWS, Positions, repeated
+from gadus.policy.mse.evaluation import Evaluation
+from gadus.policy.mse.information import value_of_information
+from gadus.policy.mse.loop import simulate
+from gadus.policy.mse.metrics import independent
+from gadus.policy.mse.models import OperatingModels
+from gadus.policy.mse.operating_model import OperatingModel
+from gadus.policy.mse.past import worth_replaying
+from gadus.policy.mse.precaution import precautionary
+from gadus.policy.mse.rule_comparison import FoundRules, cost_of_the_cap, find_rules, regret, rule_table
+from gadus.policy.mse.rule_set import RuleSet
+from gadus.policy.mse.settings import BayesSettings
+from gadus.policy.rules.rule import BAYES, ICES, OPTIMUM, PERFECT, PRECAUTIONARY, TableRule, Variants
+from gadus.policy.rules.tables import DrawTable, draw_table
+
+
+@dataclass(eq=False, kw_only=True)
+class OneStockProblem(Problem):
+    """To the groups of `evaluate_rules` this adds `rules`, `regret`, `information` and `replay`."""
+
+    estimated_record: ClassVar[str] = "biomass"
+    """The record that a rule's `biomass` is an estimate of."""
+
+    optimal: xr.DataArray
+    """The optimal harvest of the draws that were solved, over (draw, biomass)."""
+    solved: Positions
+    """The positions of those draws."""
+    search: BayesSettings
+    _found: FoundRules = field(init=False)
+
+    @abstractmethod
+    def add_standard_rules(self, rule_set: RuleSet) -> TableRule:
+        """Add ICES's rule, the plug-in rule and any more. Gives the plug-in rule as a table."""
+
+    @abstractmethod
+    def largest_estimate(self, models: OperatingModels) -> float:
+        """How far the knots of the Bayes rule reach."""
+
+    @abstractmethod
+    def knowledge(self, model: OperatingModel) -> dict[str, Array]:
+        """For each part of the model that could become known, its values, over (draw, number)."""
+
+    @abstractmethod
+    def replay(
+        self, models: OperatingModels, chosen: Positions, rules: Sequence[Variants], optimal: DrawTable
+    ) -> xr.Dataset | None:
+        """The history of these draws under the rules, if there is enough of it."""
+
+    def add_rules(self, rule_set: RuleSet) -> None:
+        models, plug_in = rule_set.models, self.add_standard_rules(rule_set)
+        top, stock = self.largest_estimate(models), self.estimated_record
+        self._found = find_rules(
+            models, plug_in, self.search, top=top, stock=stock, progress=rule_set.progress
+        )
+        rule_set.add(Variants(BAYES, self._found.bayes))
+        optimum = rule_set.add(Variants(OPTIMUM, self._found.free))
+        rule_set.add(precautionary(models.all_draws, optimum, self.settings))
+
+    def add_results(self, result: Evaluation, rule_set: RuleSet) -> None:
+        models, found, groups, built_in = rule_set.models, self._found, result.groups, rule_set.built_in
+        result.facts["estimate"] = estimate = models.today.fishable
+        tabled = {name: partial(_as_today, built_in[name], models.today) for name in (ICES, PRECAUTIONARY)}
+        groups["rules"] = rule_table(found, tabled, estimate)
+
+        # Perfect information needs each draw's own rule, so it is measured on draws that were solved.
+        everywhere = len(self.solved) == len(self.system)
+        rows = models.judged_draws if everywhere else repeated(len(self.solved), FEWEST_DRAWS)
+        chosen, origins = self.solved[rows], independent(rows)
+        seeing, informed = (
+            models.model(chosen, self.settings, models.noise, perfect=perfect) for perfect in (False, True)
+        )
+        bound = simulate(informed, [Variants(PERFECT, draw_table(self.optimal, rows))], paths=False)
+        compared = found.compared(built_in[PRECAUTIONARY].function)
+        groups["regret"] = regret(seeing, compared, bound, models.risk, origins)
+        if self.search.information:
+            groups["information"] = value_of_information(
+                models.tuning, seeing, self.knowledge, found.free, bound.objective.values[0], origins
+            )
+        if rule_set.advised() is built_in[BAYES] and found.capped is not None:
+            result.facts["capped_tac"] = float(found.capped.at(np.array([estimate]))[0])
+            result.checks.append(cost_of_the_cap(groups["regret"], found, estimate))
+
+        rows = rows if everywhere else np.arange(len(self.solved))
+        rules, optimal = worth_replaying(rule_set), draw_table(self.optimal, rows)
+        if (replay := self.replay(models, self.solved[rows], rules, optimal)) is not None:
+            groups["replay"] = replay
+
+
+def _as_today(rule: Variants, today: Today, estimates: Array) -> Array:
+    """A rule's TACs for stocks of other sizes that have today's mix of ages, with no bound on rises."""
+    sizes = estimates[None] / today.fishable
+    seen = {"biomass": estimates[None], "ssb": today.ssb * sizes, "last_tac": 1e300}
+    return rule.function(**rule.inputs(seen | {"catch_at": lambda F: sizes * today.catch_at(F)}))[0]

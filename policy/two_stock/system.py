@@ -1,0 +1,190 @@
+"""The operating models of two stocks: their fleets, their objective and their own metrics."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gadus.core.forms import Formula, Value
+from gadus.core.noise import Noise
+from gadus.core.types import Array
+from gadus.models.two_stock import ROLES, StockFormulas
+from gadus.policy.fleets import Fleet, Fleets, Objective, Record, Valuation
+from gadus.policy.mse.draws import Positions, take
+from gadus.policy.mse.dynamics import Stock
+from gadus.policy.mse.loop import simulate
+from gadus.policy.mse.metrics import MONEY, STOCK
+from gadus.policy.mse.operating_model import Measures, OperatingModel, System
+from gadus.policy.mse.settings import HIGHEST_F
+from gadus.policy.rules.forms import constant_f
+from gadus.policy.rules.rule import Variants
+from gadus.policy.two_stock.dynamics import PairBiomassDynamics, PairDynamics, Setting
+from gadus.policy.two_stock.settings import TestBed, TwoStockEvaluation, Variation
+from gadus.policy.two_stock.testbed import TestBedDynamics
+
+SETTLING = 1 / 3
+"""The share of the horizon that the long-run means and standard deviations leave out."""
+LONG_RUN = {
+    "predator_biomass": "predator stock",
+    "tac": "predator TAC",
+    "prey_biomass": "prey stock",
+    "prey_tac": "prey TAC",
+}
+
+
+class _LongRun(Measures):
+    labels = {  # noqa: RUF012
+        "first_prey_tac": ("TAC of the prey in the first year", STOCK),
+        "prey_collapse_share": ("Share of years with the prey collapsed", "1"),
+        "pv_profit": ("Present value of both fisheries' profit", MONEY),
+        "pv_revenue": ("Present value of both fisheries' revenue", MONEY),
+        **{f"long_run_{name}": (f"Long-run mean of the {text}", STOCK) for name, text in LONG_RUN.items()},
+        **{
+            f"long_run_{name}_sd": (f"Long-run yearly sd of the {text}", STOCK)
+            for name, text in LONG_RUN.items()
+        },
+    }
+
+    def __init__(self, dynamics: PairDynamics) -> None:
+        self._years, self._collapse = len(dynamics.years), dynamics.conditions.collapse * dynamics.usual_prey
+
+    def add(self, sums: dict[str, Any], t: int, record: Record, last_catch: Array) -> None:
+        terms = {"prey_collapse_share": (record["prey_biomass"] < self._collapse) / self._years}
+        if t == 0:
+            terms["first_prey_tac"] = record["prey_tac"]
+        if t >= (first := int(SETTLING * self._years)):
+            for name in LONG_RUN:
+                terms[f"long_run_{name}"] = record[name] / (self._years - first)
+                terms[f"long_run_{name}_sd"] = record[name] ** 2 / (self._years - first)
+        for name, term in terms.items():
+            sums[name] = sums.get(name, 0.0) + term
+
+    def results(self, sums: dict[str, Any], left: Stock, reference: Mapping[str, Array]) -> dict[str, Array]:
+        for name in LONG_RUN:
+            mean, square = sums[f"long_run_{name}"], sums[f"long_run_{name}_sd"]
+            sums[f"long_run_{name}_sd"] = np.sqrt(np.maximum(square - mean**2, 0))
+        return sums
+
+
+class _EachYield(Objective):
+    """Each stock's catch h counts as 2√h, as in the solver."""
+
+    def add(
+        self, fleets: Fleets, record: Record, incomes: Record, price: Value, weight: float, total: Array
+    ) -> None:
+        total += weight * sum(2 * np.sqrt(fleet.catch(record)) for fleet in fleets.each)
+
+    def income_of(self, utility: float) -> float:
+        """The total of two equal catches."""
+        return 2 * (utility / 4) ** 2
+
+
+def _fleet(stock: StockFormulas, values: Mapping[str, Array]) -> Fleet:
+    demand, cost = (
+        partial(form, values=values, prefix=f"{stock.role}_{part}_") if form else None
+        for part, form in (("demand", stock.demand), ("cost", stock.cost))
+    )
+    catch = "prey_catch" if stock.role == "prey" else "catch"
+    return Fleet(stock.share, demand, cost, stock.role, catch, f"{stock.role}_biomass")
+
+
+def model_of(dynamics: PairDynamics, noise: Noise, value_left: Any = None, **options: Any) -> OperatingModel:
+    """`value_left` is a function of the predator and the prey. `options` are those of `OperatingModel`."""
+    setting, stocks = dynamics.setting, dynamics.setting.formulas.stocks
+    reported = ("revenue", "profit") if all(stock.demand for stock in stocks) else ()
+    fleets = Fleets(tuple(_fleet(stock, dynamics.values) for stock in stocks), reported=reported)
+    objective = (
+        _EachYield() if setting.formulas.objective == "yield" else Objective(setting.formulas.objective, 0.0)
+    )
+    valuation, measures = Valuation(objective, setting.discount, value_left), _LongRun(dynamics)
+    return OperatingModel(
+        dynamics, fleets, valuation, dynamics.conditions, noise, measures=measures, **options
+    )
+
+
+def _value_left(value: Formula, scales: list[Any], predator: Array, prey: Array) -> Array:
+    return value(prey * scales[0], predator * scales[1])
+
+
+@dataclass(frozen=True, eq=False)
+class PairSystem(System):
+    """The biomass model of the fit."""
+
+    setting: Setting
+    variation: Variation = field(default_factory=Variation)
+
+    def __len__(self) -> int:
+        return self.setting.draws.sizes["draw"]
+
+    def _part(self, chosen: Positions) -> Setting:
+        return replace(self.setting, draws=take(self.setting.draws, chosen))
+
+    def model_of(
+        self,
+        chosen: Positions,
+        settings: Any,
+        noise: Noise,
+        *,
+        value: Formula | None = None,
+        at_median_scale: bool = False,
+        **options: Any,
+    ) -> OperatingModel:
+        """`value` is that of the prey and the predator that are left at the end.
+
+        With `at_median_scale`, it is of the median parameters, and each draw's stocks are put on their scale.
+        """
+        dynamics = PairBiomassDynamics(self._part(chosen), self.variation, settings, noise)
+        means = [dynamics.values[f"{role}_mean"] for role in ROLES]
+        scales = [np.median(x) / x if at_median_scale else 1.0 for x in means]
+        return model_of(dynamics, noise, value and partial(_value_left, value, scales), **options)
+
+    def catch_at_fmsy(self, chosen: Positions, years: int, size: float = 1.0) -> Array | None:
+        part = self._part(chosen)
+        calm = replace(part, draws=part.draws.assign(predator_process_sd=0 * part.draws["msy"]))
+        dynamics = PairBiomassDynamics(calm, Variation(), TwoStockEvaluation(years=years), Noise(0))
+        predator = size * dynamics.points["bmsy"][None]
+        for t in range(years):
+            state = [dynamics.usual_prey[None], predator]
+            record = dynamics.fish(state, t, 0 * predator, dynamics.points["fmsy"] * predator)
+            predator = state[1]
+        return record["catch"][0]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TestBedSystem(PairSystem):
+    """`peak` is the predator's Fmsy, Bmsy and MSY. Without `uncertain`, parameters are at their medians."""
+
+    __test__ = False
+
+    bed: TestBed
+    peak: tuple[float, float, float] = (1.0, 1.0, 1.0)
+    uncertain: bool = True
+
+    def model_of(self, chosen: Positions, settings: Any, noise: Noise, **options: Any) -> OperatingModel:
+        dynamics = TestBedDynamics(
+            self._part(chosen), self.bed, self.peak, settings, noise, uncertain=self.uncertain
+        )
+        return model_of(dynamics, noise, **options)
+
+    def catch_at_fmsy(self, chosen: Positions, years: int, size: float = 1.0) -> None:
+        return None
+
+
+def sustainable_peak(
+    setting: Setting, bed: TestBed, *, seed: int = 0, ceiling: float = HIGHEST_F
+) -> tuple[float, float, float]:
+    """The constant F with the predator's highest long-run mean catch, its mean spawning stock and catch.
+
+    The prey is not fished, estimates are exact, and all else varies as usual.
+    """
+    levels, years = np.append(np.arange(0.04, ceiling, 0.04), ceiling), 90
+    system = TestBedSystem(setting.at_medians(100), bed=bed, uncertain=False)
+    model = system.model(
+        TwoStockEvaluation(years=years, assessment_sd=0, max_f=ceiling), Noise(seed, "reference points")
+    )
+    cube = simulate(model, [Variants("F", constant_f, {"f": levels}, ("f",))])
+    means = cube[["catch", "biomass", "fishing"]].isel(year=slice(years // 3, None)).mean(["draw", "year"])
+    best = means.compute().isel(rule=int(np.argmax(means.catch.values)))
+    return float(best.fishing), float(best.biomass), float(best.catch)
