@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gadus.core.types import Array
-from gadus.models.age_structured import baranov
+from gadus.models.age_structured import share_alive, share_caught
 
 
 class Biology(NamedTuple):
@@ -21,29 +21,27 @@ class Biology(NamedTuple):
     catch_weight: Array
 
     def spawning_stock(self, numbers: Array, F: Array) -> Array:
-        of_f, of_m = self.before_spawning
-        alive = (
-            numbers * np.exp(-of_f * F - of_m * self.natural_mortality)
-            if self.before_spawning.any()
-            else numbers
-        )
+        alive = numbers
+        if self.before_spawning.any():
+            alive = numbers * share_alive(F, self.natural_mortality, *self.before_spawning)
         return alive @ (self.stock_weight * self.maturity)
 
 
 def log_measured(series: Any, now: Array, later: Array, F: Array, selectivity: Array, life: Biology) -> Array:
-    """For each of `series`, a table of `measures`, `timing`, `lead`, and the ages' places `start` to `stop`.
+    """The logarithm of what each series measures, before its catchability. With no F, that of a catch is −∞.
 
-    `now` and `later` are the numbers at the start of this year and of the next. With no F, a catch is −∞.
+    `series` is a table with the columns `measures`, `timing` and `lead`, and with `start` and `stop`, which
+    slice the ages. `now` and `later` are the numbers at the start of this year and of the next.
     """
     logs = []
     for row in series.itertuples():
         ages = slice(row.start, row.stop)
         numbers, own_f, M = (x[..., ages] for x in (later if row.lead else now, F, life.natural_mortality))
         if row.measures == "catch":
-            counted = baranov(own_f, M, np.exp(-own_f - M))
+            counted = share_caught(own_f, M)
         elif row.measures == "ssb":
             of_f, of_m = life.before_spawning[:, ages]
-            counted = np.exp(-of_f * own_f - of_m * M) * (life.stock_weight * life.maturity)[ages]
+            counted = share_alive(own_f, M, of_f, of_m) * (life.stock_weight * life.maturity)[ages]
         else:
             counted = np.exp(-row.timing * (own_f + M))
         if row.measures == "biomass":

@@ -9,7 +9,7 @@ import math
 from typing import Literal
 
 from gadus.core.parameters import Prior, centre
-from gadus.models.age_structured import baranov
+from gadus.models.age_structured import share_caught
 
 Resilience = Literal["very low", "low", "medium", "high"]
 
@@ -27,7 +27,7 @@ def from_resilience(resilience: Resilience) -> Prior:
 def from_mortality(mortality: float | Prior) -> Prior:
     M, sd = centre(mortality), mortality.normal[1] if isinstance(mortality, Prior) else 0.0
     F = F_OVER_M * M
-    return Prior.lognormal(float(baranov(F, M, math.exp(-F - M))), math.hypot(sd, F_OVER_M_SD))
+    return Prior.lognormal(float(share_caught(F, M)), math.hypot(sd, F_OVER_M_SD))
 
 
 def from_longevity(years: float) -> Prior:

@@ -20,12 +20,14 @@ import pandas as pd
 from gadus.core.forms import Form
 from gadus.core.noise import Noise
 from gadus.core.types import Array
-from gadus.models.age_structured import baranov
+from gadus.models.age_structured import LOWEST_F, fishing_for_catch, log_one_year_older, share_caught
 from gadus.models.recruitment import expected_recruits, immature_lag
 from gadus.models.sampling_at_age import Biology, correlated, log_measured
 
 MEMBERS = 1000
-HIGHEST_F, LOWEST_F = 5.0, 1e-9
+HIGHEST_F = 5.0
+HALVINGS = 18
+"""Of the search for the F that takes a catch. They give F within 0.01%."""
 CURVE = "recruitment_"
 NOT_OF_THE_CURVE = ("recruitment_sd", "recruitment_rho", "recruitment_form", "recruitment_last_deviation")
 
@@ -137,10 +139,9 @@ class EnsembleFilter:
 
     def _a_year_later(self, members: Mapping[str, Array], F: Array, year: int, rng: Any) -> dict[str, Array]:
         life, numbers = self._life(members, year), np.exp(members["log_n"])
-        left = members["log_n"] - F - life.natural_mortality
-        log_n = np.concatenate([left[..., :1], left[..., :-1]], axis=-1)
-        if self.stock.plus_group:
-            log_n[..., -1] = np.logaddexp(left[..., -2], left[..., -1])
+        log_survivors = members["log_n"] - F - life.natural_mortality
+        log_n = np.zeros_like(log_survivors)  # `_recruit` fills the first age
+        log_n[..., 1:] = log_one_year_older(log_survivors, self.stock.plus_group)
         log_n += self._draws["survival_sd"][:, None] * _normal(rng, log_n.shape[-1])
         totals = {
             "log_ssb": life.spawning_stock(numbers, F),
@@ -153,17 +154,13 @@ class EnsembleFilter:
         return later
 
     def catch(self, numbers: Array, F: Array, M: Array, year: int = 1) -> Array:
-        return (numbers * baranov(F, M, np.exp(-F - M))) @ self.stock.catch_weight[min(year, 1)]
+        return (numbers * share_caught(F, M)) @ self.stock.catch_weight[min(year, 1)]
 
     def _multiplier(self, members: Mapping[str, Array], F: Array, catch: Array, year: int) -> Array:
-        """Of F by age, so that the mean stock gives this catch."""
-        numbers, M = np.exp(members["log_n"].mean(axis=1)), self._mean_mortality(members)
-        low, width = np.full(len(catch), np.log(LOWEST_F)), np.log(HIGHEST_F / LOWEST_F)
-        for _ in range(18):
-            width /= 2
-            tried = F * (np.exp(low + width) / F.max(axis=-1))[:, None]
-            low += width * (self.catch(numbers, tried, M, year) < catch)
-        return np.exp(low) / F.max(axis=-1)
+        """The factor on F by age at which the ensemble's mean stock gives this catch."""
+        biomass = np.exp(members["log_n"].mean(axis=1)) * self.stock.catch_weight[min(year, 1)]
+        M = self._mean_mortality(members)
+        return fishing_for_catch(catch, biomass, F, M, highest=HIGHEST_F, halvings=HALVINGS)
 
     def _mean_mortality(self, members: Mapping[str, Array]) -> Array:
         M = self._life(members, 1).natural_mortality

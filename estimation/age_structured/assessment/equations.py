@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gadus.core.forms import Form, Value
-from gadus.models.age_structured import baranov
+from gadus.models.age_structured import baranov, log_one_year_older, share_alive
 
 Data = Mapping[str, Value]
 
@@ -46,22 +46,23 @@ def stock_of(log_n: Value, log_f: Value, mortality_scale: Value, data: Data) -> 
     """`log_f` is by group of ages. Arrays of draws may have further axes before the year."""
     numbers, M = np.exp(log_n), mortality_scale * data["natural_mortality"]
     F = np.exp(log_f)[..., data["fishing_group"]] * data["is_fished"]
-    spawning = numbers * np.exp(-data["f_before_spawning"] * F - data["m_before_spawning"] * M)
+    spawning = numbers * share_alive(F, M, data["f_before_spawning"], data["m_before_spawning"])
     ssb = (spawning * data["spawning_weight"]).sum(axis=-1)
     return Stock(log_n, numbers, F, F + M, ssb, (numbers * data["immature_weight"]).sum(axis=-1))
 
 
 def first_deviations(first: Value, data: Data) -> Value:
-    """The first year's states from their rough guess. An age within a sum is measured from the one before."""
+    """How far the first year's states are from their rough guess.
+
+    Where the catch has only a sum over the oldest ages, each is compared with the next younger age instead.
+    """
     off = first - data["first_states"]
     return off - data["within_sum"] * joined([off[:1], off[:-1]])
 
 
 def log_survivors(stock: Stock, data: Data) -> Value:
     """Expected ln N at every age but the first, in every year but the first."""
-    left = (stock.log_n - stock.Z)[:-1]
-    oldest = left[:, -2] + np.log1p(data["plus_group"] * np.exp(left[:, -1] - left[:, -2]))
-    return joined([left[:, :-2], oldest[:, None]], axis=1)
+    return log_one_year_older((stock.log_n - stock.Z)[:-1], data["plus_group"], joined)
 
 
 def log_curve(form: Form, ssb: Value, immature: Value, values: Mapping[str, Any], data: Data) -> Value:

@@ -20,7 +20,7 @@ from gadus.estimation.common.influence import influence
 from gadus.estimation.common.parts import fitted_part
 from gadus.estimation.recruitment import fit as recruitment
 from gadus.estimation.sampling.sampler import sample
-from gadus.models.age_structured import baranov
+from gadus.models.age_structured import baranov, one_year_older
 
 BLOCK = 250
 """Draws whose arrays by year and age are in memory at once."""
@@ -150,9 +150,9 @@ def _start(stock: Stock, after: int, problem: Problem) -> Any:
     """The numbers in the year after the last catch: the fit's own, or else the expected survivors."""
     if after < stock.numbers.shape[1]:
         return stock.numbers[:, after]
-    left = (stock.numbers * np.exp(-stock.Z))[:, -1]
-    oldest = left[:, -2] + problem.data["plus_group"] * left[:, -1]
-    return np.column_stack([np.full(len(left), np.nan), left[:, :-2], oldest])
+    survivors = (stock.numbers * np.exp(-stock.Z))[:, -1]
+    recruits = np.full(len(survivors), np.nan)
+    return np.column_stack([recruits, one_year_older(survivors, problem.data["plus_group"])])
 
 
 def _at_age(draws: xr.Dataset, problem: Problem) -> xr.Dataset:
