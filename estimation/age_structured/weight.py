@@ -24,10 +24,7 @@ from gadus.core.types import Array
 from gadus.estimation.age_structured.settings import WeightSettings
 from gadus.estimation.common.checks import effect_check
 from gadus.estimation.common.parts import fitted_part, given_part
-from gadus.estimation.common.priors import (
-    chosen,
-    given_draws,
-)
+from gadus.estimation.common.priors import chosen, given_draws
 from gadus.estimation.sampling.model import Model, Tensors, term, term_data
 from gadus.estimation.sampling.sampler import Sampling, sample
 from gadus.models.age_structured import next_condition
@@ -58,8 +55,6 @@ class Growth:
     before: Array
     food: Array
     prey_mean: float | None
-    mean_weight: xr.DataArray
-    """Of every age, over those years."""
 
 
 def modelled_ages(ages: Any, settings: WeightSettings) -> Any:
@@ -89,7 +84,6 @@ def growth_of(weights: xr.DataArray, prey: pd.Series | None, settings: WeightSet
         before[used] / mean.sel(age=ages - 1).values,
         np.zeros(used.sum()) if prey is None else food[used] / prey_mean - 1,
         None if prey is None else prey_mean,
-        mean,
     )
 
 

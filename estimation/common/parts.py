@@ -11,11 +11,14 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from gadus.core.checks import Check, Verdict, checks_dataset, read_checks
+from gadus.core.draws import SAMPLES
 from gadus.core.noise import Noise
 from gadus.core.parameters import Prior, Priors, prior_text
+from gadus.core.types import Array
 from gadus.estimation.common.influence import influence, prior_checks
 from gadus.estimation.common.priors import given_draws
 
@@ -69,6 +72,25 @@ def drawn(priors: Priors, shape: tuple[int, int], seed: int) -> xr.DataTree:
     return given_part(given_draws(priors, shape, Noise(seed, "given")), priors)
 
 
+def pooled(datasets: list[xr.Dataset], weights: Array, seed: int, *, label: str | None = None) -> xr.Dataset:
+    """The forms' draws as one set of the same size, in which each form has its weight's share.
+
+    A parameter is NaN in the draws of a form that lacks it. The variable `label` gives each draw's place in
+    the list. The same weights, size and seed choose the same form for each draw.
+    """
+    draws = datasets[0]
+    shape = draws.sizes["chain"], draws.sizes["draw"]
+    places = (np.random.default_rng(seed).permutation(np.prod(shape)) + 0.5) / np.prod(shape)
+    chosen = np.searchsorted(np.cumsum(weights)[:-1], places).reshape(shape)
+    form = xr.DataArray(chosen.astype("int32"), dims=SAMPLES)
+    if len(datasets) > 1:
+        stacked = xr.concat(
+            datasets, "form", data_vars="all", coords="minimal", compat="override", join="exact"
+        )
+        draws = stacked.isel(form=form)
+    return draws.assign({label: form}) if label else draws
+
+
 def for_one_stock(result: xr.DataTree, part: str, role: str, title: str) -> xr.DataTree:
     """A part's result in a study of several stocks: each `<part>_…` becomes `<role>_<part>_…`.
 
@@ -94,6 +116,15 @@ def for_one_stock(result: xr.DataTree, part: str, role: str, title: str) -> xr.D
     attrs = {renamed(key): value for key, value in result.attrs.items()}
     attrs["priors"] = json.dumps({renamed(key): text for key, text in json.loads(attrs["priors"]).items()})
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+
+
+def described(variables: Mapping[str, tuple[Any, ...]], coords: Any = None) -> xr.Dataset:
+    """A group of a result. Each variable is (dims, values, long name), or (dims, values, long name, units)."""
+    labelled = {
+        name: (dims, values, dict(zip(("long_name", "units"), about, strict=False)))
+        for name, (dims, values, *about) in variables.items()
+    }
+    return xr.Dataset(labelled, coords)
 
 
 def _labelled(posterior: xr.Dataset, labels: Labels | None) -> xr.Dataset:

@@ -9,6 +9,7 @@ import xarray as xr
 from gadus.core.draws import SAMPLES
 from gadus.core.parameters import Prior
 from gadus.core.types import Array
+from gadus.estimation.common.parts import described
 from gadus.estimation.common.statistics import power_scaling, runs_test
 from gadus.estimation.growth.draws import Draws
 from gadus.estimation.growth.harvest_rate import log_past_fishing
@@ -17,11 +18,6 @@ from gadus.estimation.growth.problem import GrowthProblem
 
 KEPT = 400
 """Predictive draws that are saved."""
-
-
-def described(variables: dict[str, tuple[Any, Any, str]], coords: Any = None) -> xr.Dataset:
-    """A dataset from (dims, values, long name)."""
-    return xr.Dataset({k: (dims, x, {"long_name": text}) for k, (dims, x, text) in variables.items()}, coords)
 
 
 def constant_data(history: History) -> xr.Dataset:

@@ -16,7 +16,7 @@ from gadus.core.checks import checks_dataset, read_checks
 from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
 from gadus.estimation.common.influence import influence
-from gadus.estimation.common.pooling import pooled
+from gadus.estimation.common.parts import pooled
 from gadus.estimation.common.settings import FitSettings
 from gadus.estimation.common.statistics import stacking_weights
 from gadus.estimation.growth import diagnostics

@@ -12,8 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from gadus.core.types import Array
+from gadus.estimation.common.parts import pooled
 from gadus.estimation.common.peels import PEEL_DRAWS, refit, retrospective
-from gadus.estimation.common.pooling import pooled
 from gadus.estimation.common.statistics import log_mean_exp, mase, normal_log_density
 from gadus.estimation.growth.draws import Draws
 from gadus.estimation.growth.history import History

@@ -23,8 +23,7 @@ from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
 from gadus.estimation.common.checks import comparison_check, coverage_check, effect_check, runs_checks
 from gadus.estimation.common.influence import influence
-from gadus.estimation.common.parts import fitted_part, given_part
-from gadus.estimation.common.pooling import pooled
+from gadus.estimation.common.parts import fitted_part, given_part, pooled
 from gadus.estimation.common.priors import (
     ParameterPrior,
     chosen,

@@ -7,6 +7,7 @@ A parameter with a normal prior (μ, σ), on the log scale or on its own, enters
 A fixed value is the case σ = 0. So priors are data too, and changing one compiles nothing.
 """
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,8 +15,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gadus.core.forms import Value
+from gadus.core.forms import Form, Value
 from gadus.core.parameters import Prior
+from gadus.core.source import hash_with_imports
 
 Tensors = Mapping[str, Value]
 """A model's data as PyTensor tensors, which is how its builder receives them."""
@@ -94,3 +96,29 @@ def term(name: str, data: Tensors) -> Value:
     mean, sd, log = (data[name][i] for i in range(3))
     u = mean + sd * pm.Normal(f"_{name}")
     return pm.Deterministic(name, log * np.exp(log * u) + (1 - log) * u)
+
+
+def identity(model: Model, own: list[Any]) -> str:
+    """A text that is equal for models that can share compiled code: same builder, shape and types of data.
+
+    A user's own function is identified by its address, and is appended to `own`. The caller must keep it
+    alive for as long as it keeps the text, and must not use the text in another process.
+    """
+    arrays = [(name, array.dtype.name, array.ndim) for name, array in model.arrays.items()]
+    return repr([_describe(model.build, own), _describe(model.shape, own), arrays, list(model.coords)])
+
+
+def _describe(value: Any, own: list[Any]) -> Any:
+    if isinstance(value, Form):
+        return [value.name, _describe(value.function, own)]
+    if isinstance(value, Mapping):
+        return [(key, _describe(item, own)) for key, item in value.items()]
+    if isinstance(value, list | tuple):
+        return [_describe(item, own) for item in value]
+    if not inspect.isfunction(value):
+        return repr(value)
+    if (value.__module__ or "").startswith("gadus.") and value.__closure__ is None:
+        return [value.__module__, value.__qualname__, hash_with_imports(value.__module__)]
+    own.append(value)
+    reads = inspect.getclosurevars(value)
+    return [id(value), repr(reads.nonlocals), repr(reads.globals)]

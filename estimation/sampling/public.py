@@ -27,8 +27,7 @@ from numpy.typing import NDArray
 
 from gadus.core.progress import Progress
 from gadus.core.types import Array
-from gadus.estimation.sampling.identity import identity
-from gadus.estimation.sampling.model import Model
+from gadus.estimation.sampling.model import Model, identity
 from gadus.estimation.sampling.run import (
     COMPILING,
     POLL,

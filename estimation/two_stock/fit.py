@@ -22,9 +22,9 @@ from gadus.core.errors import InputError
 from gadus.core.forms import Form
 from gadus.core.parameters import Prior, centre
 from gadus.core.progress import Progress, silent
+from gadus.estimation.common.parts import described
 from gadus.estimation.common.priors import ParameterPrior
 from gadus.estimation.common.statistics import runs_test
-from gadus.estimation.growth.diagnostics import described
 from gadus.estimation.growth.harvest_rate import (
     harvest_rate_data,
     log_changes,

@@ -15,9 +15,6 @@ from gadus.estimation.age_structured.assessment import rows
 from gadus.estimation.age_structured.assessment.mode import Mode, free_parameters
 from gadus.estimation.sampling.model import Model, Tensors
 
-BY_GROUP = ("fishing_sd", "catch_sd", "catchability", "survey_sd", "survey_rho")
-"""The parameters that have a value for each group of ages, or for each survey."""
-
 
 def build(data: Tensors, *, form: Form) -> None:
     import pymc as pm

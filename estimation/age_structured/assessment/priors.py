@@ -95,9 +95,6 @@ class Parameters:
             for label, slot in labels.items()
         }
 
-    def places(self, name: str) -> Slots:
-        return np.array(list(self.slots.get(name, {}).values()), dtype=np.int64)
-
     def arrays(self) -> Mapping[str, NDArray[Any]]:
         links = np.array([prior.link for prior in self.priors])
         return {

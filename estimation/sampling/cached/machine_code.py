@@ -26,8 +26,7 @@ from gadus.core.folders import cache_root
 from gadus.core.progress import Progress, silent
 from gadus.core.source import hash_with_imports
 from gadus.estimation.sampling.cached.program import Program
-from gadus.estimation.sampling.identity import identity
-from gadus.estimation.sampling.model import Model
+from gadus.estimation.sampling.model import Model, identity
 from gadus.estimation.sampling.run import COMPILING
 
 KEPT = 200

@@ -97,7 +97,7 @@ def written_out(problem, states, theta):
 
     off = states[0] - problem.first_states[0]
     total = stats.norm(0, 5).logpdf([*off[:5], *off[A:]]).sum() + stats.norm.logpdf(np.diff(off[4:A])).sum()
-    low, high = theta[problem.parameters.places("fishing_sd")]
+    low, high = theta[list(problem.parameters.slots["fishing_sd"].values())]
     for y in range(1, years):
         sd = np.where(np.arange(A - 2) < 2, low, high)
         total += correlated(log_f[y] - log_f[y - 1], sd, value("fishing_rho"), np.arange(A - 2))

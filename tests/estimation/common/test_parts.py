@@ -8,9 +8,8 @@ from gadus.core.checks import read_checks, verdict_of
 from gadus.core.parameters import Prior
 from gadus.estimation.common.checks import coverage_check, effect_check, runs_checks
 from gadus.estimation.common.influence import influence, prior_checks
-from gadus.estimation.common.parts import fitted_part
+from gadus.estimation.common.parts import fitted_part, pooled
 from gadus.estimation.common.peels import refit, retrospective, retrospective_checks
-from gadus.estimation.common.pooling import pooled
 from gadus.estimation.sampling.model import Model, term, term_data
 from gadus.estimation.sampling.sampler import Sampling, sample
 from gadus.reports.parts.sections import part_sections
