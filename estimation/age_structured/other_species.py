@@ -29,7 +29,7 @@ from gadus.core.progress import Progress, silent
 from gadus.estimation.age_structured.settings import BycatchSettings, OtherSpecies, PreySettings
 from gadus.estimation.common.checks import effect_check
 from gadus.estimation.common.influence import influence
-from gadus.estimation.common.parts import fitted_part, given_part
+from gadus.estimation.common.parts import described, fitted_part, given_part
 from gadus.estimation.common.priors import (
     ParameterPrior,
     chosen,
@@ -165,28 +165,17 @@ def _fitted(
 ) -> xr.DataTree:
     checks = []
     if isinstance(priors[f"{part}_predation"], Prior):
+        name, subject = f"Predation ({part})", f"Predation on the {part}"
         remedy = f"Give [{part}] predation a prior from stomach samples, or set it to 0."
-        effect = posterior[f"{part}_predation"]
         checks.append(
-            effect_check(
-                part, f"Predation ({part})", f"Predation on the {part}", effect, "its coefficient", remedy
-            )
+            effect_check(part, name, subject, posterior[f"{part}_predation"], "its coefficient", remedy)
         )
-    group = xr.Dataset(
-        {
-            "observed": (
-                "year",
-                rows["observed"].to_numpy(float),
-                {"long_name": "Stock", "units": "{stock}"},
-            ),
-            "expected": (
-                ("quantile", "year"),
-                np.quantile(expected, FAN, axis=(0, 1)),
-                {"long_name": "Expected stock", "units": "{stock}"},
-            ),
-        },
-        {"year": rows.index.to_numpy() + (part == "bycatch"), "quantile": FAN},
-    )
+    quantiles = np.quantile(expected, FAN, axis=(0, 1))
+    variables = {
+        "observed": ("year", rows["observed"].to_numpy(float), "Stock", "{stock}"),
+        "expected": (("quantile", "year"), quantiles, "Expected stock", "{stock}"),
+    }
+    group = described(variables, {"year": rows.index.to_numpy() + (part == "bycatch"), "quantile": FAN})
     as_sampled = {
         name: ParameterPrior.correlation(p) if name == "prey_amplitude" else p for name, p in priors.items()
     }

@@ -24,7 +24,7 @@ from gadus.core.parameters import Prior
 from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
 from gadus.estimation.common.checks import runs_checks
-from gadus.estimation.common.parts import fitted_part
+from gadus.estimation.common.parts import described, fitted_part
 from gadus.estimation.common.settings import FitSettings
 from gadus.estimation.common.statistics import runs_test
 from gadus.estimation.economics import results
@@ -160,7 +160,7 @@ def fit_recursive(
     rule = form, draws, draws["gamma"], draws["target"]
     draws |= {"modulus": modulus(*rule), "stable": is_stable(*rule).astype(float)}
     variables = {
-        f"recursive_{name}": (("chain", "draw"), values, _described(name)) for name, values in draws.items()
+        f"recursive_{name}": (("chain", "draw"), values, _attributes(name)) for name, values in draws.items()
     }
     groups = _groups(decisions, sampled, np.random.default_rng(seeds))
     return fitted_part(
@@ -175,15 +175,13 @@ def fit_recursive(
     )
 
 
-def _described(name: str) -> dict[str, str]:
-    units = (
-        {"units": "{stock}"}
-        if name in ("K", "target", "observation_sd")
-        else {"units": "1"}
-        if name in _LONG_NAMES
-        else {}
-    )
-    return {"long_name": _LONG_NAMES.get(name, f"{name}, fitted together with the rule")} | units
+def _attributes(name: str) -> dict[str, str]:
+    attributes = {"long_name": _LONG_NAMES.get(name, f"{name}, fitted together with the rule")}
+    if name in ("K", "target", "observation_sd"):
+        attributes["units"] = "{stock}"
+    elif name in _LONG_NAMES:
+        attributes["units"] = "1"
+    return attributes
 
 
 def _texts(decisions: Decisions) -> dict[str, str]:
@@ -203,24 +201,21 @@ def _groups(decisions: Decisions, sampled: xr.Dataset, rng: np.random.Generator)
     mean = recursive_tac(before, x, gamma, target)
     replicates = np.maximum(rng.normal(mean, draws["observation_sd"]), 0)
     stock, row, quantile = np.median(x, axis=0), "recursive_row", "recursive_quantile"
+    predicted = np.quantile(replicates, FAN, axis=0)
     variables = {
-        "time": (row, decisions.years + 1, {"long_name": "year of the TAC"}),
-        "observed": (row, after, {"long_name": decisions.settings.tac, "units": "{stock}"}),
-        "ratio": (row, after / before, {"long_name": "TAC over the year before's", "units": "1"}),
-        "stock": (row, stock, {"long_name": "median biomass in the year before", "units": "{stock}"}),
-        "residual": (row, after - mean.mean(axis=0), {"long_name": "residual", "units": "{stock}"}),
-        "predicted": (
-            (quantile, row),
-            np.quantile(replicates, FAN, axis=0),
-            {"long_name": "posterior predictive", "units": "{stock}"},
-        ),
+        "time": (row, decisions.years + 1, "year of the TAC"),
+        "observed": (row, after, decisions.settings.tac, "{stock}"),
+        "ratio": (row, after / before, "TAC over the year before's", "1"),
+        "stock": (row, stock, "median biomass in the year before", "{stock}"),
+        "residual": (row, after - mean.mean(axis=0), "residual", "{stock}"),
+        "predicted": ((quantile, row), predicted, "posterior predictive", "{stock}"),
     }
     # Each draw's curve is placed on the median scale, since the scale itself may be known only roughly.
     scale = np.exp(np.log(x).mean(axis=1, keepdims=True))
     grid = np.linspace(0.8 * stock.min(), 1.3 * stock.max(), 60)
     curves = recursive_tac(1.0, grid * scale / np.median(scale), gamma, target)
     return {
-        "recursive_rows": xr.Dataset(variables, {quantile: FAN}),
+        "recursive_rows": described(variables, {quantile: FAN}),
         "recursive_curve": results.curve_group(
             "recursive", "stock", grid, curves, "TAC over the year before's"
         ),

@@ -12,7 +12,7 @@ from gadus.core.parameters import Prior, prior_text
 from gadus.core.types import Array
 from gadus.estimation.common.checks import coverage_check, runs_checks
 from gadus.estimation.common.influence import influence
-from gadus.estimation.common.parts import fitted_part
+from gadus.estimation.common.parts import described, fitted_part
 from gadus.estimation.common.statistics import runs_test
 from gadus.estimation.economics.rows import Priors, Rows
 
@@ -53,30 +53,22 @@ def row_groups(
     mean = curve + effects + level + control
     replicates = np.exp(mean + sd * rng.standard_normal(mean.shape))
     row, quantile = f"{part}_row", f"{part}_quantile"
+    adjusted = np.exp(y - (effects + level).mean(axis=0))
     variables = {
-        "time": (row, rows.time, {"long_name": "year" if rows.dated else "row"}),
-        "quantity": (row, rows.quantity, {"long_name": "catch", "units": "{stock}"}),
-        "observed": (row, rows.observed, {"long_name": "observation, deflated if asked"}),
-        "adjusted": (
-            row,
-            np.exp(y - (effects + level).mean(axis=0)),
-            {"long_name": "observation at the last level and mean covariates"},
-        ),
-        "residual": (row, y - mean.mean(axis=0), {"long_name": "log residual", "units": "1"}),
-        "predicted": (
-            (quantile, row),
-            np.quantile(replicates, FAN, axis=0),
-            {"long_name": "posterior predictive"},
-        ),
+        "time": (row, rows.time, "year" if rows.dated else "row"),
+        "quantity": (row, rows.quantity, "catch", "{stock}"),
+        "observed": (row, rows.observed, "observation, deflated if asked"),
+        "adjusted": (row, adjusted, "observation at the last level and mean covariates"),
+        "residual": (row, y - mean.mean(axis=0), "log residual", "1"),
+        "predicted": ((quantile, row), np.quantile(replicates, FAN, axis=0), "posterior predictive"),
     }
     about = {"money": rows.money, "dated": int(rows.dated), "left_out": rows.left_out}
-    groups = {f"{part}_rows": xr.Dataset(variables, {quantile: FAN}, about)}
+    groups = {f"{part}_rows": described(variables, {quantile: FAN}).assign_attrs(about)}
     if rows.drifts or np.ptp(shift) > 0:
         at, first = np.unique(times[period] if rows.drifts else rows.time, return_index=True)
         relative = np.quantile(np.exp(level[:, first]), FAN, axis=0)
-        described = {"long_name": "level relative to the last", "units": "1"}
-        groups[f"{part}_level"] = xr.Dataset(
-            {"level": ((quantile, f"{part}_time"), relative, described)},
+        groups[f"{part}_level"] = described(
+            {"level": ((quantile, f"{part}_time"), relative, "level relative to the last", "1")},
             {quantile: FAN, f"{part}_time": at},
         )
     return groups
@@ -86,7 +78,7 @@ def curve_group(part: str, along: str, grid: Array, curves: Array, long_name: st
     """Quantiles of a fitted curve, kept because a report cannot call a user's own form."""
     dims = (f"{part}_quantile", f"{part}_{along}")
     quantiles = np.quantile(curves, FAN, axis=0)
-    return xr.Dataset({"curve": (dims, quantiles, {"long_name": long_name})}, {dims[0]: FAN, dims[1]: grid})
+    return described({"curve": (dims, quantiles, long_name)}, {dims[0]: FAN, dims[1]: grid})
 
 
 def term_influence(part: str, sampled: xr.Dataset, priors: Priors, labels: Mapping[str, str]) -> xr.Dataset:

@@ -5,14 +5,13 @@ after its own last, under the catches that were really taken.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from gadus.core.types import Array
-from gadus.estimation.common.parts import pooled
+from gadus.estimation.common.parts import described, pooled
 from gadus.estimation.common.peels import PEEL_DRAWS, refit, retrospective
 from gadus.estimation.common.statistics import log_mean_exp, mase, normal_log_density
 from gadus.estimation.growth.draws import Draws
@@ -120,8 +119,6 @@ def hindcast(history: History, peels: list[list[Peel]], weights: Array, seed: in
     }
     table = pd.DataFrame(rows[::-1], columns=list(names))
     skill = {name: mase(x["observed"], x["forecast"], x["naive"]) for name, x in table.groupby("of_series")}
-    variables: dict[str, Any] = {
-        name: ("case", table[name].tolist(), {"long_name": text}) for name, text in names.items()
-    }
-    variables["mase"] = "series", list(skill.values()), {"long_name": "mean absolute scaled error"}
-    return xr.Dataset(variables, {"series": list(skill)})
+    variables = {name: ("case", table[name].tolist(), text) for name, text in names.items()}
+    variables["mase"] = "series", list(skill.values()), "mean absolute scaled error"
+    return described(variables, {"series": list(skill)})

@@ -18,6 +18,7 @@ from gadus.estimation.age_structured.assessment.mode import Linearised, Mode, fi
 from gadus.estimation.age_structured.assessment.observations import CATCH, closed_years
 from gadus.estimation.age_structured.assessment.specification import Specification
 from gadus.estimation.common.checks import hindcast_checks, listed, listed_figures, runs_checks
+from gadus.estimation.common.parts import described
 from gadus.estimation.common.peels import retrospective, retrospective_checks
 from gadus.estimation.common.statistics import mase, mohn_rho, runs_test
 
@@ -72,9 +73,7 @@ def residuals(mode: Mode) -> xr.Dataset:
         "fitted": (seen["value"] * np.exp(-_log_errors(mode, mode)), "Expected at the likeliest states"),
         "residual": (one_step_residuals(mode), "One-step-ahead residual, in standard errors"),
     }
-    return xr.Dataset(
-        {name: ("observation", np.asarray(x), {"long_name": text}) for name, (x, text) in columns.items()}
-    )
+    return described({name: ("observation", np.asarray(x), text) for name, (x, text) in columns.items()})
 
 
 def _as_draws(mode: Mode, specification: Specification, years: int | None = None) -> xr.Dataset:

@@ -17,7 +17,7 @@ from gadus.estimation.age_structured.assessment.observations import closed_years
 from gadus.estimation.age_structured.assessment.problem import Problem
 from gadus.estimation.age_structured.assessment.specification import Specification
 from gadus.estimation.common.influence import influence
-from gadus.estimation.common.parts import fitted_part
+from gadus.estimation.common.parts import described, fitted_part
 from gadus.estimation.recruitment import fit as recruitment
 from gadus.estimation.sampling.sampler import sample
 from gadus.models.age_structured import baranov, one_year_older
@@ -161,23 +161,11 @@ def _at_age(draws: xr.Dataset, problem: Problem) -> xr.Dataset:
     stock, dims = _stock(draws, problem, slice(None, None, max(total // AT_AGE_DRAWS, 1))), ("year", "age")
     caught = stock.numbers * baranov(stock.F, stock.Z - stock.F, np.exp(-stock.Z))
     in_weight = (caught * problem.tables["weight"].values).sum(axis=-1)
+    numbers, F, total_catch = (np.quantile(x, FAN, axis=0) for x in (stock.numbers, stock.F, in_weight))
     variables = {
-        "numbers": (
-            ("quantile", *dims),
-            np.quantile(stock.numbers, FAN, axis=0),
-            "Numbers on 1 January",
-            "number",
-        ),
-        "fishing": (("quantile", *dims), np.quantile(stock.F, FAN, axis=0), "Fishing mortality", "1/year"),
+        "numbers": (("quantile", *dims), numbers, "Numbers on 1 January", "number"),
+        "fishing": (("quantile", *dims), F, "Fishing mortality", "1/year"),
         "fitted_catch": (dims, np.median(caught, axis=0), "Median fitted catch", "number"),
-        "fitted_total": (
-            ("quantile", "year"),
-            np.quantile(in_weight, FAN, axis=0),
-            "Fitted catch",
-            "{stock}",
-        ),
+        "fitted_total": (("quantile", "year"), total_catch, "Fitted catch", "{stock}"),
     }
-    described = {
-        name: (on, x, {"long_name": text, "units": unit}) for name, (on, x, text, unit) in variables.items()
-    }
-    return problem.tables.assign(described).assign_coords(quantile=FAN)
+    return problem.tables.assign(described(variables)).assign_coords(quantile=FAN)
