@@ -11,6 +11,8 @@ from gadus.core.types import Array
 
 RUNS_LEVEL = 0.05
 """A runs test fails below this p."""
+NEARLY_EXACT = 0.02
+"""A fit passes through a series whose log residuals are smaller than this, so they get no runs test."""
 
 
 def mohn_rho(peeled: ArrayLike, full: ArrayLike) -> float:

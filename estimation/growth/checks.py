@@ -19,6 +19,7 @@ from gadus.estimation.common.checks import (
 )
 from gadus.estimation.common.influence import prior_checks
 from gadus.estimation.common.peels import retrospective_checks
+from gadus.estimation.common.statistics import NEARLY_EXACT
 from gadus.estimation.growth.draws import Draws
 from gadus.estimation.growth.history import History
 from gadus.estimation.growth.peels import FEWEST_YEARS
@@ -218,8 +219,7 @@ def _residuals(groups: Groups) -> Iterator[Check]:
         "Let observation_sd be estimated, under a wider prior; check the supplied errors and any outliers."
     )
     yield _check("Posterior predictive (growth)", odd, finding, remedy, verdict="caution")
-    # The fitted path passes through a nearly exact series, whose residuals are then only rounding.
-    chances = _by_series(residuals["runs_p"].where(residuals["rmse"] > 0.02))
+    chances = _by_series(residuals["runs_p"].where(residuals["rmse"] > NEARLY_EXACT))
     remedy = "Look for a change in catchability and split the index there, or drop an index that conflicts."
     yield from runs_checks("growth", chances, remedy)
 

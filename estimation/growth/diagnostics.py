@@ -139,8 +139,7 @@ def _simulated_series(
         by_series[name].draw(rng, size)
         for by_series in (priors.observation_sd, priors.catchability_trend, priors.index_power)
     )
-    before, timing = rows["year"].to_numpy() - problem.history.first, rows["timing"].to_numpy()
-    depletion = (1 - timing) * log_depletion[:, before] + timing * log_depletion[:, before + (timing > 0)]
+    depletion = problem.history.when_observed(log_depletion, rows)
     logs = trend * (rows["year"].to_numpy() - priors.mean_year[name]) + power * depletion
     if (q := priors.catchability[name]).proper:
         logs += np.log(q.draw(rng, size) * K)

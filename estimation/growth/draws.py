@@ -14,13 +14,12 @@ import xarray as xr
 from gadus.core.draws import flat_values
 from gadus.core.parameters import sample
 from gadus.core.types import Array
-from gadus.estimation.growth.dynamics import multiplier, soft_log
+from gadus.estimation.growth.dynamics import after_catch, multiplier, soft_log
 from gadus.estimation.growth.history import label
 from gadus.estimation.growth.priors import PROPORTIONAL
 from gadus.estimation.growth.problem import GrowthProblem
 from gadus.models.growth import interaction, msy_point
 
-MOST_TAKEN = 0.9
 LONG_NAMES = {
     "r": "intrinsic rate of growth",
     "K": "carrying capacity",
@@ -70,7 +69,7 @@ class Draws:
         """Log biomass and process deviations, from the first year through `until` at least.
 
         Years past the sampled ones are simulated. After the history's last catch they take `catch`, a
-        series by year, but at most MOST_TAKEN of the stock, as in any simulation.
+        series by year, as far as `after_catch` allows.
         """
         history, u = self.problem.history, np.log(self["biomass"])
         predicted = u + soft_log(self.multiplier(u, self["catch"], history.years))
@@ -82,8 +81,7 @@ class Draws:
             if year <= history.last:
                 s = self.multiplier(now, self["catch"][:, -1:], [year])
             else:
-                s = self.multiplier(now, 0.0, [year])
-                s = s - np.minimum(catch[year] / np.exp(now), MOST_TAKEN * np.clip(s, 0, 1))
+                s = after_catch(self.multiplier(now, 0.0, [year]), catch[year] / np.exp(now))
             deviation = rho * deviations[:, -1:] + innovation_sd * rng.standard_normal(now.shape)
             u, deviations = np.hstack([u, now + soft_log(s) + deviation]), np.hstack([deviations, deviation])
         return u, deviations
@@ -92,8 +90,7 @@ class Draws:
         """The mean and sd of the logarithm of each observation, given the path u."""
         history, priors = self.problem.history, self.problem.priors
         series = np.array([history.series.index(name) for name in observations["series"]], dtype=int)
-        before, timing = observations["year"].to_numpy() - history.first, observations["timing"].to_numpy()
-        mean = (1 - timing) * u[:, before] + timing * u[:, before + (timing > 0)]
+        mean = history.when_observed(u, observations)
         known = observations["se"].to_numpy() ** 2 + [
             priors.least_sd[name] ** 2 for name in observations["series"]
         ]

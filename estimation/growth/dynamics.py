@@ -9,6 +9,8 @@ from gadus.core.forms import Form, Value
 from gadus.models.growth import skewed_logistic, yearly_growth
 
 FLOOR = 0.003
+MOST_TAKEN = 0.9
+"""The largest share of the stock that a simulated catch can take."""
 LOW_SURVIVAL, LOW_SURVIVAL_SD = 0.3, 0.12
 """A path loses weight in a year in which the catch leaves less than this share of the stock."""
 CUSP = 0.02
@@ -41,9 +43,14 @@ def multiplier(form: Form, x: Value, h: Value, effect: Value, values: Mapping[An
     return 1 + yearly_growth(_growth(form, x, values, CUSP), x, values["K"]) / x - h / x + effect
 
 
-def soft_log(s: Value) -> Value:
-    """ln s, changed within a few FLOOR of 0 so that it stays finite and smooth where s is 0 or less."""
-    return float(np.log(FLOOR)) + np.arcsinh(s / (2 * FLOOR))
+def after_catch(s: Value, harvest_rate: Value) -> Value:
+    """The multiplier in a simulated year, from `s` without a catch. The catch takes MOST_TAKEN at most."""
+    return s - np.minimum(harvest_rate, MOST_TAKEN * np.clip(s, 0, 1))
+
+
+def soft_log(s: Value, floor: float = FLOOR) -> Value:
+    """ln s, changed within a few `floor` of 0 so that it stays finite and smooth where s is 0 or less."""
+    return float(np.log(floor)) + np.arcsinh(s / (2 * floor))
 
 
 def log_bearable(s: Value) -> Value:

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gadus.core.errors import InputError, unknown
+from gadus.core.types import Array
 from gadus.estimation.common.columns import numbers
 from gadus.estimation.growth.settings import GrowthSettings
 
@@ -64,6 +65,11 @@ class History:
         """The years whose opening biomass is sampled: as far as catches or observations reach."""
         reach = self.observations["year"] + (self.observations["timing"] > 0)
         return np.arange(self.first, max([self.last, *reach]) + 1)
+
+    def when_observed(self, path: Array, observations: pd.DataFrame) -> Array:
+        """A `path` over (draw, year), interpolated to the time of each of these observations."""
+        before, timing = observations["year"].to_numpy() - self.first, observations["timing"].to_numpy()
+        return (1 - timing) * path[:, before] + timing * path[:, before + (timing > 0)]
 
     def cutoffs(self, peel: int) -> "pd.Series[int]":
         """For each observation, its series' last year in a peel. A lead over the catches is kept."""

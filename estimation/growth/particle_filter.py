@@ -20,8 +20,7 @@ import xarray as xr
 from gadus.core.draws import flat
 from gadus.core.noise import Noise
 from gadus.core.types import Array
-from gadus.estimation.growth.draws import MOST_TAKEN
-from gadus.estimation.growth.dynamics import log_bearable, multiplier, soft_log
+from gadus.estimation.growth.dynamics import after_catch, log_bearable, multiplier, soft_log
 from gadus.estimation.growth.harvest_rate import SMALL_CATCH
 from gadus.estimation.growth.history import label
 from gadus.estimation.growth.priors import PROPORTIONAL
@@ -158,7 +157,7 @@ class _FormFilter:
         particles = dict(cloud.particles)
         for ahead, catch in enumerate(catches):
             s, mean, variance = self._forecast(particles, 0.0)
-            s = s - np.minimum(catch[:, None] / np.exp(particles["u"]), MOST_TAKEN * np.clip(s, 0, 1))
+            s = after_catch(s, catch[:, None] / np.exp(particles["u"]))
             z = self._noise.rng("assessment", f"ahead {ahead}").standard_normal(self._size)
             particles["deviation"] = mean + np.sqrt(variance) * z
             particles["u"] = particles["u"] + soft_log(s) + particles["deviation"]

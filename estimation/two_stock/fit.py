@@ -24,7 +24,8 @@ from gadus.core.parameters import Prior, centre
 from gadus.core.progress import Progress, silent
 from gadus.estimation.common.parts import described
 from gadus.estimation.common.priors import ParameterPrior
-from gadus.estimation.common.statistics import runs_test
+from gadus.estimation.common.statistics import NEARLY_EXACT, runs_test
+from gadus.estimation.growth.dynamics import soft_log
 from gadus.estimation.growth.harvest_rate import (
     harvest_rate_data,
     log_changes,
@@ -197,7 +198,7 @@ def build(data: Tensors, *, prey_form: Form, predator_form: Form) -> None:
         growth = data["is_prey"] * growth + (1 - data["is_prey"]) * predator_form(x, values=values)
     growth = yearly_growth(growth, x, values["K"])
     left = 1 + (growth + interaction(x, np.exp(logs[data["other"]]), values["b"]) - data["catch"]) / x
-    log_left = math.log(0.02) + np.arcsinh(left / 0.04)  # ln ½(left + √(left² + 0.04²)): a smooth floor at 0
+    log_left = soft_log(left, floor=0.02)
     step = logs[data["now"] + 1] - now - log_left - np.log(covariate_factor(data["covariate"], theta[0]))
     first = data["is_first"] * (now - np.log(values["K"]) - FIRST_DEPLETION[0]) / FIRST_DEPLETION[1]
     process = (step / sd) ** 2 + 2 * np.log(sd) + first**2
@@ -245,9 +246,8 @@ def _residuals(sampled: xr.Dataset, data: Mapping[str, Any], history: TwoStockHi
     # The chance of a new observation below the real one tells whether that lies in its predictive interval.
     below = np.vectorize(NormalDist().cdf)((miss / sd)[:: max(1, len(sd) // 500)]).mean(axis=0)
     seen = history.observations.assign(residual=miss.mean(axis=0))
-    # The fitted path passes through a nearly exact series, whose residuals are then only rounding.
     runs = seen.groupby(["role", "series"])["residual"].transform(
-        lambda own: runs_test(own) if np.sqrt(np.mean(own**2)) > 0.02 else np.nan
+        lambda own: runs_test(own) if np.sqrt(np.mean(own**2)) > NEARLY_EXACT else np.nan
     )
     variables = {
         "residual": (seen["residual"], "log observation less its posterior mean"),
