@@ -40,7 +40,8 @@ def cubic(x: Value, r: Value, K: Value) -> Value:
 
 @GROWTH.add("skewed-logistic", positive=["r", "K", "alpha"])
 def skewed_logistic(x: Value, r: Value, K: Value, alpha: Value) -> Value:
-    room = 1 - x / K  # sign(room) · |room|^alpha, with a finite slope within 1e-6 of K
+    room = 1 - x / K
+    # The last two factors are sign(room) · |room|^alpha. The 1e-12 keeps the slope finite at K.
     return r * x * room * (room * room + 1e-12) ** ((alpha - 1) / 2)
 
 

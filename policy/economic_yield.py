@@ -51,7 +51,7 @@ def _peak(steady: Growth, low: Array, high: Array) -> Array:
 
 
 def _open_access(steady: Growth, bmey: Array) -> Array:
-    """The first stock below Bmey with no profit: where a fishery that grows from nothing comes to rest."""
+    """The open-access equilibrium: the largest stock below Bmey at which profit is 0."""
     shares = np.concatenate([np.linspace(1, 0.02, 99), np.geomspace(0.016, SMALLEST, 20)])
     losing = steady(bmey * shares[:, None]) <= 0
     first = losing.argmax(axis=0)
@@ -75,7 +75,7 @@ def economic_yield(
         unfished = _boundary(lambda x: growth(x) > 0, bmsy, ceiling)
         bmey = _peak(steady, bmsy, unfished)
         mey = np.maximum(growth(bmey), 0)
-        # Where no catch pays, the search ends a rounding error short of a closed fishery.
+        # If no catch is profitable, the search gives a tiny catch from rounding error. MEY is then set to 0.
         gain = np.abs(steady(bmey) - profit(0 * mey, bmey))
         mey[(mey < ROUNDING * growth(bmsy)) & (gain < ROUNDING * np.abs(steady(bmsy)))] = 0
         best = profit(mey, bmey)

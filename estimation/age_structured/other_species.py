@@ -59,7 +59,7 @@ LABELS = {
 }
 
 
-def _paired(part: str, table: pd.DataFrame, needed: tuple[str, ...]) -> None:
+def _require_columns(part: str, table: pd.DataFrame, needed: tuple[str, ...]) -> None:
     if missing := [column for column in needed if column not in table]:
         raise InputError(
             f"[{part}] file: there is no `{missing[0]}` column. It needs {' and '.join(needed)}; "
@@ -67,7 +67,7 @@ def _paired(part: str, table: pd.DataFrame, needed: tuple[str, ...]) -> None:
         )
 
 
-def _enough(part: str, rows: pd.DataFrame) -> pd.DataFrame:
+def _complete_rows(part: str, rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.dropna()
     if len(rows := rows[rows["observed"] > 0]) < FEWEST:
         raise InputError(
@@ -79,9 +79,9 @@ def _enough(part: str, rows: pd.DataFrame) -> pd.DataFrame:
 
 def prey_rows(table: pd.DataFrame, history: pd.DataFrame) -> pd.DataFrame:
     """By the year in which each season starts."""
-    _paired("prey", table, ("catch", "ssb"))
+    _require_columns("prey", table, ("catch", "ssb"))
     stock = (table["catch"] + table["ssb"]).set_axis(table.index - 1)
-    return _enough("prey", pd.DataFrame({"observed": stock, "predator": history["ssb"]}))
+    return _complete_rows("prey", pd.DataFrame({"observed": stock, "predator": history["ssb"]}))
 
 
 def january_prey(table: pd.DataFrame, settings: PreySettings) -> pd.Series:
@@ -89,10 +89,10 @@ def january_prey(table: pd.DataFrame, settings: PreySettings) -> pd.Series:
 
 
 def bycatch_rows(table: pd.DataFrame, history: pd.DataFrame) -> pd.DataFrame:
-    _paired("bycatch", table, ("catch", "biomass"))
+    _require_columns("bycatch", table, ("catch", "biomass"))
     following = table["biomass"].set_axis(table.index - 1)
     columns = {"observed": following, "biomass": table["biomass"], "catch": table["catch"]}
-    return _enough("bycatch", pd.DataFrame(columns | {"predator": history["immature"]}))
+    return _complete_rows("bycatch", pd.DataFrame(columns | {"predator": history["immature"]}))
 
 
 def _prey_expected(data: Any, recruits: Value, predation: Value, amplitude: Value) -> Value:

@@ -99,7 +99,8 @@ def build(data: Tensors) -> None:
     carry, effect = (by_age(n, term(f"weight_{n}", data), term(f"_{n}_spread", data)) for n in SPREADS)
     miss = data["now"] - next_condition(data["before"], data["food"][:, None], level, carry, effect)
     own, shared, ages = term("weight_sd", data) ** 2, term("weight_year_sd", data) ** 2, data["ages"]
-    # A year's covariance own·I + shared·11' has the eigenvalue own + ages·shared along 1, and own across it.
+    # A year's errors are split into their mean over ages, which holds the shared shock, and the rest.
+    # The two parts are independent, with the variances own + ages · shared and own.
     along, along_square = own + ages * shared, miss.sum(axis=1) ** 2 / ages
     across_square = (miss**2).sum(axis=1) - along_square
     log_density = along_square / along + across_square / own + np.log(along) + (ages - 1) * np.log(own)
@@ -189,10 +190,8 @@ def given_weight(settings: WeightSettings) -> dict[str, float | Prior]:
 def draw_weight(ages: Any, settings: WeightSettings, sampling: Sampling, *, seed: int) -> xr.DataTree:
     """Draws from the given values and priors, which all the modelled ages share."""
     priors, modelled = given_weight(settings), modelled_ages(ages, settings)
-    draws, each = (
-        given_draws(priors, (sampling.chains, sampling.draws), Noise(seed, "fit")),
-        xr.DataArray(np.ones(len(modelled)), {"age": modelled}),
-    )
+    draws = given_draws(priors, (sampling.chains, sampling.draws), Noise(seed, "fit"))
+    each = xr.DataArray(np.ones(len(modelled)), {"age": modelled})
     draws["weight_level_at_age"] = 0 * draws.weight_carry * each
     for name in SPREADS:
         draws[f"weight_{name}_at_age"] = draws[f"weight_{name}"] * each

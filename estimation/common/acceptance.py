@@ -42,7 +42,10 @@ def precision_check(size: Array, fishing: Array, absolute: Iterable[Array] = ())
 
 
 def fishing_check(size: Array, fishing: Array) -> Check:
-    """For a fit in which only the effect of the catches tells the stock's size. `size` is the last B/Bmsy."""
+    """Whether fishing was heavy enough to show the stock's size. `size` is B/Bmsy in the last year.
+
+    Without an absolute estimate, the size is known only from how the indices respond to the catches.
+    """
     medians = np.median(fishing, axis=0)
     finding, recent = f"At its highest, fishing was {medians.max():.2f} times Fmsy.", medians[-3:]
     never = medians.max() < LIGHT_FISHING
@@ -112,7 +115,10 @@ def status_checks(
 
 
 def recent_recruitment_check(deviations: "pd.Series[float]") -> Check:
-    """From the log deviations of recruits from their curve, by cohort. A simulation returns to that curve."""
+    """Whether recent recruitment is well below the curve, which the simulations assume for the future.
+
+    `deviations` are the log deviations of recruits from that curve, by cohort.
+    """
     recent = deviations.iloc[-RECENT_COHORTS:]
     ratio = float(np.exp(recent.mean()))
     finding = f"The cohorts since {recent.index[0]} were {ratio:.2f} times the recruitment curve."

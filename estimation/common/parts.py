@@ -119,7 +119,7 @@ def for_one_stock(result: xr.DataTree, part: str, role: str, title: str) -> xr.D
 
 
 def described(variables: Mapping[str, tuple[Any, ...]], coords: Any = None) -> xr.Dataset:
-    """A group of a result. Each variable is (dims, values, long name), or (dims, values, long name, units)."""
+    """A dataset from variables given as (dims, values, long name), or (dims, values, long name, units)."""
     labelled = {
         name: (dims, values, dict(zip(("long_name", "units"), about, strict=False)))
         for name, (dims, values, *about) in variables.items()

@@ -13,7 +13,7 @@ from gadus.estimation.sampling.model import Model
 from gadus.estimation.sampling.sampler import Sampling, sample
 
 PEEL_DRAWS = 200
-"""In each chain. A peel gives medians, which need fewer draws than a fit's tails do."""
+"""Draws in each chain. Only a peel's medians are used, so it needs fewer draws than the full fit."""
 ATTEMPTS = (
     Sampling(chains=2, draws=PEEL_DRAWS, tune=120, attempts=1),
     Sampling(chains=2, draws=4 * PEEL_DRAWS, target_accept=0.97, attempts=1),
@@ -21,7 +21,7 @@ ATTEMPTS = (
 SETTLED_RHAT = 1.05
 MOHN_RANGE = -0.15, 0.20
 LARGEST_MOHN = 0.6
-"""Of the stock's size, before a fit is rejected."""
+"""A fit is rejected if Mohn's rho of the stock's size is above this."""
 
 
 def refit(model: Model, *, part: str, seed: int, cores: int | None) -> tuple[xr.Dataset, bool]:

@@ -34,7 +34,7 @@ TREND = Prior(mean=0, sd=0.02)
 
 
 def cost_rows(table: pd.DataFrame, settings: CostSettings, years: Any) -> Rows:
-    """The rows in these years. Raises all that can be found before the stock's fit."""
+    """The rows in these years. Raises any InputError that can be found before the stock's fit."""
     if "year" not in table and table.index.name != "year":
         raise InputError(
             "[cost] needs a year or a date in each row, to find the stock that it was fished from."
@@ -95,7 +95,7 @@ class Cost:
 
     def model(self) -> Model:
         u = self.log_stock
-        # A symmetric root, unlike eigenvectors, has no signs for rounding to flip.
+        # Rounding can flip an eigenvector's sign, and so change the draws. The symmetric root is unique.
         variances, vectors = np.linalg.eigh(np.atleast_2d(np.cov(u, rowvar=False, bias=True)))
         data = self.rows.data([self.priors[name] for name in cost_terms(self.form)]) | {
             "quantities": self.rows.quantity,
@@ -168,7 +168,7 @@ def _groups(cost: Cost, draws: dict[str, Array], rng: np.random.Generator) -> di
     rows, x = cost.rows, draws["biomass"][:, cost.place]
     curve = positive_log(cost.fitted_part(draws, rows.quantity, x), rows.typical)
     groups = results.row_groups(rows, draws, curve, draws["trend"] * (rows.time - rows.time.max()), 0.0, rng)
-    # Against the stock as a multiple of its own mean, since the data say nothing of its scale.
+    # The curve is drawn against the stock over its mean, because costs say nothing of its absolute size.
     mean = np.exp(np.log(draws["biomass"]).mean(axis=1, keepdims=True))
     relative = np.median(x / mean, axis=0)
     grid = np.linspace(0.85 * relative.min(), 1.1 * relative.max(), 80)

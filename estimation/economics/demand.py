@@ -36,7 +36,7 @@ class Demand:
 
     @classmethod
     def read(cls, table: pd.DataFrame, settings: DemandSettings) -> Self:
-        """Raises all that can be found without sampling."""
+        """Raises any InputError that can be found without sampling."""
         demand = cls(Rows.read("demand", table, settings, "price"), settings)
         if settings.instruments and (demand.form.name == "constant" or np.ptp(demand.rows.quantity) == 0):
             raise InputError("[demand] instruments tell how price falls with quantity; here it cannot.")
@@ -192,8 +192,7 @@ def _checks(demand: Demand, posterior: xr.Dataset) -> list[Check]:
                 "Revenue at small catches (demand)",
                 "warn" if share > 0.05 else "pass",
                 f"In {share:.0%} of the draws the elasticity is 1 or less with no other supply, so that "
-                "revenue "
-                "never falls as the catch shrinks to nothing.",
+                "revenue never falls as the catch shrinks to nothing.",
                 "Give [demand] rest, the supply from other stocks, or use a form with a ceiling, such as "
                 '"bounded".',
             )

@@ -60,12 +60,10 @@ def build_demand(data: Tensors, *, form: Form) -> None:
     # The last two quantities are a typical one and 1% more, for the curve's slope there.
     curve = positive_log(form(data["quantities"], values=values), data["typical"])
     slope = (curve[-1] - curve[-2]) / float(np.log(1.01))
-    # λ is sampled together with that slope, as their sum is what the data fix.
+    # The data measure the sum of λ and that slope well, so the sum is sampled in place of λ.
     control = pm.Deterministic("demand_control", data["instrumented"] * (values["net_control"] - slope))
-    v, sd = (
-        data["log_quantity"] - (data["regressors"] * values["first_stage"]).sum(axis=1),
-        values["first_stage_sd"],
-    )
+    v = data["log_quantity"] - (data["regressors"] * values["first_stage"]).sum(axis=1)
+    sd = values["first_stage_sd"]
     pm.Potential("_quantities", data["instrumented"] * (-0.5 * (v / sd) ** 2 - np.log(sd)).sum())
     _likelihood(data, values, curve[:-2] + control * v)
 

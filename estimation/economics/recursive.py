@@ -74,7 +74,7 @@ class Decisions:
     def read(
         cls, table: pd.DataFrame, settings: RecursiveSettings, growth: GrowthSettings, fit: FitSettings
     ) -> Self:
-        """Raises all that can be found without sampling. Of several growth forms, it takes the first."""
+        """Raises any InputError that can be found without sampling. It uses the first growth form."""
         problem = problems(table, growth, fit)[0]
         if not problem.history.series:
             raise InputError(
@@ -85,8 +85,7 @@ class Decisions:
         if len(decisions.years) < FEWEST_ROWS:
             raise InputError(
                 f"[recursive] needs {FEWEST_ROWS} pairs of successive years with '{settings.tac}' above "
-                "zero; "
-                f"there are {len(decisions.years)}."
+                f"zero; there are {len(decisions.years)}."
             )
         return decisions
 
@@ -210,7 +209,7 @@ def _groups(decisions: Decisions, sampled: xr.Dataset, rng: np.random.Generator)
         "residual": (row, after - mean.mean(axis=0), "residual", "{stock}"),
         "predicted": ((quantile, row), predicted, "posterior predictive", "{stock}"),
     }
-    # Each draw's curve is placed on the median scale, since the scale itself may be known only roughly.
+    # The stock's absolute size may be poorly known, so each draw's curve is rescaled to the median size.
     scale = np.exp(np.log(x).mean(axis=1, keepdims=True))
     grid = np.linspace(0.8 * stock.min(), 1.3 * stock.max(), 60)
     curves = recursive_tac(1.0, grid * scale / np.median(scale), gamma, target)

@@ -84,10 +84,8 @@ class Rows:
         if not FEWEST_ROWS + len(settings.columns) <= used.sum() <= MOST_ROWS:
             raise InputError(
                 f"[{part}] has {used.sum():,} complete rows with {observed} and catch above zero. A fit "
-                "takes "
-                f"{FEWEST_ROWS + len(settings.columns)} to {MOST_ROWS:,}; with `fit = false` the "
-                "parameters are "
-                "taken as given."
+                f"takes {FEWEST_ROWS + len(settings.columns)} to {MOST_ROWS:,}; with `fit = false` the "
+                "parameters are taken as given."
             )
         _require_independent(others[used], part)
         scale = settings.scale or 1.0

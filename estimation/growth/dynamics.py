@@ -12,7 +12,7 @@ FLOOR = 0.003
 MOST_TAKEN = 0.9
 """The largest share of the stock that a simulated catch can take."""
 LOW_SURVIVAL, LOW_SURVIVAL_SD = 0.3, 0.12
-"""A path loses weight in a year in which the catch leaves less than this share of the stock."""
+"""The fit penalises a biomass path on which one year's catch leaves less than this share of the stock."""
 CUSP = 0.02
 """Skewed-logistic growth is infinitely steep at K, which stalls any gradient sampler. The fit tapers it to 0
 over about this fraction of K; more than 5% from K that changes it by less than 0.2%."""
@@ -54,5 +54,5 @@ def soft_log(s: Value, floor: float = FLOOR) -> Value:
 
 
 def log_bearable(s: Value) -> Value:
-    """The log weight of a year that leaves s of the stock: 0 above LOW_SURVIVAL, and −3 at s = 0."""
+    """The log penalty for a year that leaves the share s of the stock: 0 above LOW_SURVIVAL, −3 at s = 0."""
     return -0.5 * ((s - LOW_SURVIVAL) * (s < LOW_SURVIVAL) / LOW_SURVIVAL_SD) ** 2

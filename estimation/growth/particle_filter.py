@@ -27,9 +27,9 @@ from gadus.estimation.growth.priors import PROPORTIONAL
 from gadus.estimation.growth.problem import GrowthProblem
 
 PARTICLES, FEWEST_OF_A_FORM = 6000, 150
-"""Draws are repeated to make so many. A third as many leave twice the error against a full fit."""
+"""Draws are repeated to reach PARTICLES. With a third as many, the error against a full fit doubles."""
 ENOUGH, TOO_FEW = 0.25, 0.01
-"""Shares of the particles, as an effective number: what a step keeps if it can, and where a refit fails."""
+"""Effective shares of the particles. Each step tries to keep ENOUGH, and a refit fails below TOO_FEW."""
 STEPS = 6
 KERNEL = 0.2
 """The kernel's variance, as a share of the particles', when a step leaves no effective particles."""
@@ -53,12 +53,10 @@ class _FormFilter:
     """The filter of one growth form."""
 
     def __init__(self, problem: GrowthProblem, draws: xr.Dataset, design: pd.DataFrame, noise: Noise) -> None:
-        self._priors, self._history, self._design, self._noise = (
-            problem.priors,
-            problem.history,
-            design,
-            noise,
-        )
+        self._priors = problem.priors
+        self._history = problem.history
+        self._design = design
+        self._noise = noise
         catch = self._history.catch.interpolate().to_numpy()
         u = np.log(draws["biomass"].values)
         log_rates = np.log(np.where(catch > 0, catch, 1.0)) - u[:, :-1]
@@ -92,7 +90,11 @@ class _FormFilter:
     def _given(
         self, cloud: Cloud, catch: Array, data: Mapping[str, Any]
     ) -> tuple[Array, Array, Array, Array]:
-        """The data's log weight, the log stock before its deviation, and that deviation's normal."""
+        """Each particle's fit to a year's data.
+
+        The results are its log weight, next year's log stock before the process deviation, and the mean and
+        variance of that deviation given the indices.
+        """
         particles, u = cloud.particles, cloud.particles["u"]
         s, mean, variance = self._forecast(particles, catch)
         grown, weight = u + soft_log(s), log_bearable(s) + self._fishing_terms(cloud, data["catch"][:, None])
@@ -112,10 +114,8 @@ class _FormFilter:
 
     def _rates(self, cloud: Cloud, catch: Array) -> tuple[Array, Array]:
         """This year's log harvest rate, and the mean of all years' weighted by their catches."""
-        rate, mean = (
-            np.log(np.where(catch > 0, catch, 1.0)) - cloud.particles["u"],
-            cloud.particles["mean_rate"],
-        )
+        rate = np.log(np.where(catch > 0, catch, 1.0)) - cloud.particles["u"]
+        mean = cloud.particles["mean_rate"]
         return rate, mean + (rate - mean) * catch / (cloud.total_catch + catch)
 
     def _fishing_terms(self, cloud: Cloud, catch: Array) -> Any:
@@ -178,11 +178,15 @@ def _of_series(draws: xr.Dataset, name: str) -> dict[str, Array]:
 
 
 def _tempered(log_weight: Array, left: Array, *, whole: bool) -> tuple[Array, Array, Array]:
-    """Weights, their effective share, and the power: the largest part of `left` that keeps enough."""
+    """The particles' weights, their effective share, and the power to which the likelihood was raised.
+
+    The power starts at `left`, the part that earlier steps have not used. Unless the `whole` of it must be
+    used, it is halved up to four times, until ENOUGH particles are effective.
+    """
     highest = log_weight.max(axis=1, keepdims=True)
     possible = np.isfinite(highest)
     log_weight, power = np.maximum(np.where(possible, log_weight - highest, 0.0), -1e300), left
-    for halvings in range(1 if whole else 5):
+    for halvings in range(5):
         weights = np.exp(power[:, None] * log_weight)
         effective = weights.mean(axis=1) ** 2 / (weights**2).mean(axis=1)
         if (effective >= ENOUGH).all() or whole or halvings == 4:
@@ -258,6 +262,6 @@ class GrowthFilter:
             **{name: value / self._today[name] for name, value in found.items()},
             "biomass": biomass,
             "ssb": biomass,
-            "catch_at": biomass.__mul__,
+            "catch_at": lambda rate: biomass * rate,
             "failed": np.any([np.broadcast_to(cloud.failed, len(biomass)) for cloud in known], axis=0),
         }

@@ -120,7 +120,8 @@ def priors_for(form: Form, history: History, growth: GrowthSettings, fit: FitSet
         key: by_series(getattr(growth, key), key, index_names, default_for=index_names)
         for key in PROPORTIONAL
     }
-    from_life = {"r"} if _life_history(growth) else set()  # its key stands in for r, so r is not written too
+    # A prior on r that comes from life history is left out, since the study already has that key.
+    from_life = {"r"} if _life_history(growth) else set()
     resolved = {name: value for name, value in parameters.items() if name not in from_life} | {
         "process_sd": process_sd,
         "process_rho": rho,
@@ -178,7 +179,8 @@ def catch_priors(history: History, catch_sd: float) -> list[ParameterPrior]:
                 ParameterPrior.of(float(known[year]) if exact else Prior.lognormal(known[year], catch_sd))
             )
         elif known.max() == 0 or year == history.years[-1] > history.last:
-            each.append(ParameterPrior.of(0.0))  # no sampled state follows the last year's catch
+            # Either nothing was ever caught, or this is the last year, whose catch affects no estimate.
+            each.append(ParameterPrior.of(0.0))
         else:
             gaps = [
                 np.abs(side - year).min()
@@ -216,7 +218,7 @@ def _capacity(history: History, jabba: bool, *, trends_only: bool) -> Prior:
         raise InputError("every catch is zero, so nothing sets the stock's scale: give [growth] K.")
     if jabba:
         return Prior(median=8 * largest, cv=1)
-    # With trends alone the prior on past fishing sets the scale, and this one must not count it again.
+    # With only relative indices, the prior on past F/Fmsy sets the stock's size, so the prior on K is vague.
     return Prior.lognormal(8 * largest, 2.0) if trends_only else Prior.lognormal(10 * largest, 1.0)
 
 
@@ -253,7 +255,8 @@ def _rate(form: Form, known: dict[str, Given], given: Prior | None, jabba: bool)
         return float(msy / bmsy)
 
     _try_out(form, {name: centre(known.get(name, 1.0)) for name in form.parameters})
-    power = round(math.log2(fmsy(2) / fmsy(1)), 3)  # 1 where r is per unit of biomass
+    # At a given r, Fmsy is proportional to K to this power: 0 in most forms, and 1 in the depensatory form.
+    power = round(math.log2(fmsy(2) / fmsy(1)), 3)
     if jabba and power == 0 and given is None:
         return Prior.lognormal(0.2, 0.5)
     spread_of_K = known["K"].normal[1] if isinstance(known["K"], Prior) else 0.0
@@ -309,7 +312,11 @@ def _observation_sds(history: History, growth: GrowthSettings, jabba: bool) -> d
 
 
 def _least_sd(series: str, sd: Given | None, history: History) -> float:
-    """An assessment smooths its output. With no least error, the fit would find too little noise in it."""
+    """The fixed sd that is added to a series' own.
+
+    A biomass series from an assessment is smoother than real observations are. Without this sd, the fit would
+    take it as almost exact.
+    """
     if sd is None:
         return JABBA_SD
     supplied = history.observations.loc[history.observations["series"] == series, "se"].any()

@@ -106,7 +106,8 @@ class GrowthProblem:
         centre = [b.mean if b.fixed else location.centre.get(key, b.mean) for key, b in self._entries.items()]
         spread = [location.spread.get(key, _first_spread(b)) for key, b in self._entries.items()]
         data: dict[str, Any] = {name: [float(getattr(b, name)) for b in each] for name in COEFFICIENTS}
-        if not free.any():  # the sampler needs a variable here: give it one that nothing reads
+        if not free.any():
+            # All parameters are fixed, but the sampler needs a free one. The constant 0 gets a tiny spread.
             free[-1], data["precision"][-1], spread[-1] = True, 1e20, 1e-10
         data |= {
             "centre": np.array(centre, dtype=float),
@@ -127,7 +128,7 @@ class GrowthProblem:
         return data | {"known_catch": [float(prior.mean) if prior.fixed else 0.0 for prior in catches]}
 
     def _surviving_shares(self, location: PosteriorLocation) -> Any:
-        """By year, the share of a change in next year's predicted stock that remains, given the data."""
+        """By year, how much of a change in next year's predicted stock is left after the data correct it."""
 
         def typical(key: Key) -> float:
             prior = self.parameters[key]
@@ -145,7 +146,7 @@ class GrowthProblem:
         return kept
 
     def _against_K(self, key: Key) -> bool:
-        """Whether this parameter is sampled as its sum with ln K, which is what the data tell."""
+        """Whether to sample ln q + ln K in place of ln q. Relative indices measure only that sum."""
         return key[0] == "catchability" and not self.absolute
 
     @property
@@ -233,7 +234,7 @@ class GrowthProblem:
                 ).mean()
         if not self.absolute:
             return PosteriorLocation(path, centre)
-        # Far from the years in which its size is known, the stock is nearer to a share of K.
+        # The guess moves from the absolute estimates to 0.7 K over the ten years before and after them.
         years = history.years
         follows = np.clip(np.abs(years[:, None] - path.index.to_numpy()).min(axis=1) / 10, 0, 1)
         logs = (1 - follows) * np.interp(years, path.index, path) + follows * (log_K + math.log(0.7))

@@ -1,9 +1,9 @@
 """Sample in the same units, whatever the user's are.
 
-A sampler magnifies the last digit of its inputs into different draws. Tonnes and kilotonnes would then agree
-only within Monte Carlo error, which is wide for a TAC that a tail probability holds down. So weights are
-moved by a power of ten and rounded to twelve digits: the sampler gets the same inputs, and gives the same
-draws.
+A change in the last digit of the data gives different draws. Fits in tonnes and in kilotonnes would then
+agree only within Monte Carlo error, which is large for a TAC that is set by a small probability of risk. So
+catches and biomass are multiplied by a power of ten and rounded to twelve digits. The sampler then gets the
+same numbers in either unit, and gives the same draws.
 """
 
 import math

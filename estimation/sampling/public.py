@@ -134,7 +134,8 @@ class PublicProgram:
             raise SamplingError("the sampler stopped before it had finished")
         u, used = u[:, settings.thin - 1 :: settings.thin], len(start)
         statistics = thinned_statistics(columns, settings.thin)
-        statistics["lp"] = statistics["lp"] + 0.5 * (u[..., used:] ** 2).sum(axis=-1)  # the real model's
+        # Take the padding's term out of the log density.
+        statistics["lp"] = statistics["lp"] + 0.5 * (u[..., used:] ** 2).sum(axis=-1)
         values = self._values(model, start + model.jitter * u[..., :used])
         return Run(values, self.graph.recorded_dims, statistics)
 

@@ -73,7 +73,7 @@ def peel_checks(groups: Mapping[str, xr.Dataset], wanted: int, names: Mapping[st
         yield Check("Retrospective", "warn", finding, "Treat the fit as untested.", "caution")
     for role, group in groups.items():
         is_prey, judged = role == "prey", {key: QUANTITIES[key] for key in ("biomass", "harvest_rate")}
-        # Both stocks have the same peels, whose convergence is reported once.
+        # Both stocks come from the same refits, so only the predator's checks say if these converged.
         for check in retrospective_checks(group.assign(settled=group["settled"] | is_prey), judged):
             yield replace(
                 check,

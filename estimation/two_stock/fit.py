@@ -131,7 +131,8 @@ def _slots(history: TwoStockHistory, priors: Mapping[str, Given]) -> dict[str, l
         free |= {f"{role}_q_{name}": name != "biomass" for name in sorted(names)}
         slots |= {name: [0.0, 0.3 * is_free, 0.0, 1.0 - is_free] for name, is_free in free.items()}
         if "biomass" not in names:
-            slots[f"{role}_q_{min(names)}"] = [0.0, 0.0, 0.0, 1.0]  # the level stands for this catchability
+            # The stock's level and its catchabilities cannot all be estimated, so the first one is fixed.
+            slots[f"{role}_q_{min(names)}"] = [0.0, 0.0, 0.0, 1.0]
     return slots
 
 
@@ -243,7 +244,7 @@ def _residuals(sampled: xr.Dataset, data: Mapping[str, Any], history: TwoStockHi
     expected = (1 - fraction) * relative[:, before] + fraction * relative[:, before + 1]
     miss = data["logs"] - expected - theta[:, data["q_at"]]
     sd = np.hypot(theta[:, data["observation_sd_at"][before]], data["se"])
-    # The chance of a new observation below the real one tells whether that lies in its predictive interval.
+    # An observation is in its 90% predictive interval if a new one falls below it with a chance of 5 to 95%.
     below = np.vectorize(NormalDist().cdf)((miss / sd)[:: max(1, len(sd) // 500)]).mean(axis=0)
     seen = history.observations.assign(residual=miss.mean(axis=0))
     runs = seen.groupby(["role", "series"])["residual"].transform(

@@ -58,7 +58,7 @@ class Ensemble:
     last_f: Array
     """The mean F of the last year, which is 0 after a closure."""
     largest_ssb: Any = 0.0
-    """Of the estimates since today."""
+    """The largest estimate of SSB since today."""
     failed: Any = False
     years: int = 0
 
@@ -201,13 +201,11 @@ class EnsembleFilter:
         known.last_f, known.years = mean * (catch > 0), known.years + 1
 
     def projected(self, known: Ensemble, catches: Sequence[Array]) -> Ensemble:
-        """After these catches, at the recent selectivity."""
+        """The ensemble after these catches are taken at the recent selectivity."""
         for ahead, catch in enumerate(catches):
             mean = self._multiplier(known.members, known.selectivity, catch, known.years)
-            F, rng = (
-                (mean[:, None] * known.selectivity)[:, None],
-                self._noise.rng("assessment", f"ahead {ahead}"),
-            )
+            F = (mean[:, None] * known.selectivity)[:, None]
+            rng = self._noise.rng("assessment", f"ahead {ahead}")
             members = self._a_year_later(known.members, F, known.years, rng)
             known = replace(known, members=members, last_f=mean, years=known.years + 1)
         return known
@@ -228,7 +226,7 @@ class EnsembleFilter:
 
 
 def _normal(rng: np.random.Generator, columns: int) -> Array:
-    """With a mean of exactly 0 over the members, so that noise moves no estimate."""
+    """Standard normal noise, centred over the members so that it does not shift their mean."""
     z = rng.standard_normal((MEMBERS, columns))
     return z - z.mean(axis=0)
 
@@ -236,7 +234,10 @@ def _normal(rng: np.random.Generator, columns: int) -> Array:
 def _corrected(
     members: Mapping[str, Array], expected: Array, observed: Array, root: Array, rng: np.random.Generator
 ) -> tuple[dict[str, Array], Any]:
-    """The Kalman update with perturbed observations, whose errors are z · `root`, and where it failed."""
+    """The members after a Kalman update with perturbed observations, and which simulations failed.
+
+    The observations' errors are z · `root`, with z standard normal.
+    """
     seen = np.isfinite(observed)[:, None]
     expected, states = np.where(seen, expected, 0.0), np.concatenate(list(members.values()), axis=-1)
     failed = ~(np.isfinite(expected).all(axis=(1, 2)) & np.isfinite(states).all(axis=(1, 2)))

@@ -26,7 +26,7 @@ STEP = 1e-6
 MOST_ROUNDS = 100
 LONGEST_STEP = 0.7
 SETTLED = 5e-3
-"""The largest shift that any state may still need."""
+"""The search ends when no state (ln N or ln F) would move by more than this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,10 @@ class Linearised:
 
     @cached_property
     def jacobian(self) -> Any:
-        """A row reads two years at most, so each state is moved in every second year at once."""
+        """The slopes of the rows on the states, by finite differences.
+
+        A row depends on two adjacent years at most, so one evaluation can move a state in every second year.
+        """
         year, width, entries = self.problem.rows["year"].to_numpy(), self.states.shape[1], []
         for parity, state in np.ndindex(2, width):
             moved = self.states.copy()
@@ -113,10 +116,8 @@ class Linearised:
             else:
                 columns.append(here.innovate @ (moved - r) / STEP)
                 slope.append(columns[-1] @ e + prior_columns[-1] @ prior)
-        E, P = (
-            np.reshape(columns, (len(free), len(e))).T,
-            np.reshape(prior_columns, (len(free), len(prior))).T,
-        )
+        E = np.reshape(columns, (len(free), len(e))).T
+        P = np.reshape(prior_columns, (len(free), len(prior))).T
         across = here.W.T @ E
         absorbed = across.T @ cho_solve_banded((here.factor, True), across, check_finite=False)
         return np.array(slope), E.T @ E - absorbed + P.T @ P
@@ -166,8 +167,9 @@ def find_mode(problem: Problem, like: Mode | None = None) -> Mode:
             step, distance = -np.linalg.solve(information, slope), np.abs(solution.shift).max()
             if distance < SETTLED and -step @ slope < SETTLED / 10:
                 return Mode(here, information, settled=True)
-            if distance < 1.5:  # until the states are near, they would inflate the sds
-                # Where the stock's size is weakly known, the linear model overshoots it back and forth.
+            # The parameters wait until the states are near their mode. Poor states would inflate the sds.
+            if distance < 1.5:
+                # If the last step overshot, as it can when the stock's size is poorly known, take less.
                 damping = damping / 2 if last @ slope > 0 else min(1.0, 1.25 * damping)
                 last = damping * step / max(1.0, np.abs(step).max(initial=0) / LONGEST_STEP)
                 u, solution = _newton_step(here, solution, free, last)

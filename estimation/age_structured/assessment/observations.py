@@ -75,7 +75,11 @@ def summed(rows: pd.DataFrame, tables: xr.Dataset) -> dict[str, Any]:
 
 
 def measured(rows: pd.DataFrame, tables: xr.Dataset) -> dict[str, Any]:
-    """Rows of one age are worked out apart from the sums, which cost more. `order` puts them back."""
+    """What each row measures.
+
+    Rows of a single age are calculated separately from sums over ages, which are slower. `order` restores the
+    order of the rows.
+    """
     cell = (
         (rows["year"] - int(tables.year[0])) * tables.sizes["age"] + rows["age"] - int(tables.age[0])
     ).to_numpy()

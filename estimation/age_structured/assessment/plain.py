@@ -112,7 +112,8 @@ def _parameters(problem: Problem, model: Any) -> Any:
             value = pt.as_tensor(priors[0].value(mean))
         elif link == "log" and np.all(precision):
             value = pm.LogNormal(name, mean, tau=precision, shape=np.shape(mean), dims=dims)
-        else:  # a fixed entry among free ones ignores its variable
+        else:
+            # Every entry gets a normal variable. An entry that is fixed uses its given value instead.
             scale = {"log": "log", "tanh": "atanh", "identity": "free"}[link]
             tau = np.where(precision > 0, precision, 1)
             v = pm.Normal(f"{scale}_{name}", mean, tau=tau, shape=np.shape(mean), dims=dims)

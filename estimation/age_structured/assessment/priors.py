@@ -17,7 +17,7 @@ Slots = NDArray[np.int64]
 WIDE = 5.0
 """The sd of the priors on each ln q, and on the first year's ln N and ln F. SAM's are flat."""
 WITHIN_SUM = 1.0
-"""The sd of the prior on the first year's ln N against the age before, where only their sum was recorded."""
+"""The prior sd of the difference in ln N between two ages whose first catch was recorded as one sum."""
 
 
 @dataclass(frozen=True)

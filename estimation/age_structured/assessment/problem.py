@@ -72,7 +72,7 @@ class Problem:
 
     @property
     def within_sum(self) -> NDArray[np.bool_]:
-        """The first year's states of the ages that its catch does not tell from a younger age."""
+        """For each state, whether the first year's catch has its age only in a sum with younger ages."""
         oldest = self.tables["plus_age"].values[0] if "plus_age" in self.tables else np.inf
         return np.append(self.tables.age.values > oldest, np.zeros(len(self.step_sd), dtype=bool))
 
@@ -168,7 +168,8 @@ def _kinds_of_row(rows: pd.DataFrame) -> dict[str, Any]:
 def rough_numbers(tables: xr.Dataset) -> tuple[Array, Array]:
     """N and F by Pope's cohort analysis, with an F of `FIRST_F` at the oldest age and in the last year."""
     catch = tables["catch"].where(tables["catch"] > 0)
-    if "plus_age" in tables:  # a sum is shared out as the catch is in other years
+    if "plus_age" in tables:
+        # Where the oldest ages were recorded as one sum, split it by the mean catch at age of other years.
         usual = catch.where(tables["plus_age"] == tables.age[-1]).mean("year")
         inside = tables["plus_age"] <= tables.age
         shared_out = catch.where(inside).sum("age") * usual / usual.where(inside).sum("age")
@@ -217,7 +218,8 @@ def problem_of(
     parameters.add("natural_mortality_scale", unbounded(settings.natural_mortality_scale))
     if curve is None:
         parameters.add("recruits_sd", unbounded(chosen.recruits_sd))
-    unused = {"alpha": 1.0, "kappa": 1e100}  # of a Ricker curve, so that one graph serves both models
+    # A random walk has no curve. It gets a dummy Ricker curve, so that both models share compiled code.
+    unused = {"alpha": 1.0, "kappa": 1e100}
     for name, given in (curve.priors if curve else unused).items():
         positive = name in ("alpha", "kappa", "sd") and (isinstance(given, Prior) or given > 0)
         parameters.add(f"recruitment_{name}", unbounded(given, correlation=name == "rho", positive=positive))

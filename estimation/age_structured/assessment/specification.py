@@ -36,7 +36,7 @@ class Specification:
 
     @property
     def has_curve(self) -> bool:
-        """Whether the first recruitment form is inside the fit. A curve for only some cohorts cannot be."""
+        """Whether the assessment fits the first recruitment form. It cannot if only some cohorts count."""
         return (
             chosen_defaults(self.settings, self.fit.priors).recruits == "curve"
             and not self.recruitment.cohorts
@@ -52,14 +52,16 @@ class Specification:
         return problem_of(*own, priors=self.fit.priors, lag=self.recruitment.lag or 0, curve=curve)
 
     def mode(self) -> Mode:
-        """A curve's default priors are scaled to the stock and recruits of a fit with a random walk."""
+        """The likeliest states and parameters.
+
+        The first fit has recruits as a random walk. Its SSB and recruits scale the default priors of any
+        recruitment curve, which a second fit includes.
+        """
         walk = find_mode(self.problem())
         if not self.has_curve:
             return walk
-        table, form = (
-            pd.DataFrame(self.totals(walk.at.stock), self.tables.year.values),
-            self.recruitment.forms[0],
-        )
+        table = pd.DataFrame(self.totals(walk.at.stock), self.tables.year.values)
+        form = self.recruitment.forms[0]
         cohorts = cohorts_of(table, self.recruitment)
         priors = priors_for(form, cohorts, self.recruitment).items()
         typical = float(np.median(cohorts.S)), float(np.median(table["immature"]))

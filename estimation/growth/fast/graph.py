@@ -56,7 +56,7 @@ def build(data: Tensors, *, form: Form) -> None:
         known = data["known_catch"] if name == "catch" else 0.0
         values[name] = pm.Deterministic(name, known + theta[data[f"{name}_slot"]], dims=dim)
     effect = interaction(1, data["covariates"], values["covariate_b"]).sum(axis=1)
-    # Each observation is solved for u, so that its error is on the scale of u.
+    # Each observation is turned into the log biomass that it implies, with the variance of that value.
     log_K, power = v[scalars.index("K")], theta[data["power_slot"]]
     log_q = data["q_power"] * v[data["q_slot"]] + theta[data["trend_slot"]] * data["elapsed"]
     target = log_K + (data["observed"] - log_q - log_K) / power
@@ -65,7 +65,7 @@ def build(data: Tensors, *, form: Form) -> None:
     errors = theta[len(scalars) - 2 : len(scalars)], target, variance
 
     # Two Gauss-Newton steps lead from a reference path to the likeliest one, and z is a shift from that.
-    # The first step is linear: from a poor reference path, a nonlinear one leaves chains stuck.
+    # The first step is linear, because a nonlinear step from a poor reference path can trap the chains.
     u = data["reference"] + data["follows_K"] * log_K
     for kept, z in ((data["linear"], data["zeros"]), (data["kept"], pm.Flat("_states", dims="year"))):
         x = np.exp(u)

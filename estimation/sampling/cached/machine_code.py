@@ -62,8 +62,8 @@ def _compile(model: Model, progress: Progress) -> Program:
 
     compiled = compile_model(model)
     if compiled.code is not None:
-        # In Numba's own engine, the same code can differ in its last digits. Loading it as a later process
-        # does gives the first run the same draws as every run after it.
+        # Run inside Numba, the same code can give other last digits. So it is loaded here in the same way as
+        # from the cache, and the first run gets the same draws as later runs.
         with suppress(LookupError):
             compiled = Program.from_code(compiled.code, **_about(compiled))
     progress(COMPILING, 1)
