@@ -31,8 +31,8 @@ INTEGER, DOUBLE = ir.IntType(64), ir.DoubleType()
 DONE, DIVERGED, WRONG_LENGTH, RAISED = (INTEGER(code) for code in (0, 3, -1, -2))
 """nutpie takes a positive code as a divergence, and stops at a negative one."""
 MAX_OPERANDS = 1024
-"""Of one loop. Without a C++ compiler PyTensor allows 32, which is a limit of NumPy and not of Numba. A
-longer formula would then get a loop and a new array for each of its operations."""
+"""The most arrays that one loop may read and write. Without a C++ compiler PyTensor allows 32, which is a
+limit of NumPy and not of Numba. A longer formula would then get a loop and a new array for each operation."""
 
 
 def compile_model(model: Model) -> Program:
@@ -84,36 +84,14 @@ def _library(function: Any, arrays: list[Any], free: int) -> Any:
     record.copy(2, values, length)
     record.finish(DONE)
 
-    _count_references_plainly(module)
     graph.library.add_ir_module(module)
     _hide_functions(graph.library, but=[prefix + entry for entry in ENTRIES])
     graph.library.finalize()
     return graph.library, prefix
 
 
-def _count_references_plainly(module: Any) -> None:
-    """Replace Numba's atomic counts of references, which are slow. No array outlives its call or its thread.
-
-    The count is the first field of an array's record. An input has no record.
-    """
-    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
-    for name, step in {"NRT_incref": 1, "NRT_decref": -1}.items():
-        function = cgutils.get_or_insert_function(module, kind, name)
-        function.attributes.add("noinline")  # Numba finds the calls by name, and removes those that cancel
-        builder, record = ir.IRBuilder(function.append_basic_block()), function.args[0]
-        with builder.if_then(cgutils.is_not_null(builder, record)):
-            place = builder.bitcast(record, INTEGER.as_pointer())
-            builder.store(count := builder.add(builder.load(place), INTEGER(step)), place)
-            if step < 0:
-                with builder.if_then(cgutils.is_null(builder, count)):
-                    builder.call(
-                        cgutils.get_or_insert_function(module, kind, "NRT_MemInfo_call_dtor"), [record]
-                    )
-        builder.ret_void()
-
-
 def _hide_functions(library: Any, *, but: list[str]) -> None:
-    """LLVM can then merge them into their callers, and no other code gets our counts of references.
+    """Make all other functions private, so that LLVM can merge them into their callers.
 
     "internal" linkage is not enough. Its names stay in Numba's engine, where code that is compiled later
     would find them, and call a copy whose arguments LLVM has changed.
