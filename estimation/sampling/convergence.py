@@ -6,8 +6,8 @@ their means:
     R-hat = sqrt(V / W)     ρ_t = 1 − (W − mean autocovariance at lag t) / V     ESS = m n / (1 + 2 Σ ρ_t)
 
 The sum is Geyer's: it takes pairs of lags while their sums are positive and decreasing. The results equal
-ArviZ's. They are computed here for all quantities at once, and because importing ArviZ takes seconds. Arrays
-are over (quantity, chain, draw).
+ArviZ's. They are computed here because ArviZ is slow to import, and takes one quantity at a time. Arrays are
+over (quantity, chain, draw).
 """
 
 from dataclasses import dataclass
