@@ -61,9 +61,13 @@ def past_of(barents: Barents, first: int | None = None) -> xr.Dataset:
     return past.sel(year=slice(first, None))
 
 
-def hindcasts(setting: Setting, bed: TestBed, past: xr.Dataset, *, seed: int) -> dict[str, xr.Dataset]:
+def hindcasts(
+    setting: Setting, bed: TestBed, past: xr.Dataset, *, seed: int, ceiling: float
+) -> dict[str, xr.Dataset]:
     return {
-        name: hindcast(setting, bed, past.drop_vars({*EVERYTHING} - {*told}), driver, seed=seed)
+        name: hindcast(
+            setting, bed, past.drop_vars({*EVERYTHING} - {*told}), driver, seed=seed, ceiling=ceiling
+        )
         for name, (driver, told) in RUNS.items()
     }
 

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from gadus.core.types import Array
-from gadus.models.age_structured import baranov
+from gadus.models.age_structured import share_caught
 from gadus.policy.age_structured.fishery import TODAY, AgeStructuredFishery, Schedule, Start
 from gadus.policy.age_structured.steady import TOTALS, steady_at_age, steady_state
 from gadus.policy.age_structured.system import model_without_noise
@@ -64,7 +64,7 @@ class Curve:
 
         def catch_at(f: Any) -> Array:
             at_age, M = self.fishery.selectivity.reshape(-1, 1) * np.ravel(f), self.fishery.mortality
-            return (mass * baranov(at_age, M, np.exp(-at_age - M))).sum(axis=0)[None]
+            return (mass * share_caught(at_age, M)).sum(axis=0)[None]
 
         biomass, ssb, tac = (state[name][None] for name in ("fishable", "biomass", "catch"))
         seen = {

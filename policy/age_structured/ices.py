@@ -11,7 +11,7 @@ import xarray as xr
 from gadus.core.forms import Value
 from gadus.core.parameters import Z90
 from gadus.core.types import Array
-from gadus.models.age_structured import baranov
+from gadus.models.age_structured import share_caught
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
 from gadus.policy.age_structured.system import AgeDynamics
@@ -105,7 +105,7 @@ def with_landings(options: xr.Dataset, dynamics: AgeDynamics) -> xr.Dataset:
     if fishery.stock.landed is None:
         return options
     f = fishery.selectivity.reshape(len(at_age), -1) * (options["option_f"].values[:, None, None] + 1e-9)
-    caught = at_age * baranov(f, fishery.mortality, np.exp(-f - fishery.mortality))
+    caught = at_age * share_caught(f, fishery.mortality)
     tacs = options["option_tac"].values
     landed = tacs * np.median(fishery.stock.landed @ caught / caught.sum(axis=1), axis=1)
     return options.assign(

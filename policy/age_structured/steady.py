@@ -11,7 +11,7 @@ import numpy as np
 
 from gadus.core.forms import Value
 from gadus.core.types import Array
-from gadus.models.age_structured import baranov, next_condition
+from gadus.models.age_structured import baranov, next_condition, share_alive
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.age_structured.kernels import EXPLOITABLE, LEANEST, SPAWNING
 from gadus.policy.age_structured.other_species import bycatch_year, prey_season
@@ -52,7 +52,7 @@ def per_recruit(fishery: AgeStructuredFishery, F: Array, condition: Value = 1.0)
     if stock.before_spawning is not None:
         of_f, of_m = stock.before_spawning.reshape(2, -1, *[1] * F.ndim)
         totals[SPAWNING] = np.tensordot(
-            weights[SPAWNING], alive * np.exp(-of_f * selectivity * F - of_m * M), 1
+            weights[SPAWNING], alive * share_alive(selectivity * F, M, of_f, of_m), 1
         )
     return totals
 

@@ -98,7 +98,11 @@ def test_the_test_bed_follows_the_cod_in_the_years_that_it_was_estimated_from(hi
     """Over all years, and under the real catches alone, it misses the aim: see docs/barents.md."""
     setting = setting_of(job.study, pipeline.run(job, until="fit").fit)
     runs = barents_history.hindcasts(
-        setting, job.study.testbed, barents_history.past_of(history, 1984), seed=0
+        setting,
+        job.study.testbed,
+        barents_history.past_of(history, 1984),
+        seed=0,
+        ceiling=job.study.evaluation.max_f,
     )
     assert runs[barents_history.UNDER_F].predator_covered >= barents_history.AIM
     for name in ("Real F; real recruits", "The same, with the real cannibalism"):
