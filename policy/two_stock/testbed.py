@@ -1,4 +1,4 @@
-"""The test bed: an operating model with a predator by age, and a prey that spawns once and dies.
+"""The test bed: the dynamics of a predator by age, and a prey that spawns once and dies.
 
 It has more detail than the model that the rules were solved in. With the formulas of `models.forage`, a year
 runs as follows.

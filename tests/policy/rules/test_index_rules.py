@@ -24,11 +24,11 @@ class Scripted:
     def __init__(self, later, real=(10, 10, 10, 12, 12), **seen):
         self.years, self.later, self.seen = 2000 + np.arange(len(later) + 1), later, seen
         self.index, self.history = joined(index=real), {"last_tac": 100, "last_catch": 100}
-        self.reference = {"fmsy": np.array([0.4])}
 
     def observe(self, state, t):
         known = [(2000 + k, np.full((1, 1, 1), value)) for k, value in enumerate(self.later[:t])]
-        return {"index": self.index.with_values(known, (1, 1))} | {n: x[t] for n, x in self.seen.items()}
+        seen = {"index": self.index.with_values(known, (1, 1)), "estimated_fmsy": 0.4}
+        return seen | {n: x[t] for n, x in self.seen.items()}
 
     def advance(self, state, t, tac, others):
         return {"catch": tac}
