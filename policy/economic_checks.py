@@ -1,5 +1,6 @@
 """Checks on how a study's demand and cost are used. They read saved stages, and so serve every kind."""
 
+import json
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -108,3 +109,29 @@ def money_checks(fit: xr.DataTree) -> Iterator[Check]:
                 "Price times catch must be in the same money as cost. State the units in the headers.",
                 "caution",
             )
+
+
+_LIMITS = {"overfishing": "the chance of overfishing", "risk": "risk", "rise": "rises"}
+
+
+def bearing_checks(fit: xr.DataTree, policy: xr.DataTree, evaluation: xr.DataTree) -> Iterator[Check]:
+    fitted = [
+        part for part in ("demand", "cost") if any(str(key).endswith(f"{part}_rows") for key in fit.children)
+    ]
+    objective = json.loads(policy.attrs.get("resolved", "{}")).get("policy", {}).get("objective")
+    objective = policy.attrs.get("objective", objective)
+    unused = [part for part in fitted if objective == "yield" or (objective, part) == ("revenue", "cost")]
+    if unused:
+        finding = (
+            f"The fit of {' and '.join(unused)} does not bear on the advice, because the objective is "
+            f"{objective}. It gives only the figures in money."
+        )
+        yield Check("Economics and the advice", "warn", finding, "Leave out [policy] objective.")
+    if (used := [part for part in fitted if part not in unused]) and (
+        limit := _LIMITS.get(evaluation.attrs.get("advice_held_by", ""))
+    ):
+        finding = (
+            f"The fit of {' and '.join(used)} does not bear on this year's TAC, which the limit on {limit} "
+            "sets. It bears on the pure optimum, and on any year in which that is the lower."
+        )
+        yield Check("Economics and this year's TAC", "warn", finding)

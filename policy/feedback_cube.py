@@ -1,4 +1,4 @@
-"""The cube of each draw's optimal feedback rule, as every kind of study with one stock lays it out."""
+"""The cube of each draw's optimal feedback rule, and the check that its solver converged."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gadus.core.checks import Check
 from gadus.core.draws import FAN
 from gadus.core.types import Array
 from gadus.policy.mse.metrics import STOCK
@@ -60,3 +61,19 @@ def rule_quantiles(cube: xr.Dataset) -> xr.Dataset:
     # Quantiles that skip NaN are many times slower, so they are used only if a draw failed.
     brief = cube[names].quantile(FAN, "draw", skipna=not cube.solved.all(), keep_attrs=True)
     return brief.assign(p_moratorium=cube.p_moratorium).rename(biomass="stock")
+
+
+TOLERATED = 0.01
+"""If a smaller share of the cases did not converge, the check warns. Otherwise it fails."""
+
+
+def convergence_check(solver: str, solved: xr.DataArray) -> Check:
+    """`solved` says for each case whether the solver converged."""
+    failed, total = int((~solved).sum()), solved.size
+    finding = f"The {solver} converged in {total - failed:,} of {total:,} cases."
+    if not failed:
+        return Check(solver.capitalize(), "pass", finding)
+    remedy = (
+        "The others are kept, marked by `solved` in policy.nc. Look for extreme parameters in those draws."
+    )
+    return Check(solver.capitalize(), "warn" if failed < TOLERATED * total else "fail", finding, remedy)

@@ -23,8 +23,7 @@ from gadus.pipeline.run_folder import RunFolder
 from gadus.pipeline.saved_study import paths_in
 from gadus.pipeline.storage import FORMAT, claimed, json_text
 from gadus.pipeline.study_file import default_name, load_study, locate
-from gadus.policy.bearing import bearing_checks
-from gadus.policy.economic_checks import advice_checks, money_checks, yield_checks
+from gadus.policy.economic_checks import advice_checks, bearing_checks, money_checks, yield_checks
 from gadus.policy.sweeps import without_sweeps
 from gadus.result import Result
 from gadus.studies.idle_keys import check_keys_are_used

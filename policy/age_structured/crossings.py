@@ -18,9 +18,9 @@ from gadus.models.age_structured import share_caught
 from gadus.policy.age_structured.fishery import TODAY, AgeStructuredFishery, Schedule, Start
 from gadus.policy.age_structured.steady import TOTALS, steady_at_age, steady_state
 from gadus.policy.age_structured.system import model_without_noise
-from gadus.policy.compute.boundary import last_true
 from gadus.policy.mse.loop import steps
 from gadus.policy.mse.metrics import STOCK
+from gadus.policy.mse.tuning import last_true
 from gadus.policy.rules.rule import Variants
 
 POINTS = 241

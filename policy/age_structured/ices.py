@@ -15,10 +15,10 @@ from gadus.models.age_structured import share_caught
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
 from gadus.policy.age_structured.system import AgeDynamics
-from gadus.policy.compute.boundary import last_true
 from gadus.policy.mse.loop import simulate, steps
 from gadus.policy.mse.metrics import STOCK
 from gadus.policy.mse.operating_model import BELOW_THE_CEILING, OperatingModel
+from gadus.policy.mse.tuning import last_true
 from gadus.policy.rules import forms
 from gadus.policy.rules.rule import ICES, Variants
 

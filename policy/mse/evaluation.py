@@ -20,7 +20,6 @@ from gadus.policy.mse.fallback import Fallback
 from gadus.policy.mse.loop import Simulator, simulate, steps
 from gadus.policy.mse.metrics import first_fair_year, per_draw, summarise
 from gadus.policy.mse.precaution import Precautionary
-from gadus.policy.mse.refit_checks import failed_refits_check, other_models_checks
 from gadus.policy.mse.rule_set import RuleSet
 from gadus.policy.mse.scenario_tables import pooled, survey_scenarios, survey_value
 from gadus.policy.mse.spread import spread
@@ -191,8 +190,10 @@ def _refit_checks(summary: xr.Dataset, trials: Trials, advised: str, draws: int)
         summary = summary.expand_dims(scenario=[trials.base])
     settings = trials.models.settings
     return [
-        failed_refits_check(summary.sel(scenario=trials.refitting), settings.years),
-        *other_models_checks(summary["prob3"].sel(rule=advised), trials.foreign, settings.risk_limit, draws),
+        advice_checks.failed_refits_check(summary.sel(scenario=trials.refitting), settings.years),
+        *advice_checks.other_models_checks(
+            summary["prob3"].sel(rule=advised), trials.foreign, settings.risk_limit, draws
+        ),
     ]
 
 

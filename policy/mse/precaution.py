@@ -18,11 +18,10 @@ import numpy as np
 from gadus.core.forms import Value
 from gadus.core.types import Array
 from gadus.policy.compute import parallel
-from gadus.policy.compute.boundary import last_true
 from gadus.policy.mse.loop import simulate, steps
 from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.mse.settings import EvaluationSettings
-from gadus.policy.mse.tuning import RiskLimit
+from gadus.policy.mse.tuning import RiskLimit, last_true
 from gadus.policy.rules.forms import constant_f
 from gadus.policy.rules.rule import PRECAUTIONARY, Variants
 

@@ -1,7 +1,8 @@
-"""Tune a rule's parameters to the objective, under a limit on Prob3."""
+"""Tune a rule's parameters to the objective under a limit on Prob3, or find where a limit binds."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -113,3 +114,17 @@ def tune(model: Simulator, rule: Variants, bounds: Bounds, risk: RiskLimit | Non
         reach = (high - low) * min(2 / len(spread) ** (1 / len(bounds)), 0.35)
         low, high = np.maximum(best - reach, lowest), np.minimum(best + reach, highest)
     return replace(rule, values={**rule.values, **dict(zip(bounds, best[:, None], strict=True))})
+
+
+def last_true(
+    holds: Callable[[Array], Any], inside: float, outside: float, *, points: int, rounds: int
+) -> float:
+    """The last point at which `holds` is true, on the way from `inside`, where it is true, to `outside`.
+
+    Each round divides the remaining interval at `points` points. `holds` tests an array of them at once.
+    """
+    for _ in range(rounds):
+        grid = np.linspace(inside, outside, points)
+        last = int(np.argmin([*holds(grid[1:-1]), False]))
+        inside, outside = grid[last], grid[last + 1]
+    return float(inside)

@@ -17,12 +17,11 @@ from gadus.policy.age_structured.past import History
 from gadus.policy.age_structured.paths import ARRIVAL, optimal_paths
 from gadus.policy.age_structured.steady import steady_state
 from gadus.policy.age_structured.system import LABELS, AgeSystem
-from gadus.policy.feedback_cube import rule_quantiles
+from gadus.policy.feedback_cube import convergence_check, rule_quantiles
 from gadus.policy.fleets import Objective
 from gadus.policy.mse.fallback import fallback
 from gadus.policy.mse.past import past_scores
 from gadus.policy.mse.settings import HIGHEST_F
-from gadus.policy.solver_check import convergence_check
 from gadus.studies.age_structured.assessed import survey_indices
 from gadus.studies.age_structured.fitting import fishery_of, tables_of
 from gadus.studies.age_structured.procedure import procedure_of

@@ -24,8 +24,7 @@ from gadus.policy.biomass.optimal.problem import (
 )
 from gadus.policy.biomass.optimal.rule_features import features
 from gadus.policy.compute import parallel
-from gadus.policy.feedback_cube import described
-from gadus.policy.solver_check import convergence_check
+from gadus.policy.feedback_cube import convergence_check, described
 from gadus.policy.sweeps import candidate_names
 
 CHUNK = 125

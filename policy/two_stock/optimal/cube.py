@@ -12,8 +12,8 @@ from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
 from gadus.models.two_stock import CEILING, ROLES, Pair
 from gadus.policy.compute.gathering import Variables, gathered
+from gadus.policy.feedback_cube import convergence_check
 from gadus.policy.mse.metrics import STOCK
-from gadus.policy.solver_check import convergence_check
 from gadus.policy.two_stock.optimal.paths import MAX_EQUILIBRIA, Basins, Flow
 from gadus.policy.two_stock.optimal.solver import TwoStockProblem
 from gadus.policy.two_stock.optimal.tables import stock_grid
