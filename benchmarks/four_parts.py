@@ -134,7 +134,7 @@ def share_of_the_path(fishery: AgeStructuredFishery) -> Any:
     best = run.records(paths["fishing"].values.T[first : first + 11, None], years)
     rule, state = DrawTable(rules["biomass"].values, rules["harvest"].values[0]), run.first.repeated(1)
     ruled = [run.dynamics.step(state, first + t, tac=rule(state.totals[FISHABLE]), F=3) for t in range(years)]
-    scale = np.asarray(objective.scale(fishery))
+    scale = np.asarray(fishery.scaled(objective).scale)
     ours, theirs = (run.value(x, objective, weights, scale)[0] / weights.sum() for x in (ruled, best))
     return ours / theirs if fishery.demand else ((1 + ours / 2) / (1 + theirs / 2)) ** 2
 

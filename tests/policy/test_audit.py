@@ -55,7 +55,9 @@ FAULTS = {
     "the order of the options": changed(catch_options, "_fishing", falling_risk),
     "MSY": changed(BiomassSystem, "catch_at_fmsy", lambda catch, *_: 1.2 * catch),
     "finite numbers": changed(Fleet, "revenue", lambda revenue, *_: np.nan * revenue),
-    "the rule in words": changed(precaution.Precautionary, "__call__", lambda tac, *_: 1.05 * tac),
+    "the rule in words": changed(
+        precaution.Precautionary, "bounds", lambda tacs, *_: {name: 1.05 * tac for name, tac in tacs.items()}
+    ),
 }
 
 

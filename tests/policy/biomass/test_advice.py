@@ -126,7 +126,7 @@ def test_catch_options_by_hand(judged, risky):
     draws = risky.draws.sel(draw=judged["draw"].values)
     x = draws["biomass"].isel(year=-1)
     assert option["option_tac"] == 15
-    assert option["f_over_fmsy"] == pytest.approx(float((15 / x / (draws["r"] / 2)).median()))
+    assert option["f_over_fmsy"] == pytest.approx(np.median(15 / risky.history[0][:, -1] / (risky["r"] / 2)))
     assert option["next_biomass"] == pytest.approx(
         float((x + draws["r"] * x * (1 - x / 1000) - 15).median()), rel=0.015
     )
