@@ -40,7 +40,7 @@ def read_checks(result: xr.DataTree) -> list[Check]:
     if "checks" not in result.children:
         return []
     stored = result["checks"]
-    columns: list[Any] = [stored[f.name].to_numpy().tolist() for f in fields(Check) if f.name in stored]
+    columns: list[Any] = [stored[f.name].to_numpy().tolist() for f in fields(Check)]
     return [Check(*row) for row in zip(*columns, strict=True)]
 
 

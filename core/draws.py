@@ -1,7 +1,5 @@
 """Read draws out of a fit."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
@@ -33,14 +31,6 @@ def catches(fit: xr.DataTree) -> xr.DataArray:
     """A biomass fit's catches: by draw if any is uncertain, and NaN in the year after the last."""
     group = "posterior" if "catch" in fit["posterior"].data_vars else "constant_data"
     return fit[group]["catch"].reindex(year=fit["posterior"]["year"].values)
-
-
-def kobe(fit: xr.DataTree) -> dict[str, Any]:
-    """B/Bmsy and F/Fmsy of a biomass fit, by draw, in each year that has a catch."""
-    posterior = fit["posterior"]
-    biomass = posterior["biomass"].isel(year=slice(-1))
-    fishing = catches(fit) / biomass * posterior["bmsy"] / posterior["msy"]
-    return {"b_over_bmsy": biomass / posterior["bmsy"], "f_over_fmsy": fishing.transpose(*biomass.dims)}
 
 
 def series_title(series: str) -> str:

@@ -100,8 +100,9 @@ def call(name: str, function: Any) -> str:
 
 def api() -> Iterator[str]:
     yield (
-        "These names are the whole public interface of `import gadus`. They will keep working in later "
-        "releases. See also [your own forms and rules](../how-to/python.md)."
+        "These names are the whole public interface of `import gadus`. A program that follows this manual "
+        "keeps working, and [the changelog](../changelog.md) gives the upgrade step for any exception. See "
+        "also [your own forms and rules](../how-to/python.md)."
     )
     things = {name: getattr(gadus, name) for name in gadus.__all__}
     things = dict(sorted(things.items(), key=lambda item: inspect.isclass(item[1])))
@@ -153,6 +154,7 @@ def commands() -> Iterator[str]:
 KEYS_INTRODUCTION = """\
 Every key of a study file is listed here, by kind of study. [Write a study file](../how-to/study.md) explains
 how to use them. In Python, each table is a keyword of `gadus.advise`.
+A file also states [its `format`](results.md#formats).
 
 - A **parameter** is a number, which fixes it, or [a prior](../how-to/priors.md): `{ median, cv }`,
   `{ low, high }` or `{ mean, sd }`.

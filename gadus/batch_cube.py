@@ -10,7 +10,7 @@ import xarray as xr
 from gadus.batch_jobs import Stocks
 from gadus.pipeline import provenance
 from gadus.pipeline.kind import Inputs, Job
-from gadus.pipeline.storage import FORMAT
+from gadus.pipeline.migration import FORMAT
 from gadus.policy.sweeps import candidate_names
 from gadus.reports.no_paths import without_paths
 
@@ -102,7 +102,7 @@ def batch_cube(outcomes: Mapping[str, Outcome], stocks: Stocks) -> xr.Dataset:
 
 def tally(cube: xr.Dataset) -> str:
     converged, failed = int(cube.converged.sum()), int(cube.failed.sum())
-    total, skipped = cube.sizes["stock"], len(json.loads(cube.attrs.get("skipped", "{}")))
+    total, skipped = cube.sizes["stock"], len(json.loads(cube.attrs["skipped"]))
     accept, caution, reject = (int((cube.verdict == name).sum()) for name in ("accept", "caution", "reject"))
     return (
         f"Verdicts: {accept} accept, {caution} caution, {reject} reject. "

@@ -56,7 +56,7 @@ class SavedRun:
 
     @property
     def code(self) -> tuple[Any, ...]:
-        return self.stages["fit"].attrs.get("code"), json.loads(self.stages["fit"].attrs["versions"])
+        return self.stages["fit"].attrs["code"], json.loads(self.stages["fit"].attrs["versions"])
 
 
 @dataclass
@@ -160,9 +160,8 @@ def bridge(old: SavedRun, new: SavedRun, folder: Path, progress: Progress) -> Br
     last = [*waiting, *(cause for cause, _ in route[-1:])]
     found.add(last, new.summary, "" if last else "No change in the data or the settings")
     found.notices += [
-        f"'{one.name}' was saved by a release that did not record which keys were stated, so its defaults "
-        "count as settings."
+        f"'{one.name}' {caveat}"
         for one in (old, new)
-        if one.study.has_defaults and {"fit", "rule"}.intersection(causes)
+        if (caveat := one.stages["evaluation"].attrs.get("stated_caveat")) and {"fit", "rule"} & set(causes)
     ]
     return found

@@ -100,6 +100,7 @@ def _stage_command(name: str, until: Any, text: str) -> None:
         folder = _folder(out, source)
         from gadus.cluster import using
         from gadus.pipeline.stages import prepare, run
+        from gadus.result import cards_of
 
         with using(workers=workers, scheduler=scheduler), progress_bars() as progress:
             job = prepare(source, _seeded(seed), until=until, data=data, progress=progress)
@@ -107,7 +108,7 @@ def _stage_command(name: str, until: Any, text: str) -> None:
                 tell(remark)
             result = run(job, until=until, out=folder, report=name == "advise", source=source, tell=tell)
         page = [f"Open {folder / 'report.html'}"] if name == "advise" else []
-        show_summary(result.summary, [f"Results are in {folder}", *page])
+        show_summary(result.summary, cards_of(result), [f"Results are in {folder}", *page])
         raise typer.Exit(0 if result.converged else NOT_CONVERGED)
 
 
@@ -121,10 +122,10 @@ _stage_command("evaluate", "evaluation", "Test the TAC rules, and write evaluati
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")]) -> None:
     """Write report.html from the saved results."""
     from gadus import api
-    from gadus.result import write_report
+    from gadus.result import cards_of, write_report
 
     result = api.load(folder)
-    show_summary(result.summary, [f"Open {write_report(result, folder)}"])
+    show_summary(result.summary, cards_of(result), [f"Open {write_report(result, folder)}"])
     raise typer.Exit(0 if result.converged else NOT_CONVERGED)
 
 

@@ -16,7 +16,7 @@ from gadus.pipeline.storage import claimed
 from gadus.pipeline.summary import rules_in_words, summarise
 from gadus.policy.sweeps import without_sweeps
 from gadus.reports.blocks import Figure, Section, Table, blocks_of
-from gadus.reports.common.headline import further_warnings, headline, subtitle
+from gadus.reports.common.headline import Card, further_warnings, subtitle
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,7 +99,7 @@ class Result:
         return Opening(
             summary["name"],
             subtitle(summary),
-            headline(summary),
+            cards_of(self, summary),
             summary.get("advice", {}).get("rule_in_words", ""),
             self.fit.attrs["note"],
             further_warnings(summary),
@@ -202,7 +202,7 @@ class Result:
         return render(self._opening, self._sections, to_csv=csv_text, explorer=explorer, progress=progress)
 
     def __repr__(self) -> str:
-        lines = [f"{card.question} {card.answer}. {card.detail}" for card in headline(self.summary)]
+        lines = [f"{card.question} {card.answer}. {card.detail}" for card in cards_of(self)]
         rule = [f"The rule: {self.summary['advice']['rule_in_words']}"] if "advice" in self.summary else []
         return "\n".join([self.summary["name"], *lines, *rule])
 
@@ -210,6 +210,10 @@ class Result:
         from gadus.reports.page import notebook_summary
 
         return notebook_summary(self._opening)
+
+
+def cards_of(result: Result, summary: Mapping[str, Any] | None = None) -> list[Card]:
+    return kind_of(result.fit.attrs["model"]).cards(summary or result.summary)
 
 
 def report_of(result: Result) -> tuple["Opening", list[Section]]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gadus.bridging import Bridge, SavedRun, bridge
 from gadus.core.errors import InputError
+from gadus.core.stock_draws import has_history
 from gadus.data.formats.export import csv_text
 from gadus.pipeline.folders import Folder
 from gadus.pipeline.labels import labels
@@ -149,7 +150,7 @@ def _page(table: pd.DataFrame, runs: Sequence[SavedRun], found: Bridge) -> str:
     from gadus.reports.bridging import change_card, change_section
     from gadus.reports.common.parameters import parameter_words
     from gadus.reports.page import Opening, render
-    from gadus.reports.runs import histories, status_by_year
+    from gadus.reports.runs import histories
 
     fits, words = {run.name: run.stages["fit"] for run in runs}, dict[str, str]()
     for run in runs:
@@ -159,7 +160,7 @@ def _page(table: pd.DataFrame, runs: Sequence[SavedRun], found: Bridge) -> str:
     blocks: list[Block] = [
         Table("runs", table, caption, shown=side_by_side(table), words={" ": words, "quantity": words})
     ]
-    drawn = {run: fit for run, fit in fits.items() if status_by_year(fit)}
+    drawn = {run: fit for run, fit in fits.items() if has_history(fit)}
     if drawn:
         caption = "Each run's history, with its 90% band. Where the bands part, the runs' choices matter."
         blocks.insert(

@@ -8,12 +8,14 @@ from pathlib import Path
 from gadus.core.errors import InputError, unknown
 from gadus.data import bundled
 from gadus.data.errors import DataError
+from gadus.pipeline.migration import FORMAT
 
 _HEAD = """\
 # Run this study with: gadus advise {file}
 # Every key is optional except the data. Remove the # from a line to use it.
 # A parameter is a number or a prior: by median and cv, or by the low and high ends of its central 90%.
 
+format = {format}
 name = {name}
 {model}{unit}
 
@@ -210,6 +212,7 @@ def _yearly_study(files: Sequence[str | os.PathLike[str]], path: Path) -> str:
         young=(lag or 0) + 1,
         old=(lag or 0) + 4,
         file=" ".join(path.name.split()),
+        format=FORMAT,
         name=_quoted(name or Path(files[0]).stem),
         unit=f"unit = {_quoted(unit)}" if unit else '# unit = "t"   # of catch and biomass, for labels',
         sources="\n".join(near),

@@ -76,15 +76,15 @@ def show_cards(cards: Sequence["Card"]) -> None:
         console.print(Padding.indent(Text(safe(card.detail)), 2))
 
 
-def show_summary(summary: Mapping[str, Any], files: Sequence[str]) -> None:
+def show_summary(summary: Mapping[str, Any], cards: Sequence["Card"], files: Sequence[str]) -> None:
     from rich.console import Console
     from rich.text import Text
 
-    from gadus.reports.common.headline import further_warnings, headline
+    from gadus.reports.common.headline import further_warnings
 
     console = Console(highlight=False)
     console.print(Text(f"\n{safe(summary['name'])}\n", "bold"))
-    show_cards(headline(summary))
+    show_cards(cards)
     if "advice" in summary:
         console.print(Text.assemble(("\nThe rule: ", "bold"), safe(summary["advice"]["rule_in_words"])))
     if warnings := further_warnings(summary):

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import xarray as xr
 
 SWEPT = "swept"
-"""The attribute of the root that lists these dimensions, as JSON. Results of earlier releases lack it."""
+"""The attribute of the root that lists these dimensions, as JSON."""
 
 
 def candidate_names(name: str) -> Iterator[str]:

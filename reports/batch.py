@@ -76,7 +76,7 @@ def batch_page(
     if cube.failed.any():
         failed = table.loc[table["failed"], ["stock", "reason"]].rename(columns=str.capitalize)
         blocks.append(Table("failed", failed, "Stocks that could not be run.", shown=failed))
-    if skipped := json.loads(cube.attrs.get("skipped", "{}")):
+    if skipped := json.loads(cube.attrs["skipped"]):
         frame = pd.DataFrame(skipped.items(), columns=["Folder", "Reason"])
         blocks.append(Table("skipped", frame, "Folders that were skipped.", shown=frame))
     blocks.append(Listing("The study, with its defaults filled in", cube.attrs["study"]))

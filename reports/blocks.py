@@ -24,12 +24,6 @@ class Figure:
     alt: str
     panels: int = 1
     """Panels are laid out two to a row, and a figure with several takes the page's whole width."""
-    repeated: Sequence[int] = ()
-    """Panels, counted from 0, that another figure has too. Only `Result.plot` draws them."""
-
-    @property
-    def own_panels(self) -> list[int]:
-        return [panel for panel in range(self.panels) if panel not in self.repeated]
 
 
 @dataclass(frozen=True)
@@ -58,8 +52,6 @@ class Table:
     """A column of a long table. The reader chooses one of its values, and sees those rows."""
     advised: int | None = None
     """The row of the page's table that holds the advice."""
-    repeated: bool = False
-    """Whether other tables have all of it. Only `Result.table` then gives it."""
 
 
 @dataclass(frozen=True)

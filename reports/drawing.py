@@ -37,19 +37,17 @@ def draw(figure: Figure, axes: Any = None, *, doubt: Doubt | None = None) -> Any
 
 
 @contextmanager
-def _drawn(figure: Figure, own: list[Axes], doubt: Doubt | None) -> Iterator[None]:
-    """Draw the figure's own panels on these axes, and the repeated ones on axes that are thrown away."""
-    given = dict(zip(figure.own_panels, own, strict=True))
+def _drawn(figure: Figure, axes: list[Axes], doubt: Doubt | None) -> Iterator[None]:
     with catch_warnings():
         filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-        draw(figure, [given.get(panel) or panels()[0] for panel in range(figure.panels)], doubt=doubt)
+        draw(figure, axes, doubt=doubt)
         yield
 
 
 @styled
 def panel_pictures(figure: Figure, doubt: Doubt | None, size: tuple[float, float] = PANEL) -> list[bytes]:
     """An SVG picture for each panel, so that a narrow screen can stack them."""
-    axes = [panels(size=size)[0] for _ in figure.own_panels]
+    axes = [panels(size=size)[0] for _ in range(figure.panels)]
     with _drawn(figure, axes, doubt):
         whole = (ax.figure.figure for ax in axes)
         return [picture(one) for one in whole if any(ax.get_visible() and ax.axison for ax in one.axes)]
@@ -58,7 +56,7 @@ def panel_pictures(figure: Figure, doubt: Doubt | None, size: tuple[float, float
 @styled
 def figure_files(figure: Figure, doubt: Doubt | None, formats: list[str]) -> dict[str, bytes]:
     """The whole figure in each of these formats: "svg" or "png"."""
-    axes, files = panels(len(figure.own_panels)), {}
+    axes, files = panels(figure.panels), {}
     with _drawn(figure, axes, doubt):
         whole = axes[0].figure.figure
         if "png" in formats:

@@ -87,8 +87,7 @@ def render(
     for section in sections:
         items, size = [], SHEET_PANEL if section.title == SHEET else PANEL
         for block in section.blocks:
-            if not (isinstance(block, Table) and block.repeated):
-                items.append(_laid_out(block, to_csv, opening.doubt, size))
+            items.append(_laid_out(block, to_csv, opening.doubt, size))
             progress("Writing the report", (done := done + 1) / total)
         grouped = itertools.groupby(items, key=lambda item: item["kind"] == "figure")
         runs = [(figures, list(run)) for figures, run in grouped]

@@ -6,23 +6,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gadus.core.draws import SAMPLES, kobe
-from gadus.reports.common.status import has_history, kobe_quarters
+from gadus.core.draws import SAMPLES
+from gadus.reports.common.status import kobe_quarters, status_history
 from gadus.reports.style import BLUE, COLOURS, GREY, INK, legend, panels, short, styled, year_axis
-
-
-def status_by_year(fit: xr.DataTree) -> list[xr.DataArray]:
-    """Draws of B/Bmsy and of F/Fmsy. The list is empty if the fit did not estimate a history."""
-    if not has_history(fit):
-        return []
-    draws = fit["posterior"].to_dataset()
-    if "predator_biomass" in draws:
-        stock = draws["predator_biomass"]
-        taken = fit["constant_data"].to_dataset()["predator_catch"] / stock
-        return [stock / draws["bmsy"], taken * draws["bmsy"] / draws["msy"]]
-    if "ssb" in draws:
-        return [draws["ssb"] / draws["bmsy"], draws["fbar"] / draws["fmsy"]]
-    return list(kobe(fit).values()) if "biomass" in draws else []
 
 
 @styled
@@ -33,7 +19,7 @@ def histories(fits: Mapping[str, xr.DataTree], axes: list[Axes] | None = None) -
             COLOURS[i % len(COLOURS)],
             short(name) + ("" if fit.attrs["converged"] else " (not converged)"),
         )
-        for ax, ratio in zip(axes, status_by_year(fit), strict=True):
+        for ax, ratio in zip(axes, status_history(fit), strict=True):
             low, median, high = ratio.quantile([0.05, 0.5, 0.95], SAMPLES)
             ax.fill_between(ratio.year, low, high, color=colour, alpha=0.12, linewidth=0)
             ax.plot(ratio.year, median, color=colour, linestyle=("-", "--", "-.", ":")[i % 4], label=label)

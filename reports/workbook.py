@@ -94,7 +94,7 @@ def workbook(
     title: str, sections: Sequence[Section], overview: Sequence[tuple[str, str]], doubt: Doubt | None
 ) -> bytes:
     """`overview` has the page's opening, as pairs of a subject and its text."""
-    tables = [table for table in blocks_of(sections, Table) if not table.repeated]
+    tables = list(blocks_of(sections, Table))
     names, book = _sheet_names(tables), _Workbook(file := io.BytesIO(), doubt)
     if overview:
         book.add(OVERVIEW, title, pd.DataFrame(overview, columns=["Subject", "Text"]))

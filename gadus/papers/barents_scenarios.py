@@ -33,8 +33,7 @@ LAST_SHOWN = 2120
 def run_scenarios(study: TwoStockStudy, setting: Setting, policy: xr.DataTree) -> dict[str, xr.Dataset]:
     """Every strategy and scenario meets the same random numbers."""
     assert study.testbed is not None and study.evaluation.draws is not None
-    optimal, no_ridge = study.evaluation.solved_names(len(study.policy.discount))
-    rules = [*solved_strategies(plug_in_of(policy), [*optimal, *no_ridge]), *map(stated, study.rules)]
+    rules = [*solved_strategies(plug_in_of(policy), STRATEGIES[:4]), *map(stated, study.rules)]
     repeated, runs = setting.at_medians(study.evaluation.draws), {}
     for scenario in study.scenarios:
         conditions = study.evaluation.under(scenario)

@@ -13,8 +13,9 @@ from gadus.papers.data_files import lowestoft_files
 from gadus.papers.figures import Curve, line_figure
 from gadus.papers.iceland_trials import BASE, Trial
 from gadus.policy.age_structured.without_noise import run_without_noise
-from gadus.reports.age_structured.sheet import standard_graphs
+from gadus.reports.age_structured.sheet import AgeStructuredSheet
 from gadus.reports.blocks import Block, Figure, Section, Table
+from gadus.reports.common.sheet import STANDARD_GRAPHS
 
 COD = "at-age/iceland-cod"
 FILES = [*lowestoft_files(COD), iceland_tables.CAPELIN]
@@ -69,7 +70,9 @@ def today_section(trial: Trial, fit: xr.DataTree) -> Section:
         "results. Shrimp and economics are left out for want of data. This is a test of the rules, and not "
         "advice.",
         " ".join(dict.fromkeys([f"The verdict on the fit, without peels: {verdict}.", *reasons, *recent])),
-        Figure("assessment", partial(standard_graphs, {"fit": fit}), caption, alt, 4),
+        Figure(
+            "assessment", partial(AgeStructuredSheet({"fit": fit}).graphs, STANDARD_GRAPHS), caption, alt, 4
+        ),
         rules_table(trial, doubt),
         swings_figure(trial, doubt),
     ]

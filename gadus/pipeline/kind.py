@@ -14,6 +14,7 @@ from gadus.core.settings import Settings, Text
 from gadus.data.errors import Caveat
 from gadus.data.units import money
 from gadus.pipeline.rule_words import Rules
+from gadus.reports.common.headline import Card, headline
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,6 +53,9 @@ class Study(Settings):
     """Shown at the top of the report: the place to credit data and to mark inferred values."""
     seed: int = Field(0, ge=0, lt=2**63)
     """The seed of all random numbers. The flag `--seed` overrides it."""
+
+    _remarks: tuple[str, ...] = ()
+    """What was changed as the file was read."""
 
 
 @dataclass(frozen=True)
@@ -118,8 +122,8 @@ class Kind:
     fit: Callable[[Job], "xr.DataTree"]
     solve: Callable[[Job, "xr.DataTree"], "xr.DataTree"]
     evaluate: Callable[[Job, "xr.DataTree", "xr.DataTree"], "xr.DataTree"]
-    status: Callable[["xr.DataTree"], dict[str, Any]]
-    """From the fit: `year`, and arrays of draws of `msy`, `b_over_bmsy` and `f_over_fmsy`."""
+    stock_draws: Callable[["xr.DataTree"], "xr.Dataset | None"]
+    """From the fit's tree alone, as `core.stock_draws` defines them. They give the status and the sheet."""
     sections: Callable[[Mapping[str, "xr.DataTree"]], list["Section"]]
     """The kind's own report sections, from whichever stages are saved. The first screen, catch options,
     comparison of rules, table of checks, parameters and provenance are common to all kinds.
@@ -139,6 +143,10 @@ class Kind:
     """A `TrueStock` of this kind that suits another study's observations."""
     rules: type[Rules] = Rules
     """States the rules of a saved evaluation in words."""
+    advice_keys: Mapping[str, type] = field(default_factory=dict)
+    """Further keys of the summary's `advice`, with their types. Each is the attribute `advice_KEY`."""
+    cards: Callable[[Mapping[str, Any]], list[Card]] = headline
+    """The first screen, from the summary."""
 
 
 def kind_of(model: str) -> Kind:

@@ -7,6 +7,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path, PurePath
 from typing import Self
 
+from gadus.pipeline.migration import migrate_manifest
+
 MANIFEST = ".gadus"
 
 
@@ -35,12 +37,7 @@ class Manifest:
     def read(cls, folder: Path) -> Self:
         """One that is absent or damaged vouches for no file."""
         with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-            text = (folder / MANIFEST).read_text(encoding="utf-8")
-            if not text.startswith("{"):  # a folder from before there were manifests
-                listed = folder / ".written"
-                names = listed.read_text(encoding="utf-8").split() if listed.is_file() else []
-                return cls(text.strip(), files=dict.fromkeys(filter(_stays_inside, names), ""))
-            found = json.loads(text)
+            found = migrate_manifest((folder / MANIFEST).read_text(encoding="utf-8"), folder)
             files = {name: known for name, known in found["files"].items() if _stays_inside(name)}
             return cls(str(found["holds"]), str(found["of"]), files, str(found["study"]))
         return cls()

@@ -7,6 +7,7 @@ rounded before the next stage reads it, so a run from stored stages gives the sa
 import numpy as np
 import xarray as xr
 
+from gadus.core.stock_draws import GROUP
 from gadus.core.types import Array
 
 BITS = 16
@@ -23,6 +24,15 @@ def round_large_cubes(tree: xr.DataTree) -> None:
             if "draw" in variable.dims and variable.size >= LARGE and variable.dtype == np.float64:
                 data = variable.data
                 variable.data = data.map_blocks(rounded, dtype=float) if variable.chunks else rounded(data)
+
+
+def add_stock_draws(fit: xr.DataTree, draws: xr.Dataset | None) -> None:
+    """They largely repeat the posterior, so a large history is rounded. The last two years stay exact."""
+    if draws is not None:
+        for array in draws.data_vars.values():
+            if "year" in array.dims and array.size >= LARGE:
+                array.values[..., :-2] = rounded(array.values[..., :-2])
+        fit[GROUP] = draws
 
 
 def rounded(values: Array) -> Array:

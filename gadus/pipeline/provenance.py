@@ -19,7 +19,8 @@ import xarray as xr
 from gadus.core.source import hash_of_packages
 from gadus.data.formats.export import csv_text
 from gadus.pipeline.kind import STAGES, Job, Stage, Study
-from gadus.pipeline.saved_study import STUDY_HEADING, flat, paths_in, stated_data
+from gadus.pipeline.migration import FORMAT, STUDY_HEADING
+from gadus.pipeline.saved_study import flat, paths_in, stated_data
 from gadus.pipeline.study_file import plain
 
 LIBRARIES = ("gadus", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xarray")
@@ -99,7 +100,7 @@ def _resolved(tables: dict[str, Any], stages: Mapping[str, xr.DataTree]) -> str:
             tables[name] = {**tables.get(name, {}), **filled} | {
                 key: value for key, value in tables.get(name, {}).items() if key == "form"
             }
-    return tomli_w.dumps(_without_empty(tables))
+    return tomli_w.dumps({"format": FORMAT} | _without_empty(tables))
 
 
 def _without_empty(value: Any, depth: int = 0) -> Any:

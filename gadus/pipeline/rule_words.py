@@ -41,7 +41,7 @@ class Rules:
 
     @cached_property
     def tuned(self) -> dict[str, dict[str, float]]:
-        found = json.loads(self.facts.get("tuned", "{}"))
+        found = json.loads(self.facts["tuned"])
         return {rule: {key: rounded(x) for key, x in values.items()} for rule, values in found.items()}
 
     @property
@@ -53,7 +53,7 @@ class Rules:
         return self.terms.amount(rounded(self.facts.get("interim_catch", self.facts["last_catch"])))
 
     def name_of(self, usual: str) -> str:
-        return json.loads(self.facts.get("built_in", "{}")).get(usual, usual)
+        return json.loads(self.facts["built_in"]).get(usual, usual)
 
     def goal(self, discount: Any = None) -> str:
         """What the optimal rules maximise."""
@@ -85,14 +85,10 @@ class Rules:
         return self.optimum() + worst + within * search.get("cap_risk", True)
 
     def limits(self, terms: Terms, stock: str = "stock") -> str:
-        """What the precautionary rule holds a TAC to. Results of earlier releases lack the values."""
+        """What the precautionary rule holds a TAC to."""
         settings = self.study["evaluation"]
         chance = f"the chance of overfishing is {terms.share(settings['overfishing_limit'])}"
-        if not (found := json.loads(self.facts.get("precaution", "{}")).get(stock)):
-            return (
-                f"no more than the catch at which {chance}, less when the {terms.spawning} is low, and with "
-                f"yearly rises of at most {terms.share(settings['max_rise'])} of MSY"
-            )
+        found = json.loads(self.facts["precaution"])[stock]
         f, closure, rise, msy = (rounded(found[key]) for key in ("f", "closure", "rise", "msy"))
         if math.isinf(closure) or f == 0:
             return "nothing at all, as no catch meets the limit on risk"
@@ -124,8 +120,13 @@ class Rules:
             PRECAUTIONARY: self.precautionary,
         }
 
-    def of_built_in(self, usual: str) -> str:
-        return self.built_in()[usual]()
+    def of_built_in(self, usual: str, **keys: Any) -> str:
+        """An evaluation's attribute `clauses` can have its own words for a built-in rule."""
+        return json.loads(self.facts.get("clauses", "{}")).get(usual) or self.built_in()[usual](**keys)
+
+    def whole(self, usual: str) -> str:
+        """All that a built-in rule does."""
+        return self.of_built_in(usual)
 
     def own(self, rule: Mapping[str, Any], terms: Terms) -> str:
         """One of the study's `[[rules]]`."""
@@ -133,7 +134,7 @@ class Rules:
         form, tuned = rule["form"], self.tuned.get(rule["name"], {}) if rule.get("tune") else {}
         values |= tuned
         if form in self.built_in() and "fmsy" not in values:
-            text = self.built_in()[form](**{k: values[k] for k in ("percentile", "discount") if k in values})
+            text = self.of_built_in(form, **{k: values[k] for k in ("percentile", "discount") if k in values})
         else:
             text = form_in_words(form, values, terms)
         limits = limits_in_words(form, values, terms)
@@ -160,7 +161,7 @@ class Rules:
         def clause(name: str) -> str:
             if name in own:
                 return self.stated(own[name])
-            return self.of_built_in(usual[name]) if name in usual else self.fallback()
+            return self.whole(usual[name]) if name in usual else self.fallback()
 
         names = dict.fromkeys(map(str, self.evaluation["summary"].dataset["name"].values.ravel()))
         return {name: f"{capital(clause(name))}." for name in names}

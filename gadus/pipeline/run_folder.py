@@ -12,8 +12,9 @@ from gadus.core.errors import InputError
 from gadus.pipeline.folders import Folder, Notify
 from gadus.pipeline.kind import STAGES, Stage
 from gadus.pipeline.manifest import Manifest
+from gadus.pipeline.migration import NewerFormat
 from gadus.pipeline.saved_study import two_folders_down
-from gadus.pipeline.storage import EXPORT, RUN_FILES, NewerFormat, read_tree, write_tree
+from gadus.pipeline.storage import EXPORT, RUN_FILES, read_tree, write_tree
 from gadus.terminal import tell
 
 STUDY, ORIGINAL_STUDY = "study.toml", "study.original.toml"

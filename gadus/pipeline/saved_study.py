@@ -19,14 +19,14 @@ import xarray as xr
 
 from gadus.core.errors import InputError
 from gadus.pipeline.kind import Study, kind_of
+from gadus.pipeline.migration import STUDY_HEADING, migrate_study
 from gadus.pipeline.study_file import load_study, plain
 
 Key = tuple[str, ...]
 Keys = dict[Key, Any]
 """A study with each value under the names of its tables and its key. An empty table is a value."""
 
-STUDY_HEADING = "# This run's study, with every default filled in.\n\n"
-_LABELS = ("name", "note")
+_LABELS = ("format", "name", "note")
 _FILES = {"data", "optional_data", "posterior", "file"}
 _STATED_DATA = {"start", "interim_catch", "length_ratio", "unit", "money_unit"}
 
@@ -46,7 +46,7 @@ def two_folders_down(study: bytes, folder: Path, moved: Collection[str]) -> byte
         return study
     named = None
     with suppress(InputError):  # a study with a Python function cannot be loaded
-        named = paths_in(load_study(tables))
+        named = paths_in(load_study(migrate_study(tables, str(folder))[0]))
 
     def changed(value: Any) -> Any:
         if isinstance(value, dict):
@@ -113,8 +113,6 @@ class SavedStudy:
     """These three hold only what the user stated."""
     used: Keys
     """Every key as the run used it, with defaults filled in and files by their names alone."""
-    has_defaults: bool
-    """Whether the run is from a release that did not record what was stated. All then counts as stated."""
 
     @classmethod
     def read(cls, folder: Path, evaluation: xr.DataTree) -> Self:
@@ -124,7 +122,7 @@ class SavedStudy:
             places = flat(plain(load_study(folder / "study.toml"), str))
         parts: tuple[Keys, Keys, Keys] = {}, {}, {}
         data, fit, rule = parts
-        for key, value in (flat(json.loads(facts["stated"])) if "stated" in facts else used).items():
+        for key, value in flat(json.loads(facts["stated"])).items():
             names_files = _FILES.intersection(key) or key == ("scenarios",)
             if key[0] not in _LABELS:
                 part = (
@@ -133,13 +131,7 @@ class SavedStudy:
                 part[key] = places.get(key, value) if names_files else value
             if table := _own_table(key):
                 fit[table] = {}
-        return cls(
-            data,
-            fit | {("model",): facts["model"], ("seed",): int(facts["seed"])},
-            rule,
-            used,
-            "stated" not in facts,
-        )
+        return cls(data, fit | {("model",): facts["model"], ("seed",): int(facts["seed"])}, rule, used)
 
     @property
     def stated_data(self) -> Keys:

@@ -18,10 +18,11 @@ from gadus.core.progress import Progress, silent
 from gadus.pipeline import provenance
 from gadus.pipeline.folders import Notify
 from gadus.pipeline.kind import STAGES, Job, Stage, Study, kind_of
-from gadus.pipeline.precision import round_large_cubes
+from gadus.pipeline.migration import FORMAT
+from gadus.pipeline.precision import add_stock_draws, round_large_cubes
 from gadus.pipeline.run_folder import RunFolder
 from gadus.pipeline.saved_study import paths_in
-from gadus.pipeline.storage import FORMAT, claimed, json_text
+from gadus.pipeline.storage import claimed, json_text
 from gadus.pipeline.study_file import default_name, load_study, locate
 from gadus.policy.bearing import bearing_checks
 from gadus.policy.economic_checks import advice_checks, money_checks, yield_checks
@@ -108,6 +109,7 @@ def job_of(
     kind = kind_of(study.model)
     inputs = kind.read(study, data)
     check_keys_are_used(study, inputs)
+    inputs = replace(inputs, remarks=(*study._remarks, *inputs.remarks))
     study = study.model_copy(update={"name": study.name or inputs.name or _name_of(source)})
     inputs, others = replace(inputs, unit=inputs.unit or study.unit), _operating_models(study, progress)
     job = Job(kind.complete(study, inputs), inputs, progress, others, stated=study)
@@ -166,6 +168,7 @@ def _stages(
             stages[stage] = tree = work[stage](ready, *stages.values())
             _check_economics(stages, stage)
             if stage == "fit":
+                add_stock_draws(tree, kind.stock_draws(tree))
                 _add_caveats(job, tree)
             _check_other_fits(ready.fits, tree)
             if stage != "fit":
@@ -214,7 +217,7 @@ def _stamp(
     tree, unit = stages[stage], job.inputs.unit
     converged = min(int(one.attrs.get("converged", 1)) for one in stages.values())
     tree.attrs |= {
-        "format": tree.attrs.get("format", FORMAT),
+        "format": FORMAT,
         "model": job.study.model,
         "name": job.study.name,
         "note": job.study.note,

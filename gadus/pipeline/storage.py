@@ -9,7 +9,6 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +18,8 @@ from filelock import FileLock, Timeout
 from gadus.core.errors import InputError
 from gadus.pipeline.kind import STAGES
 from gadus.pipeline.manifest import MANIFEST, Manifest
+from gadus.pipeline.migration import migrate_result
 
-FORMAT = 1
-RULES_BY_AGE_FORMAT = 2
-"""Of an age-structured policy.nc alone, in which `biomass` is the grid of its feedback rules."""
 EARLIER = "earlier"
 """The folder, inside one of results, for what is set aside."""
 EXPORT = "figure export"
@@ -35,10 +32,6 @@ FILTERS: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffl
 """Every reader of netCDF-4 has these. A higher level of compression saves little, and takes longer."""
 CHUNK = 65_536
 """The most numbers that are compressed together."""
-
-
-class NewerFormat(InputError):
-    """A result from a later release, which must be neither read nor replaced."""
 
 
 @contextmanager
@@ -120,15 +113,8 @@ def _append_by_chunk(path: Path, variables: Mapping[Any, xr.DataArray]) -> None:
                 stored[region] = variable.data[region].compute()
 
 
-def _check_format(path: Path, found: Any, newest: int = FORMAT) -> None:
-    if not isinstance(found, Integral):
-        raise InputError(f"{path}: is not a gadus result.")
-    if int(found) > newest:
-        raise NewerFormat(f"{path}: has format {found}, and this gadus reads up to {newest}. Upgrade gadus.")
-
-
 def read_tree(path: Path) -> xr.DataTree:
-    """A result in memory. One that is larger than `IN_MEMORY` keeps its root's variables on disk."""
+    """A result in memory, in today's format. One above `IN_MEMORY` keeps its root's variables on disk."""
     try:
         tree = xr.open_datatree(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
         if tree.nbytes < IN_MEMORY:
@@ -136,9 +122,7 @@ def read_tree(path: Path) -> xr.DataTree:
                 tree.load()
     except Exception as error:  # HDF5 reports damage through errors of many kinds
         raise InputError(f"{path}: is damaged or is not netCDF ({error}). Run the study again.") from error
-    by_age = tree.attrs.get("model") == "age-structured" and "harvest" in tree.data_vars
-    _check_format(path, tree.attrs.get("format"), RULES_BY_AGE_FORMAT if by_age else FORMAT)
-    return tree
+    return migrate_result(tree, path)
 
 
 def read_stages(folder: Path) -> dict[str, xr.DataTree]:

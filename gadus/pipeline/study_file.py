@@ -15,6 +15,7 @@ from gadus.data import bundled
 from gadus.data.ages.folder import holds_assessment
 from gadus.data.formats.text import decode
 from gadus.pipeline.kind import Study, kind_of
+from gadus.pipeline.migration import FORMAT, STUDY_HEADING, migrate_study
 from gadus.policy.mse.settings import Scenario
 
 MAX_BYTES = 5_000_000
@@ -55,12 +56,13 @@ def default_name(source: Any) -> str:
     return path.resolve().parent.name if path.name == "study.toml" else path.stem
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def _read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """The tables in today's format, and remarks on what that changed."""
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path}: is larger than the limit of {MAX_BYTES // 10**6} MB for a study file.")
     text = decode(path.read_bytes())
     try:
-        return tomllib.loads(text)
+        tables = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
@@ -74,6 +76,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         hint = next((f" {hint}" for sign, hint in hints.items() if re.search(sign, line)), "")
         shown = f": {line[:100]}" if line else ""
         raise InputError(f"{path}: is not valid TOML. {error}{shown}.{hint}") from None
+    return migrate_study(tables, str(path), of_a_run=text.startswith(STUDY_HEADING.strip()))
 
 
 def load_study(source: Any, changes: Mapping[str, Any] | None = None) -> Study:
@@ -81,13 +84,13 @@ def load_study(source: Any, changes: Mapping[str, Any] | None = None) -> Study:
 
     `changes` holds further keys and tables. A table is merged key by key with the study's own.
     """
-    place, folder = "the study", Path.cwd()
+    place, folder, remarks = "the study", Path.cwd(), list[str]()
     if isinstance(source, Mapping):
-        given = dict(source)
+        given, remarks = migrate_study({"format": FORMAT, **source}, place)
     elif not isinstance(source, str | os.PathLike):
         given = {"data": {"file": source}}
     elif (path := locate(source)).suffix.lower() == ".toml" and path.is_file():
-        place, folder, given = str(source), path.resolve().parent, _read_toml(path)
+        place, folder, (given, remarks) = str(source), path.resolve().parent, _read_toml(path)
     else:
         given = {"data": {"folder" if holds_assessment(path) else "file": path}}
     for key, value in (changes or {}).items():
@@ -103,6 +106,7 @@ def load_study(source: Any, changes: Mapping[str, Any] | None = None) -> Study:
         raise InputError("\n".join(f"{place}: {fault}" for fault in _faults(error))) from None
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+    study._remarks = tuple(remarks)
     return _with_paths(study, lambda path: folder / path.expanduser())
 
 

@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 
 from gadus.core.checks import Check, read_checks, verdict_of
+from gadus.core.stock_draws import draws_of, status_by_year
 from gadus.pipeline.kind import kind_of
-from gadus.pipeline.storage import FORMAT
+from gadus.pipeline.migration import FORMAT
 from gadus.policy.economic_yield import LABELS as ECONOMIC_POINTS
 from gadus.policy.sweeps import without_sweeps
 
@@ -35,20 +36,26 @@ def _parameters(fit: xr.DataTree) -> dict[str, Any]:
     return found
 
 
+def _status(fit: xr.DataTree) -> dict[str, Any]:
+    if (draws := draws_of(fit)) is None:
+        return {}
+    if not draws.sizes["year"]:
+        return {"msy": draws["msy"]}
+    last = status_by_year(draws).isel(year=-1)
+    return {"year": last["year"], "msy": draws["msy"]} | {str(name): last[name] for name in last.data_vars}
+
+
 def _unchecked(fit: xr.DataTree, *, fitted: bool) -> list[Check]:
     """What the verdict must allow for, though no stored check says so."""
-    if not fitted:
-        finding = "Nothing was fitted: the parameters are taken as the study gives them."
-    elif "checks" not in fit.children or "verdict" not in fit["checks"]:
-        finding = "This run was saved by a release that gave no verdict and no fallback. Run it again."
-    else:
+    not_fitted = "Nothing was fitted: the parameters are taken as the study gives them."
+    if not (finding := fit.attrs.get("caution") if fitted else not_fitted):
         return []
     return [Check("Verdict", "warn", finding, verdict="caution" if fit.attrs["converged"] else "reject")]
 
 
 def _advice(evaluation: xr.DataTree) -> dict[str, Any]:
     facts = evaluation.attrs
-    risk, draws = float(facts["advice_risk"]), facts.get("distinct_draws", evaluation.sizes["draw"])
+    risk, draws = float(facts["advice_risk"]), facts["distinct_draws"]
     advice = {
         "year": int(facts["advice_year"]),
         "tac": float(facts["advice_tac"]),
@@ -63,11 +70,7 @@ def _advice(evaluation: xr.DataTree) -> dict[str, Any]:
     further = {
         "p_overfishing": float,
         "p_below_blim": float,
-        **dict.fromkeys(
-            ("prey_tac", "prey_risk", "prey_risk_ices", "prey_risk_closed", "prey_collapse"), float
-        ),
-        **dict.fromkeys(("prey_name", "predator_name"), str),
-        "test_bed_b_over_bmsy": float,
+        **kind_of(facts["model"]).advice_keys,
         "refits": bool,
         "held_by": str,
         "fallback": str,
@@ -111,7 +114,7 @@ def summarise(stages: Mapping[str, xr.DataTree]) -> dict[str, Any]:
     economic = {name: fit["posterior"][name] for name in ECONOMIC_POINTS if name in summary["parameters"]}
     if "mey_profit" in economic:
         summary["money_unit"] = economic["mey_profit"].attrs.get("units", "")
-    if status := kind_of(fit.attrs["model"]).status(fit) | economic:
+    if status := _status(fit) | economic:
         summary["status"] = {key: int(v) if key == "year" else interval(v) for key, v in status.items()}
         if "b_over_bmsy" in status and "f_over_fmsy" in status:
             green = (np.asarray(status["b_over_bmsy"]) >= 1) & (np.asarray(status["f_over_fmsy"]) <= 1)

@@ -1,7 +1,7 @@
 """Keys that a study would accept, and that nothing in it would use."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from gadus.core.errors import InputError
 from gadus.data import units
@@ -12,12 +12,31 @@ OF_AN_INDEX = ("catchability", "catchability_trend", "index_power", "timing")
 _OF_A_HISTORY = ("past_fishing", "harvest_rate_change", "initial_depletion", "depletion", "catch_sd")
 
 
+class IdleKey(NamedTuple):
+    table: str
+    number: int | None
+    """Which one of a list of tables."""
+    key: str
+    need: str
+
+    @property
+    def place(self) -> str:
+        return f"[{self.table}]" if self.number is None else f"[[{self.table}]]"
+
+
 def check_keys_are_used(study: Any, inputs: Inputs) -> None:
-    """A key at its default passes, since a run's study.toml has all the defaults."""
     _check_labels(study, inputs)
-    for place, table, keys, need in _idle(study):
-        if key := next((key for key in keys if _is_changed(table, key)), None):
-            raise InputError(f"{place} {key} has no effect without {need}. Remove it, or add that.")
+    for idle in idle_keys(study):
+        raise InputError(
+            f"{idle.place} {idle.key} has no effect without {idle.need}. Remove it, or add that."
+        )
+
+
+def idle_keys(study: Any) -> Iterator[IdleKey]:
+    """A key at its default passes, since a run's study.toml has all the defaults."""
+    for name, number, keys, need in _idle(study):
+        table = getattr(study, name) if number is None else getattr(study, name)[number]
+        yield from (IdleKey(name, number, key, need) for key in keys if _is_changed(table, key))
 
 
 def _is_changed(table: Any, key: str) -> bool:
@@ -28,34 +47,34 @@ def _is_changed(table: Any, key: str) -> bool:
     )
 
 
-def _idle(study: Any) -> Iterator[tuple[str, Any, tuple[str, ...], str]]:
+def _idle(study: Any) -> Iterator[tuple[str, int | None, tuple[str, ...], str]]:
     """Each table with those of its keys that this study cannot use, and what they need."""
     if study.model == "biomass" and study.data is None:
         keys = (*OF_AN_INDEX, *_OF_A_HISTORY, "observation_sd", "covariates")
-        yield "[growth]", study.growth, keys, "a [data] table"
+        yield "growth", None, keys, "a [data] table"
     if study.model == "age-structured" and not study.assessed:
-        yield "[start]", study.start, ("interim",), "an assessment from catch at age"
+        yield "start", None, ("interim",), "an assessment from catch at age"
         if study.summarised and study.stock.plus_group is False:
-            yield "[stock]", study.stock, ("plus_group",), "tables at age"
-    conditions = [("[evaluation]", study.evaluation), *(("[[scenarios]]", one) for one in study.scenarios)]
+            yield "stock", None, ("plus_group",), "tables at age"
+    conditions = study.evaluation, *study.scenarios
     one_fishery = study.model != "two-stock" and not getattr(study, "other_species", None)
 
     def nowhere(*keys: str) -> bool:
-        return not any(_is_changed(table, key) for _, table in conditions for key in keys)
+        return not any(_is_changed(table, key) for table in conditions for key in keys)
 
-    for place, table in conditions:
+    for name, number in [("evaluation", None), *(("scenarios", i) for i in range(len(study.scenarios)))]:
         if one_fishery and study.demand is None:
-            yield place, table, ("price_sd",), "a [demand] table"
+            yield name, number, ("price_sd",), "a [demand] table"
         if one_fishery and study.cost is None:
-            yield place, table, ("cost_sd",), "a [cost] table"
+            yield name, number, ("cost_sd",), "a [cost] table"
         if nowhere("productivity"):
-            yield place, table, ("productivity_year",), "`productivity`"
+            yield name, number, ("productivity_year",), "`productivity`"
         if nowhere(*SURVEY_KEYS):
-            yield place, table, ("changed_surveys",), "a change to the surveys"
+            yield name, number, ("changed_surveys",), "a change to the surveys"
     monitored = {name for rule in study.rules for name in getattr(rule, "monitored", ())}
     for key, name in (("rule_indices", "index"), ("length_ratio", "length_ratio")):
         if name not in monitored:
-            yield "[evaluation]", study.evaluation, (key,), "a rule that uses it"
+            yield "evaluation", None, (key,), "a rule that uses it"
 
 
 def _check_labels(study: Any, inputs: Inputs) -> None:

@@ -1,14 +1,13 @@
 """The `[policy]`, `[evaluation]`, `[[rules]]` and `[testbed]` tables of a study of two stocks."""
 
-import string
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from gadus.core.errors import InputError
 from gadus.core.forms import Forms
 from gadus.core.parameters import Parameter, Part
-from gadus.core.settings import Settings, Text
+from gadus.core.settings import Settings
 from gadus.models.recruitment import RECRUITMENT
 from gadus.models.two_stock import Objective
 from gadus.policy.mse.settings import (
@@ -87,20 +86,10 @@ class TwoStockScenario(TwoStockConditions, Scenario):
 
 
 class TwoStockEvaluation(TwoStockConditions, EvaluationSettings):
-    strategy_prefixes: tuple[Text, Text] = ("plug-in-", "no-ridge-")
-    """How the names of the solved strategies begin: the optimal ones, and those without the ridge."""
-
-    @field_validator("strategy_prefixes")
-    @classmethod
-    def _distinct(cls, prefixes: tuple[str, str]) -> tuple[str, str]:
-        if len({prefix.rstrip(string.digits) for prefix in prefixes}) < 2:
-            raise InputError("must differ in more than their last digits.")
-        return prefixes
-
     def solved_names(self, discounts: int) -> tuple[list[str], list[str]]:
         """The names of the optimal strategies and of those without the ridge, numbered by discount rate."""
         optimal, no_ridge = (
-            [f"{prefix}{n + 1}" for n in range(discounts)] for prefix in self.strategy_prefixes
+            [f"{prefix}{n + 1}" for n in range(discounts)] for prefix in ("plug-in-", "no-ridge-")
         )
         return optimal, no_ridge
 

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from gadus.core.stock_draws import GROUP
 from gadus.reports.blocks import Block, Figure, Table
 from gadus.reports.numbers import number
 from gadus.reports.parts.common import influence_table
@@ -32,14 +33,8 @@ MOST_FLEETS = 12
 
 
 def quantity_labels(fit: xr.DataTree) -> dict[str, str]:
-    fishing = (
-        "Mean F, ages {}-{}".format(*fit.attrs["f_ages"]) if "f_ages" in fit.attrs else "F at full selection"
-    )
-    return {
-        "ssb": with_unit("Spawning stock", fit.attrs["unit"]),
-        "fbar": fishing,
-        "recruits": f"Recruits at age {int(fit['stock'].dataset.age[0])}",
-    }
+    ssb, fishing, recruits = (fit[GROUP][name].attrs["long_name"] for name in ("ssb", "fishing", "recruits"))
+    return {"ssb": with_unit(ssb, fit.attrs["unit"]), "fbar": fishing, "recruits": recruits}
 
 
 def _fleets(fit: xr.DataTree) -> dict[str, pd.DataFrame]:

@@ -29,16 +29,10 @@ PATHS = {"catch": "Catch", "ssb": "Spawning stock"}
 SAMPLE_PATHS = "Bands hold 50% and 90%. Grey lines are single simulations, which swing more than the median."
 
 
-def _paths(policy: xr.DataTree, group: str) -> xr.Dataset:
-    """In format 1 the spawning stock is `biomass`."""
-    paths = policy[group].to_dataset()
-    return paths if "ssb" in paths else paths.rename(biomass="ssb")
-
-
 @styled
 def optimal_paths(policy: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
     """Each objective's path at the medians, and the spread over draws of the main one."""
-    axes, central, spread = axes or panels(4), _paths(policy, "central"), _paths(policy, "summary")
+    axes, central, spread = axes or panels(4), policy["central"].to_dataset(), policy["summary"].to_dataset()
     objectives, unit = central.objective.values.tolist(), policy.attrs.get("unit", "")
     main = "profit" if "profit" in objectives else objectives[0]
     for k, (name, label) in enumerate(PATHS.items()):
@@ -61,7 +55,7 @@ def optimal_paths(policy: xr.DataTree, axes: list[Axes] | None = None) -> list[A
 
 
 def paths_table(policy: xr.DataTree) -> Table:
-    central, unit = _paths(policy, "central"), policy.attrs.get("unit", "")
+    central, unit = policy["central"].to_dataset(), policy.attrs.get("unit", "")
     last = central.isel(year=-1)
     columns = {
         "Objective": central.objective,
@@ -101,9 +95,7 @@ def paths_section(stages: Stages) -> Section:
 def future_labels(evaluation: xr.DataTree, species: Mapping[str, str]) -> dict[str, str]:
     """The label of each path that was simulated, by its name."""
     unit, fans = evaluation.attrs.get("unit", ""), evaluation["fans"]
-    labels = {"biomass": "Spawning stock", "catch": "Catch"}
-    labels |= {f"{part}_catch": f"Catch of {short(name)}" for part, name in species.items()}
-    labels = {name: with_unit(label, unit) for name, label in labels.items()}
+    labels = {f"{part}_catch": with_unit(f"Catch of {short(name)}", unit) for part, name in species.items()}
     labels |= {
         "fishing": "Fishing mortality (1/year)",
         "profit": with_unit("Profit", fans["profit"].attrs["units"] if "profit" in fans else ""),
@@ -126,12 +118,11 @@ def future_fans(evaluation: xr.DataTree, labels: Mapping[str, str], axes: Any = 
 
 def future_section(evaluation: xr.DataTree, species: Mapping[str, str]) -> Section:
     caption = f"The future under the advised rule. {SAMPLE_PATHS}"
-    labels = future_labels(evaluation, species)
-    labels = dict(list(labels.items())[: len(labels) // 2 * 2])
     # The figure of the advised rule has the stock and its catch, and the advice sheet the other species.
-    repeated = [i for i, name in enumerate(labels) if name.endswith(("biomass", "catch"))]
+    labels = future_labels(evaluation, {})
+    labels = {name: labels[name] for name in ("fishing", "profit" if "profit" in labels else "fishable")}
     alt = "Fan charts of future fishing and its results, with sample paths."
-    figure = Figure("futures", partial(future_fans, evaluation, labels), caption, alt, len(labels), repeated)
+    figure = Figure("futures", partial(future_fans, evaluation, labels), caption, alt, len(labels))
     summary, unit = base_summary(evaluation), evaluation.attrs.get("unit", "")
     titles = {"biomass": "Spawning stock", "catch": "Catch", "change": "Yearly change"}
     titles |= {f"{part}_catch": f"Catch of {name}" for part, name in species.items()}

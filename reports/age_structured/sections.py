@@ -8,21 +8,20 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gadus.core.draws import FAN, SAMPLES
+from gadus.core.draws import SAMPLES
+from gadus.core.stock_draws import has_history
 from gadus.reports.age_structured.assessment import assessment_sections
 from gadus.reports.age_structured.paths import future_section, paths_section
-from gadus.reports.age_structured.sheet import sheet_section
+from gadus.reports.age_structured.sheet import AgeStructuredSheet
 from gadus.reports.age_structured.summary_table import summary_sections
 from gadus.reports.blocks import Block, Figure, Section, Stages, Table
 from gadus.reports.common.feedback import cost_of_uncertainty, feedback_section
 from gadus.reports.common.outline import UNCERTAINTY
 from gadus.reports.common.past import past_section
-from gadus.reports.common.status import KOBE, kobe_history, trail
-from gadus.reports.intervals import levels
+from gadus.reports.common.status import kobe_figure, trail
 from gadus.reports.parts.sections import part_sections
 from gadus.reports.style import (
     BLUE,
-    GREEN,
     INK,
     ORANGE,
     RED,
@@ -33,7 +32,6 @@ from gadus.reports.style import (
     stock_axis,
     styled,
     with_unit,
-    year_axis,
 )
 
 STOCKS = {"biomass": ("ssb", "Spawning stock"), "fishable": ("fishable", "Fishable stock")}
@@ -56,23 +54,6 @@ def at_age(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
         ax.set(xlabel="Age", ylim=0)
         ax.locator_params(axis="x", integer=True)
         legend(ax)
-    return axes
-
-
-@styled
-def stock_history(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, history, middle = axes or panels(2), fit["history"].to_dataset(), fit["posterior"].dataset
-    bmsy, fmsy = (float(middle[name].median()) for name in ("bmsy", "fmsy"))
-    axes[0].plot(history.year, history.ssb, label="Spawning stock")
-    axes[0].plot(history.year, history.catch, label="Catch")
-    axes[0].axhline(bmsy, color=GREEN, linestyle="--", linewidth=1, label="Bmsy")
-    axes[0].set(ylabel=with_unit("Stock or catch", fit.attrs.get("unit", "")), ylim=0)
-    year_axis(axes[0])
-    legend(axes[0])
-    past = history[["ssb", "fishing"]].dropna("year")
-    kobe_history(
-        axes[1], [past.ssb / bmsy, past.fishing / fmsy], [middle["b_over_bmsy"], middle["f_over_fmsy"]]
-    )
     return axes
 
 
@@ -137,17 +118,6 @@ def yield_curves(stages: Stages, axes: list[Axes] | None = None) -> list[Axes]:
     return axes
 
 
-def reference_table(fit: xr.DataTree) -> Table:
-    posterior = fit["posterior"]
-    names = [name for name in ("msy", "bmsy", "fmsy", "blim", "f01", "fmey") if name in posterior]
-    rows = [levels(posterior[name].quantile(FAN, SAMPLES)) for name in names]
-    labels = [with_unit(posterior[name].attrs["long_name"], posterior[name].attrs["units"]) for name in names]
-    frame = pd.DataFrame(rows).set_axis(["Median", "5%", "95%"], axis=1)
-    frame.insert(0, "Reference point", labels)
-    caption = "Reference points of each draw, at median recruitment."
-    return Table("reference-points", frame, caption, repeated=True)
-
-
 def crossings_table(evaluation: xr.DataTree) -> Table:
     steady, unit = evaluation["steady"].to_dataset(), evaluation.attrs.get("unit", "")
     columns = {
@@ -162,10 +132,7 @@ def crossings_table(evaluation: xr.DataTree) -> Table:
 
 
 def _stock_section(fit: xr.DataTree) -> Section:
-    blocks: list[Block] = []
-    if "history" in fit.children:
-        alt = "A Kobe plot against the median reference points."
-        blocks.append(Figure("history", partial(stock_history, fit), KOBE, alt, 2, repeated=[0]))
+    blocks: list[Block] = [kobe_figure(fit)] if has_history(fit) else []
     caption = "What the model assumes of each age in future years, before any effect of prey or crowding."
     blocks.append(
         Figure("at-age", partial(at_age, fit), caption, "Selectivity, maturity and weight by age.", 2)
@@ -195,7 +162,6 @@ def steady_section(stages: Stages) -> Section:
         blocks.append(
             Figure("yield", partial(yield_curves, stages), caption, "Steady catch and stock against F.", 2)
         )
-    blocks.append(reference_table(stages["fit"]))
     return Section(
         "Steady states",
         [*blocks, crossings_table(stages["evaluation"])] if "evaluation" in stages else blocks,
@@ -204,7 +170,7 @@ def steady_section(stages: Stages) -> Section:
 
 def _feedback_sections(stages: Stages) -> list[Section]:
     fit, policy = stages["fit"], stages["policy"]
-    if "harvest" not in policy.data_vars:  # a result of format 1
+    if "harvest" not in policy.data_vars:
         return []
     curves, history = policy["steady"].to_dataset(), None
     steady = curves["central_catch"].assign_coords(stock=curves["central_fishable"])
@@ -220,7 +186,7 @@ def _feedback_sections(stages: Stages) -> list[Section]:
 def age_structured_sections(stages: Stages) -> list[Section]:
     fit = stages["fit"]
     sections = [
-        sheet_section(stages),
+        AgeStructuredSheet(stages).section(),
         *assessment_sections(stages),
         *summary_sections(stages),
         _stock_section(fit),

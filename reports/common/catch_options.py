@@ -27,9 +27,7 @@ _STANDARD = {
 
 
 def _advised(evaluation: xr.DataTree) -> str:
-    return evaluation.attrs.get(
-        "advice_option", _RULE + evaluation.attrs["advice_rule"]
-    )  # not stored earlier
+    return evaluation.attrs["advice_option"]
 
 
 def _titles(evaluation: xr.DataTree) -> dict[str, str]:
@@ -89,10 +87,8 @@ def _frames(evaluation: xr.DataTree, rows: list[dict[str, str]]) -> tuple[pd.Dat
     shown["Basis"] = [capital("; ".join(row.values())) for row in rows]
     for title in (titles[name] for name in ("option_f", "f_over_fmsy", "next_b_over_bmsy") if name in titles):
         shown[title] = [number(value, decimals=2 if value >= 0.1 else 3) for value in shown[title]]
-    # Results that were saved without the chance of overfishing have the other Prob3.
-    return frame.reset_index(drop=True), shown.rename(
-        columns={"Prob3": KEPT_UP} if "p_overfishing" in titles else {}
-    )
+    kept_up = "afterwards" not in options.attrs
+    return frame.reset_index(drop=True), shown.rename(columns={"Prob3": KEPT_UP} if kept_up else {})
 
 
 def _shares(evaluation: xr.DataTree) -> list[str]:
@@ -103,13 +99,12 @@ def _shares(evaluation: xr.DataTree) -> list[str]:
     return [*(titles[name] for name in names if name in titles), KEPT_UP]
 
 
-def options_table(evaluation: xr.DataTree) -> Table:
+def options_table(evaluation: xr.DataTree, stock: str = "") -> Table:
+    """`stock` names the one that they are for, if the study has several."""
     facts, (rows, further) = evaluation.attrs, _split(evaluation)
     frame, shown = _frames(evaluation, rows)
-    later = (
-        "that catch is taken every year" if KEPT_UP in shown else "the advised rule takes over a year later"
-    )
-    of = f" of {facts['predator_name']}" if "predator_name" in facts else ""
+    later = evaluation["options"].attrs.get("afterwards", "that catch is taken every year")
+    of = f" of {stock}" if stock else ""
     since = f" from {facts['risk_from']} on," if facts["risk_from"] > facts["advice_year"] else ""
     caption = (
         f"Catch options{of} for {facts['advice_year']}. Stock and fishing are medians. Prob3 is the chance "
@@ -118,8 +113,6 @@ def options_table(evaluation: xr.DataTree) -> Table:
     )
     if KEPT_UP in shown:
         caption += " That is not the risk of a rule, whose catch follows the stock."
-    if facts.get("world") == "test bed":
-        caption += " All figures are the test bed's, against its own Bmsy and Fmsy."
     left_out = f"Further options are in the section '{TITLE}'." * bool(further)
     return Table(
         "catch-options", frame, caption, _shares(evaluation), shown=shown, left_out=left_out, advised=0
@@ -140,7 +133,7 @@ def strategy_matrix(evaluation: xr.DataTree) -> Table:
     frame = pd.DataFrame(green.values, columns=years)
     frame.insert(0, title, green.level.values)
     some = [years[i] for i in np.unique(np.rint(np.linspace(0, 1, 12) ** 1.6 * (len(years) - 1)).astype(int))]
-    error = 0.5 / np.sqrt(evaluation.attrs.get("distinct_draws", evaluation.sizes["draw"]))
+    error = 0.5 / np.sqrt(evaluation.attrs["distinct_draws"])
     caption = (
         "Kobe strategy matrix: the chance that B ≥ Bmsy and F ≤ Fmsy in each year, if one catch is taken "
         f"every year. The Monte Carlo error is at most {error * 100:.1f} points."

@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 
 from gadus.core.draws import FAN
 from gadus.reports.blocks import Block, Figure, Section, Table
-from gadus.reports.common.headline import has_economic_card
 from gadus.reports.numbers import with_interval
 from gadus.reports.style import (
     BLUE,
@@ -27,6 +26,7 @@ from gadus.reports.style import (
     with_unit,
 )
 
+TITLE = "Maximum economic yield"
 ROWS = {
     "mey": "Maximum economic yield (MEY), a yearly catch",
     "bmey": "Stock at MEY (Bmey)",
@@ -77,7 +77,7 @@ def sustainable_profit(fit: xr.DataTree, year: Any, ax: Axes | None = None) -> A
     return ax
 
 
-def _table(posterior: xr.Dataset, status: Mapping[str, Any], year: Any, *, on_a_card: bool) -> Table:
+def _table(posterior: xr.Dataset, status: Mapping[str, Any], year: Any) -> Table:
     names = [name for name in ROWS if name in status]
     labels = pd.DataFrame(
         {
@@ -90,19 +90,13 @@ def _table(posterior: xr.Dataset, status: Mapping[str, Any], year: Any, *, on_a_
         for title, level in (("Median", "median"), ("5%", "low"), ("95%", "high"))
     }
     shown = labels.assign(**{"Median (90% interval)": [with_interval(status[name]) for name in names]})
-    return Table(
-        "economic-yield",
-        labels.assign(**exact),
-        "Economic reference points.",
-        shown=shown,
-        repeated=on_a_card,
-    )
+    return Table("economic-yield", labels.assign(**exact), "Economic reference points.", shown=shown)
 
 
 def economic_yield_section(fit: xr.DataTree, summary: Mapping[str, Any]) -> Section:
-    status, title = summary.get("status", {}), "Maximum economic yield"
+    status = summary.get("status", {})
     if "mey" not in status:
-        return Section(title)
+        return Section(TITLE)
     year = status.get("year", "the last year")
     text = (
         "MEY is the lasting catch that gives the largest yearly profit, at today's prices and costs and with "
@@ -111,14 +105,12 @@ def economic_yield_section(fit: xr.DataTree, summary: Mapping[str, Any]) -> Sect
         "profit from last year's catch and stock. It is below 0 if that year earned more than can last. "
         "With a share of the catch, profit is the fleet's own, and the catch is that of all fleets."
     )
-    if "predator_name" in fit.attrs:
-        text += f" The figures are for {fit.attrs['predator_name']}, with its prey at the usual size."
     blocks: list[Block] = [
         text,
-        _table(fit["posterior"].to_dataset(), status, year, on_a_card=has_economic_card(summary)),
+        _table(fit["posterior"].to_dataset(), status, year),
     ]
     if status["mey"]["median"] is None:
-        return Section(title, blocks)
+        return Section(TITLE, blocks)
     caption = "The reference stocks, with their medians and their central 50% and 90%."
     alt = "Intervals of the open-access stock, Bmsy, Bmey and the last stock."
     blocks.append(Figure("economic-stocks", partial(reference_stocks, fit, year), caption, alt))
@@ -129,4 +121,4 @@ def economic_yield_section(fit: xr.DataTree, summary: Mapping[str, Any]) -> Sect
         )
         alt = "Sustainable profit against stock size."
         blocks.append(Figure("sustainable-profit", partial(sustainable_profit, fit, year), caption, alt))
-    return Section(title, blocks)
+    return Section(TITLE, blocks)

@@ -1,10 +1,10 @@
 """The first screen, in plain words: the verdict on the fit, the stock, the advice and its risk."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
-from gadus.reports.numbers import amount, number, percent, with_interval
+from gadus.reports.numbers import amount, percent, with_interval
 
 Summary = Mapping[str, Any]
 
@@ -37,15 +37,19 @@ class Card:
     tone: Tone = "plain"
 
 
+def cards_by_topic(summary: Summary) -> dict[str, Card]:
+    cards, status = {"verdict": _verdict(summary)}, summary.get("status", {})
+    if "b_over_bmsy" in status:
+        cards["stock"] = _stock(summary)
+    if "advice" in summary:
+        cards |= {"advice": _advice(summary), "risk": _risk(summary)}
+    if "b_over_bmey" in status and summary["verdict"] != "reject":
+        cards["economics"] = _economics(summary)
+    return cards
+
+
 def headline(summary: Summary) -> list[Card]:
-    cards = [_verdict(summary)]
-    cards += [_stock(summary)] if "b_over_bmsy" in summary.get("status", {}) else []
-    cards += [_advice(summary), _with_prey_risk(_risk(summary), summary)] if "advice" in summary else []
-    return cards + ([_economics(summary)] if has_economic_card(summary) else [])
-
-
-def has_economic_card(summary: Summary) -> bool:
-    return "b_over_bmey" in summary.get("status", {}) and summary["verdict"] != "reject"
+    return list(cards_by_topic(summary).values())
 
 
 def subtitle(summary: Summary) -> str:
@@ -60,11 +64,6 @@ def further_warnings(summary: Summary) -> list[str]:
 
 def _doubt(summary: Summary) -> str:
     return "" if summary["converged"] else f"{NOT_CONVERGED} "
-
-
-def _has_test_bed(summary: Summary) -> bool:
-    """Whether the status and the risk come from different models."""
-    return "test_bed_b_over_bmsy" in summary.get("advice", {})
 
 
 def _verdict(summary: Summary) -> Card:
@@ -104,16 +103,6 @@ def _stock(summary: Summary) -> Card:
     if tone == "good" and (green := status.get("p_green", 1)) < LIKELY:
         answer, tone = "Not clear", "caution"
         detail = f"The chance that it is both large and not fished too hard is {percent(green)}. {detail}"
-    if _has_test_bed(summary):
-        advice = summary["advice"]
-        in_test_bed = advice["test_bed_b_over_bmsy"]
-        answer += ", in the biomass model"
-        detail += (
-            f" These figures are for {advice['predator_name']} in the biomass model, in which the rules are "
-            "solved. The risk and the catch options come from the test bed, which has its own Bmsy. There, "
-            f"the spawning stock in {advice['year']} is {number(in_test_bed)} times that Bmsy."
-        )
-        tone = "caution" if tone == "good" and in_test_bed < 1 else tone
     return Card("How is the stock?", answer, _doubt(summary) + detail, tone)
 
 
@@ -132,7 +121,6 @@ def _economics(summary: Summary) -> Card:
         detail += f" The rent forgone in that year was {stated('rent_forgone', money)}."
     if "open_access_biomass" in status:
         detail += f" Open access would leave a stock of {stated('open_access_biomass', unit)}."
-    detail += " These figures are the biomass model's." * _has_test_bed(summary)
     pays = (status["mey_profit"]["median"] or 0) > 0
     answer = f"{stated('mey_profit', money)} a year" if pays else "Probably no catch pays"
     return Card("What profit can last?", answer, _doubt(summary) + detail, "plain" if pays else "caution")
@@ -157,7 +145,6 @@ def _advice(summary: Summary) -> Card:
         detail += (
             f" The catch in {advice['year'] - 1} is assumed to be {amount(advice['interim_catch'], unit)}."
         )
-    detail += f" For its prey, the TAC is {amount(advice['prey_tac'], unit)}." if "prey_tac" in advice else ""
     if "optimum" in advice and "fallback" not in advice and advice["cost_of_caution"] > 0:
         optimum, cost = advice["optimum"], percent(advice["cost_of_caution"])
         detail += (
@@ -208,21 +195,3 @@ def _risk(summary: Summary) -> Card:
     bad = not tolerable or (late and advice.get("p_below_blim", 1) > limit)
     tone: Tone = "bad" if bad else "good" if within and not (late or overfishing or worse) else "caution"
     return Card(question, answer, _doubt(summary) + detail, tone)
-
-
-def _with_prey_risk(card: Card, summary: Summary) -> Card:
-    """With two stocks, the card is green only if neither is at risk."""
-    advice = summary["advice"]
-    if "prey_risk" not in advice or summary["verdict"] == "reject":
-        return card
-    prey, predator, risk = advice["prey_name"], advice["predator_name"], advice["prey_risk"]
-    detail = (
-        f"{card.detail} That is for {predator}. The stock of {prey} is collapsed, which is below "
-        f"{amount(advice['prey_collapse'], summary['unit'])}, in {percent(risk)} of years. With no catch of "
-        f"{prey} it would be {percent(advice['prey_risk_ices'])} under the ICES rule for {predator}, and "
-        f"{percent(advice['prey_risk_closed'])} with no catch of either."
-    )
-    detail += " All these risks are the test bed's." * _has_test_bed(summary)
-    answer = f"{card.answer} for {predator}; {prey} collapsed in {percent(risk)} of years"
-    tone = "caution" if card.tone == "good" and risk > advice["risk_limit"] else card.tone
-    return replace(card, answer=answer, detail=detail, tone=tone)

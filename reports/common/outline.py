@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from gadus.core.checks import read_checks
+from gadus.core.stock_draws import advised_stock
 from gadus.reports.blocks import SHEET, Block, Figure, Listing, Section, Stages, Table
 from gadus.reports.common.catch_options import options_section
 from gadus.reports.common.economic_yield import economic_yield_section
@@ -34,17 +35,18 @@ def outline(
     last = [Section(DIAGNOSTICS, _checks(stages)), Section(INPUTS, _inputs(stages, summary))]
     if evaluation is not None:
         first += [
-            rules_section(evaluation, rules),
+            rules_section(evaluation, rules, advised_stock(stages["fit"])),
             procedures_section(evaluation),
             options_section(evaluation),
         ]
         last.insert(0, Section(UNCERTAINTY, variance_blocks(evaluation)))
+    last.insert(0, economic_yield_section(stages["fit"], summary))
     common = {section.title for section in (*first, *last)}
     middle = [section for section in own if section.title not in common]
     added = [section for section in own if section.title in common - {SHEET}]
     blocks: dict[str, list[Block]] = {}
     placed = set()
-    for section in (*first, *middle, economic_yield_section(stages["fit"], summary), *last, *added):
+    for section in (*first, *middle, *last, *added):
         for block in section.blocks:
             if isinstance(block, Figure | Table):
                 if (key := (type(block), block.name)) in placed:

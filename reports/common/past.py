@@ -45,7 +45,7 @@ def against_optimum(policy: xr.DataTree, catch: xr.DataArray, axes: list[Axes] |
 
 def _benchmarks(replay: xr.Dataset) -> tuple[str, str]:
     """The labels of the actual history and of the rule with perfect information."""
-    return replay.attrs.get("actual", "actual"), replay.attrs.get("perfect", "perfect information")
+    return replay.attrs["actual"], replay.attrs["perfect"]
 
 
 @styled

@@ -1,18 +1,22 @@
 """The advice sheet's table of reference points."""
 
+import json
 import tomllib
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from gadus.core.draws import FAN, SAMPLES
+from gadus.core.stock_draws import HARVEST_RATE, POINTS, draws_of
 from gadus.reports.blocks import Stages, Table
 from gadus.reports.intervals import levels
 from gadus.reports.numbers import number, stated, with_interval
 
 TITLES = ["Reference point", "Value", "5%", "95%", "Unit", "Meaning"]
+_OF_A_FIT = ("f01", "mey", "bmey", "fmey")
 
 
 class Point(NamedTuple):
@@ -32,30 +36,33 @@ def blim_basis(evaluation: xr.DataTree) -> str:
     return f"{stated(100 * settings['blim'])}% of Bmsy"
 
 
-def economic_points(fit: xr.DataTree) -> list[Point]:
-    posterior, unit = fit["posterior"].to_dataset(), fit.attrs["unit"]
-    points = {
+def reference_points(stages: Stages) -> list[Point]:
+    """Of the first stock: those of its draws, any limits that the evaluation found, and the economic ones."""
+    fit, draws = stages["fit"], draws_of(stages["fit"])
+    assert draws is not None
+    unit, stock, posterior = fit.attrs["unit"], draws.attrs["stock_label"].lower(), fit["posterior"].dataset
+    fishing = "harvest rate" if draws.attrs["fishing_measure"] == HARVEST_RATE else "fishing mortality"
+    values: dict[Any, Any] = {name: one for name, one in posterior.items() if name in _OF_A_FIT}
+    values = {name: one for name, one in values.items() if one.notnull().any()}
+    basis = ""
+    if "evaluation" in stages:
+        facts, basis = stages["evaluation"].attrs, blim_basis(stages["evaluation"])
+        share = tomllib.loads(facts["study"])["evaluation"].get("blim", np.nan)
+        values |= {"blim": share * draws["bmsy"]} | json.loads(facts.get("reference_points", "{}"))
+    values |= {name: draws[name] for name in POINTS}
+    rows = {
+        "msy": ("MSY", unit, "The largest catch that can be taken every year"),
+        "bmsy": ("Bmsy", unit, f"The {stock} that gives MSY"),
+        "fmsy": ("Fmsy", "a year", f"The {fishing} that gives MSY"),
+        "f01": ("F0.1", "a year", "Where yield per recruit rises a tenth as fast as at F = 0"),
+        "fp05": ("Fp05", "a year", "Where ICES's rule has a long-run risk of 5%, or the fleet's highest F"),
+        "blim": ("Blim", unit, f"The safe limit of the {stock}: {basis}"),
+        "bpa": ("Bpa, Btrigger", unit, "Blim with a margin for error. Below it, ICES's rule lowers F"),
         "mey": ("MEY", unit, "The yearly catch with the largest lasting profit"),
-        "bmey": ("Bmey", unit, "The stock that gives MEY"),
-        "fmey": ("Fmey", "a year", "The fishing mortality that gives MEY"),
+        "bmey": ("Bmey", unit, f"The {stock} that gives MEY"),
+        "fmey": ("Fmey", "a year", f"The {fishing} that gives MEY"),
     }
-    known = [key for key in points if key in posterior and posterior[key].notnull().any()]
-    return [Point(points[key][0], posterior[key], *points[key][1:]) for key in known]
-
-
-def biomass_points(stages: Stages, *, blim: bool = True) -> list[Point]:
-    """Of a stock that is modelled as one biomass."""
-    posterior, unit = stages["fit"]["posterior"].to_dataset(), stages["fit"].attrs["unit"]
-    points = [
-        Point("MSY", posterior["msy"], unit, "The largest catch that can be taken every year"),
-        Point("Bmsy", posterior["bmsy"], unit, "The stock that gives MSY"),
-        Point("Fmsy", posterior["msy"] / posterior["bmsy"], "a year", "The catch over the stock, at MSY"),
-    ]
-    if blim and "evaluation" in stages:
-        share = tomllib.loads(stages["evaluation"].attrs["study"])["evaluation"]["blim"]
-        basis = f"The safe limit of the stock: {blim_basis(stages['evaluation'])}"
-        points.append(Point("Blim", share * posterior["bmsy"], unit, basis))
-    return points + economic_points(stages["fit"])
+    return [Point(row[0], values[key], *row[1:]) for key, row in rows.items() if values.get(key) is not None]
 
 
 def reference_table(points: Sequence[Point], caption: str = "Reference points.") -> Table:

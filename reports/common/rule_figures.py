@@ -38,12 +38,12 @@ def _reference_lines(evaluation: xr.DataTree, ax: Axes) -> None:
 
 
 @styled
-def advised_fans(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
+def advised_fans(evaluation: xr.DataTree, axes: list[Axes] | None = None, *, stock: str = "") -> list[Axes]:
     axes, fans = axes or panels(2), evaluation["fans"].to_dataset()
     advised = fans.sel(variant=evaluation.attrs["advice_variant"])
     for ax, name, label in zip(axes, ("biomass", "catch"), (stock_label(evaluation), "Catch"), strict=True):
-        if "predator_name" in evaluation.attrs:
-            label = capital(f"{short(evaluation.attrs['predator_name'])} {label.lower()}")
+        if stock:
+            label = capital(f"{short(stock)} {label.lower()}")
         fan(ax, fans.year, advised[name], label="Under the advice")
         ax.set_ylabel(with_unit(label, evaluation.attrs["unit"]))
         year_axis(ax)
@@ -57,13 +57,14 @@ def advised_fans(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> lis
     return axes
 
 
-def advised_figure(evaluation: xr.DataTree) -> Figure:
+def advised_figure(evaluation: xr.DataTree, stock: str = "") -> Figure:
+    """`stock` names the one that is drawn, if the study has several."""
     caption = (
         "Stock and catch if the advised rule is followed each year, with errors in the estimate of the "
         "stock. Bands hold 50% and 90%."
     )
     alt = "Fan charts of future stock and catch under the advised rule."
-    return Figure("advised-rule", partial(advised_fans, evaluation), caption, alt, panels=2)
+    return Figure("advised-rule", partial(advised_fans, evaluation, stock=stock), caption, alt, panels=2)
 
 
 def _main_rules(evaluation: xr.DataTree) -> list[str]:

@@ -43,7 +43,7 @@ def rules_tables(evaluation: xr.DataTree) -> list[Table]:
         "years_closed": "Years closed",
         "collapse": "Collapse",
         "recovery": "Reaches Bmsy",
-        "pv_profit": with_unit("Present profit", evaluation.attrs.get("money_unit", "")),
+        "pv_profit": with_unit("Present profit", evaluation.attrs["money_unit"]),
     }
     pairs = {"Prob3": (summary.prob3, summary.prob3_error, True)}
     for name in (name for name in metrics if name in summary.metric):
@@ -130,11 +130,11 @@ def metrics_table(evaluation: xr.DataTree) -> Table:
     return Table("metrics", frame, caption, folded=True, shown=shown, by="Rule", advised=advised)
 
 
-def rules_section(evaluation: xr.DataTree, rules: Mapping[str, str]) -> Section:
+def rules_section(evaluation: xr.DataTree, rules: Mapping[str, str], stock: str) -> Section:
     blocks: list[Block] = [
         words_table(evaluation, rules),
         *rules_tables(evaluation),
-        advised_figure(evaluation),
+        advised_figure(evaluation, stock),
         *comparison_figures(evaluation),
         Explorer("rule"),
         metrics_table(evaluation),

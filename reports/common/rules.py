@@ -35,11 +35,11 @@ def stock_label(evaluation: xr.DataTree) -> str:
 
 def built_in_name(evaluation: xr.DataTree, usual: str) -> str:
     """The name of a built-in rule in these results. It differs if the study's rules took the usual one."""
-    return json.loads(evaluation.attrs.get("built_in", "{}")).get(usual, usual)
+    return json.loads(evaluation.attrs["built_in"]).get(usual, usual)
 
 
 def standard_rules(evaluation: xr.DataTree, words: Mapping[str, str]) -> dict[str, str]:
-    """`words`, by each built-in rule's name in these results. Results of format 1 have no pure optimum."""
+    """`words`, by each built-in rule's name in these results. An evaluation may have no pure optimum."""
     known = [usual for usual in words if usual != "optimum" or "optimum_tac" in evaluation.attrs]
     return {built_in_name(evaluation, usual): words[usual] for usual in known}
 

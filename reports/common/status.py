@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gadus.core.draws import SAMPLES, catches, kobe
+from gadus.core.draws import SAMPLES
+from gadus.core.stock_draws import GROUP, draws_of, has_history, status_by_year
 from gadus.reports.blocks import Figure, Section
 from gadus.reports.numbers import percent
 from gadus.reports.style import (
-    BLUE,
     GREEN,
     INK,
     ORANGE,
@@ -34,10 +34,6 @@ KOBE = (
 )
 
 
-def has_history(fit: xr.DataTree) -> bool:
-    return "posterior" in fit.children and fit["posterior"].sizes.get("year", 0) > 2
-
-
 def trail(ax: Axes, x: xr.DataArray, y: xr.DataArray, *, label: str = "History") -> None:
     """A path through the years, with its ends named."""
     ax.plot(x, y, ".-", color=INK, linewidth=0.8, markersize=4, label=label)
@@ -48,9 +44,8 @@ def trail(ax: Axes, x: xr.DataArray, y: xr.DataArray, *, label: str = "History")
 
 def median_history(fit: xr.DataTree) -> History:
     """Stock and catch, in each year that has a catch."""
-    catch = catches(fit).isel(year=slice(-1))
-    biomass = fit["posterior"].to_dataset()["biomass"].isel(year=slice(-1)).median(SAMPLES)
-    return biomass, catch.median(SAMPLES) if "draw" in catch.dims else catch
+    past = fit[GROUP].to_dataset()[["ssb", "catch"]].isel(year=slice(-1)).median(SAMPLES)
+    return past["ssb"], past["catch"]
 
 
 def kobe_quarters(ax: Axes, right: float, top: float, labels: Sequence[str] = "____") -> None:
@@ -61,9 +56,19 @@ def kobe_quarters(ax: Axes, right: float, top: float, labels: Sequence[str] = "_
     ax.set(xlim=(0, right), ylim=(0, top), xlabel="Stock (B/Bmsy)", ylabel="Fishing (F/Fmsy)")
 
 
-def kobe_history(ax: Axes, path: Sequence[xr.DataArray], last: Sequence[xr.DataArray]) -> None:
-    """A Kobe plot of a `path` by year and draws of the `last` year, each given as B/Bmsy and F/Fmsy."""
-    size, fishing = (draws.values.ravel() for draws in last)
+def status_history(fit: xr.DataTree) -> list[xr.DataArray]:
+    """Draws of B/Bmsy and of F/Fmsy, in the years that have both."""
+    draws = draws_of(fit)
+    assert draws is not None
+    ratios = status_by_year(draws)
+    return list(ratios.isel(year=ratios.to_dataarray().notnull().any(SAMPLES).all("variable")).values())
+
+
+@styled
+def kobe_plot(fit: xr.DataTree, ax: Axes) -> None:
+    ratios = status_history(fit)
+    path = [ratio.median(SAMPLES) for ratio in ratios]
+    size, fishing = (ratio.isel(year=-1).values.ravel() for ratio in ratios)
     right, top = (
         1.08 * max(1.8, float(past.max()), np.quantile(now, 0.97))
         for past, now in zip(path, (size, fishing), strict=True)
@@ -75,13 +80,6 @@ def kobe_history(ax: Axes, path: Sequence[xr.DataArray], last: Sequence[xr.DataA
     ax.scatter(size[::step], fishing[::step], s=4, color="#4d5966", alpha=0.3, linewidths=0)
     trail(ax, path[0], path[1], label="_")
     legend(ax, columns=6)
-
-
-@styled
-def kobe_plot(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
-    ax, ratios = ax or panels()[0], kobe(fit).values()
-    kobe_history(ax, [ratio.median(SAMPLES) for ratio in ratios], [ratio.isel(year=-1) for ratio in ratios])
-    return ax
 
 
 @styled
@@ -110,11 +108,3 @@ def status_section(fit: xr.DataTree) -> Section:
     )
     alt = "Surplus growth and past catches against stock size."
     return Section("Production", [Figure("production", partial(production_curve, fit), caption, alt)])
-
-
-def mark_advice(ax: Axes, evaluation: xr.DataTree | None, key: str = "advice_tac") -> None:
-    """The advised TAC, after the bars of past catches."""
-    if evaluation is not None:
-        year, tac = evaluation.attrs["advice_year"], evaluation.attrs[key]
-        ax.bar(year, tac, color=BLUE, width=0.8)
-        ax.plot(year, tac, "v", color=BLUE, markersize=6, clip_on=False, label="Advice")

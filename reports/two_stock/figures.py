@@ -61,47 +61,6 @@ def _surface(ax: Axes, policy: xr.DataTree, field: xr.DataArray, title: str, lab
 
 
 @styled
-def histories(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes = axes or panels(2)
-    seen, given = fit["observed_data"].to_dataset(), fit["constant_data"]
-    for ax, role in zip(axes, ROLES, strict=True):
-        stock = fit["posterior"].to_dataset()[f"{role}_biomass"]
-        band(ax, stock.year.values, stock, label="Fitted stock")
-        for number, series in enumerate(np.unique(seen.series.values[seen.role.values == role])):
-            rows = seen.isel(observation=(seen.role == role).values & (seen.series == series).values)
-            fitted = np.interp(rows.time, stock.year, stock.median(["chain", "draw"]))
-            scale = 1 if series == "biomass" else np.exp(np.log(fitted / rows.observed.values).mean())
-            label = "Observed" if number == 0 else None
-            ax.plot(
-                rows.time, rows.observed * scale, "o^sv"[number % 4], color=style.INK, ms=2.5, label=label
-            )
-        ax.bar(given["year"], given[f"{role}_catch"], color=style.ORANGE, alpha=0.7, label="Catch")
-        ax.set(ylabel=_label(fit, role, "stock and catch"), ylim=(0, None))
-        year_axis(ax)
-        legend(ax)
-    return axes
-
-
-@styled
-def harvest_rates(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, posterior, given = (
-        axes or panels(2),
-        fit["posterior"].to_dataset(),
-        fit["constant_data"].to_dataset(),
-    )
-    for ax, role in zip(axes, ROLES, strict=True):
-        taken = given[f"{role}_catch"] / posterior[f"{role}_biomass"]
-        band(ax, taken.year.values, taken, label="Harvest rate")
-        if role == "predator":
-            fmsy = float((posterior["msy"] / posterior["bmsy"]).median())
-            ax.axhline(fmsy, color=style.GREEN, linestyle="--", linewidth=1.2, label="Fmsy")
-        ax.set(ylabel=capital(f"{name_of(fit, role)} catch over stock"), ylim=(0, None))
-        year_axis(ax)
-        legend(ax)
-    return axes
-
-
-@styled
 def surfaces(
     policy: xr.DataTree, axes: list[Axes] | None = None, *, discount: float | None = None
 ) -> list[Axes]:
@@ -109,7 +68,7 @@ def surfaces(
     axes, solved = axes or panels(4), plug_in(policy, discount)
     prey, catch = solved.prey_harvest, _label(policy, "prey", "harvest")
     living = solved.value.isel(predator=slice(1, None))
-    value = with_unit(f"Discounted {policy.attrs['objective']}", policy.attrs.get("money_unit", ""))
+    value = with_unit(f"Discounted {policy.attrs['objective']}", policy.attrs["money_unit"])
     value = "Discounted yield utility" if policy.attrs["objective"] == "yield" else value
     title = f"Value, at a discount rate of {rate(float(solved.discount))}"
     _surface(axes[0], policy, solved.value, title, value, vmin=float(living.quantile(0.1)))
@@ -193,7 +152,7 @@ def advised_prey(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> lis
         fan(ax, fans.year, fans[record], label="Under the advice")
         ax.set(ylabel=_label(evaluation, "prey", what), ylim=(0, None))
         year_axis(ax)
-    if "advice_prey_collapse" in facts:  # earlier releases did not store it
+    if "advice_prey_collapse" in facts:
         axes[0].axhline(facts["advice_prey_collapse"], color=style.RED, linestyle=":", label="Collapse")
     for ax in axes:
         legend(ax)

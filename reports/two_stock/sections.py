@@ -8,8 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from gadus.reports.blocks import Block, Figure, Section, Stages, Table
+from gadus.reports.common import economic_yield
 from gadus.reports.common.outline import DIAGNOSTICS, UNCERTAINTY
 from gadus.reports.common.rules import base_summary
+from gadus.reports.common.sheet import BANDS
 from gadus.reports.numbers import number, percent, rate
 from gadus.reports.parts.sections import part_sections
 from gadus.reports.style import COLOURS, with_unit
@@ -17,15 +19,21 @@ from gadus.reports.two_stock import figures
 from gadus.reports.two_stock.bayes import bayes_blocks, regret_blocks
 from gadus.reports.two_stock.diagnostics import diagnostic_blocks
 from gadus.reports.two_stock.figures import long_run, name_of, plug_in, rates, scenario_names
-from gadus.reports.two_stock.sheet import BANDS, prey_figure, sheet_section
+from gadus.reports.two_stock.sheet import TwoStockSheet, prey_figure
 
 RATES_SHOWN = 3
 
 
 def two_stock_sections(stages: Stages) -> list[Section]:
-    sections = [sheet_section(stages)]
-    if "observed_data" in stages["fit"].children:
-        sections.append(Section(DIAGNOSTICS, diagnostic_blocks(stages["fit"])))
+    fit, sheet = stages["fit"], TwoStockSheet(stages)
+    sections = [sheet.section()]
+    if "observed_data" in fit.children:
+        caption = f"The harvest rate of {name_of(fit, 'prey')}: each year's catch over the stock. {BANDS}"
+        sections.append(Section("The prey", [sheet.figure("prey-fishing", ["fishing"], caption, 1)]))
+        sections.append(Section(DIAGNOSTICS, diagnostic_blocks(fit)))
+    if "mey" in fit["posterior"]:
+        text = f"The figures are for {fit.attrs['predator_name']}, with its prey at the usual size."
+        sections.append(Section(economic_yield.TITLE, [text]))
     sections += part_sections(stages["fit"])
     if "policy" in stages:
         sections.append(Section("The optimal pair of rules", policy_blocks(stages["policy"])))
@@ -164,8 +172,7 @@ def strategy_table(evaluation: xr.DataTree) -> Table:
 def hindcast_figure(evaluation: xr.DataTree, given: str = "") -> Figure:
     """`given` says what the test bed was told of the past."""
     past = evaluation["hindcast"].attrs
-    driver = past.get("driver", "catches")  # earlier releases had no other, and did not store the scores
-    given = given or f"Real {driver}; {past['recruitment']} recruits"
+    given = given or f"Real {past['driver']}; {past['recruitment']} recruits"
     caption = f"{given}. The test bed starts from the first year's stocks, and is never corrected. {BANDS}"
     for role in (role for role in ("predator", "prey") if f"{role}_covered" in past):
         close, covered = past[f"{role}_close"], past[f"{role}_covered"]

@@ -18,7 +18,7 @@ def test_every_figure_and_table_is_written(advised, command, tmp_path):
     sheets = pd.read_excel(tmp_path / "tables.xlsx", None, skiprows=3, engine="openpyxl")
     listed = sheets["Contents"].groupby("Kind")["Name"].agg(list)
     assert listed["Figure"] == result.figures and listed["Sheet"] == list(sheets)[2:]
-    assert len(listed["Sheet"]) == len(set(result.tables) - {"economic-yield"})  # which the summary has
+    assert len(listed["Sheet"]) == len(result.tables)
     msy = sheets["Reference values"].set_index("Reference point").loc["MSY", "Value"]
     assert msy == pytest.approx(float(result.fit["posterior"]["msy"].median()), rel=1e-12)
     assert "No catch in 1992" in sheets["Summary"].set_index("Subject").loc["What catch is advised?", "Text"]

@@ -2,7 +2,6 @@
 
 import inspect
 import re
-from pathlib import Path
 
 import pytest
 
@@ -51,8 +50,10 @@ def test_the_papers_rules_in_words(advised):
         "For cod, take the catch at F = 0.65; for capelin, take all of the estimated spawning stock above "
         "500 kt."
     )
-    assert "discount rate of 5%" in barents["B2"] and "never fish capelin out" in barents["B2"]
-    assert "discount rate of 1%" in barents["A1"] and "never" not in barents["A1"]
+    assert (
+        "discount rate of 5%" in barents["no-ridge-2"] and "never fish capelin out" in barents["no-ridge-2"]
+    )
+    assert "discount rate of 1%" in barents["plug-in-1"] and "never" not in barents["plug-in-1"]
 
 
 def test_the_stated_rule_gives_the_advice():
@@ -93,11 +94,3 @@ def test_lists_functions_tables_and_tuned_values():
     )
     assert best == "Take 20 t every year (found by tuning: catch)."
     assert "percentile 20 of the catch" in careful
-
-
-@pytest.mark.parametrize("run", ["run", "age-structured/run", "two-stock/run"])
-def test_results_of_format_1_have_words_for_every_rule(run):
-    result = gadus.load(Path(__file__).parent / "format-1" / run)
-    words = result.table("rules-in-words")
-    assert set(words["Rule"]) == set(result.evaluation["summary"]["name"].values)
-    assert words["In words"].is_unique and not words["In words"].str.contains("cannot be used").any()

@@ -12,7 +12,6 @@ import gadus
 from gadus.core.errors import InputError
 from gadus.core.noise import Noise
 from gadus.papers.point import with_history
-from gadus.pipeline.study_file import load_study
 from gadus.policy.biomass.operating_model import BiomassModel
 from gadus.policy.biomass.past import replay
 from gadus.policy.biomass.settings import BiomassEvaluation
@@ -147,15 +146,6 @@ def test_a_sweep_can_have_a_key_that_the_results_use():
         target.sel(value_2=0.2, eta_factor=2, drop=True), target.sel(value_2=0.4, eta_factor=1, drop=True)
     )
     assert swept.table("targets").equals(base.table("targets"))
-
-
-def test_a_study_can_still_name_a_solved_strategy_as_earlier_releases_did():
-    def built_in(**tables):
-        return load_study(TWO_STOCKS, tables).evaluation.built_in_rules(1)
-
-    assert {"A1", "B1"} <= set(built_in(evaluation={"advice": "B1"}))
-    assert {"plug-in-1", "no-ridge-1"} <= set(built_in())
-    assert built_in(evaluation={"advice": "B1"}, rules=[{"name": "B1", "form": "closed"}]) == built_in()
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from gadus.reports.blocks import Section
 from gadus.studies.age_structured import fitting
 from gadus.studies.age_structured.assessed import observations
 from gadus.studies.age_structured.rule_words import AgeStructuredRules
+from gadus.studies.age_structured.stock_draws import stock_draws_of
 from gadus.studies.age_structured.study import AgeStructuredStudy, objective_of
 from gadus.studies.procedure import check_procedure
 
@@ -60,11 +61,6 @@ def conditioned(*arguments: Any, **options: Any) -> Any:
     return procedure.conditioned_stock(*arguments, **options)
 
 
-def status(fit: xr.DataTree) -> dict[str, Any]:
-    draws = {name: fit["posterior"][name] for name in ("msy", "b_over_bmsy", "f_over_fmsy")}
-    return {"year": fit.attrs["status_year"], **draws}
-
-
 def sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
     from gadus.reports.age_structured.sections import age_structured_sections
 
@@ -77,7 +73,7 @@ KIND = Kind(
     fitting.fit,
     solve,
     evaluate,
-    status,
+    stock_draws_of,
     sections,
     check,
     fitting.pymc_model,

@@ -9,7 +9,6 @@ from gadus.core.checks import Check, checks_dataset, is_rejected
 from gadus.core.draws import FAN, flat
 from gadus.core.noise import Noise
 from gadus.pipeline.kind import Job
-from gadus.pipeline.storage import RULES_BY_AGE_FORMAT
 from gadus.policy.age_structured.advice import advise
 from gadus.policy.age_structured.feedback import feedback_rules
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
@@ -85,7 +84,6 @@ def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
     resolved = json.dumps({"policy": {"objective": objective, "sigma": sigma}})
     cube = xr.merge([rules, paths], combine_attrs="drop_conflicts")
     cube.attrs = {
-        "format": RULES_BY_AGE_FORMAT,
         "objective": objective,
         "sigma": sigma,
         "time": "annual",

@@ -23,11 +23,6 @@ class AgeStructuredRules(Rules):
 
     def ices(self, percentile: Any = None) -> str:
         catch = "the median" if percentile is None else f"percentile {self.terms.plain(percentile)} of the"
-        if self.name_of(ICES) not in self.tuned:  # a result of format 1
-            trigger = "the larger of 1.4 Blim and half of Bmsy"
-            return (
-                f"take {catch} catch at Fmsy, less in proportion when the spawning stock is below {trigger}"
-            )
         return f"{self._sliding(ICES)} (Btrigger), and take {catch} catch at that rate"
 
     def built_in(self) -> dict[str, Callable[..., str]]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from gadus.core.errors import InputError
 from gadus.data.errors import DataError
+from gadus.pipeline.migration import FORMAT
 from gadus.pipeline.stages import prepare
 
 _TEMPLATE = """\
@@ -13,6 +14,7 @@ _TEMPLATE = """\
 # Every key is optional except the data. Remove the # from a line to use it.
 # A parameter is a number or a prior: by median and cv, or by the low and high ends of its central 90%.
 
+format = {format}
 name = {name}
 model = "age-structured"
 # unit = "t"   # thousands of fish times kg gives tonnes
@@ -87,6 +89,7 @@ def study_text(folder: Path, path: Path) -> str:
                 )
     return _TEMPLATE.format(
         file=" ".join(path.name.split()),
+        format=FORMAT,
         name=_quoted(folder.resolve().name if folder.is_dir() else folder.stem),
         folder=_quoted(Path(os.path.relpath(folder, path.parent)).as_posix()),
         remarks="\n".join(f"# {' '.join(remark.split())}" for remark in remarks),

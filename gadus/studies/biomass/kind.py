@@ -6,7 +6,6 @@ from typing import Any
 
 import xarray as xr
 
-from gadus.core.draws import kobe
 from gadus.core.errors import InputError
 from gadus.pipeline.kind import Job, Kind, Stage
 from gadus.policy.biomass.settings import BUILT_IN_RULES, PATHS
@@ -15,6 +14,7 @@ from gadus.policy.mse.validation import check_size
 from gadus.policy.settings import choose_objective, swept_parameter
 from gadus.reports.blocks import Section
 from gadus.studies.biomass import fitting, procedure
+from gadus.studies.biomass.stock_draws import stock_draws_of
 from gadus.studies.biomass.study import BiomassStudy
 from gadus.studies.procedure import check_procedure
 from gadus.studies.summary_table import is_summary_table
@@ -95,14 +95,6 @@ def true_stock(job: Job, fit: xr.DataTree) -> Any:
     return procedure.true_stock_of(job, fit, managing.fishery_of(job.study, fit))
 
 
-def status(fit: xr.DataTree) -> dict[str, Any]:
-    posterior = fit["posterior"].to_dataset()
-    if "biomass" not in posterior.data_vars:
-        return {"msy": posterior["msy"]} if "msy" in posterior.data_vars else {}
-    last = {name: ratio.isel(year=-1) for name, ratio in kobe(fit).items()}
-    return {"year": posterior["year"][-2], "msy": posterior["msy"], **last}
-
-
 def sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
     from gadus.reports.biomass.sections import biomass_sections
 
@@ -115,7 +107,7 @@ KIND = Kind(
     fitting.fit,
     solve,
     evaluate,
-    status,
+    stock_draws_of,
     sections,
     check,
     fitting.pymc_model,

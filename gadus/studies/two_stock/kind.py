@@ -1,7 +1,6 @@
 """A study of two interacting stocks, as the pipeline runs it. Status and advice are the predator's."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import xarray as xr
 
@@ -13,8 +12,10 @@ from gadus.policy.mse.validation import check_size
 from gadus.policy.rules.rule import SEEN, check_arguments
 from gadus.policy.two_stock.settings import ALSO_SEEN, PATHS
 from gadus.reports.blocks import Section
+from gadus.reports.two_stock.cards import ADVICE_KEYS, two_stock_cards
 from gadus.studies.two_stock import fitting
 from gadus.studies.two_stock.rule_words import TwoStockRules
+from gadus.studies.two_stock.stock_draws import stock_draws_of
 from gadus.studies.two_stock.study import TwoStockStudy
 
 
@@ -48,17 +49,6 @@ def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
     return managing.evaluate(job, fit, policy)
 
 
-def status(fit: xr.DataTree) -> dict[str, Any]:
-    posterior, given = fit["posterior"].to_dataset(), fit["constant_data"].to_dataset()
-    stock, catch = posterior["predator_biomass"][..., -2], float(given["predator_catch"][-1])
-    return {
-        "year": posterior["year"][-2],
-        "msy": posterior["msy"],
-        "b_over_bmsy": stock / posterior["bmsy"],
-        "f_over_fmsy": catch / stock * posterior["bmsy"] / posterior["msy"],
-    }
-
-
 def sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
     from gadus.reports.two_stock.sections import two_stock_sections
 
@@ -71,9 +61,11 @@ KIND = Kind(
     fitting.fit,
     solve,
     evaluate,
-    status,
+    stock_draws_of,
     sections,
     check,
     fitting.pymc_model,
     rules=TwoStockRules,
+    advice_keys=ADVICE_KEYS,
+    cards=two_stock_cards,
 )

@@ -14,7 +14,7 @@ from gadus.policy.two_stock.settings import GUARDED
 class TwoStockRules(Rules):
     @property
     def _names(self) -> tuple[str, str]:
-        return self.facts.get("predator_name", "the predator"), self.facts.get("prey_name", "the prey")
+        return self.facts["predator_name"], self.facts["prey_name"]
 
     @property
     def terms(self) -> Terms:
@@ -65,8 +65,7 @@ class TwoStockRules(Rules):
         )
 
     def _guarded(self) -> str:
-        found = self.tuned.get(self.name_of(GUARDED))  # not stored in format 1
-        trigger = self.terms.amount(found["trigger"]) if found else "a level that was tuned to the risk"
+        trigger = self.terms.amount(self.tuned[self.name_of(GUARDED)]["trigger"])
         return (
             f"{self._solved(ridge=False)}, and close the fishery for {self._names[0]} while its "
             f"{self.terms.spawning} is below {trigger}"
@@ -77,13 +76,12 @@ class TwoStockRules(Rules):
             CLOSED: lambda: "take no catch of either stock",
             GUARDED: self._guarded,
         }
-        optimal, no_ridge = self.study["evaluation"].get("strategy_prefixes", ("A", "B"))
         for number, discount in enumerate(self.study["policy"]["discount"], start=1):
-            clauses[f"{optimal}{number}"] = partial(self._solved, discount)
-            clauses[f"{no_ridge}{number}"] = partial(self._solved, discount, ridge=False)
+            clauses[f"plug-in-{number}"] = partial(self._solved, discount)
+            clauses[f"no-ridge-{number}"] = partial(self._solved, discount, ridge=False)
         return clauses
 
-    def of_built_in(self, usual: str) -> str:
+    def whole(self, usual: str) -> str:
         """With what the rule does to the prey, where the clause is about the predator alone."""
         prey = self._names[1]
         if usual == PRECAUTIONARY:
@@ -92,7 +90,7 @@ class TwoStockRules(Rules):
             further = {ICES: f"take no {prey}", STATUS_QUO: f"take the last catch of {prey} too"}.get(
                 usual, ""
             )
-        return "; ".join(filter(None, (super().of_built_in(usual), further)))
+        return "; ".join(filter(None, (self.of_built_in(usual), further)))
 
     def stated(self, rule: Mapping[str, Any]) -> str:
         predator, prey = self._names

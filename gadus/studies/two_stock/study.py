@@ -1,6 +1,5 @@
 """The study of two interacting stocks."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -113,18 +112,6 @@ class TwoStockStudy(Study):
     """Your own pairs of harvest control rules, to test beside the built-in ones."""
     scenarios: list[TwoStockScenario] = Field(default_factory=list)
     """Other conditions under which the rules are tested."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _earlier_names(cls, given: Any) -> Any:
-        """A study whose `advice` names a solved strategy as earlier releases did keeps those names."""
-        table = given.get("evaluation") if isinstance(given, Mapping) else None
-        if not isinstance(table, Mapping) or not re.fullmatch(r"[AB]\d+", str(table.get("advice"))):
-            return given
-        own = given["rules"] if isinstance(given.get("rules"), list | tuple) else ()
-        if any(isinstance(rule, Mapping) and rule.get("name") == table["advice"] for rule in own):
-            return given
-        return {**given, "evaluation": {"strategy_prefixes": ("A", "B"), **table}}
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:

@@ -21,9 +21,10 @@ from gadus.estimation.sampling.cached.machine_code import program
 from gadus.estimation.sampling.cached.nuts import ProgramWithData
 from gadus.estimation.sampling.sampler import sample
 from gadus.reports.biomass.diagnostics import diagnostic_blocks
-from gadus.reports.biomass.growth import catch_history, history_section
+from gadus.reports.biomass.growth import BiomassSheet, history_section
 from gadus.reports.blocks import Figure
 from gadus.reports.style import panels
+from gadus.studies.biomass.stock_draws import stock_draws_of
 
 NAN = np.nan
 SHORT = {"chains": 2, "draws": 200, "tune": 150, "peels": 0}
@@ -116,13 +117,20 @@ def test_the_intervals_that_hold_the_simulated_values_are_narrow():
         assert low < truth < high < 8 * low, name
 
 
+def sheet_of(fit):
+    fit = fit.copy()
+    fit["stock_draws"], fit.attrs["unit"] = stock_draws_of(fit), ""
+    return BiomassSheet({"fit": fit})
+
+
 def test_supplied_errors_are_the_ones_used_and_recorded_catches_stay(recovery):
     residuals = recovery["residuals"]
     assert residuals["sd"].values[residuals["of_series"] == "index_þorskur"] == pytest.approx(0.15)
     assert (recovery["posterior"]["catch"].sel(year=1980) == 0).all()
     assert verdicts(recovery)["Missing catch"] == "warn"
     assert verdicts(recovery)["Contrast"] == "pass"
-    assert 3 < catch_history(recovery).get_ylim()[1] < 10
+    sheet_of(recovery).graph("catch", ax := panels()[0])
+    assert 3 < ax.get_ylim()[1] < 10
 
 
 def test_mohn_rho_and_mase_follow_from_the_saved_peels(recovery):
@@ -374,7 +382,8 @@ def test_a_saved_fit_opens_with_arviz_and_draws_every_figure(name, request, tmp_
         saved.load()
     assert all("long_name" in x.attrs for x in saved["posterior"].data_vars.values())
     saved["posterior"]["demand_b"] = saved["posterior"]["r"]
-    for block in [*history_section(saved).blocks, *diagnostic_blocks(saved)]:
+    sheet = sheet_of(saved)
+    for block in [*sheet.blocks(), *history_section(sheet.fit).blocks, *diagnostic_blocks(saved)]:
         if isinstance(block, Figure):
             axes = panels(block.panels)
             block.draw(axes if block.panels > 1 else axes[0])

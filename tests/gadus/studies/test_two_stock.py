@@ -6,9 +6,9 @@ import xarray as xr
 
 import gadus
 from gadus.core.errors import InputError
-from gadus.papers.barents_published import RESULTS, STRATEGIES
+from gadus.papers.barents_published import RESULTS
 from gadus.pipeline.study_file import load_study
-from gadus.reports.common.headline import headline
+from gadus.reports.two_stock.cards import two_stock_cards
 
 pytestmark = pytest.mark.slow
 
@@ -32,11 +32,16 @@ def barents(tmp_path_factory):
 def test_barents_tests_six_strategies_in_four_herring_scenarios(barents):
     table = barents[0].table("strategies").set_index(["Scenario", "Strategy"])
     for scenario in RESULTS:
-        assert set(STRATEGIES) <= set(table.loc[scenario].index)
+        assert {"plug-in-1", "plug-in-2", "no-ridge-1", "no-ridge-2", "C1", "C2"} <= set(
+            table.loc[scenario].index
+        )
     capelin = table["Prey stock mean"].xs("C1", level="Strategy")
     for kind in ("constant", "varying"):
         assert capelin[f"{kind} herring, 800 kt"] < capelin[f"{kind} herring, 500 kt"]
-    assert table.loc[("base", "B2"), "Prey stock mean"] > table.loc[("base", "A2"), "Prey stock mean"]
+    assert (
+        table.loc[("base", "no-ridge-2"), "Prey stock mean"]
+        > table.loc[("base", "plug-in-2"), "Prey stock mean"]
+    )
 
 
 def test_barents_saves_its_cube_and_report(barents):
@@ -54,7 +59,7 @@ def test_the_report_names_the_model_of_each_status(barents):
     cod = load_study("barents", {}).testbed.predator
     spawning = 2620 * np.average(cod.maturity, weights=cod.start_composition)
     assert bed == pytest.approx(spawning / result.evaluation["fans"].attrs["bmsy"])
-    stock = headline(result.summary)[1]
+    stock = two_stock_cards(result.summary)[1]
     assert stock.answer.endswith("in the biomass model") and f"is {bed:.2f} times that Bmsy" in stock.detail
     assert "All figures are the test bed&#x27;s" in result.html().replace("&#39;", "&#x27;")
 
@@ -63,7 +68,7 @@ def test_the_report_names_the_model_of_each_status(barents):
 def test_the_risk_card_is_green_only_if_both_stocks_are_safe(barents, prey_risk, tone):
     summary = barents[0].summary
     safe = {"risk": 0.0, "risk_from": 2018, "p_overfishing": 0.0, "prey_risk": prey_risk}
-    card = headline(summary | {"advice": summary["advice"] | safe})[3]
+    card = two_stock_cards(summary | {"advice": summary["advice"] | safe})[3]
     assert card.tone == tone and "for cod; capelin collapsed in" in card.answer
 
 
@@ -81,7 +86,7 @@ def test_the_preys_risk_is_the_share_of_its_simulated_years_below_a_tenth_of_its
     assert advice["prey_risk"] > 0.1 and any(
         "prey is collapsed" in text for text in result.summary["warnings"]
     )
-    assert "test bed" not in " ".join(card.detail for card in headline(result.summary))
+    assert "test bed" not in " ".join(card.detail for card in two_stock_cards(result.summary))
 
 
 def test_any_two_stocks_are_advised_in_their_own_model():
@@ -123,7 +128,7 @@ def test_a_depleted_predator_does_not_close_the_preys_fishery():
         ({"rules": 2 * [{"name": "B1", "form": "closed"}]}, "'B1' is taken"),
         ({"rules": [{"name": "x", "form": "bayes"}]}, "no 'bayes' rule"),
         ({"rules": [{"name": "x", "form": "closed", "prey": {"form": "escapement"}}]}, "needs escapement"),
-        ({"evaluation": {"advice": "A2"}}, "unknown rule"),
+        ({"evaluation": {"advice": "plug-in-2"}}, "unknown rule"),
         ({"evaluation": {"covariate_level": 5}}, "covariate_level needs"),
     ],
 )
