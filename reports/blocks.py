@@ -18,7 +18,7 @@ class Figure:
     name: str
     """A short slug, unique in the report, by which Python users ask for the figure."""
     draw: Callable[[Any], Any]
-    """Takes one matplotlib axes, or a list of them if there are several panels."""
+    """Draws on one matplotlib axes, or on a list of them for several panels. The style is already set."""
     caption: str
     """What it shows and how to read it."""
     alt: str

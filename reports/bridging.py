@@ -15,7 +15,7 @@ from gadus.reports.blocks import Block, Figure, Section, Table
 from gadus.reports.common.headline import Card
 from gadus.reports.common.inputs import series_as_read
 from gadus.reports.numbers import amount, capital, listed, number, percent, stated
-from gadus.reports.style import BLUE, GREY, ORANGE, panels, styled, with_unit
+from gadus.reports.style import BLUE, GREY, ORANGE, with_unit
 
 Steps = Sequence[Mapping[str, Any]]
 """The old run, and then each step towards the new one."""
@@ -41,9 +41,8 @@ def change_card(steps: Steps, unit: str) -> Card:
     return Card("Why did the advice change?", answer, detail, "caution" if doubtful else "plain")
 
 
-@styled
-def waterfall(steps: Steps, unit: str, ax: Axes | None = None) -> Axes:
-    ax, tacs = ax or panels()[0], [step["tac"] for step in steps]
+def waterfall(steps: Steps, unit: str, ax: Axes) -> None:
+    tacs = [step["tac"] for step in steps]
     starts, ends = np.array([0, *tacs[:-1], 0]), np.array([*tacs, tacs[-1]])
     colours = [GREY, *(BLUE if step["change"] > 0 else ORANGE for step in steps[1:]), GREY]
     texts = [number(tacs[0]), *(signed(step["change"]) for step in steps[1:]), number(tacs[-1])]
@@ -58,7 +57,6 @@ def waterfall(steps: Steps, unit: str, ax: Axes | None = None) -> Axes:
     )
     ax.set(xlabel=with_unit("TAC", unit), xlim=(0, 1.25 * max(tacs) or 1), ylim=(len(rows) - 0.5, -0.5))
     ax.locator_params(axis="x", nbins=4)
-    return ax
 
 
 def steps_table(steps: Steps, unit: str) -> Table:

@@ -8,12 +8,10 @@ from matplotlib.axes import Axes
 
 from gadus.core.draws import SAMPLES
 from gadus.reports.common.status import kobe_quarters, status_history
-from gadus.reports.style import BLUE, COLOURS, GREY, INK, legend, panels, short, styled, year_axis
+from gadus.reports.style import BLUE, COLOURS, GREY, INK, legend, short, year_axis
 
 
-@styled
-def histories(fits: Mapping[str, xr.DataTree], axes: list[Axes] | None = None) -> list[Axes]:
-    axes = axes or panels(2)
+def histories(fits: Mapping[str, xr.DataTree], axes: list[Axes]) -> None:
     for i, (name, fit) in enumerate(fits.items()):
         colour, label = (
             COLOURS[i % len(COLOURS)],
@@ -28,12 +26,10 @@ def histories(fits: Mapping[str, xr.DataTree], axes: list[Axes] | None = None) -
         ax.set(ylabel=label, ylim=0)
         year_axis(ax)
         legend(ax, columns=2)
-    return axes
 
 
-@styled
-def stocks_kobe(cube: xr.Dataset, ax: Axes | None = None) -> Axes:
-    ax, edge = ax or panels()[0], 4.0
+def stocks_kobe(cube: xr.Dataset, ax: Axes) -> None:
+    edge = 4.0
     kobe_quarters(ax, edge, edge)
     cube = cube.isel(stock=cube.verdict.values != "reject")
     x, y = (
@@ -53,4 +49,3 @@ def stocks_kobe(cube: xr.Dataset, ax: Axes | None = None) -> Axes:
     if (~good & ~cube.failed.values).any():
         ax.scatter(x[~good], y[~good], s=22, color=INK, marker="x", clip_on=False, label="Not converged")
     legend(ax)
-    return ax

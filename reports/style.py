@@ -67,7 +67,7 @@ T = TypeVar("T")
 
 
 def styled(draw: Callable[P, T]) -> Callable[P, T]:
-    """Decorator for figure functions: draw with `STYLE`, without changing the user's own settings."""
+    """Decorator that draws with `STYLE`, without changing the user's own settings."""
 
     @wraps(draw)
     def in_style(*args: P.args, **kwargs: P.kwargs) -> T:
@@ -88,9 +88,9 @@ def panels(
     return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
-def as_list(axes: Any, count: int) -> list[Axes]:
-    """The axes of a figure with `count` panels, which a caller may give as one, as several, or not at all."""
-    return panels(count) if axes is None else [axes] if isinstance(axes, Axes) else list(axes)
+def as_list(axes: Any) -> list[Axes]:
+    """The axes of a figure that may have one panel, and is then given that one alone."""
+    return [axes] if isinstance(axes, Axes) else list(axes)
 
 
 def band(

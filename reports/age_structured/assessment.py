@@ -10,18 +10,11 @@ from gadus.reports.age_structured.diagnostics import diagnostic_blocks, quantity
 from gadus.reports.blocks import Block, Figure, Section, Stages, Table
 from gadus.reports.common.outline import DIAGNOSTICS
 from gadus.reports.intervals import interval_frames
-from gadus.reports.style import (
-    BLUE,
-    panels,
-    styled,
-    with_unit,
-    year_axis,
-)
+from gadus.reports.style import BLUE, with_unit, year_axis
 
 
-@styled
-def fishing_at_age(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, at_age = axes or panels(2), fit["at_age"].to_dataset()
+def fishing_at_age(fit: xr.DataTree, axes: list[Axes]) -> None:
+    at_age = fit["at_age"].to_dataset()
     F = at_age["fishing"].sel(quantile=0.5, year=slice(at_age.attrs["last_catch"]))
     mesh = axes[0].pcolormesh(F.year, F.age, F.T, cmap="cividis", vmin=0, rasterized=True)
     axes[0].figure.colorbar(mesh, ax=axes[0], label="Median F (1/year)")
@@ -35,7 +28,6 @@ def fishing_at_age(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axe
         xlabel="Age", ylabel=with_unit(f"Biomass on 1 January {int(last.year)}", fit.attrs["unit"]), ylim=0
     )
     axes[1].locator_params(axis="x", integer=True)
-    return axes
 
 
 def yearly_table(fit: xr.DataTree) -> Table:

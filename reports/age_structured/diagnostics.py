@@ -18,11 +18,10 @@ from gadus.reports.style import (
     INK,
     ORANGE,
     RED,
+    as_list,
     band,
     legend,
-    panels,
     short,
-    styled,
     with_unit,
     year_axis,
 )
@@ -43,10 +42,8 @@ def _fleets(fit: xr.DataTree) -> dict[str, pd.DataFrame]:
     return dict(list(groups)[:MOST_FLEETS])
 
 
-@styled
-def residual_bubbles(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
+def residual_bubbles(fit: xr.DataTree, axes: list[Axes]) -> None:
     fleets = _fleets(fit)
-    axes = axes or panels(len(fleets))
     for ax, (name, rows) in zip(axes, fleets.items(), strict=True):
         rows, colours = rows.dropna(), np.where(rows["residual"].dropna() > 0, BLUE, RED)
         if rows["age"].nunique() > 1:
@@ -62,13 +59,11 @@ def residual_bubbles(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[A
             ax.set_ylabel("Residual")
         ax.set_title(f"{short(name, 34) or 'Catch'} (largest {rows['residual'].abs().max():.1f})")
         year_axis(ax)
-    return axes
 
 
-@styled
-def survey_fits(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
+def survey_fits(fit: xr.DataTree, axes: list[Axes]) -> None:
     surveys = {name: rows for name, rows in _fleets(fit).items() if name}
-    axes = (axes if isinstance(axes, list) else [axes]) if axes else panels(len(surveys))
+    axes = as_list(axes)
     for ax, (name, rows) in zip(axes, surveys.items(), strict=True):
         usual = np.log(rows["observed"]).groupby(rows["age"]).transform("mean")
         level = np.exp(np.log(rows[["observed", "fitted"]]).sub(usual, axis=0).groupby(rows["year"]).mean())
@@ -83,17 +78,14 @@ def survey_fits(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
         ax.set(title=short(name, 40), ylabel="Index over its mean", ylim=0)
         year_axis(ax)
         legend(ax)
-    return axes
 
 
-@styled
-def refits(fit: xr.DataTree, axes: list[Axes] | None = None, *, group: str) -> list[Axes]:
+def refits(fit: xr.DataTree, axes: list[Axes], *, group: str) -> None:
     """The full posterior, and the likeliest path of each peel or of each fit without a survey."""
     runs, posterior = (
         fit[name].to_dataset().isel(year=slice(-RECENT, None)) for name in (group, "posterior")
     )
     peeled = group == "retrospective"
-    axes = axes or panels(3 if peeled else 2)
     for ax, (name, label) in zip(axes, quantity_labels(fit).items(), strict=False):
         band(ax, posterior.year, posterior[name], colour=GREY)
         for k, path in enumerate(runs[name]):
@@ -105,7 +97,6 @@ def refits(fit: xr.DataTree, axes: list[Axes] | None = None, *, group: str) -> l
         ax.set(ylabel=label, ylim=0)
         year_axis(ax)
         legend(ax, columns=6 if peeled else 2)
-    return axes
 
 
 def diagnostic_blocks(fit: xr.DataTree) -> list[Block]:

@@ -18,9 +18,7 @@ from gadus.reports.style import (
     as_list,
     fan,
     legend,
-    panels,
     short,
-    styled,
     with_unit,
     year_axis,
 )
@@ -29,10 +27,9 @@ PATHS = {"catch": "Catch", "ssb": "Spawning stock"}
 SAMPLE_PATHS = "Bands hold 50% and 90%. Grey lines are single simulations, which swing more than the median."
 
 
-@styled
-def optimal_paths(policy: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
+def optimal_paths(policy: xr.DataTree, axes: list[Axes]) -> None:
     """Each objective's path at the medians, and the spread over draws of the main one."""
-    axes, central, spread = axes or panels(4), policy["central"].to_dataset(), policy["summary"].to_dataset()
+    central, spread = policy["central"].to_dataset(), policy["summary"].to_dataset()
     objectives, unit = central.objective.values.tolist(), policy.attrs.get("unit", "")
     main = "profit" if "profit" in objectives else objectives[0]
     for k, (name, label) in enumerate(PATHS.items()):
@@ -51,7 +48,6 @@ def optimal_paths(policy: xr.DataTree, axes: list[Axes] | None = None) -> list[A
             ax.set(ylabel=with_unit(label, unit), ylim=(0, 1.06 * ax.dataLim.y1))
             year_axis(ax)
             legend(ax)
-    return axes
 
 
 def paths_table(policy: xr.DataTree) -> Table:
@@ -104,16 +100,14 @@ def future_labels(evaluation: xr.DataTree, species: Mapping[str, str]) -> dict[s
     return {name: label for name, label in labels.items() if name in fans}
 
 
-@styled
-def future_fans(evaluation: xr.DataTree, labels: Mapping[str, str], axes: Any = None) -> list[Axes]:
-    fans, axes = evaluation["fans"].to_dataset(), as_list(axes, len(labels))
+def future_fans(evaluation: xr.DataTree, labels: Mapping[str, str], axes: Any) -> None:
+    fans, axes = evaluation["fans"].to_dataset(), as_list(axes)
     advised = fans.sel(variant=evaluation.attrs["advice_variant"])
     for ax, (name, label) in zip(axes, labels.items(), strict=True):
         ax.plot(fans.year, evaluation["samples"][name].T, color=GREY, linewidth=0.6)
         fan(ax, fans.year, advised[name])
         ax.set(ylabel=label, ylim=(min(0.0, 1.06 * ax.dataLim.y0), max(1.06 * ax.dataLim.y1, 1e-9)))
         year_axis(ax)
-    return axes
 
 
 def future_section(evaluation: xr.DataTree, species: Mapping[str, str]) -> Section:

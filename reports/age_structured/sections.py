@@ -27,19 +27,16 @@ from gadus.reports.style import (
     RED,
     fan,
     legend,
-    panels,
     short,
     stock_axis,
-    styled,
     with_unit,
 )
 
 STOCKS = {"biomass": ("ssb", "Spawning stock"), "fishable": ("fishable", "Fishable stock")}
 
 
-@styled
-def at_age(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, stock = axes or panels(2), fit["stock"].to_dataset()
+def at_age(fit: xr.DataTree, axes: list[Axes]) -> None:
+    stock = fit["stock"].to_dataset()
     axes[0].plot(stock.age, stock.selectivity, "o-", label="Selectivity")
     if "selectivity" in fit["posterior"]:
         low, high = fit["posterior"]["selectivity"].quantile([0.05, 0.95], SAMPLES)
@@ -54,13 +51,11 @@ def at_age(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
         ax.set(xlabel="Age", ylim=0)
         ax.locator_params(axis="x", integer=True)
         legend(ax)
-    return axes
 
 
-@styled
-def steady_curves(stages: Stages, axes: list[Axes] | None = None) -> list[Axes]:
+def steady_curves(stages: Stages, axes: list[Axes]) -> None:
     """The steady-state catch against each measure of the stock, with the advised rule and the history."""
-    axes, curves, fit = axes or panels(2), stages["policy"]["steady"].to_dataset(), stages["fit"]
+    curves, fit = stages["policy"]["steady"].to_dataset(), stages["fit"]
     unit = fit.attrs.get("unit", "")
     for ax, (name, (past, label)) in zip(axes, STOCKS.items(), strict=True):
         if _advised_has_curve(stages):
@@ -75,7 +70,6 @@ def steady_curves(stages: Stages, axes: list[Axes] | None = None) -> list[Axes]:
         ax.set(ylabel=with_unit("Yearly catch", unit), xlim=0, ylim=(0, top))
         stock_axis(ax, label, unit)
         legend(ax, columns=4)
-    return axes
 
 
 def _advised_has_curve(stages: Stages) -> bool:
@@ -96,9 +90,8 @@ def _rule_on_curve(evaluation: xr.DataTree, name: str, ax: Axes) -> None:
             ax.plot(*points, "o", color=RED, markerfacecolor=face, markersize=8, label=label, zorder=6)
 
 
-@styled
-def yield_curves(stages: Stages, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, curves, fit = axes or panels(2), stages["policy"]["steady"].to_dataset(), stages["fit"]
+def yield_curves(stages: Stages, axes: list[Axes]) -> None:
+    curves, fit = stages["policy"]["steady"].to_dataset(), stages["fit"]
     for ax, name, label in zip(
         axes, ("catch", "biomass"), ("Steady catch", "Steady spawning stock"), strict=True
     ):
@@ -115,7 +108,6 @@ def yield_curves(stages: Stages, axes: list[Axes] | None = None) -> list[Axes]:
             ylim=0,
         )
         legend(ax)
-    return axes
 
 
 def crossings_table(evaluation: xr.DataTree) -> Table:

@@ -9,7 +9,7 @@ from gadus.core.draws import series_title
 from gadus.reports.age_structured.assessment import yearly_table
 from gadus.reports.blocks import Block, Figure, Section, Stages
 from gadus.reports.parts.common import influence_table
-from gadus.reports.style import INK, fan, legend, panels, styled, with_unit, year_axis
+from gadus.reports.style import INK, fan, legend, with_unit, year_axis
 
 MOST_COLUMNS = 7
 _TITLES = {"ssb": "Spawning stock", "immature": "Immature stock", "biomass": "Total stock"}
@@ -21,10 +21,8 @@ def _columns(fit: xr.DataTree) -> list[str]:
     )[:MOST_COLUMNS]
 
 
-@styled
-def table_fit(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
+def table_fit(fit: xr.DataTree, axes: list[Axes]) -> None:
     group, names = fit["table_fit"].to_dataset(), _columns(fit)
-    axes = axes or panels(len(names) + 1)
     for ax, name in zip(axes, names, strict=False):
         fan(ax, group.year, group["predicted"].sel(column=name), label="Model")
         ax.plot(group.year, group["observed"].sel(column=name), ".", color=INK, label="Table")
@@ -36,7 +34,6 @@ def table_fit(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
     axes[-1].set_ylabel("Log deviation of all ages")
     for ax in axes:
         year_axis(ax)
-    return axes
 
 
 def summary_sections(stages: Stages) -> list[Section]:

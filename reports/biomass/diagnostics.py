@@ -24,9 +24,7 @@ from gadus.reports.style import (
     as_list,
     band,
     legend,
-    panels,
     short,
-    styled,
     with_unit,
     year_axis,
 )
@@ -46,10 +44,9 @@ def compared(fit: xr.DataTree) -> list[str]:
     return [name for name in varies if name not in ("growth_form", "bmsy")]
 
 
-@styled
-def prior_and_posterior(fit: xr.DataTree, axes: Any = None) -> list[Axes]:
+def prior_and_posterior(fit: xr.DataTree, axes: Any) -> None:
     names = compared(fit)
-    axes = as_list(axes, len(names))
+    axes = as_list(axes)
     for ax, name in zip(axes, names, strict=False):
         both = [x[np.isfinite(x)] for x in (np.ravel(fit[group][name]) for group in ("prior", "posterior"))]
         log = name != "process_rho" and all((x > 0).all() for x in both)
@@ -70,7 +67,6 @@ def prior_and_posterior(fit: xr.DataTree, axes: Any = None) -> list[Axes]:
         ax.set_xlabel(with_unit(text, fit.attrs.get("unit", "")) if name in IN_STOCK_UNITS else text)
         ax.set_ylabel("Share of draws")
     legend(axes[0])
-    return axes
 
 
 def _log_axis(ax: Axes, span: float) -> None:
@@ -83,9 +79,7 @@ def _log_axis(ax: Axes, span: float) -> None:
         ax.minorticks_off()
 
 
-@styled
-def prior_predictive(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
-    ax = ax or panels()[0]
+def prior_predictive(fit: xr.DataTree, ax: Axes) -> None:
     prior, posterior = fit["prior_predictive"].to_dataset()["depletion"], fit["posterior"].to_dataset()
     if prior.size:
         band(ax, prior["year"], prior, colour=GREY, label="Priors and catches")
@@ -93,42 +87,33 @@ def prior_predictive(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
     ax.set(ylabel="Biomass over K", ylim=(0, None))
     year_axis(ax)
     legend(ax)
-    return ax
 
 
-@styled
-def residuals(fit: xr.DataTree, axes: Any = None) -> list[Axes]:
+def residuals(fit: xr.DataTree, axes: Any) -> None:
     names = series_names(fit)
-    axes = as_list(axes, len(names))
+    axes = as_list(axes)
     for ax, name in zip(axes, names, strict=False):
         seen = points_of(fit, name)
         residual_panel(ax, seen, short(series_label(name), 28), float(seen["runs_p"].sel(series=name)))
-    return axes
 
 
-@styled
-def process_deviations(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
-    ax = ax or panels()[0]
+def process_deviations(fit: xr.DataTree, ax: Axes) -> None:
     deviations = fit["posterior"].to_dataset()["process_deviation"].isel(year=slice(1, None))
     ax.axhline(0, color=GREY, linewidth=0.8)
     band(ax, deviations["year"], deviations)
     ax.set_ylabel("Log deviation from expected biomass")
     year_axis(ax)
-    return ax
 
 
-@styled
-def retrospective(fit: xr.DataTree, axes: Any = None) -> list[Axes]:
-    axes = as_list(axes, 4)
+def retrospective(fit: xr.DataTree, axes: Any) -> None:
+    axes = as_list(axes)
     peel_panels(axes, fit["retrospective"].to_dataset(), fit.attrs.get("unit", ""))
-    return axes
 
 
-@styled
-def hindcast(fit: xr.DataTree, axes: Any = None) -> list[Axes]:
+def hindcast(fit: xr.DataTree, axes: Any) -> None:
     group = fit["hindcast"].to_dataset()
     names = group["series"].values.tolist()
-    axes = as_list(axes, len(names))
+    axes = as_list(axes)
     for ax, name in zip(axes, names, strict=False):
         cases, seen = group.isel(case=group["of_series"].values == name), points_of(fit, name)
         seen = seen.isel(point=seen["time"].values >= cases["time"].values.min() - 8)
@@ -140,7 +125,6 @@ def hindcast(fit: xr.DataTree, axes: Any = None) -> list[Axes]:
         skill = float(group["mase"].sel(series=name))
         ax.set_title(short(series_label(name), 32) + (f" (MASE {skill:.2f})" if np.isfinite(skill) else ""))
     legend(axes[0])
-    return axes
 
 
 def _influence_table(fit: xr.DataTree) -> pd.DataFrame:

@@ -11,17 +11,7 @@ from gadus.core.draws import SAMPLES, series_title
 from gadus.core.stock_draws import GROUP, status_by_year
 from gadus.reports.blocks import Block, Figure, Section, Table
 from gadus.reports.common.sheet import Sheet
-from gadus.reports.style import (
-    BLUE,
-    GREY,
-    INK,
-    as_list,
-    legend,
-    short,
-    styled,
-    with_unit,
-    year_axis,
-)
+from gadus.reports.style import BLUE, GREY, INK, as_list, legend, short, with_unit, year_axis
 
 
 def series_names(fit: xr.DataTree) -> list[str]:
@@ -59,11 +49,10 @@ class BiomassSheet(Sheet):
             ax.plot(recorded["year"], recorded, "_", color=INK, markersize=4, label="Recorded")
 
 
-@styled
-def series_fits(fit: xr.DataTree, axes: Any = None) -> list[Axes]:
+def series_fits(fit: xr.DataTree, axes: Any) -> None:
     """Each series, with the fit's expectation and the interval for a new observation."""
     names = series_names(fit)
-    axes = as_list(axes, len(names))
+    axes = as_list(axes)
     for ax, name in zip(axes, names, strict=False):
         seen = points_of(fit, name)
         time, fitted, predicted = seen["time"].values, seen["fitted"].values, seen["predicted"].values
@@ -81,7 +70,6 @@ def series_fits(fit: xr.DataTree, axes: Any = None) -> list[Axes]:
         ax.plot(time, seen["abundance"], "o", color=INK, markersize=3, label="Observed")
         series_axes(ax, fit, name)
     legend(axes[0])
-    return axes
 
 
 def history_table(fit: xr.DataTree) -> pd.DataFrame:

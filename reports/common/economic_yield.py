@@ -20,9 +20,7 @@ from gadus.reports.style import (
     RED,
     fan,
     legend,
-    panels,
     stock_axis,
-    styled,
     with_unit,
 )
 
@@ -48,9 +46,8 @@ def _stocks(posterior: xr.Dataset, year: Any) -> dict[str, tuple[xr.DataArray, s
     return stocks
 
 
-@styled
-def reference_stocks(fit: xr.DataTree, year: Any, ax: Axes | None = None) -> Axes:
-    ax, stocks = ax or panels()[0], _stocks(fit["posterior"].to_dataset(), year)
+def reference_stocks(fit: xr.DataTree, year: Any, ax: Axes) -> None:
+    stocks = _stocks(fit["posterior"].to_dataset(), year)
     for row, (draws, colour) in enumerate(stocks.values()):
         levels = np.nanquantile(draws, FAN)
         ax.hlines([row, row], levels[:2], levels[:2:-1], color=colour, linewidth=[1.2, 4])
@@ -58,12 +55,10 @@ def reference_stocks(fit: xr.DataTree, year: Any, ax: Axes | None = None) -> Axe
     ax.set_yticks(range(len(stocks)), list(stocks))
     ax.set(xlim=0, ylim=(len(stocks) - 0.5, -0.5), ylabel="Reference point")
     stock_axis(ax, "Stock", fit.attrs["unit"])
-    return ax
 
 
-@styled
-def sustainable_profit(fit: xr.DataTree, year: Any, ax: Axes | None = None) -> Axes:
-    ax, posterior = ax or panels()[0], fit["posterior"].to_dataset()
+def sustainable_profit(fit: xr.DataTree, year: Any, ax: Axes) -> None:
+    posterior = fit["posterior"].to_dataset()
     curve = fit["sustainable_profit"].to_dataset()["profit"]
     fan(ax, curve["stock"], curve, colour=BLUE)
     ax.axhline(0, color=GREY, linewidth=0.8)
@@ -74,7 +69,6 @@ def sustainable_profit(fit: xr.DataTree, year: Any, ax: Axes | None = None) -> A
     ax.set(xlim=0, ylabel=with_unit("Yearly profit", curve.attrs["units"]))
     stock_axis(ax, "Stock", fit.attrs["unit"])
     legend(ax, columns=4)
-    return ax
 
 
 def _table(posterior: xr.Dataset, status: Mapping[str, Any], year: Any) -> Table:

@@ -24,9 +24,7 @@ from gadus.reports.style import (
     SKY,
     fan,
     legend,
-    panels,
     stock_axis,
-    styled,
     with_unit,
 )
 
@@ -38,15 +36,12 @@ def _stock_name(policy: xr.DataTree) -> str:
     return policy["biomass"].attrs.get("long_name", "Stock")
 
 
-@styled
-def optimal_rule(
-    policy: xr.DataTree, growth: xr.DataArray, history: History | None, ax: Axes | None = None
-) -> Axes:
+def optimal_rule(policy: xr.DataTree, growth: xr.DataArray, history: History | None, ax: Axes) -> None:
     """The phase diagram: the optimal harvest and the growth curve, with the history on them.
 
     `growth` is the catch that holds the stock steady, with the coordinate `stock`.
     """
-    ax, brief, unit = ax or panels()[0], policy["summary"].to_dataset(), policy.attrs["unit"]
+    brief, unit = policy["summary"].to_dataset(), policy.attrs["unit"]
     right = float(growth.stock.where(growth > 0).max())
     ax.plot(growth.stock, growth, color=GREY, linestyle="--", linewidth=1.2, label="Steady catch")
     top = 2 * float(growth.max())
@@ -63,12 +58,10 @@ def optimal_rule(
     ax.set(xlim=(0, right), ylim=(0, top), ylabel=with_unit("Harvest in a year", unit))
     stock_axis(ax, _stock_name(policy), unit)
     legend(ax)
-    return ax
 
 
-@styled
-def moratorium_chance(policy: xr.DataTree, ax: Axes | None = None) -> Axes:
-    ax, chance = ax or panels()[0], policy["summary"]["p_moratorium"]
+def moratorium_chance(policy: xr.DataTree, ax: Axes) -> None:
+    chance = policy["summary"]["p_moratorium"]
     for discount in chance.discount.values[:MOST_RATES]:
         ax.plot(chance.stock, chance.sel(discount=discount), label=f"Discount {rate(discount)}")
     right = 1.3 * float(chance.stock.where((chance > 0.005).any("discount"), 0).max())
@@ -76,12 +69,10 @@ def moratorium_chance(policy: xr.DataTree, ax: Axes | None = None) -> Axes:
     stock_axis(ax, _stock_name(policy), policy.attrs["unit"])
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     legend(ax)
-    return ax
 
 
-@styled
-def advice_rule(evaluation: xr.DataTree, ax: Axes | None = None) -> Axes:
-    ax, rules, unit = ax or panels()[0], evaluation["rules"], evaluation.attrs["unit"]
+def advice_rule(evaluation: xr.DataTree, ax: Axes) -> None:
+    rules, unit = evaluation["rules"], evaluation.attrs["unit"]
     looks = {
         "precautionary": ("Precautionary", BLUE, "-"),
         "optimum": ("Pure optimum", RED, "-"),
@@ -100,12 +91,10 @@ def advice_rule(evaluation: xr.DataTree, ax: Axes | None = None) -> Axes:
     ax.set(xlim=0, ylim=(0, top or None), ylabel=with_unit("TAC", unit))
     stock_axis(ax, f"Estimate of the {evaluation.attrs.get('estimate_of', 'stock')}", unit)
     legend(ax)
-    return ax
 
 
-@styled
-def information_bars(evaluation: xr.DataTree, ax: Axes | None = None) -> Axes:
-    ax, values = ax or panels()[0], evaluation["information"].to_dataset()
+def information_bars(evaluation: xr.DataTree, ax: Axes) -> None:
+    values = evaluation["information"].to_dataset()
     names = [name.capitalize() for name in values["group"].values]
     ax.barh(
         names, values["gain"], xerr=2 * values["gain_error"], color=BLUE, height=0.6, error_kw={"ecolor": INK}
@@ -113,7 +102,6 @@ def information_bars(evaluation: xr.DataTree, ax: Axes | None = None) -> Axes:
     ax.invert_yaxis()
     ax.set_xlabel(with_unit("Gain in steady yearly income", values["gain"].attrs["units"]))
     ax.locator_params(axis="x", nbins=5)
-    return ax
 
 
 def _objective(policy: xr.DataTree) -> str:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from gadus.core.draws import series_title
 from gadus.reports.blocks import Block, Figure, Table
-from gadus.reports.style import BLUE, GREY, ORANGE, panels, short, styled, year_axis
+from gadus.reports.style import BLUE, GREY, ORANGE, as_list, short, year_axis
 
 MOST_PANELS = 12
 _Z90 = 1.645
@@ -26,10 +26,9 @@ def series_as_read(fit: xr.DataTree) -> list[dict[str, Any]]:
     return [series | {"stock": table["stock"]} for table in _tables(fit) for series in table["series"]]
 
 
-@styled
-def inputs_as_read(fit: xr.DataTree, axes: list[Axes] | Axes | None = None) -> list[Axes]:
+def inputs_as_read(fit: xr.DataTree, axes: list[Axes] | Axes) -> None:
     shown = series_as_read(fit)[:MOST_PANELS]
-    axes = [axes] if isinstance(axes, Axes) else axes or panels(len(shown))
+    axes = as_list(axes)
     years = [year for series in shown for year in series["years"]]
     for ax, series in zip(axes, shown, strict=True):
         at, values = np.array(series["years"]), np.array(series["values"])
@@ -43,7 +42,6 @@ def inputs_as_read(fit: xr.DataTree, axes: list[Axes] | Axes | None = None) -> l
         ax.set_title(f"{short(name, 26)}, from {short(series['from'], 30).strip()}")
         ax.set(ylabel=short(series["unit"]), ylim=min(0, values.min()), xlim=(min(years) - 1, max(years) + 1))
         year_axis(ax)
-    return axes
 
 
 def input_blocks(fit: xr.DataTree) -> list[Block]:

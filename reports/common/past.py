@@ -18,17 +18,14 @@ from gadus.reports.style import (
     band,
     fan,
     legend,
-    panels,
     short,
-    styled,
     with_unit,
     year_axis,
 )
 
 
-@styled
-def against_optimum(policy: xr.DataTree, catch: xr.DataArray, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, past = axes or panels(2), policy["past"].to_dataset()
+def against_optimum(policy: xr.DataTree, catch: xr.DataArray, axes: list[Axes]) -> None:
+    past = policy["past"].to_dataset()
     years = past[past["optimal_harvest"].dims[-1]]
     band(axes[0], years, past["optimal_harvest"], label="Optimal at that year's stock")
     axes[0].plot(catch.year, catch, ".-", color=INK, linewidth=1, label="Catch")
@@ -40,7 +37,6 @@ def against_optimum(policy: xr.DataTree, catch: xr.DataArray, axes: list[Axes] |
         ax.set_ylim(bottom=0)
         year_axis(ax)
         legend(ax)
-    return axes
 
 
 def _benchmarks(replay: xr.Dataset) -> tuple[str, str]:
@@ -48,9 +44,8 @@ def _benchmarks(replay: xr.Dataset) -> tuple[str, str]:
     return replay.attrs["actual"], replay.attrs["perfect"]
 
 
-@styled
-def replayed(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, replay = axes or panels(2), evaluation["replay"].to_dataset()
+def replayed(evaluation: xr.DataTree, axes: list[Axes]) -> None:
+    replay = evaluation["replay"].to_dataset()
     years, advised = replay.past_year, evaluation.attrs["advice_variant"]
     shown = advised if advised in replay.variant else built_in_name(evaluation, "bayes")
     actual, perfect = _benchmarks(replay)
@@ -67,7 +62,6 @@ def replayed(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Ax
         ax.set(ylabel=label, ylim=min(0, ax.get_ylim()[0]))
         year_axis(ax)
         legend(ax)
-    return axes
 
 
 def _scores(past: xr.Dataset) -> Table:

@@ -13,7 +13,7 @@ from gadus.reports.blocks import Block, Figure, Section, Table
 from gadus.reports.common.rule_figures import risk_axis
 from gadus.reports.common.rules import built_in_name, is_share
 from gadus.reports.numbers import percent, with_error
-from gadus.reports.style import COLOURS, INK, MARKERS, legend, short, styled, with_unit
+from gadus.reports.style import COLOURS, INK, MARKERS, legend, short, with_unit
 
 MOST_RULES, MOST_SCENARIOS = 14, 7
 """In the figure. The tables have all."""
@@ -94,8 +94,7 @@ def _survey_table(evaluation: xr.DataTree) -> Table:
     )
 
 
-@styled
-def trade_offs(evaluation: xr.DataTree, axes: list[Axes]) -> list[Axes]:
+def trade_offs(evaluation: xr.DataTree, axes: list[Axes]) -> None:
     summary = evaluation["summary"].to_dataset()
     fishing = summary["variant"].values != built_in_name(evaluation, "closed")
     summary = summary.isel(variant=np.flatnonzero(fishing)[:MOST_RULES])
@@ -116,7 +115,6 @@ def trade_offs(evaluation: xr.DataTree, axes: list[Axes]) -> list[Axes]:
     axes[-1].xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     for ax in axes[:2]:
         legend(ax)
-    return axes
 
 
 def _about_refits(evaluation: xr.DataTree) -> str:

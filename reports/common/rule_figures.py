@@ -22,9 +22,7 @@ from gadus.reports.style import (
     RED,
     fan,
     legend,
-    panels,
     short,
-    styled,
     with_unit,
     year_axis,
 )
@@ -37,9 +35,8 @@ def _reference_lines(evaluation: xr.DataTree, ax: Axes) -> None:
     ax.axhline(evaluation["fans"].attrs["blim"], color=RED, linestyle=":", linewidth=1.3, label="Blim")
 
 
-@styled
-def advised_fans(evaluation: xr.DataTree, axes: list[Axes] | None = None, *, stock: str = "") -> list[Axes]:
-    axes, fans = axes or panels(2), evaluation["fans"].to_dataset()
+def advised_fans(evaluation: xr.DataTree, axes: list[Axes], *, stock: str = "") -> None:
+    fans = evaluation["fans"].to_dataset()
     advised = fans.sel(variant=evaluation.attrs["advice_variant"])
     for ax, name, label in zip(axes, ("biomass", "catch"), (stock_label(evaluation), "Catch"), strict=True):
         if stock:
@@ -54,7 +51,6 @@ def advised_fans(evaluation: xr.DataTree, axes: list[Axes] | None = None, *, sto
     for ax in axes:
         ax.set_ylim(0, 1.06 * ax.dataLim.y1 or None)
         legend(ax)
-    return axes
 
 
 def advised_figure(evaluation: xr.DataTree, stock: str = "") -> Figure:
@@ -83,9 +79,8 @@ def _lines(evaluation: xr.DataTree) -> list[str]:
     return [firsts[name] for name in _main_rules(evaluation) if name in firsts][:MOST_LINES]
 
 
-@styled
-def paths_by_rule(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, fans = axes or panels(2), evaluation["fans"].to_dataset()
+def paths_by_rule(evaluation: xr.DataTree, axes: list[Axes]) -> None:
+    fans = evaluation["fans"].to_dataset()
     for i, (variant, colour, marker) in enumerate(zip(_lines(evaluation), COLOURS, MARKERS, strict=False)):
         at = fans.sel(variant=variant)
         look: dict[str, Any] = {"color": colour, "marker": marker, "markevery": (0.03 * i, 0.2)}
@@ -99,7 +94,6 @@ def paths_by_rule(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> li
     for ax in axes:
         year_axis(ax)
         legend(ax)
-    return axes
 
 
 def risk_axis(ax: Axes, which: str) -> None:
@@ -136,9 +130,8 @@ def _label_points(ax: Axes, points: Mapping[str, tuple[float, float]], advised: 
         )
 
 
-@styled
-def frontier(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, summary, unit = axes or panels(2), base_summary(evaluation), evaluation.attrs["unit"]
+def frontier(evaluation: xr.DataTree, axes: list[Axes]) -> None:
+    summary, unit = base_summary(evaluation), evaluation.attrs["unit"]
     catch, best = summary["mean"].sel(metric="mean_catch").values, on_frontier(summary)
     advised, closed = evaluation.attrs["advice_rule"], built_in_name(evaluation, "closed")
     names = [name for name in _main_rules(evaluation) if name != closed or name == advised]
@@ -169,7 +162,6 @@ def frontier(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Ax
     risk_axis(axes[0], "x")
     axes[1].set_xlabel(with_unit("Mean yearly change in catch", unit))
     axes[1].locator_params(axis="x", nbins=4)
-    return axes
 
 
 def comparison_figures(evaluation: xr.DataTree) -> list[Figure]:

@@ -24,7 +24,19 @@ from gadus.reports.common.rule_figures import advised_figure
 from gadus.reports.common.rules import base_summary, standard_rules
 from gadus.reports.common.status import kobe_figure
 from gadus.reports.numbers import amount, capital, listed, number
-from gadus.reports.style import BLUE, GREEN, GREY, ORANGE, RED, band, legend, short, with_unit, year_axis
+from gadus.reports.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    as_list,
+    band,
+    legend,
+    short,
+    with_unit,
+    year_axis,
+)
 
 REJECTED = "Estimates of the rejected fit"
 BANDS = "Bands hold the central 50% and 90%."
@@ -115,7 +127,7 @@ class Sheet:
         legend(ax, columns=4)
 
     def graphs(self, quantities: Sequence[str], axes: Any, stock: int = 0) -> None:
-        for quantity, ax in zip(quantities, [axes] if isinstance(axes, Axes) else axes, strict=True):
+        for quantity, ax in zip(quantities, as_list(axes), strict=True):
             self.graph(quantity, ax, stock)
 
     def figure(self, name: str, quantities: Sequence[str], caption: str, stock: int = 0) -> Figure:

@@ -20,9 +20,7 @@ from gadus.reports.style import (
     YELLOW,
     fan,
     legend,
-    panels,
     stock_axis,
-    styled,
     with_unit,
 )
 
@@ -64,7 +62,6 @@ def status_history(fit: xr.DataTree) -> list[xr.DataArray]:
     return list(ratios.isel(year=ratios.to_dataarray().notnull().any(SAMPLES).all("variable")).values())
 
 
-@styled
 def kobe_plot(fit: xr.DataTree, ax: Axes) -> None:
     ratios = status_history(fit)
     path = [ratio.median(SAMPLES) for ratio in ratios]
@@ -82,9 +79,8 @@ def kobe_plot(fit: xr.DataTree, ax: Axes) -> None:
     legend(ax, columns=6)
 
 
-@styled
-def production_curve(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
-    ax, curve, unit = ax or panels()[0], fit["production"], fit.attrs["unit"]
+def production_curve(fit: xr.DataTree, ax: Axes) -> None:
+    curve, unit = fit["production"], fit.attrs["unit"]
     fan(ax, curve["stock"], curve["growth"], label="Surplus growth")
     if has_history(fit):
         trail(ax, *median_history(fit), label="Catch")
@@ -92,7 +88,6 @@ def production_curve(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
     ax.set_ylim(0, 1.08 * ax.dataLim.y1)
     stock_axis(ax, "Stock", unit)
     legend(ax, columns=4)
-    return ax
 
 
 def kobe_figure(fit: xr.DataTree) -> Figure:

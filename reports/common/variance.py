@@ -9,12 +9,10 @@ from matplotlib.ticker import PercentFormatter
 
 from gadus.reports.blocks import Block, Figure, Table
 from gadus.reports.common.rules import metric_words
-from gadus.reports.style import BLUE, ORANGE, SKY, legend, panels, styled
+from gadus.reports.style import BLUE, ORANGE, SKY, legend
 
 
-@styled
-def variance_split(evaluation: xr.DataTree, ax: Axes | None = None) -> Axes:
-    ax = ax or panels()[0]
+def variance_split(evaluation: xr.DataTree, ax: Axes) -> None:
     labels = {
         "mean_catch": "Mean catch",
         "catch_change": "Change in catch",
@@ -45,7 +43,6 @@ def variance_split(evaluation: xr.DataTree, ax: Axes | None = None) -> Axes:
     ax.set(xlim=(0, 1), xlabel="Share of the variance")
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     legend(ax)
-    return ax
 
 
 def variance_blocks(evaluation: xr.DataTree) -> list[Block]:

@@ -11,7 +11,7 @@ from gadus.reports.blocks import Block, Figure, Section, Table
 from gadus.reports.numbers import amount, with_interval
 from gadus.reports.parts.common import influence_table
 from gadus.reports.parts.row_means import about_means, shown_level, shown_rows
-from gadus.reports.style import BLUE, GREY, INK, legend, panels, styled, with_unit, year_axis
+from gadus.reports.style import BLUE, GREY, INK, legend, with_unit, year_axis
 
 
 def group(fit: xr.DataTree, name: str) -> xr.Dataset:
@@ -68,9 +68,7 @@ def _points(label: str, rows: xr.Dataset) -> str:
     return f"{label} (means)" if _are_means(rows) else label
 
 
-@styled
-def demand_curve(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
-    ax = ax or panels()[0]
+def demand_curve(fit: xr.DataTree, part: str, ax: Axes) -> None:
     rows, curve = shown_rows(fit, part), group(fit, f"{part}_curve")
     quantile_band(ax, curve[f"{part}_catch"], curve["curve"], label="Fitted demand")
     if not np.allclose(rows["observed"], rows["adjusted"]):
@@ -86,12 +84,9 @@ def demand_curve(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
     ax.set(xlabel=with_unit("Catch", fit.attrs.get("unit", "")), ylabel=_observed_label(fit, part))
     ax.locator_params(axis="x", nbins=5)
     legend(ax)
-    return ax
 
 
-@styled
-def cost_curve(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
-    ax = ax or panels()[0]
+def cost_curve(fit: xr.DataTree, part: str, ax: Axes) -> None:
     rows, curve = shown_rows(fit, part), group(fit, f"{part}_curve")
     quantile_band(ax, curve[f"{part}_stock"], curve["curve"], label="Fitted")
     if rows["time"].size:
@@ -105,7 +100,6 @@ def cost_curve(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
         )
     ax.set(xlabel="Biomass over its mean", ylabel=_observed_label(fit, part), ylim=(0, None))
     legend(ax)
-    return ax
 
 
 def _time_axis(ax: Axes, rows: xr.Dataset) -> None:
@@ -126,23 +120,17 @@ def predictive(ax: Axes, rows: xr.Dataset) -> None:
     legend(ax)
 
 
-@styled
-def fitted_rows(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
-    ax = ax or panels()[0]
+def fitted_rows(fit: xr.DataTree, part: str, ax: Axes) -> None:
     predictive(ax, shown_rows(fit, part))
     ax.set_ylabel(_observed_label(fit, part))
-    return ax
 
 
-@styled
-def level(fit: xr.DataTree, part: str, ax: Axes | None = None) -> Axes:
-    ax = ax or panels()[0]
+def level(fit: xr.DataTree, part: str, ax: Axes) -> None:
     drift = shown_level(fit, part)
     quantile_band(ax, drift[f"{part}_time"], drift["level"], label="Level")
     ax.axhline(1, color=GREY, linewidth=0.8)
     ax.set(ylabel=f"Level of {_topic(part)}, over the last", ylim=(0, None))
     _time_axis(ax, group(fit, f"{part}_rows"))
-    return ax
 
 
 def _shared_blocks(fit: xr.DataTree, part: str) -> list[Block]:

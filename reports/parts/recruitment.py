@@ -18,9 +18,7 @@ from gadus.reports.style import (
     ORANGE,
     fan,
     legend,
-    panels,
     short,
-    styled,
     with_unit,
     year_axis,
 )
@@ -28,9 +26,8 @@ from gadus.reports.style import (
 RECENT = 10
 
 
-@styled
-def recruitment_curve(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, group = axes or panels(2), fit["recruitment"].to_dataset()
+def recruitment_curve(fit: xr.DataTree, axes: list[Axes]) -> None:
+    group = fit["recruitment"].to_dataset()
     curve, deviations = axes
     fan(curve, group.spawning, group.curve, label="Median recruitment")
     curve.plot(group.spawning, group.scatter[[0, -1]].T, "--", color=BLUE, linewidth=0.8)
@@ -44,12 +41,10 @@ def recruitment_curve(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[
     deviations.axhline(0, color=GREY, linewidth=0.8)
     year_axis(deviations)
     deviations.set(xlabel="Year of spawning", ylabel="Log deviation from the curve")
-    return axes
 
 
-@styled
-def weight_fit(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, group = axes or panels(2), fit["weight"].to_dataset()
+def weight_fit(fit: xr.DataTree, axes: list[Axes]) -> None:
+    group = fit["weight"].to_dataset()
     years, ages = axes
     years.plot(group.year, group.condition.mean("age"), "o", color=INK, label="Observed")
     years.plot(group.year, group.expected.mean("age"), label="Expected a year earlier")
@@ -64,19 +59,16 @@ def weight_fit(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
     ages.set(xlabel="Age", xticks=group.age.values[:: 1 + len(group.age) // 12])
     ages.set_ylabel("Gain at twice the mean prey" if fed else "Lead in weight kept for a year")
     ages.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    return axes
 
 
-@styled
-def species_fit(fit: xr.DataTree, ax: Axes | None = None, *, part: str = "prey") -> Axes:
-    ax, group = ax or panels()[0], fit[part].to_dataset()
+def species_fit(fit: xr.DataTree, ax: Axes, *, part: str = "prey") -> None:
+    group = fit[part].to_dataset()
     fan(ax, group.year, group.expected, label="Expected")
     ax.plot(group.year, group.observed, "o", color=INK, label="Observed")
     name = short(json.loads(fit.attrs.get("species", "{}")).get(part, part))
     ax.set(ylabel=with_unit(f"Stock of {name}", fit.attrs.get("unit", "")), ylim=0)
     year_axis(ax)
     legend(ax)
-    return ax
 
 
 def _recruitment(fit: xr.DataTree) -> Section:

@@ -9,12 +9,10 @@ from matplotlib.axes import Axes
 from gadus.reports.blocks import Figure, Section
 from gadus.reports.parts.common import influence_table
 from gadus.reports.parts.economics import caution, group, interval, is_fitted, predictive, quantile_band
-from gadus.reports.style import BLUE, GREY, INK, ORANGE, legend, panels, styled, with_unit
+from gadus.reports.style import BLUE, GREY, INK, ORANGE, legend, with_unit
 
 
-@styled
-def reaction(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
-    ax = ax or panels()[0]
+def reaction(fit: xr.DataTree, ax: Axes) -> None:
     rows, curve = group(fit, "recursive_rows"), group(fit, "recursive_curve")
     quantile_band(ax, curve["recursive_stock"], curve["curve"], label="Fitted rule")
     ax.plot(rows["stock"], rows["ratio"], "o", color=INK, markersize=3, label="Observed")
@@ -22,20 +20,14 @@ def reaction(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
     ax.set(xlabel=with_unit("Biomass", fit.attrs.get("unit", "")), ylabel="Next TAC over this year's")
     ax.locator_params(axis="x", nbins=5)
     legend(ax)
-    return ax
 
 
-@styled
-def tacs(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
-    ax = ax or panels()[0]
+def tacs(fit: xr.DataTree, ax: Axes) -> None:
     predictive(ax, group(fit, "recursive_rows"))
     ax.set_ylabel(with_unit("TAC", fit.attrs.get("unit", "")))
-    return ax
 
 
-@styled
-def stability(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
-    ax = ax or panels()[0]
+def stability(fit: xr.DataTree, ax: Axes) -> None:
     modulus, stable = (
         group(fit, "posterior")[f"recursive_{name}"].values.ravel() for name in ("modulus", "stable")
     )
@@ -56,7 +48,6 @@ def stability(fit: xr.DataTree, ax: Axes | None = None) -> Axes:
     )
     ax.set(xlabel="Yearly growth of a small swing (modulus)", ylabel="Share of draws (%)")
     legend(ax)
-    return ax
 
 
 def sections(fit: xr.DataTree) -> list[Section]:

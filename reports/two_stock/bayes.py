@@ -12,13 +12,12 @@ from gadus.reports.blocks import Block, Figure, Table
 from gadus.reports.common.feedback import cost_of_uncertainty
 from gadus.reports.common.rules import built_in_name
 from gadus.reports.numbers import amount
-from gadus.reports.style import BLUE, GREEN, INK, ORANGE, legend, panels, short, stock_axis, styled, with_unit
+from gadus.reports.style import BLUE, GREEN, INK, ORANGE, legend, short, stock_axis, with_unit
 from gadus.reports.two_stock.figures import name_of
 
 
-@styled
-def bayes_rules(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, rules, unit = axes or panels(2), evaluation["bayes_rules"].to_dataset(), evaluation.attrs["unit"]
+def bayes_rules(evaluation: xr.DataTree, axes: list[Axes]) -> None:
+    rules, unit = evaluation["bayes_rules"].to_dataset(), evaluation.attrs["unit"]
     for ax, (role, other) in zip(axes, (ROLES, ROLES[::-1]), strict=True):
         tacs, name = rules[f"{role}_tacs"], name_of(evaluation, role)
         x = tacs[f"{role}_estimate"]
@@ -30,7 +29,6 @@ def bayes_rules(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list
         ax.set(xlim=0, ylim=0, ylabel=with_unit(f"TAC for {name}", unit))
         stock_axis(ax, f"Estimate of {name}", unit)
         legend(ax)
-    return axes
 
 
 def _lookup(evaluation: xr.DataTree) -> Table:

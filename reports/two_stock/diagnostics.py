@@ -9,7 +9,7 @@ from gadus.core.draws import series_title
 from gadus.models.two_stock import ROLES
 from gadus.reports.blocks import Block, Figure
 from gadus.reports.common.diagnostics import PEELS, RESIDUALS, peel_panels, residual_panel
-from gadus.reports.style import panels, short, styled
+from gadus.reports.style import short
 from gadus.reports.two_stock.figures import name_of
 
 
@@ -19,21 +19,16 @@ def _series(fit: xr.DataTree) -> list[tuple[str, str]]:
     return list(dict.fromkeys(zip(seen["role"].values.tolist(), seen["series"].values.tolist(), strict=True)))
 
 
-@styled
-def residuals(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    seen, axes = fit["residuals"].to_dataset(), axes or panels(len(_series(fit)))
+def residuals(fit: xr.DataTree, axes: list[Axes]) -> None:
+    seen = fit["residuals"].to_dataset()
     for ax, (role, series) in zip(axes, _series(fit), strict=True):
         own = seen.isel(observation=(seen["role"].values == role) & (seen["series"].values == series))
         title = short(f"{name_of(fit, role)}: {series_title(series)}", 28)
         residual_panel(ax, own, title, float(own["runs_p"][0]))
-    return axes
 
 
-@styled
-def retrospective(fit: xr.DataTree, role: str, axes: list[Axes] | None = None) -> list[Axes]:
-    axes = axes or panels(4)
+def retrospective(fit: xr.DataTree, role: str, axes: list[Axes]) -> None:
     peel_panels(axes, fit[f"{role}_retrospective"].to_dataset(), fit.attrs.get("unit", ""))
-    return axes
 
 
 def diagnostic_blocks(fit: xr.DataTree) -> list[Block]:

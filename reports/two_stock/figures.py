@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap, to_rgba
 from gadus.models.two_stock import ROLES
 from gadus.reports import style
 from gadus.reports.numbers import capital, rate
-from gadus.reports.style import band, fan, legend, panels, short, styled, with_unit, year_axis
+from gadus.reports.style import band, fan, legend, short, with_unit, year_axis
 
 PIXELS = 300
 MOST_STRATEGIES = 14
@@ -60,12 +60,9 @@ def _surface(ax: Axes, policy: xr.DataTree, field: xr.DataArray, title: str, lab
     ax.set_title(title)
 
 
-@styled
-def surfaces(
-    policy: xr.DataTree, axes: list[Axes] | None = None, *, discount: float | None = None
-) -> list[Axes]:
+def surfaces(policy: xr.DataTree, axes: list[Axes], *, discount: float | None = None) -> None:
     """The value, the predator's harvest, and the prey's harvest with and without the ridge."""
-    axes, solved = axes or panels(4), plug_in(policy, discount)
+    solved = plug_in(policy, discount)
     prey, catch = solved.prey_harvest, _label(policy, "prey", "harvest")
     living = solved.value.isel(predator=slice(1, None))
     value = with_unit(f"Discounted {policy.attrs['objective']}", policy.attrs["money_unit"])
@@ -77,7 +74,6 @@ def surfaces(
     scale = {"vmin": 0, "vmax": float(prey.max()) or 1.0}
     _surface(axes[2], policy, prey, "Optimal rule for the prey", catch, **scale)
     _surface(axes[3], policy, prey.where(~solved.ridge, 0), "The same without the ridge", catch, **scale)
-    return axes
 
 
 def fates(solved: xr.Dataset) -> Any:
@@ -85,9 +81,8 @@ def fates(solved: xr.Dataset) -> Any:
     return (solved.equilibrium_prey == 0).values + 2 * (solved.equilibrium_predator == 0).values
 
 
-@styled
-def phase_portrait(policy: xr.DataTree, ax: Axes | None = None, *, discount: float | None = None) -> Axes:
-    ax, solved = ax or panels()[0], plug_in(policy, discount)
+def phase_portrait(policy: xr.DataTree, ax: Axes, *, discount: float | None = None) -> None:
+    solved = plug_in(policy, discount)
     fate = solved.basin.copy(data=np.append(fates(solved), 3)[solved.basin.values])
     colours = [to_rgba(colour, 0.35) for colour in _FATES.values()]
     image = _plane(ax, policy, fate, cmap=ListedColormap(colours), vmin=0, vmax=3)
@@ -104,36 +99,29 @@ def phase_portrait(policy: xr.DataTree, ax: Axes | None = None, *, discount: flo
     ax.set(xlim=image.get_extent()[:2], ylim=image.get_extent()[2:])
     ax.set_title(f"Optimal paths, at a discount rate of {rate(float(solved.discount))}")
     legend(ax)
-    return ax
 
 
-@styled
-def prey_loss(policy: xr.DataTree, ax: Axes | None = None, *, discount: float | None = None) -> Axes:
-    ax = ax or panels()[0]
+def prey_loss(policy: xr.DataTree, ax: Axes, *, discount: float | None = None) -> None:
     cube = policy.to_dataset()
     cube = cube.isel(discount=0) if discount is None else cube.sel(discount=discount)
     title = f"Losing the prey, at a discount rate of {rate(float(cube.discount))}"
     _surface(ax, policy, cube.p_loses_prey, title, "Probability", vmin=0, vmax=1)
     today = [float(cube[f"path_{role}"].isel(time=0).median()) for role in ROLES]
     ax.plot(*today, "o", mfc="white", mec=style.RED, mew=1.8, ms=7)
-    return ax
 
 
-@styled
-def optimal_paths(policy: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, cube = axes or panels(2), policy.to_dataset()
+def optimal_paths(policy: xr.DataTree, axes: list[Axes]) -> None:
+    cube = policy.to_dataset()
     for ax, role in zip(axes, ROLES, strict=True):
         for discount, colour in zip(cube.discount.values[:3], style.COLOURS, strict=False):
             paths = cube[f"path_{role}"].sel(discount=discount)
             band(ax, cube.time.values, paths, colour=colour, label=f"Discount rate {rate(discount)}")
         ax.set(xlabel="Years from today", ylabel=_label(policy, role, "stock"), ylim=(0, None))
         legend(ax)
-    return axes
 
 
-@styled
-def hindcast(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, past = axes or panels(2), evaluation["hindcast"].to_dataset()
+def hindcast(evaluation: xr.DataTree, axes: list[Axes]) -> None:
+    past = evaluation["hindcast"].to_dataset()
     for ax, role in zip(axes, ROLES, strict=True):
         years, real = past["past_year"].values, past[f"{role}_real"]
         fan(ax, years, past[f"{role}_biomass"].values, label="Test bed")
@@ -141,12 +129,10 @@ def hindcast(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Ax
         ax.set(ylabel=_label(evaluation, role, "stock"), ylim=(0, None))
         year_axis(ax)
         legend(ax)
-    return axes
 
 
-@styled
-def advised_prey(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, facts = axes or panels(2), evaluation.attrs
+def advised_prey(evaluation: xr.DataTree, axes: list[Axes]) -> None:
+    facts = evaluation.attrs
     fans = evaluation["fans"].to_dataset().sel(variant=facts["advice_variant"])
     for ax, record, what in zip(axes, ("prey_biomass", "prey_catch"), ("stock", "catch"), strict=True):
         fan(ax, fans.year, fans[record], label="Under the advice")
@@ -156,7 +142,6 @@ def advised_prey(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> lis
         axes[0].axhline(facts["advice_prey_collapse"], color=style.RED, linestyle=":", label="Collapse")
     for ax in axes:
         legend(ax)
-    return axes
 
 
 def long_run(evaluation: xr.DataTree, record: str) -> tuple[xr.DataArray, xr.DataArray]:
@@ -172,10 +157,9 @@ def scenario_names(evaluation: xr.DataTree) -> list[str]:
     return evaluation.coords["scenario"].values.tolist() if "scenario" in evaluation.coords else ["base"]
 
 
-@styled
-def strategies(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
+def strategies(evaluation: xr.DataTree, axes: list[Axes]) -> None:
     """Long-run TACs and stocks, each with its sd."""
-    axes, scenarios = axes or panels(4), scenario_names(evaluation)[: len(style.COLOURS)]
+    scenarios = scenario_names(evaluation)[: len(style.COLOURS)]
     shown = [("tac", "predator", "TAC"), ("predator_biomass", "predator", "stock")]
     shown += [("prey_tac", "prey", "TAC"), ("prey_biomass", "prey", "stock")]
     for ax, (record, role, what) in zip(axes, shown, strict=True):
@@ -192,4 +176,3 @@ def strategies(evaluation: xr.DataTree, axes: list[Axes] | None = None) -> list[
         ax.set(ylabel=_label(evaluation, role, what), ylim=(0, None))
         if len(scenarios) > 1:
             legend(ax, columns=2)
-    return axes
