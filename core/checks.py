@@ -9,6 +9,8 @@ import xarray as xr
 
 Status = Literal["pass", "warn", "fail"]
 Verdict = Literal["accept", "caution", "reject"]
+AUDIT = "audit"
+"""The `section` of the checks that a run makes on its own advice. Their failures are always in the verdict."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ def read_checks(result: xr.DataTree) -> list[Check]:
     if "checks" not in result.children:
         return []
     stored = result["checks"]
-    columns: list[Any] = [stored[f.name].to_numpy().tolist() for f in fields(Check) if f.name in stored]
+    columns: list[Any] = [stored[f.name].to_numpy().tolist() for f in fields(Check)]
     return [Check(*row) for row in zip(*columns, strict=True)]
 
 
@@ -48,8 +50,8 @@ def verdict_of(checks: Iterable[Check]) -> tuple[Verdict, list[str]]:
     """The verdict on a run, and the findings that decide it."""
     doubts = [check for check in checks if check.status != "pass"]
     if reasons := [check.finding for check in doubts if check.verdict == "reject"]:
-        return "reject", reasons
-    doubts.sort(key=lambda check: check.status != "fail")
+        return "reject", reasons + [check.finding for check in doubts if check.section == AUDIT]
+    doubts.sort(key=lambda check: (check.section != AUDIT, check.status != "fail"))
     reasons = [check.finding for check in doubts if check.verdict == "caution" or check.status == "fail"]
     return "caution" if reasons else "accept", reasons
 

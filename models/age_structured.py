@@ -17,6 +17,9 @@ from gadus.core.types import Array
 LOWEST_F = 1e-9
 """Stands for no fishing, where F must have a logarithm."""
 
+HIGHEST_F = 3.0
+"""Reference points and optimal rules are sought up to this F, and by default a fleet can exert it."""
+
 
 def baranov(F: Value, M: Value, survival: Value) -> Value:
     """The share of an age that is caught, given its `survival` e^(−F − M)."""

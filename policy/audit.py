@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gadus.core.checks import Check
+from gadus.core.checks import AUDIT, Check
 from gadus.core.noise import Noise
 from gadus.policy.mse.catch_options import option_label
 from gadus.policy.mse.draws import evenly_spaced, every_draw
@@ -25,7 +25,6 @@ from gadus.policy.mse.rule_set import RuleSet
 from gadus.policy.rules.forms import constant_f
 from gadus.policy.rules.rule import CLOSED, ICES, PRECAUTIONARY, Variants
 
-SECTION = "audit"
 CLOSE = 0.01
 """The share by which two figures for the same thing may differ."""
 SOME_DRAWS, STEADY_YEARS = 21, 20
@@ -216,6 +215,6 @@ def audit(result: Evaluation, rule_set: RuleSet) -> list[Check]:
             faults = [f"The check on {name} could not be made ({type(error).__name__}: {error})."]
         if faults:
             finding = f"The advice fails its audit. {' '.join(faults)}"
-            failed.append(Check(f"Audit: {name}", "fail", finding, REMEDY, "caution", SECTION))
-    passed = Check("Audit", "pass", f"The advice passes its audit of {', '.join(_CHECKS)}.", section=SECTION)
+            failed.append(Check(f"Audit: {name}", "fail", finding, REMEDY, "caution", AUDIT))
+    passed = Check("Audit", "pass", f"The advice passes its audit of {', '.join(_CHECKS)}.", section=AUDIT)
     return failed or [passed]

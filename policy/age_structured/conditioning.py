@@ -24,13 +24,14 @@ from gadus.core.noise import Noise
 from gadus.core.parameters import Z90, Prior, central_90, centre, sample
 from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
+from gadus.models.age_structured import HIGHEST_F
 from gadus.models.recruitment import RECRUITMENT
 from gadus.policy.age_structured import kernels
 from gadus.policy.age_structured.fishery import AgeStructuredFishery, Schedule, Start, StockByAge
 from gadus.policy.age_structured.steady import reference_points
 from gadus.policy.compute import parallel
 from gadus.policy.mse.observation import Observations
-from gadus.policy.mse.settings import HIGHEST_F, LifeHistory
+from gadus.policy.mse.settings import LifeHistory
 
 MORTALITY, M_OVER_K = Prior.lognormal(0.22, 0.5), Prior.lognormal(1.5, 0.25)
 LENGTH_AT_MATURITY, SELECTED_AT = Prior(low=0.5, high=0.7), Prior.lognormal(0.85, 0.25)

@@ -104,7 +104,8 @@ def evaluate_rules(
     if past.interim_catch is not None:
         facts["interim_catch"] = past.interim_catch
     if fallback is not None:
-        fallback = fallback.at_most(first_tac(model, rule_set.built_in[ICES]))
+        uncut, fallback = fallback.tac, fallback.at_most(first_tac(model, rule_set.built_in[ICES]))
+        facts["fallback_cut"] = int(fallback.tac < uncut)
         advised = replace(fallback.before(advised), name=free_name(fallback.name, (r.name for r in rules)))
         rules, facts["advice_fallback"] = [*rules, advised], fallback.basis
     elif isinstance(advised.function, Precautionary) and not advised.values:

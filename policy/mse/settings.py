@@ -19,8 +19,6 @@ Rho = Annotated[float, Field(gt=-1, lt=1)]
 HarvestRate = Annotated[float, Field(gt=0, lt=1)]
 FishingMortality = Annotated[float, Field(gt=0, le=10)]
 
-HIGHEST_F = 3.0
-"""Reference points and optimal rules are sought up to this F, and by default a fleet can exert it."""
 BASE_SCENARIO = "base"
 """The usual name of the conditions in `[evaluation]` itself, where a study has scenarios."""
 

@@ -8,40 +8,35 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gadus.core.draws import FAN, SAMPLES
+from gadus.core.draws import SAMPLES
+from gadus.core.stock_draws import has_history
 from gadus.reports.age_structured.assessment import assessment_sections
 from gadus.reports.age_structured.paths import future_section, paths_section
-from gadus.reports.age_structured.sheet import sheet_section
+from gadus.reports.age_structured.sheet import AgeStructuredSheet
 from gadus.reports.age_structured.summary_table import summary_sections
 from gadus.reports.blocks import Block, Figure, Section, Stages, Table
 from gadus.reports.common.feedback import cost_of_uncertainty, feedback_section
 from gadus.reports.common.outline import UNCERTAINTY
 from gadus.reports.common.past import past_section
-from gadus.reports.common.status import KOBE, kobe_history, trail
-from gadus.reports.intervals import levels
+from gadus.reports.common.status import kobe_figure, trail
 from gadus.reports.parts.sections import part_sections
 from gadus.reports.style import (
     BLUE,
-    GREEN,
     INK,
     ORANGE,
     RED,
     fan,
     legend,
-    panels,
     short,
     stock_axis,
-    styled,
     with_unit,
-    year_axis,
 )
 
 STOCKS = {"biomass": ("ssb", "Spawning stock"), "fishable": ("fishable", "Fishable stock")}
 
 
-@styled
-def at_age(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, stock = axes or panels(2), fit["stock"].to_dataset()
+def at_age(fit: xr.DataTree, axes: list[Axes]) -> None:
+    stock = fit["stock"].to_dataset()
     axes[0].plot(stock.age, stock.selectivity, "o-", label="Selectivity")
     if "selectivity" in fit["posterior"]:
         low, high = fit["posterior"]["selectivity"].quantile([0.05, 0.95], SAMPLES)
@@ -56,30 +51,11 @@ def at_age(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
         ax.set(xlabel="Age", ylim=0)
         ax.locator_params(axis="x", integer=True)
         legend(ax)
-    return axes
 
 
-@styled
-def stock_history(fit: xr.DataTree, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, history, middle = axes or panels(2), fit["history"].to_dataset(), fit["posterior"].dataset
-    bmsy, fmsy = (float(middle[name].median()) for name in ("bmsy", "fmsy"))
-    axes[0].plot(history.year, history.ssb, label="Spawning stock")
-    axes[0].plot(history.year, history.catch, label="Catch")
-    axes[0].axhline(bmsy, color=GREEN, linestyle="--", linewidth=1, label="Bmsy")
-    axes[0].set(ylabel=with_unit("Stock or catch", fit.attrs.get("unit", "")), ylim=0)
-    year_axis(axes[0])
-    legend(axes[0])
-    past = history[["ssb", "fishing"]].dropna("year")
-    kobe_history(
-        axes[1], [past.ssb / bmsy, past.fishing / fmsy], [middle["b_over_bmsy"], middle["f_over_fmsy"]]
-    )
-    return axes
-
-
-@styled
-def steady_curves(stages: Stages, axes: list[Axes] | None = None) -> list[Axes]:
+def steady_curves(stages: Stages, axes: list[Axes]) -> None:
     """The steady-state catch against each measure of the stock, with the advised rule and the history."""
-    axes, curves, fit = axes or panels(2), stages["policy"]["steady"].to_dataset(), stages["fit"]
+    curves, fit = stages["policy"]["steady"].to_dataset(), stages["fit"]
     unit = fit.attrs.get("unit", "")
     for ax, (name, (past, label)) in zip(axes, STOCKS.items(), strict=True):
         if _advised_has_curve(stages):
@@ -94,7 +70,6 @@ def steady_curves(stages: Stages, axes: list[Axes] | None = None) -> list[Axes]:
         ax.set(ylabel=with_unit("Yearly catch", unit), xlim=0, ylim=(0, top))
         stock_axis(ax, label, unit)
         legend(ax, columns=4)
-    return axes
 
 
 def _advised_has_curve(stages: Stages) -> bool:
@@ -115,9 +90,8 @@ def _rule_on_curve(evaluation: xr.DataTree, name: str, ax: Axes) -> None:
             ax.plot(*points, "o", color=RED, markerfacecolor=face, markersize=8, label=label, zorder=6)
 
 
-@styled
-def yield_curves(stages: Stages, axes: list[Axes] | None = None) -> list[Axes]:
-    axes, curves, fit = axes or panels(2), stages["policy"]["steady"].to_dataset(), stages["fit"]
+def yield_curves(stages: Stages, axes: list[Axes]) -> None:
+    curves, fit = stages["policy"]["steady"].to_dataset(), stages["fit"]
     for ax, name, label in zip(
         axes, ("catch", "biomass"), ("Steady catch", "Steady spawning stock"), strict=True
     ):
@@ -134,18 +108,6 @@ def yield_curves(stages: Stages, axes: list[Axes] | None = None) -> list[Axes]:
             ylim=0,
         )
         legend(ax)
-    return axes
-
-
-def reference_table(fit: xr.DataTree) -> Table:
-    posterior = fit["posterior"]
-    names = [name for name in ("msy", "bmsy", "fmsy", "blim", "f01", "fmey") if name in posterior]
-    rows = [levels(posterior[name].quantile(FAN, SAMPLES)) for name in names]
-    labels = [with_unit(posterior[name].attrs["long_name"], posterior[name].attrs["units"]) for name in names]
-    frame = pd.DataFrame(rows).set_axis(["Median", "5%", "95%"], axis=1)
-    frame.insert(0, "Reference point", labels)
-    caption = "Reference points of each draw, at median recruitment."
-    return Table("reference-points", frame, caption, repeated=True)
 
 
 def crossings_table(evaluation: xr.DataTree) -> Table:
@@ -162,10 +124,7 @@ def crossings_table(evaluation: xr.DataTree) -> Table:
 
 
 def _stock_section(fit: xr.DataTree) -> Section:
-    blocks: list[Block] = []
-    if "history" in fit.children:
-        alt = "A Kobe plot against the median reference points."
-        blocks.append(Figure("history", partial(stock_history, fit), KOBE, alt, 2, repeated=[0]))
+    blocks: list[Block] = [kobe_figure(fit)] if has_history(fit) else []
     caption = "What the model assumes of each age in future years, before any effect of prey or crowding."
     blocks.append(
         Figure("at-age", partial(at_age, fit), caption, "Selectivity, maturity and weight by age.", 2)
@@ -195,7 +154,6 @@ def steady_section(stages: Stages) -> Section:
         blocks.append(
             Figure("yield", partial(yield_curves, stages), caption, "Steady catch and stock against F.", 2)
         )
-    blocks.append(reference_table(stages["fit"]))
     return Section(
         "Steady states",
         [*blocks, crossings_table(stages["evaluation"])] if "evaluation" in stages else blocks,
@@ -204,7 +162,7 @@ def steady_section(stages: Stages) -> Section:
 
 def _feedback_sections(stages: Stages) -> list[Section]:
     fit, policy = stages["fit"], stages["policy"]
-    if "harvest" not in policy.data_vars:  # a result of format 1
+    if "harvest" not in policy.data_vars:
         return []
     curves, history = policy["steady"].to_dataset(), None
     steady = curves["central_catch"].assign_coords(stock=curves["central_fishable"])
@@ -220,7 +178,7 @@ def _feedback_sections(stages: Stages) -> list[Section]:
 def age_structured_sections(stages: Stages) -> list[Section]:
     fit = stages["fit"]
     sections = [
-        sheet_section(stages),
+        AgeStructuredSheet(stages).section(),
         *assessment_sections(stages),
         *summary_sections(stages),
         _stock_section(fit),

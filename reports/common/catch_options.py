@@ -14,6 +14,7 @@ from gadus.reports.style import with_unit
 MOST_ON_THE_SHEET = 14
 TITLE = "More catch options"
 KEPT_UP = "Prob3 if kept up"
+NOT_TAKEN = "P(cannot be taken)"
 NEGLIGIBLE = 0.005
 """A row of the strategy matrix whose chances are all below this is left off the page."""
 _RULE = "Rule: "
@@ -27,9 +28,7 @@ _STANDARD = {
 
 
 def _advised(evaluation: xr.DataTree) -> str:
-    return evaluation.attrs.get(
-        "advice_option", _RULE + evaluation.attrs["advice_rule"]
-    )  # not stored earlier
+    return evaluation.attrs["advice_option"]
 
 
 def _titles(evaluation: xr.DataTree) -> dict[str, str]:
@@ -89,10 +88,13 @@ def _frames(evaluation: xr.DataTree, rows: list[dict[str, str]]) -> tuple[pd.Dat
     shown["Basis"] = [capital("; ".join(row.values())) for row in rows]
     for title in (titles[name] for name in ("option_f", "f_over_fmsy", "next_b_over_bmsy") if name in titles):
         shown[title] = [number(value, decimals=2 if value >= 0.1 else 3) for value in shown[title]]
-    # Results that were saved without the chance of overfishing have the other Prob3.
-    return frame.reset_index(drop=True), shown.rename(
-        columns={"Prob3": KEPT_UP} if "p_overfishing" in titles else {}
-    )
+    if "p_not_taken" in options:  # the F of such a catch is only the fleet's limit
+        frame[NOT_TAKEN] = options["p_not_taken"].values
+        too_large = frame[NOT_TAKEN].loc[shown.index] > 0.5
+        shown.loc[too_large, "Basis"] += " (cannot be taken)"
+        shown.loc[too_large, [titles["option_f"], titles["f_over_fmsy"]]] = "–"
+    kept_up = "afterwards" not in options.attrs
+    return frame.reset_index(drop=True), shown.rename(columns={"Prob3": KEPT_UP} if kept_up else {})
 
 
 def _shares(evaluation: xr.DataTree) -> list[str]:
@@ -100,16 +102,15 @@ def _shares(evaluation: xr.DataTree) -> list[str]:
         _titles(evaluation),
         ("tac_change", "p_overfishing", "next_p_below", "prob3", "prob3_error"),
     )
-    return [*(titles[name] for name in names if name in titles), KEPT_UP]
+    return [*(titles[name] for name in names if name in titles), KEPT_UP, NOT_TAKEN]
 
 
-def options_table(evaluation: xr.DataTree) -> Table:
+def options_table(evaluation: xr.DataTree, stock: str = "") -> Table:
+    """`stock` names the one that they are for, if the study has several."""
     facts, (rows, further) = evaluation.attrs, _split(evaluation)
     frame, shown = _frames(evaluation, rows)
-    later = (
-        "that catch is taken every year" if KEPT_UP in shown else "the advised rule takes over a year later"
-    )
-    of = f" of {facts['predator_name']}" if "predator_name" in facts else ""
+    later = evaluation["options"].attrs.get("afterwards", "that catch is taken every year")
+    of = f" of {stock}" if stock else ""
     since = f" from {facts['risk_from']} on," if facts["risk_from"] > facts["advice_year"] else ""
     caption = (
         f"Catch options{of} for {facts['advice_year']}. Stock and fishing are medians. Prob3 is the chance "
@@ -118,8 +119,10 @@ def options_table(evaluation: xr.DataTree) -> Table:
     )
     if KEPT_UP in shown:
         caption += " That is not the risk of a rule, whose catch follows the stock."
-    if facts.get("world") == "test bed":
-        caption += " All figures are the test bed's, against its own Bmsy and Fmsy."
+    if NOT_TAKEN in frame and (frame[NOT_TAKEN] > 0.5).any():
+        caption += (
+            " Where a catch cannot be taken in most draws, its row is for the most that the fleet can take."
+        )
     left_out = f"Further options are in the section '{TITLE}'." * bool(further)
     return Table(
         "catch-options", frame, caption, _shares(evaluation), shown=shown, left_out=left_out, advised=0
@@ -140,7 +143,7 @@ def strategy_matrix(evaluation: xr.DataTree) -> Table:
     frame = pd.DataFrame(green.values, columns=years)
     frame.insert(0, title, green.level.values)
     some = [years[i] for i in np.unique(np.rint(np.linspace(0, 1, 12) ** 1.6 * (len(years) - 1)).astype(int))]
-    error = 0.5 / np.sqrt(evaluation.attrs.get("distinct_draws", evaluation.sizes["draw"]))
+    error = 0.5 / np.sqrt(evaluation.attrs["distinct_draws"])
     caption = (
         "Kobe strategy matrix: the chance that B ≥ Bmsy and F ≤ Fmsy in each year, if one catch is taken "
         f"every year. The Monte Carlo error is at most {error * 100:.1f} points."

@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 
 from gadus.core.draws import FAN
 from gadus.reports.blocks import Block, Figure, Section, Table
-from gadus.reports.common.headline import has_economic_card
 from gadus.reports.numbers import with_interval
 from gadus.reports.style import (
     BLUE,
@@ -21,12 +20,11 @@ from gadus.reports.style import (
     RED,
     fan,
     legend,
-    panels,
     stock_axis,
-    styled,
     with_unit,
 )
 
+TITLE = "Maximum economic yield"
 ROWS = {
     "mey": "Maximum economic yield (MEY), a yearly catch",
     "bmey": "Stock at MEY (Bmey)",
@@ -48,9 +46,8 @@ def _stocks(posterior: xr.Dataset, year: Any) -> dict[str, tuple[xr.DataArray, s
     return stocks
 
 
-@styled
-def reference_stocks(fit: xr.DataTree, year: Any, ax: Axes | None = None) -> Axes:
-    ax, stocks = ax or panels()[0], _stocks(fit["posterior"].to_dataset(), year)
+def reference_stocks(fit: xr.DataTree, year: Any, ax: Axes) -> None:
+    stocks = _stocks(fit["posterior"].to_dataset(), year)
     for row, (draws, colour) in enumerate(stocks.values()):
         levels = np.nanquantile(draws, FAN)
         ax.hlines([row, row], levels[:2], levels[:2:-1], color=colour, linewidth=[1.2, 4])
@@ -58,12 +55,10 @@ def reference_stocks(fit: xr.DataTree, year: Any, ax: Axes | None = None) -> Axe
     ax.set_yticks(range(len(stocks)), list(stocks))
     ax.set(xlim=0, ylim=(len(stocks) - 0.5, -0.5), ylabel="Reference point")
     stock_axis(ax, "Stock", fit.attrs["unit"])
-    return ax
 
 
-@styled
-def sustainable_profit(fit: xr.DataTree, year: Any, ax: Axes | None = None) -> Axes:
-    ax, posterior = ax or panels()[0], fit["posterior"].to_dataset()
+def sustainable_profit(fit: xr.DataTree, year: Any, ax: Axes) -> None:
+    posterior = fit["posterior"].to_dataset()
     curve = fit["sustainable_profit"].to_dataset()["profit"]
     fan(ax, curve["stock"], curve, colour=BLUE)
     ax.axhline(0, color=GREY, linewidth=0.8)
@@ -74,10 +69,9 @@ def sustainable_profit(fit: xr.DataTree, year: Any, ax: Axes | None = None) -> A
     ax.set(xlim=0, ylabel=with_unit("Yearly profit", curve.attrs["units"]))
     stock_axis(ax, "Stock", fit.attrs["unit"])
     legend(ax, columns=4)
-    return ax
 
 
-def _table(posterior: xr.Dataset, status: Mapping[str, Any], year: Any, *, on_a_card: bool) -> Table:
+def _table(posterior: xr.Dataset, status: Mapping[str, Any], year: Any) -> Table:
     names = [name for name in ROWS if name in status]
     labels = pd.DataFrame(
         {
@@ -90,19 +84,13 @@ def _table(posterior: xr.Dataset, status: Mapping[str, Any], year: Any, *, on_a_
         for title, level in (("Median", "median"), ("5%", "low"), ("95%", "high"))
     }
     shown = labels.assign(**{"Median (90% interval)": [with_interval(status[name]) for name in names]})
-    return Table(
-        "economic-yield",
-        labels.assign(**exact),
-        "Economic reference points.",
-        shown=shown,
-        repeated=on_a_card,
-    )
+    return Table("economic-yield", labels.assign(**exact), "Economic reference points.", shown=shown)
 
 
 def economic_yield_section(fit: xr.DataTree, summary: Mapping[str, Any]) -> Section:
-    status, title = summary.get("status", {}), "Maximum economic yield"
+    status = summary.get("status", {})
     if "mey" not in status:
-        return Section(title)
+        return Section(TITLE)
     year = status.get("year", "the last year")
     text = (
         "MEY is the lasting catch that gives the largest yearly profit, at today's prices and costs and with "
@@ -111,14 +99,12 @@ def economic_yield_section(fit: xr.DataTree, summary: Mapping[str, Any]) -> Sect
         "profit from last year's catch and stock. It is below 0 if that year earned more than can last. "
         "With a share of the catch, profit is the fleet's own, and the catch is that of all fleets."
     )
-    if "predator_name" in fit.attrs:
-        text += f" The figures are for {fit.attrs['predator_name']}, with its prey at the usual size."
     blocks: list[Block] = [
         text,
-        _table(fit["posterior"].to_dataset(), status, year, on_a_card=has_economic_card(summary)),
+        _table(fit["posterior"].to_dataset(), status, year),
     ]
     if status["mey"]["median"] is None:
-        return Section(title, blocks)
+        return Section(TITLE, blocks)
     caption = "The reference stocks, with their medians and their central 50% and 90%."
     alt = "Intervals of the open-access stock, Bmsy, Bmey and the last stock."
     blocks.append(Figure("economic-stocks", partial(reference_stocks, fit, year), caption, alt))
@@ -129,4 +115,4 @@ def economic_yield_section(fit: xr.DataTree, summary: Mapping[str, Any]) -> Sect
         )
         alt = "Sustainable profit against stock size."
         blocks.append(Figure("sustainable-profit", partial(sustainable_profit, fit, year), caption, alt))
-    return Section(title, blocks)
+    return Section(TITLE, blocks)

@@ -19,10 +19,10 @@ from gadus.estimation.common.acceptance import (
     sizes_seen_check,
     survey_checks,
 )
+from gadus.models.age_structured import HIGHEST_F
 from gadus.pipeline.kind import Inputs, Job
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.economic_yield import LABELS as ECONOMIC_LABELS
-from gadus.policy.mse.settings import HIGHEST_F
 from gadus.studies.age_structured import assessed, summarised
 from gadus.studies.age_structured.economics import catch_table, last_profit
 from gadus.studies.age_structured.parts import PARTS, READING_ORDER

@@ -13,6 +13,7 @@ from gadus.core.types import Array
 from gadus.estimation.age_structured.assessment.ensemble_filter import Ensemble, EnsembleFilter, StockToday
 from gadus.estimation.age_structured.assessment.observations import CATCH, CLOSED
 from gadus.estimation.age_structured.assessment.problem import Problem
+from gadus.models.age_structured import HIGHEST_F
 from gadus.pipeline.kind import Job
 from gadus.policy.age_structured.conditioning import conditioned
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
@@ -25,7 +26,7 @@ from gadus.policy.fleets import Objective
 from gadus.policy.mse.fallback import FEWEST_VALUES
 from gadus.policy.mse.observation import Observations, survey_design
 from gadus.policy.mse.procedure import Procedure, TrueStock
-from gadus.policy.mse.settings import HIGHEST_F, LifeHistory
+from gadus.policy.mse.settings import LifeHistory
 from gadus.studies.age_structured.assessed import observations, specification_of
 from gadus.studies.age_structured.fitting import fishery_of, tables_of
 from gadus.studies.age_structured.study import objective_of
