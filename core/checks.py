@@ -10,7 +10,7 @@ import xarray as xr
 Status = Literal["pass", "warn", "fail"]
 Verdict = Literal["accept", "caution", "reject"]
 AUDIT = "audit"
-"""The `section` of the checks that a run makes on its own advice. Their failures are always in the verdict."""
+"""The `section` of the checks that a run makes on its own advice. Their failures are in every verdict."""
 
 
 @dataclass(frozen=True)

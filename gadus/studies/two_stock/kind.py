@@ -1,6 +1,7 @@
 """A study of two interacting stocks, as the pipeline runs it. Status and advice are the predator's."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
 
