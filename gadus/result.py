@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from gadus.core.checks import AUDIT, read_checks
 from gadus.core.errors import InputError, unknown
 from gadus.core.progress import Progress, silent
 from gadus.data.formats.export import csv_text
@@ -15,7 +16,7 @@ from gadus.pipeline.kind import kind_of
 from gadus.pipeline.storage import claimed
 from gadus.pipeline.summary import rules_in_words, summarise
 from gadus.policy.sweeps import without_sweeps
-from gadus.reports.blocks import Figure, Section, Table, blocks_of
+from gadus.reports.blocks import SHEET, Figure, Section, Table, blocks_of
 from gadus.reports.common.headline import Card, further_warnings, subtitle
 
 if TYPE_CHECKING:
@@ -198,8 +199,19 @@ class Result:
         from gadus.reports.common.explorer import explorer_data
         from gadus.reports.page import render
 
-        explorer = explorer_data(self._reported["evaluation"], self._rules) if self._rules else None
-        return render(self._opening, self._sections, to_csv=csv_text, explorer=explorer, progress=progress)
+        try:
+            explorer = explorer_data(self._reported["evaluation"], self._rules) if self._rules else None
+            return render(
+                self._opening, self._sections, to_csv=csv_text, explorer=explorer, progress=progress
+            )
+        except Exception:
+            checks = (check for tree in self._reported.values() for check in read_checks(tree))
+            if not any(check.section == AUDIT and check.status == "fail" for check in checks):
+                raise
+        text = (
+            "The advice fails its audit, and no figures can be drawn from it. The results are saved in full."
+        )
+        return render(self._opening, [Section(SHEET, [text])], to_csv=csv_text)
 
     def __repr__(self) -> str:
         lines = [f"{card.question} {card.answer}. {card.detail}" for card in cards_of(self)]

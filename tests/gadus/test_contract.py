@@ -1,5 +1,6 @@
 """What must hold of the advice from every kind of study and every source. The prices are invented."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,8 @@ DEMAND = {"form": "constant", "price": PRICE}
 SHORT_FIT = {"chains": 2, "draws": 300, "peels": 0}
 BY_AGE = {"demand": DEMAND, "policy": {"draws": 2, "adjustment_years": 2, "objective": "yield"}}
 TABLES = Path(__file__).parent / "format-1" / "age-structured"
+FITTED_ONCE = "simulated-fishery"
+"""Its fit is shared with other tests. It has its own demand and cost."""
 RULES = [
     {"name": "at F", "form": "constant-f", "f": F},
     {"name": "at Fmsy", "form": "f-path", "points": [[2000, 1]], "of_fmsy": 1},
@@ -35,10 +38,10 @@ SOURCES = {
         "simulated-survey",
         {"fit": SHORT_FIT, "demand": DEMAND, "policy": {"nodes": 60, "objective": "yield"}},
     ),
-    "assessment at age": lambda request: ("simulated-at-age", BY_AGE | {"fit": SHORT_FIT}),
+    "assessment at age": lambda request: (FITTED_ONCE, {"policy": BY_AGE["policy"]}),
     "summary table": lambda request: (
         "northeast-arctic-cod",
-        BY_AGE | {"fit": SHORT_FIT, "start": {"interim_catch": 400}},
+        BY_AGE | {"model": "age-structured", "fit": SHORT_FIT, "start": {"interim_catch": 400}},
     ),
     "another assessment's tables": lambda request: (
         {
@@ -79,8 +82,11 @@ def first_tacs(result):
 
 
 @pytest.fixture(scope="module", params=SOURCES)
-def case(request, tmp_path_factory):
-    return Case(*SOURCES[request.param](request), tmp_path_factory.mktemp("contract") / "out")
+def case(request, advised, tmp_path_factory):
+    (source, tables), out = SOURCES[request.param](request), tmp_path_factory.mktemp("contract") / "out"
+    if source == FITTED_ONCE:
+        shutil.copytree(advised(source), out)
+    return Case(source, tables, out)
 
 
 def a_rule_at_f_gives_the_catch_at_f(case):
@@ -118,8 +124,9 @@ def a_closed_fishery_earns_nothing(case):
 
 def a_present_value_is_the_discounted_sum_of_the_years_shown(case):
     cube = case.evaluation.to_dataset().sel(rule="at F")
-    by_hand = PRICE * cube["catch"].values @ np.exp(-0.05 * np.arange(YEARS))
-    assert cube["pv_revenue"].values == pytest.approx(by_hand, rel=1e-4)
+    income, yearly = ("profit", cube["profit"]) if "profit" in cube else ("revenue", PRICE * cube["catch"])
+    by_hand = yearly.values @ np.exp(-0.05 * np.arange(YEARS))
+    assert cube[f"pv_{income}"].values == pytest.approx(by_hand, abs=1e-4 * np.abs(by_hand).max())
 
 
 def risk_and_f_rise_along_the_options(case):
