@@ -35,8 +35,6 @@ def _idle(study: Any) -> Iterator[tuple[str, Any, tuple[str, ...], str]]:
         yield "[growth]", study.growth, keys, "a [data] table"
     if study.model == "age-structured" and not study.assessed:
         yield "[start]", study.start, ("interim",), "an assessment from catch at age"
-        if study.summarised and study.stock.plus_group is False:
-            yield "[stock]", study.stock, ("plus_group",), "tables at age"
     conditions = [("[evaluation]", study.evaluation), *(("[[scenarios]]", one) for one in study.scenarios)]
     one_fishery = study.model != "two-stock" and not getattr(study, "other_species", None)
 

@@ -1,44 +1,39 @@
-"""A stock that gadus assesses itself: the part that fits it, and what the rest of the study takes from that.
+"""A stock that gadus assesses itself, from catch at age and surveys.
 
 The other parts, and the stock's future biology, read the tables `ages` and `history`. Until the fit they
 hold a rough cohort analysis, so that all input can be checked at once. Afterwards they hold the medians.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gadus.core.draws import SAMPLES, flat_values
+from gadus.core.checks import Check
+from gadus.core.draws import SAMPLES
 from gadus.core.errors import InputError
 from gadus.core.types import Array
 from gadus.data.errors import Caveat
 from gadus.estimation.age_structured.assessment.problem import rough_numbers
 from gadus.estimation.age_structured.assessment.settings import AssessmentSettings
 from gadus.estimation.age_structured.assessment.specification import Specification
+from gadus.estimation.common.acceptance import survey_checks
 from gadus.pipeline.kind import Inputs, Job
 from gadus.policy.mse.observation import Observations
 from gadus.studies.age_structured.assessment_inputs import read_assessment
+from gadus.studies.age_structured.source import Estimated, source_of
 from gadus.studies.age_structured.stock import recruitment_of
 from gadus.studies.age_structured.study import AgeStructuredStudy, StartSettings
-from gadus.studies.age_structured.tables import history_of
-from gadus.studies.parts import StudyPart
+from gadus.studies.age_structured.tables import f_ages_of, history_of
 
 Tables = Mapping[str, Any]
-MAIN_CATCH = 0.25, 0.75
-"""By default, mean F is over the ages between these quantiles of the catch in weight."""
 
 
-def read_assessed(study: AgeStructuredStudy) -> Inputs:
-    for key in ("numbers", "ssb", "immature", "sd", "young_ages"):
-        if getattr(study.start, key) != getattr(StartSettings(), key):
-            raise InputError(
-                f"[start] {key} is for a stock that gadus does not assess. Here the fit gives it."
-            )
+def _read(study: AgeStructuredStudy) -> Inputs:
     tables, surveys, remarks = read_assessment(study)
-    low, high = f_ages_of(study, tables)
+    low, high = f_ages_of(study.stock, tables)
     if study.stock.f_ages is None:
         remarks.append(
             f"Mean F is over ages {low}-{high}, which give most of the catch. [stock] f_ages sets them."
@@ -86,15 +81,6 @@ def _as_read(tables: xr.Dataset, surveys: pd.DataFrame) -> pd.DataFrame:
     return by_age.join(seen.add_prefix("survey "), how="outer").reset_index()
 
 
-def f_ages_of(study: AgeStructuredStudy, tables: xr.Dataset) -> tuple[int, int]:
-    if study.stock.f_ages is not None:
-        return study.stock.f_ages
-    yearly = (tables["catch"] * tables["weight"]).to_pandas()
-    shares = yearly.div(yearly.sum(axis=1).where(lambda total: total > 0), axis=0).mean().fillna(0)
-    low, high = tables.age.values[np.searchsorted(shares.cumsum() / shares.sum(), MAIN_CATCH)]
-    return int(low), int(high)
-
-
 def specification_of(study: AgeStructuredStudy, tables: Tables) -> Specification:
     return Specification(
         tables["assessment"],
@@ -103,7 +89,7 @@ def specification_of(study: AgeStructuredStudy, tables: Tables) -> Specification
         study.surveys,
         recruitment_of(study, tables),
         study.fit,
-        f_ages_of(study, tables["assessment"]),
+        f_ages_of(study.stock, tables["assessment"]),
         study.stock.average_years,
         study.stock.fishable_age or 0,
     )
@@ -122,7 +108,7 @@ def _by_age(
     ages = tables.drop_vars(["plus_age", "total_catch"], errors="ignore")
     ages = ages.assign(numbers=numbers, fishing=F.where(tables.year <= last), catch=catch)
     ages = ages.reindex(year=np.arange(int(tables.year[0]), last + 2))
-    stock = study.stock.model_copy(update={"f_ages": f_ages_of(study, tables)})
+    stock = study.stock.model_copy(update={"f_ages": f_ages_of(study.stock, tables)})
     history = history_of(ages, stock)
     if "landed" in ages:
         history["landings"] = (
@@ -131,7 +117,7 @@ def _by_age(
     return {"ages": ages, "history": history}
 
 
-def estimated_tables(study: AgeStructuredStudy, tables: Tables, fit: xr.DataTree) -> dict[str, Any]:
+def _estimated_tables(study: AgeStructuredStudy, tables: Tables, fit: xr.DataTree) -> dict[str, Any]:
     """`ages` and `history` at the posterior's medians, and `interim_catch` if a year is under way."""
     middle, read = fit["at_age"].to_dataset().sel(quantile=0.5, drop=True), tables["assessment"]
     found = _by_age(study, read, middle["numbers"], middle["fishing"], middle["fitted_catch"])
@@ -151,48 +137,47 @@ def estimated_tables(study: AgeStructuredStudy, tables: Tables, fit: xr.DataTree
     return found
 
 
-def past_stock(fit: xr.DataTree, years: range) -> dict[str, Array]:
-    """The spawning and immature stock in these years, over (year, draw)."""
-    posterior = fit["posterior"].to_dataset()
-    return {
-        f"past_{name}": np.ascontiguousarray(
-            flat_values(posterior[name].reindex(year=years, method="nearest")).T
-        )
-        for name in ("ssb", "immature")
-    }
-
-
-def survey_indices(tables: Tables) -> pd.DataFrame:
-    """Each survey by year: its numbers times their mean weights. A missing age is interpolated."""
-    weights, indices = tables["assessment"]["weight"].mean("year").to_series(), {}
-    weights = weights.where(weights > 0, tables["assessment"]["stock_weight"].mean("year").to_series())
-    for name, rows in tables["surveys"].groupby("fleet", sort=False):
-        by_age = rows.pivot(index="year", columns="age", values="value")
-        by_age = np.exp(np.log(by_age).interpolate(limit_direction="both"))
-        if by_age.shape[1] > 1 or by_age.columns[0] < 0:  # a single age says little about the whole stock
-            indices[name] = by_age.mul(weights.reindex(by_age.columns, fill_value=1.0)).sum(axis=1)
-    return pd.DataFrame(indices).sort_index()
-
-
 def observations(job: Job) -> Observations | None:
     """The catches in weight, and each survey as one index."""
-    tables = job.inputs.tables
-    if "history" not in tables:
-        return None
-    catch = tables["history"]["catch"].iloc[:-1]
-    if not job.study.assessed:
-        return Observations(catch, pd.DataFrame())
-    by_fleet = tables["surveys"].groupby("fleet")
-    timing = by_fleet["timing"].mean().where(by_fleet["year"].max() <= catch.index[-1], 0.0)
-    return Observations(catch, survey_indices(tables), {str(name): t for name, t in timing.items()})
+    return source_of(job).observations()
 
 
-class AssessmentPart(StudyPart):
-    name = "assessment"
+class Assessment(Estimated):
+    """The state-space assessment, from catch at age and surveys."""
+
+    name, assessed = "assessment", True
+    takes = ("[assessment]", "[surveys]", '[fit] priors = "sam"')
+
+    @staticmethod
+    def suits(study: AgeStructuredStudy) -> bool:
+        return study.data is not None
+
+    def check_keys(self) -> None:
+        if self.data.fishing is not None:
+            raise InputError("[data]: fishing is part of an assessment's output, and needs its numbers too.")
+        needed = () if self.data.folder is not None else ("catch", "weight", "surveys")
+        if missing := [key for key in needed if getattr(self.data, key) is None]:
+            raise InputError(
+                f"[data]: needs {' and '.join(missing)} to assess the stock, or a folder that holds them. To "
+                "use another assessment's output, give its numbers, or its summary table as file."
+            )
+        super().check_keys()
+
+    def read(self, stock: Any = None) -> Inputs:
+        cause = "is for a stock that gadus does not assess. Here the fit gives it."
+        self.refuse_start(("numbers", "ssb", "immature", "sd", "young_ages"), cause)
+        return _read(self.study)
+
+    def defaults(self) -> dict[str, dict[str, Any]]:
+        """The warm-up is short, since the parameters' scales are known before they are sampled."""
+        return super().defaults() | {
+            "fit": self.sampling(tune=200, target_accept=0.9),
+            "stock": {"f_ages": f_ages_of(self.study.stock, self.tables["assessment"])},
+        }
 
     @property
-    def present(self) -> bool:
-        return bool(self.study.assessed)
+    def fits_recruitment(self) -> bool:
+        return specification_of(self.study, self.tables).fits_recruitment
 
     def fit(self) -> xr.DataTree:
         from gadus.estimation.age_structured.assessment.fit import fit_assessment
@@ -200,9 +185,38 @@ class AssessmentPart(StudyPart):
         return fit_assessment(specification_of(self.study, self.tables), **self.run)
 
     def estimates(self, result: xr.DataTree) -> Tables:
-        return estimated_tables(self.study, self.tables, result)
+        return _estimated_tables(self.study, self.tables, result)
 
     def model(self) -> Any:
         from gadus.estimation.age_structured.assessment.plain import plain_model
 
         return plain_model(specification_of(self.study, self.tables))
+
+    def indices(self) -> pd.DataFrame:
+        """Each survey by year: its numbers times their mean weights. A missing age is interpolated."""
+        means, indices = self.tables["assessment"][["weight", "stock_weight"]].mean("year").to_pandas(), {}
+        weights = means["weight"].where(means["weight"] > 0, means["stock_weight"])
+        for name, rows in self.tables["surveys"].groupby("fleet", sort=False):
+            by_age = rows.pivot(index="year", columns="age", values="value")
+            by_age = np.exp(np.log(by_age).interpolate(limit_direction="both"))
+            if by_age.shape[1] > 1 or by_age.columns[0] < 0:  # a single age says little about the whole stock
+                indices[name] = by_age.mul(weights.reindex(by_age.columns, fill_value=1.0)).sum(axis=1)
+        return pd.DataFrame(indices).sort_index()
+
+    def catches(self) -> "pd.Series[float]":
+        """A year with no catch at age has its total catch, if that is given, and is otherwise missing."""
+        read = self.tables["assessment"]
+        catch = (read["catch"] * read["weight"]).sum("age", min_count=1)
+        return catch.fillna(read.get("total_catch", np.nan)).to_series().loc[: read.attrs["last_catch"]]
+
+    def observations(self) -> Observations:
+        catch, by_fleet = self.tables["history"]["catch"].iloc[:-1], self.tables["surveys"].groupby("fleet")
+        timing = by_fleet["timing"].mean().where(by_fleet["year"].max() <= catch.index[-1], 0.0)
+        return Observations(catch, self.indices(), {str(name): t for name, t in timing.items()})
+
+    def own_checks(self, size: Array) -> Iterable[Check]:
+        """If every survey is of one age, the estimated spawning stock stands in for them, in their years."""
+        history, last = self.tables["history"], int(self.tables["surveys"]["year"].max())
+        indices = [index.dropna() for _, index in self.indices().items()]
+        indices = indices or [history["ssb"].dropna().loc[:last]]
+        return survey_checks(size, indices, int(history.index[-2]), absolute=True)

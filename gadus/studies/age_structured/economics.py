@@ -1,7 +1,7 @@
 """Demand and cost for a stock by age: the stock behind cost, and prices that depend on age or weight."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -41,21 +41,6 @@ def catch_table(tables: Mapping[str, Any], unit: str) -> Table | None:
     return Table({"year": catch.index.tolist(), "catch": catch.tolist()}, [], unit, source="[data]")
 
 
-def past_stock(
-    study: Any, tables: Mapping[str, Any], draws: Callable[[], xr.Dataset], name: str
-) -> xr.DataArray:
-    """The "exploitable" or "fishable" stock by year, and by draw if gadus estimates it.
-
-    The exploitable stock is weighted by the selectivity that the simulations use.
-    """
-    if study.estimated:
-        return draws()[name]
-    if name == "fishable":
-        return tables["history"]["fishable"].dropna().to_xarray()
-    exposed = tables["ages"]["numbers"] * stock_of(study, tables).selectivity
-    return (exposed * tables["ages"]["weight"]).where(exposed != 0, 0).sum("age", skipna=False).dropna("year")
-
-
 def last_profit(
     fishery: AgeStructuredFishery, study: Any, tables: Mapping[str, Any], fit: xr.DataTree
 ) -> Any:
@@ -66,7 +51,7 @@ def last_profit(
         weights = fishery.stock.weights(start.schedule)[FISHABLE if name == "fishable" else EXPLOITABLE]
         record[name] = np.nansum(start.numbers * weights) * values["start_scale"]
         return np.subtract(*own_accounts(fishery, record))
-    stock = past_stock(study, tables, fit["posterior"].to_dataset, name)
+    stock = study.source(study, tables).past(name, fit["posterior"].to_dataset)
     record[name] = stock.sel(year=start.year - 1, method="nearest").values.ravel() * values["start_scale"]
     if "demand_by_age" in values:
         mass = (tables["ages"]["catch"] * tables["ages"]["weight"]).sel(year=start.year - 1).fillna(0).values
@@ -79,7 +64,7 @@ class CostPart(economics.CostPart):
     fits_given_parameters = False
 
     def _past(self, name: str) -> xr.DataArray:
-        return past_stock(self.study, self.tables, partial(stock_draws, self.earlier), name)
+        return self.study.source(self.study, self.tables).past(name, partial(stock_draws, self.earlier))
 
     def _misfit(self, name: str) -> float:
         """The residual sd of log cost on log catch, the log of this stock and time, by least squares."""

@@ -13,30 +13,18 @@ import xarray as xr
 from gadus.core.checks import Check, checks_dataset, read_checks
 from gadus.core.draws import SAMPLES, flat, flat_values
 from gadus.core.errors import InputError
-from gadus.estimation.common.acceptance import (
-    precision_check,
-    recent_recruitment_check,
-    sizes_seen_check,
-    survey_checks,
-)
 from gadus.pipeline.kind import Inputs, Job
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.economic_yield import LABELS as ECONOMIC_LABELS
-from gadus.studies.age_structured import assessed, summarised
 from gadus.studies.age_structured.economics import catch_table, last_profit
 from gadus.studies.age_structured.parts import PARTS, READING_ORDER
+from gadus.studies.age_structured.source import source_of
 from gadus.studies.age_structured.stock import stock_of
 from gadus.studies.age_structured.study import AgeStructuredStudy
-from gadus.studies.age_structured.tables import history_of, read_tables
-from gadus.studies.economics import unused_columns
 from gadus.studies.parts import fit_parts, part_model, read_parts
-from gadus.studies.sources import yearly_table
 
 HIGHEST_F = 3.0
 """Reference points and optimal paths are sought below this F."""
-SAMPLING = {"tune": 200, "target_accept": 0.9}
-"""The defaults for an assessment, whose scales are known before it is sampled."""
-SUMMARY_SAMPLING = {"target_accept": 0.95}
 
 LABELS = ECONOMIC_LABELS | {
     "open_access_biomass": ("Spawning stock at which open access leaves no profit", "{stock}"),
@@ -69,34 +57,15 @@ LABELS = ECONOMIC_LABELS | {
 
 def read(study: AgeStructuredStudy, folder: Path | None) -> Inputs:
     """Raises all that can be found before sampling."""
-    inputs, yearly = Inputs(remarks=("No data: the parameters are taken as given.",)), None
-    if study.assessed:
-        inputs = assessed.read_assessed(study)
-    elif study.data is not None and study.summarised:
-        yearly = yearly_table({"file": study.data.file}, study.data)
-        inputs = summarised.read_summary(study, yearly)
-        inputs = replace(inputs, remarks=inputs.remarks + unused_columns(study, yearly))
-    elif study.data is not None:
-        ages, remarks = read_tables(study.data, study.stock, study.unit)
-        inputs = Inputs({"ages": ages, "history": history_of(ages, study.stock)}, tuple(remarks))
+    inputs = study.source(study, {}).read()
     inputs = replace(inputs, unit=inputs.unit or (study.data and study.data.unit) or "")
-    return read_parts(
-        READING_ORDER, complete(study, inputs), inputs, yearly or catch_table(inputs.tables, inputs.unit)
-    )
+    yearly = inputs.as_read.get("") or catch_table(inputs.tables, inputs.unit)
+    return read_parts(READING_ORDER, complete(study, inputs), inputs, yearly)
 
 
 def complete(study: AgeStructuredStudy, inputs: Inputs) -> AgeStructuredStudy:
-    """With the defaults of a stock whose history gadus estimates."""
-    if not study.estimated:
-        return study
-    evaluation, usual = study.evaluation, SAMPLING if study.assessed else SUMMARY_SAMPLING
-    blim_from = evaluation.blim_from or ("bmsy" if "blim" in evaluation.model_fields_set else "recruitment")
-    sampling = {key: value for key, value in usual.items() if key not in study.fit.model_fields_set}
-    changes: dict[str, Any] = {"evaluation": {"blim_from": blim_from}, "fit": sampling}
-    if study.assessed:
-        changes["stock"] = {"f_ages": assessed.f_ages_of(study, inputs.tables["assessment"])}
-    else:
-        changes["recruitment"] = summarised.recruitment_defaults(study, inputs.tables)
+    """With the defaults of its source."""
+    changes = study.source(study, inputs.tables).defaults()
     return study.model_copy(
         update={key: getattr(study, key).model_copy(update=new) for key, new in changes.items()}
     )
@@ -104,10 +73,13 @@ def complete(study: AgeStructuredStudy, inputs: Inputs) -> AgeStructuredStudy:
 
 def tables_of(job: Job, fit: xr.DataTree) -> Mapping[str, Any]:
     """The study's tables, with the estimates of the stock's history."""
-    tables = job.inputs.tables
-    if job.study.summarised:
-        return {**tables, **summarised.estimated_tables(tables, fit)}
-    return {**tables, **assessed.estimated_tables(job.study, tables, fit)} if job.study.assessed else tables
+    return {**job.inputs.tables, **source_of(job).estimates(fit)}
+
+
+def fallback_data(job: Job) -> "tuple[pd.Series[float], pd.DataFrame] | None":
+    """The catches and indices as they were read, for advice that must not rest on a rejected fit."""
+    source = source_of(job)
+    return (source.catches(), source.indices()) if source.has_history else None
 
 
 def fishery_of(job: Job, fit: xr.DataTree) -> AgeStructuredFishery:
@@ -115,10 +87,7 @@ def fishery_of(job: Job, fit: xr.DataTree) -> AgeStructuredFishery:
     draws = flat(posterior.drop_dims([dim for dim in posterior.dims if dim not in (*SAMPLES, "age")]))
     values = {str(name): np.ascontiguousarray(v.values.T, dtype=float) for name, v in draws.data_vars.items()}
     stock = stock_of(study, tables)
-    if study.estimated:
-        values |= assessed.past_stock(fit, range(stock.start.year - len(stock.start.ssb), stock.start.year))
-    if study.estimated and "kappa" not in study.recruitment.given:
-        values["largest_ssb"] = flat_values(posterior["ssb"]).max(axis=1)
+    values |= source_of(job).values(fit, stock)
     if study.stock.selectivity is not None:
         values.pop("selectivity", None)
     if study.prey is not None:
@@ -158,12 +127,11 @@ def _labelled(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def fit(job: Job) -> xr.DataTree:
-    from gadus.policy.age_structured.ices import blim_from_recruitment
     from gadus.policy.age_structured.steady import reference_points
 
-    study, tree = job.study, fit_parts(PARTS, job)
+    study, tree = job.study, fit_parts((job.study.source, *PARTS), job)
     tables = tables_of(job, tree)
-    stock, history = stock_of(study, tables), tables.get("history")
+    source, stock, history = study.source(study, tables), stock_of(study, tables), tables.get("history")
     job.progress("Finding reference points", 0)
     fishery = fishery_of(job, tree)
     points = reference_points(fishery, HIGHEST_F)
@@ -179,13 +147,7 @@ def fit(job: Job) -> xr.DataTree:
         name: np.where(lost, np.median(points[name][~lost]), points[name]) for name in ("bmsy", "fmsy")
     }
     year, ssb, F = _status(fishery, history, tree)
-    if study.estimated:
-        cohorts = tree["recruitment"].dataset.cohort.values
-        parents, recruits = (
-            flat_values(tree["posterior"].dataset[name].sel(year=cohorts + lag))
-            for name, lag in (("ssb", 0), ("recruits", stock.lag))
-        )
-        points["blim"] = blim_from_recruitment(parents, recruits, points["bmsy"])
+    points |= source.points(tree, stock, points["bmsy"])
     points |= {"b_over_bmsy": ssb / points["bmsy"], "f_over_fmsy": F / points["fmsy"]}
     if "mey" in points:
         points["b_over_bmey"] = ssb / np.where(points["bmey"] > 0, points["bmey"], points["bmsy"])
@@ -205,10 +167,11 @@ def fit(job: Job) -> xr.DataTree:
     tree["stock"] = _labelled(xr.Dataset(columns, {"age": stock.ages}))
     if history is not None:
         tree["history"] = _labelled(history.to_xarray())
-    checks = [*read_checks(tree), *_checks(points, lost, tables, study)]
-    if study.estimated:
-        deviations = tree["recruitment"].dataset["deviation"].sel(quantile=0.5)
-        checks.append(recent_recruitment_check(deviations.to_series()))
+    checks = [
+        *read_checks(tree),
+        *_checks(points, lost, fitted=source.has_history),
+        *source.checks(tree, points),
+    ]
     tree["checks"] = checks_dataset(checks)
     names = {part: settings.name or part for part, settings in study.other_species.items()}
     tree.attrs |= {"status_year": year, "species": json.dumps(names)}
@@ -238,11 +201,8 @@ def _status(
     return start.year, record["biomass"][0], record["fishing"][0]
 
 
-def _checks(
-    points: dict[str, Any], lost: Any, tables: Mapping[str, Any], study: AgeStructuredStudy
-) -> list[Check]:
-    checks, history = [], tables.get("history")
-    fitted = history is not None
+def _checks(points: dict[str, Any], lost: Any, *, fitted: bool) -> list[Check]:
+    checks = []
     if lost.any():
         finding = (
             f"In {lost.sum()} of {lost.size} draws the stock dies out unfished; these are judged by the "
@@ -259,31 +219,8 @@ def _checks(
         checks.append(
             Check("Fmsy", "warn", finding, remedy, "reject" if share > 0.5 and fitted else "caution")
         )
-    if history is not None:
-        size, ssb = points["b_over_bmsy"], history["ssb"].dropna()
-        own = [size * points["bmsy"], points["f_over_fmsy"] * points["fmsy"]] if study.estimated else []
-        checks.append(precision_check(size, points["f_over_fmsy"], own))
-        if study.assessed:
-            last = int(tables["surveys"]["year"].max())
-            indices = [index.dropna() for _, index in assessed.survey_indices(tables).items()] or [
-                ssb.loc[:last]
-            ]
-            checks += survey_checks(size, indices, int(history.index[-2]), absolute=True)
-        elif study.summarised:
-            checks += survey_checks(
-                size, [tables["summary"]["ssb"].dropna()], int(history.index[-2]), absolute=True
-            )
-        else:
-            checks += survey_checks(size, [ssb], int(ssb.index[-1]), absolute=True)
-            finding = (
-                "The tables are an assessment's output, treated as data. Today's stock has the stated log "
-                f"error of {study.start.sd:g}; selectivity, maturity and natural mortality have none."
-            )
-            remedy = "Set [start] sd from the assessment's own errors."
-            checks.append(Check("Assessment as data", "warn", finding, remedy))
-        checks.append(sizes_seen_check(points["bmsy"], ssb.min(), ssb.max(), "recruitment"))
     return checks
 
 
 def pymc_model(job: Job, part: str | None) -> Any:
-    return part_model(PARTS, job, part)
+    return part_model((job.study.source, *PARTS), job, part)

@@ -21,8 +21,7 @@ from gadus.policy.feedback_cube import rule_quantiles
 from gadus.policy.mse.fallback import fallback
 from gadus.policy.mse.past import past_scores
 from gadus.policy.solver_check import convergence_check
-from gadus.studies.age_structured.assessed import survey_indices
-from gadus.studies.age_structured.fitting import HIGHEST_F, fishery_of, tables_of
+from gadus.studies.age_structured.fitting import HIGHEST_F, fallback_data, fishery_of, tables_of
 from gadus.studies.age_structured.procedure import procedure_of
 from gadus.studies.age_structured.study import objective_of
 
@@ -130,8 +129,9 @@ def _checks(cube: xr.Dataset, central: xr.Dataset) -> list[Check]:
 
 def evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
     study, tables, instead = job.study, tables_of(job, fit), None
-    if (history := tables.get("history")) is not None and is_rejected(fit):
-        instead = fallback(history["catch"], survey_indices(tables) if study.assessed else history[["ssb"]])
+    history = tables.get("history")
+    if is_rejected(fit) and (as_read := fallback_data(job)) is not None:
+        instead = fallback(*as_read)
     fishery = fishery_of(job, fit)
     return advise(
         fishery,

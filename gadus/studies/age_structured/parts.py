@@ -15,11 +15,9 @@ from gadus.estimation.age_structured import other_species, weight
 from gadus.estimation.common.parts import drawn
 from gadus.estimation.recruitment import fit as recruitment
 from gadus.pipeline.kind import Inputs
-from gadus.studies.age_structured.assessed import AssessmentPart, specification_of
 from gadus.studies.age_structured.economics import CostPart, DemandPart
 from gadus.studies.age_structured.stock import STOCK_PARTS, food_of, recruitment_of, stock_draws, stock_of
 from gadus.studies.age_structured.study import AgeStructuredStudy
-from gadus.studies.age_structured.summarised import SummaryPart
 from gadus.studies.parts import StudyPart, given_parameters
 
 
@@ -91,10 +89,9 @@ class RecruitmentPart(StudyPart):
         return Inputs()
 
     def fit(self) -> xr.DataTree:
-        if not self.study.estimated:
-            return recruitment.fit_recruitment(*self.inputs, self.study.fit, **self.run)
-        joint = stock_draws(self.earlier)
-        if self.study.assessed and specification_of(self.study, self.tables).fits_recruitment:
+        source = self.study.source(self.study, self.tables)
+        joint = stock_draws(self.earlier) if source.estimated else None
+        if joint is not None and source.fits_recruitment:
             return recruitment.describe_recruitment(*self.inputs, joint, seed=self.study.seed)
         return recruitment.fit_recruitment(*self.inputs, self.study.fit, series=joint, **self.run)
 
@@ -145,7 +142,8 @@ class GivenPart(StudyPart):
 
 
 _LATER = DemandPart, CostPart, GivenPart
-PARTS = AssessmentPart, SummaryPart, RecruitmentPart, WeightPart, PreyPart, BycatchPart, *_LATER
+PARTS = RecruitmentPart, WeightPart, PreyPart, BycatchPart, *_LATER
+"""They follow the study's source."""
 READING_ORDER = PreyPart, BycatchPart, RecruitmentPart, WeightPart, *_LATER
 """The stock's weights depend on the prey's table, so that is read first."""
 

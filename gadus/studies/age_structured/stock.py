@@ -17,8 +17,8 @@ from gadus.studies.age_structured.tables import by_age, immature_weight, referen
 
 SCHEDULE = ("weight", "stock_weight", "maturity")
 BEFORE_SPAWNING = ("f_before_spawning", "m_before_spawning")
-STOCK_PARTS = ("assessment", "growth")
-"""The parts that estimate the stock's history. A study has one of them at most."""
+STOCK_PARTS = ("stock", "assessment", "growth")
+"""The names that a source may have as a part. A study has one source."""
 Tables = Mapping[str, Any]
 
 

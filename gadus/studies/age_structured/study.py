@@ -1,7 +1,8 @@
 """The study of a stock by age, with a prey and a bycatch species if it has them."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from collections.abc import Iterable, Mapping
+from importlib import import_module
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
@@ -33,6 +34,9 @@ from gadus.policy.mse.settings import BayesSettings
 from gadus.policy.mse.validation import check_names
 from gadus.policy.rules.rule import Rule
 from gadus.policy.settings import choose_objective
+
+if TYPE_CHECKING:
+    from gadus.studies.age_structured.source import Source as StockSource
 
 Share = Annotated[float, Field(ge=0, le=1)]
 LogSd = Annotated[float, Field(ge=0, le=2)]
@@ -97,37 +101,14 @@ class AgeData(Settings, Options):
     scale: PositiveFloat = 1.0
     """Multiplies numbers and catches. With thousands and kilograms, 0.001 gives kilotonnes."""
 
-    @model_validator(mode="after")
-    def _enough(self) -> Self:
-        if self.file is not None:
-            if others := [
-                key
-                for key in (*TABLES, *ASSESSED_ONLY, "scale")
-                if getattr(self, key) is not None and (key != "scale" or self.scale != 1)
-            ]:
-                raise InputError(
-                    f"file is a summary table, which takes the place of {others[0]}. Give one of them."
-                )
-            return self
-        if self.numbers is None:
-            if self.fishing is not None:
-                raise InputError("fishing is part of an assessment's output, and needs its numbers too.")
-            needed = () if self.folder is not None else ("catch", "weight", "surveys")
-            if missing := [key for key in needed if getattr(self, key) is None]:
-                raise InputError(
-                    f"needs {' and '.join(missing)} to assess the stock, or a folder that holds them. To use "
-                    "another assessment's output, give its numbers, or its summary table as file."
-                )
-            return self
-        if unused := [key for key in ASSESSED_ONLY if getattr(self, key) is not None]:
-            raise InputError(
-                f"{unused[0]} is for a stock that gadus assesses, so leave out either it or numbers."
-            )
-        if self.weight is None:
-            raise InputError("weight: is needed.")
-        if self.fishing is None and self.catch is None:
-            raise InputError("needs fishing (F at age) or catch (numbers caught at age).")
-        return self
+    def given(self, keys: Iterable[str]) -> list[str]:
+        """Those of these keys that are not at their defaults."""
+        usual = AgeData()
+        return [
+            key
+            for key in keys
+            if hasattr(value := getattr(self, key), "columns") or value != getattr(usual, key)
+        ]
 
 
 class Crowding(Settings):
@@ -260,19 +241,20 @@ class AgeStructuredStudy(Study):
     """Other conditions or operating models under which the rules are tested."""
 
     @property
-    def assessed(self) -> bool:
-        """Whether gadus assesses the stock itself."""
-        return self.data is not None and self.data.numbers is None and self.data.file is None
+    def source(self) -> "type[StockSource]":
+        """Where the stock comes from. The sources import this module, so they are looked up by name."""
+        sources = import_module("gadus.studies.age_structured.sources").SOURCES
+        return next(source for source in sources if source.suits(self))
 
     @property
-    def summarised(self) -> bool:
-        """Whether the data are a summary table."""
-        return self.data is not None and self.data.file is not None
+    def assessed(self) -> bool:
+        """Whether gadus assesses the stock itself."""
+        return self.source.assessed
 
     @property
     def estimated(self) -> bool:
         """Whether the stock's history is a set of draws."""
-        return self.assessed or self.summarised
+        return self.source.estimated
 
     @property
     def other_species(self) -> dict[str, PreySettings | BycatchSettings]:
@@ -281,21 +263,7 @@ class AgeStructuredStudy(Study):
     @model_validator(mode="after")
     def _coherent(self) -> Self:
         check_names(BUILT_IN_RULES, self.rules, self.scenarios, self.evaluation.advice)
-        own = {
-            "[assessment]": self.assessment,
-            "[surveys]": self.surveys,
-            '[fit] priors = "sam"': self.fit.priors == "sam",
-            '[evaluation] blim_from = "recruitment"': self.evaluation.blim_from == "recruitment"
-            and not self.summarised,
-        }
-        if not self.assessed and (given := [name for name, value in own.items() if value]):
-            raise InputError(
-                f"{given[0]} is for a stock that gadus assesses: give [data] with surveys, and no numbers."
-            )
-        if self.life_history and not self.summarised:
-            raise InputError("[life_history] is for a summary table, given as [data] file.")
-        if self.weight and self.summarised:
-            raise InputError("[weight] is fitted to weights at age, which a summary table lacks.")
+        self.source(self, {}).check_keys()
         priced = self.cost or any(
             table.price is not None or table.cost for table in self.other_species.values()
         )
@@ -304,10 +272,10 @@ class AgeStructuredStudy(Study):
         if self.weight and self.weight.prey not in (None, 0):
             if self.prey is None:
                 raise InputError("[weight] prey needs a [prey] table.")
-            if self.data and self.prey.file is None and self.weight.prey_mean is None:
+            if self.source.has_history and self.prey.file is None and self.weight.prey_mean is None:
                 raise InputError("[weight] prey needs prey_mean, or a [prey] file from which to take it.")
         for part, species in self.other_species.items():
-            if species.file is not None and self.data is None:
+            if species.file is not None and not self.source.has_history:
                 raise InputError(f"[{part}] file is fitted against the stock's history, so it needs [data].")
         return self
 

@@ -5,6 +5,7 @@ priors' medians, so that all input can be checked at once. Afterwards they hold 
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,11 @@ from gadus.estimation.age_structured.summary.model import MEASURES, Biology, Sum
 from gadus.estimation.age_structured.summary.settings import LifeHistorySettings
 from gadus.models.age_structured import baranov
 from gadus.pipeline.kind import Inputs
-from gadus.studies.age_structured.study import POOLED, AgeStructuredStudy, StartSettings
+from gadus.studies.age_structured.source import Estimated
+from gadus.studies.age_structured.study import ASSESSED_ONLY, POOLED, TABLES, AgeStructuredStudy
 from gadus.studies.age_structured.tables import by_age
-from gadus.studies.parts import StudyPart
+from gadus.studies.economics import unused_columns
+from gadus.studies.sources import yearly_table
 from gadus.studies.summary_table import catches, fault_of, fitted_years, recruitment_age
 
 Tables = Mapping[str, Any]
@@ -41,14 +44,12 @@ _FROM_THE_FIT = (
 )
 
 
-def read_summary(study: AgeStructuredStudy, table: Table) -> Inputs:
+def _read(study: AgeStructuredStudy, table: Table) -> Inputs:
     lag = recruitment_age(table, study.recruitment.lag)
     if fault := fault_of(table, lag):
         raise InputError(f"{table.source}: {fault}")
     assert lag is not None
     table.require_settled()
-    if keys := [key for key in _FROM_THE_FIT if getattr(study.start, key) != getattr(StartSettings(), key)]:
-        raise InputError(f"[start] {keys[0]} is not for a summary table, where the fit gives it.")
     first, last = study.stock.ages or (lag, lag + AGES - 1)
     if first != lag or last < lag + 2:
         raise InputError(
@@ -97,7 +98,7 @@ def read_summary(study: AgeStructuredStudy, table: Table) -> Inputs:
     return Inputs(tables, tuple(remarks), table.unit, table.name or "", as_read={"": table})
 
 
-def recruitment_defaults(study: AgeStructuredStudy, tables: Tables) -> dict[str, Any]:
+def _recruitment_defaults(study: AgeStructuredStudy, tables: Tables) -> dict[str, Any]:
     """The keys of `[recruitment]` that follow from the table. Cannibalism is tried if it has `immature`."""
     stated = study.recruitment.model_fields_set if "recruitment" in study.model_fields_set else set()
     defaults: dict[str, Any] = {"lag": tables["first_age"]}
@@ -131,27 +132,39 @@ def _by_age(at_age: xr.Dataset, table: pd.DataFrame) -> dict[str, Any]:
     return {"ages": ages, "history": history}
 
 
-def estimated_tables(tables: Tables, fit: xr.DataTree) -> dict[str, Any]:
-    """`ages` and `history` at the posterior's medians. Recruits that the table lacks stay unknown."""
-    table = tables["summary"]
-    found = _by_age(fit["median_at_age"].to_dataset(), table)
-    history = found["history"]
-    for name in ("ssb", "recruits", "immature", "fishable"):
-        history[name] = fit["posterior"][name].median(SAMPLES).to_series()
-    history["recruits"] = history["recruits"].where(table["recruits"].notna())
-    return found
+class SummaryTable(Estimated):
+    """Year classes followed through a table of catch, spawning stock and recruits."""
 
+    name, takes = "growth", ("[life_history]",)
 
-class SummaryPart(StudyPart):
-    name = "growth"
+    @staticmethod
+    def suits(study: AgeStructuredStudy) -> bool:
+        return study.data is not None and study.data.file is not None
 
-    @property
-    def present(self) -> bool:
-        return "summary" in self.tables
+    def check_keys(self) -> None:
+        if others := self.data.given((*TABLES, *ASSESSED_ONLY, "scale")):
+            raise InputError(
+                f"[data]: file is a summary table, which takes the place of {others[0]}. Give one of them."
+            )
+        super().check_keys()
+        if self.study.weight:
+            raise InputError("[weight] is fitted to weights at age, which a summary table lacks.")
 
-    @property
-    def has_data(self) -> bool:
-        return True
+    def read(self, stock: Any = None) -> Inputs:
+        table = yearly_table({"file": self.data.file}, self.data)
+        self.refuse_start(_FROM_THE_FIT, "is not for a summary table, where the fit gives it.")
+        if self.study.stock.plus_group is False:
+            raise InputError(
+                "[stock] plus_group has no effect without tables at age. Remove it, or add that."
+            )
+        inputs = _read(self.study, table)
+        return replace(inputs, remarks=inputs.remarks + unused_columns(self.study, table))
+
+    def defaults(self) -> dict[str, dict[str, Any]]:
+        return super().defaults() | {
+            "fit": self.sampling(target_accept=0.95),
+            "recruitment": _recruitment_defaults(self.study, self.tables),
+        }
 
     def fit(self) -> xr.DataTree:
         from gadus.estimation.age_structured.summary.fit import TableErrors, fit_summary
@@ -161,7 +174,17 @@ class SummaryPart(StudyPart):
         return fit_summary(summary_of(study, self.tables), errors, study.fit, fishable_age=age, **self.run)
 
     def estimates(self, result: xr.DataTree) -> Tables:
-        return estimated_tables(self.tables, result)
+        """Recruits that the table lacks stay unknown."""
+        table = self.tables["summary"]
+        found = _by_age(result["median_at_age"].to_dataset(), table)
+        history = found["history"]
+        for name in ("ssb", "recruits", "immature", "fishable"):
+            history[name] = result["posterior"][name].median(SAMPLES).to_series()
+        history["recruits"] = history["recruits"].where(table["recruits"].notna())
+        return found
 
     def model(self) -> Any:
         return summary_of(self.study, self.tables).model().pymc()
+
+    def indices(self) -> pd.DataFrame:
+        return self.tables["summary"][["ssb"]]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.optimize.elementwise import find_root
 
 from gadus.core.errors import InputError
 from gadus.data.ages.checks import check_counts, check_not_shares
@@ -33,6 +34,10 @@ from gadus.studies.age_structured.table_checks import (
 MISMATCH = 2
 """At most ages of a year, an assessment's tables may disagree by this factor."""
 MOST_CAUGHT = 0.9
+LARGEST_F = 16.0
+"""The F at an age that takes a given catch is sought up to this."""
+MAIN_CATCH = 0.25, 0.75
+"""By default, mean F is over the ages between these quantiles of the catch in weight."""
 COUNTS = ("numbers", "fishing", "catch")
 BIOLOGY = ("natural_mortality", "weight", "stock_weight", "maturity")
 
@@ -179,7 +184,7 @@ def _common_ages(read: Read, names: dict[str, str], stock: StockSettings) -> Any
 
 
 def _fishing_for(caught: xr.DataArray, M: xr.DataArray, remarks: list[str]) -> xr.DataArray:
-    """The F that catches this share, by bisection."""
+    """The F that catches this share of the numbers."""
     if (over := int((caught > MOST_CAUGHT).sum())) > 0.1 * caught.count():
         raise InputError("[data] catch exceeds numbers at many ages. Both must be counts, in the same unit.")
     if over:  # an assessment need not fit every catch, least of all that of the oldest fish
@@ -187,11 +192,13 @@ def _fishing_for(caught: xr.DataArray, M: xr.DataArray, remarks: list[str]) -> x
         text = f"In {over} cells the catch is over {MOST_CAUGHT:.0%} of the numbers; F is capped there."
         remarks.append(remark_on(years, int(caught.year[-2]), text))
         caught = caught.clip(max=MOST_CAUGHT)
-    F, width = 0 * caught * M, 16.0
-    for _ in range(45):
-        width /= 2
-        F = F + width * (baranov(F + width, M, np.exp(-F - width - M)) <= caught)
-    return F
+
+    def excess(F: Any, M: Any, share: Any) -> Any:
+        return baranov(F, M, np.exp(-F - M)) - share
+
+    found = find_root(excess, (0.0, LARGEST_F), args=(M.values, caught.values))
+    # Where M is so high that no F in the range takes the catch, F is the top of the range.
+    return caught.copy(data=np.where(excess(LARGEST_F, M.values, caught.values) < 0, LARGEST_F, found.x))
 
 
 def _total(numbers: xr.DataArray, weight: xr.DataArray, share: Any = 1.0) -> Any:
@@ -211,6 +218,16 @@ def reference_f(fishing: Any, selectivity: Any, ages: Any, f_ages: tuple[int, in
     if not ages[0] <= f_ages[0] <= f_ages[1] <= ages[-1]:
         raise InputError(f"[stock] f_ages must be a first and a last age from {ages[0]} to {ages[-1]}.")
     return np.mean(fishing[..., (ages >= f_ages[0]) & (ages <= f_ages[1])], axis=-1)
+
+
+def f_ages_of(stock: StockSettings, tables: xr.Dataset) -> tuple[int, int]:
+    """The study's ages of mean F, or else those that give most of the catch."""
+    if stock.f_ages is not None:
+        return stock.f_ages
+    yearly = (tables["catch"] * tables["weight"]).to_pandas()
+    shares = yearly.div(yearly.sum(axis=1).where(lambda total: total > 0), axis=0).mean().fillna(0)
+    low, high = tables.age.values[np.searchsorted(shares.cumsum() / shares.sum(), MAIN_CATCH)]
+    return int(low), int(high)
 
 
 def immature_weight(weights: Any, stock: StockSettings, ages: Any) -> Any:
