@@ -29,6 +29,7 @@ HIGHEST_F = 3.0
 LABELS = ECONOMIC_LABELS | {
     "open_access_biomass": ("Spawning stock at which open access leaves no profit", "{stock}"),
     "b_over_bmey": ("Spawning stock over Bmey, in the last year with a catch", "1"),
+    "rent_forgone": ("This stock's own profit at MEY, less that of the last year with a catch", "{money}"),
     "start_scale": ("Today's stock over its estimate", "1"),
     "msy": ("Maximum sustainable yield", "{stock}"),
     "bmsy": ("Spawning stock at MSY", "{stock}"),
@@ -127,7 +128,7 @@ def _labelled(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def fit(job: Job) -> xr.DataTree:
-    from gadus.policy.age_structured.steady import reference_points
+    from gadus.policy.age_structured.steady import reference_points, steady_state
 
     study, tree = job.study, fit_parts((job.study.source, *PARTS), job)
     tables = tables_of(job, tree)
@@ -151,7 +152,9 @@ def fit(job: Job) -> xr.DataTree:
     points |= {"b_over_bmsy": ssb / points["bmsy"], "f_over_fmsy": F / points["fmsy"]}
     if "mey" in points:
         points["b_over_bmey"] = ssb / np.where(points["bmey"] > 0, points["bmey"], points["bmsy"])
-        points["rent_forgone"] = points["mey_profit"] - last_profit(fishery, study, tables, tree)
+        # Last year's profit is that of the stock's own fishery, so other species are left out here too.
+        own = steady_state(fishery, points["fmey"][None])["own_profit"][0]
+        points["rent_forgone"] = own - last_profit(fishery, study, tables, tree)
     shape = (study.fit.chains, study.fit.draws)
     posterior = (
         tree["posterior"]
