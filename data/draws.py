@@ -4,6 +4,7 @@ A scalar is one column. A vector has a column `name[label]` for each element. Th
 `diverging` are optional.
 """
 
+import io
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -30,14 +31,30 @@ def read_draws(source: Any) -> pd.DataFrame:
     elif source.suffix.lower() != ".nc":
         table = _from_cells(source)
     else:
-        try:
-            with xr.open_datatree(source, engine="h5netcdf") as tree:
-                table = as_table(tree.load())
-        except (OSError, ValueError) as error:
-            cause = "cannot be read as a netCDF file of draws" if source.exists() else "no such file"
-            raise InputError(f"{source}: {cause}.") from error
+        table = as_table(open_draws(source))
     names = [_ALIASES.get(str(name), str(name)) for name in table.columns]
     return table.set_axis([f"{m[1]}[{m[2]}]" if (m := _NUMBERED.fullmatch(n)) else n for n in names], axis=1)
+
+
+def open_draws(path: Path) -> xr.DataTree:
+    """From netCDF-4, or from the classic format that R's ncdf4 writes by default."""
+    try:
+        with path.open("rb") as file:
+            classic = file.read(3) == b"CDF"
+        if classic:
+            return xr.DataTree(xr.load_dataset(path, engine="scipy"))
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            return tree.load()
+    except (OSError, TypeError, ValueError) as error:
+        cause = "cannot be read as a netCDF file of draws" if path.exists() else "no such file"
+        raise InputError(f"{path}: {cause}.") from error
+
+
+def netcdf_bytes(draws: xr.Dataset) -> bytes:
+    """The draws as a file. Their attributes are left out, since netCDF cannot hold every kind."""
+    buffer = io.BytesIO()
+    draws.drop_attrs().drop_encoding().to_netcdf(buffer, engine="h5netcdf")
+    return buffer.getvalue()
 
 
 def as_table(draws: Any) -> pd.DataFrame:
@@ -52,7 +69,7 @@ def as_table(draws: Any) -> pd.DataFrame:
         draws = xr.Dataset(
             {name: (["draw", *(f"{name}_{i}" for i in range(1, x.ndim))], x) for name, x in arrays.items()}
         )
-    groups = {"posterior": draws} if isinstance(draws, xr.Dataset) else _groups(draws)
+    groups = {"posterior": draws} if isinstance(draws, xr.Dataset) else groups_of(draws)
     posterior = groups["posterior"]
     if "draw" not in posterior.dims:
         raise InputError("the draws need a dimension `draw`, and may have one `chain`.")
@@ -76,7 +93,7 @@ def as_table(draws: Any) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _groups(draws: Any) -> dict[str, xr.Dataset]:
+def groups_of(draws: Any) -> dict[str, xr.Dataset]:
     if isinstance(draws, xr.DataTree):
         children = {name: node.to_dataset() for name, node in draws.children.items()}
         return {"posterior": draws.to_dataset()} | children

@@ -60,8 +60,8 @@ def advise(
     Parameters
     ----------
     source
-        A DataFrame, a data file, a folder of Lowestoft files, a study file, an example's name, or a dict of a
-        study's tables.
+        A DataFrame, a data file, a folder of Lowestoft files, a study file, an example's name, a dict of a
+        study's tables, or draws by year and age as a Dataset or a netCDF file.
     out
         A folder for the results and the report. Stages saved there are reused if their inputs are unchanged.
     data_folder
@@ -70,7 +70,7 @@ def advise(
         Whether to show progress bars.
     **study
         Keys and tables of the study, merged into those of `source`. `posterior` takes draws of the growth
-        model, from PyMC or any other program, in place of a fit.
+        model or of a stock by age, from PyMC or any other program, in place of a fit.
 
     Returns
     -------

@@ -32,7 +32,9 @@ app = typer.Typer(
 Input = Annotated[
     str,
     typer.Argument(
-        metavar="INPUT", help="A study file, a data file, a folder of Lowestoft files or an example's name."
+        metavar="INPUT",
+        help="A study file, a data file, a folder of Lowestoft files, a netCDF file of draws by age, "
+        "or an example's name.",
     ),
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where results go. By default, in results/.")]
@@ -147,7 +149,7 @@ def check(files: Files) -> None:
     """Show a table as it is understood: tidy CSV on stdout, remarks on stderr."""
     from gadus.data.ages.folder import holds_assessment
 
-    if files[0].suffix.lower() == ".toml" or files[0].is_dir() or holds_assessment(files[0]):
+    if files[0].suffix.lower() in (".toml", ".nc") or files[0].is_dir() or holds_assessment(files[0]):
         from gadus.starters import check_study
 
         if len(files) > 1:

@@ -97,6 +97,50 @@ def brief():
     }
 
 
+@pytest.fixture(scope="session")
+def draws_by_age():
+    """Make a Dataset of draws by year and age, as `posterior` takes it, around a simulated stock.
+
+    The true stock has M = 0.2, ages 1 to 8+, and 2 S exp(−S / 400) recruits with a log sd of 0.25. Each draw
+    has errors in its year classes and in F, which grow towards the last year. Its numbers run to 2021, and
+    follow from its own F, with survival noise of sd `noise`. With `error=0`, every draw is the true stock.
+    """
+
+    def make(count=200, *, error=0.15, noise=0.0, seed=0):
+        import numpy as np
+        import xarray as xr
+
+        years, ages, rng = np.arange(1985, 2022), np.arange(1, 9), np.random.default_rng(seed)
+        weight, maturity = 0.05 * ages**2.0, np.clip((ages - 2) / 3, 0, 1)
+        F = np.outer(0.45 + 0.3 * np.sin(years / 5), np.clip(ages / 4, 0, 1) ** 2)
+        shocks = np.exp(np.random.default_rng(0).normal(0, 0.25, len(years)))
+
+        def cohorts(first, recruits, F, noise):
+            N = [first]
+            for t in range(1, len(years)):
+                left = N[-1] * np.exp(-F[:, t - 1] - 0.2)
+                left = np.column_stack([left[:, :-2], left[:, -2:].sum(axis=1)])
+                N.append(np.column_stack([recruits(t, N[-1]), left * rng.lognormal(0, noise, left.shape)]))
+            return np.stack(N, axis=1)
+
+        def ricker(t, N):
+            return 2 * (S := N @ (weight * maturity)) * np.exp(-S / 400) * shocks[t]
+
+        true = cohorts(300 * np.exp(-0.5 * np.arange(8))[None], ricker, F[None], 0)
+        late = error * (0.3 + 0.7 * 0.8 ** (years[-1] - years))
+        shared, own = rng.normal(size=(count, 1)), rng.normal(size=(count, len(years)))
+        recruits = true[..., 0] * np.exp(late * (0.8 * shared + 0.6 * own))
+        F = F * np.exp(-late * shared)[..., None] * rng.lognormal(0, error / 3, (count, 1, len(ages)))
+        N = cohorts(np.repeat(true[:, 0], count, axis=0), lambda t, N: recruits[:, t], F, noise)
+        F[:, -1], dims = np.nan, ("draw", "year", "age")
+        biology = {"natural_mortality": 0.2 + 0 * weight, "maturity": maturity}
+        biology |= {"weight": weight, "stock_weight": weight}
+        variables = {"numbers": (dims, N), "fishing": (dims, F)} | {k: ("age", x) for k, x in biology.items()}
+        return xr.Dataset(variables, {"year": years, "age": ages})
+
+    return make
+
+
 @pytest.fixture
 def cod_study(tmp_path, brief):
     """A brief study of northern cod, in a folder of its own. Calling it with tables rewrites the file."""

@@ -17,10 +17,11 @@ import tomli_w
 import xarray as xr
 
 from gadus.core.source import hash_of_packages
+from gadus.data.draws import netcdf_bytes
 from gadus.data.formats.export import csv_text
 from gadus.pipeline.kind import STAGES, Job, Stage, Study
 from gadus.pipeline.saved_study import STUDY_HEADING, flat, paths_in, stated_data
-from gadus.pipeline.study_file import plain
+from gadus.pipeline.study_file import is_draws, plain
 
 LIBRARIES = ("gadus", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "xarray")
 
@@ -39,6 +40,11 @@ def code_hash() -> str:
 
 
 def _contents(value: Any) -> Any:
+    if isinstance(value, xr.Dataset) and "draw" in value.dims:  # too many numbers to write out as text
+        arrays = {
+            str(name): hashlib.sha256(x.values.tobytes()).hexdigest() for name, x in value.variables.items()
+        }
+        return _contents(value.to_dict(data=False)) | arrays
     if isinstance(value, xr.DataArray | xr.Dataset):
         return _contents(value.to_dict())
     if isinstance(value, Mapping):
@@ -90,7 +96,7 @@ def stage_key(job: Job, stage: Stage, parent: str, data: str = "") -> str:
 def _label(value: Any) -> str:
     if callable(value):
         return f"Python function {getattr(value, '__name__', 'without a name')}"
-    return value.name if isinstance(value, Path) else "DataFrame"
+    return value.name if isinstance(value, Path) else "Dataset" if is_draws(value) else "DataFrame"
 
 
 def _resolved(tables: dict[str, Any], stages: Mapping[str, xr.DataTree]) -> str:
@@ -124,16 +130,22 @@ def stated_record(job: Job) -> str:
     return json.dumps(plain(job.stated, _label, defaults=False))
 
 
-def study_files(job: Job, stages: Mapping[str, xr.DataTree], folder: Path) -> dict[str, str]:
-    """A `study.toml` that runs the same job from `folder`, and a CSV for each DataFrame that it names."""
-    files: dict[str, str] = {}
+def study_files(job: Job, stages: Mapping[str, xr.DataTree], folder: Path) -> dict[str, str | bytes]:
+    """A `study.toml` that runs the same job from `folder`, and a file for each DataFrame or Dataset in it."""
+    files: dict[str, str | bytes] = {}
     taken = {path.resolve() for path in paths_in(job.study)}
-    names = (name for i in count(1) if (folder / (name := f"data-{i}.csv")).resolve() not in taken)
+
+    def saved(suffix: str, content: str | bytes) -> str:
+        names = (f"data-{i}.{suffix}" for i in count(1))
+        name = next(one for one in names if one not in files and (folder / one).resolve() not in taken)
+        files[name] = content
+        return name
 
     def stand_in(value: Any) -> str:
+        if is_draws(value):
+            return saved("nc", netcdf_bytes(value))
         if hasattr(value, "columns"):
-            files[name := next(names)] = csv_text(value)
-            return name
+            return saved("csv", csv_text(value))
         if not isinstance(value, Path):
             return _label(value)
         near = (

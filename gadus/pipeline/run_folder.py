@@ -77,7 +77,9 @@ class RunFolder:
             if found.holds == EXPORT or (name == "export" and not found.holds)
         }
 
-    def publish(self, texts: Mapping[str, str], *, of: str, key: str, inputs: Collection[Path]) -> None:
+    def publish(
+        self, texts: Mapping[str, str | bytes], *, of: str, key: str, inputs: Collection[Path]
+    ) -> None:
         """Put the run in place. It is `of` these data, and `key` is that of its last stage.
 
         The earlier run is set aside unless this one only repeats it, in full, with other settings. Files
@@ -96,7 +98,7 @@ class RunFolder:
         for name in sorted(self._damaged & folder.waiting):
             folder.notify(f"{self.path / name} was damaged, so that stage ran again.")
         earlier = [*self._beside, *stale] if whole and set(self._beside) - needed else []
-        self._swap(earlier, needed, of=of, study=texts[STUDY])
+        self._swap(earlier, needed, of=of, study=str(texts[STUDY]))
 
     def retire(self) -> None:
         """Set the run aside, with none to take its place."""

@@ -27,7 +27,9 @@ EARLIER = "earlier"
 """The folder, inside one of results, for what is set aside."""
 EXPORT = "figure export"
 """What a folder of exported figures holds."""
-RUN_FILES = re.compile(r"(fit|policy|evaluation)\.nc|summary\.json|study\.toml|report\.html|data-\d+\.csv")
+RUN_FILES = re.compile(
+    r"(fit|policy|evaluation)\.nc|summary\.json|study\.toml|report\.html|data-\d+\.(csv|nc)"
+)
 """The names of the files that a run writes."""
 IN_MEMORY = 500_000_000
 """Results under this many bytes are built in memory first, since HDF5 handles a full disk badly."""

@@ -76,26 +76,55 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: is not valid TOML. {error}{shown}.{hint}") from None
 
 
+def is_draws(value: Any) -> bool:
+    """Whether it is a Dataset, a DataTree or an InferenceData. These are mappings, but not tables of keys."""
+    return isinstance(value, Mapping) and type(value).__module__.startswith(("xarray", "arviz"))
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, Mapping) and not is_draws(value)
+
+
+def _has_draws_by_age(given: Mapping[str, Any], folder: Path) -> bool:
+    """Draws beside a yearly table are those of its growth model, whatever dimensions they have."""
+    draws, data = given.get("posterior"), given.get("data")
+    if "model" in given or (isinstance(data, Mapping) and {"file", "catch"} & set(data)):
+        return False
+    if isinstance(draws, str | os.PathLike) and Path(draws).suffix.lower() == ".nc":
+        draws = folder / Path(draws).expanduser()
+    elif not is_draws(draws):
+        return False
+    from gadus.data.ages.draws import as_dataset
+
+    found = as_dataset(draws)
+    return "age" in found.dims or "numbers" in found
+
+
 def load_study(source: Any, changes: Mapping[str, Any] | None = None) -> Study:
-    """The study for a study file, a data file, an example's name, a DataFrame or a mapping of tables.
+    """The study for a study file, a data file, an example's name, a DataFrame, draws or a mapping of tables.
 
     `changes` holds further keys and tables. A table is merged key by key with the study's own.
     """
     place, folder = "the study", Path.cwd()
-    if isinstance(source, Mapping):
+    if is_draws(source):
+        given = {"posterior": source}
+    elif isinstance(source, Mapping):
         given = dict(source)
     elif not isinstance(source, str | os.PathLike):
         given = {"data": {"file": source}}
     elif (path := locate(source)).suffix.lower() == ".toml" and path.is_file():
         place, folder, given = str(source), path.resolve().parent, _read_toml(path)
+    elif path.suffix.lower() == ".nc":
+        given = {"posterior": path}
     else:
         given = {"data": {"folder" if holds_assessment(path) else "file": path}}
     for key, value in (changes or {}).items():
-        own = given.get(key)
-        given[key] = {**own, **value} if isinstance(own, Mapping) and isinstance(value, Mapping) else value
+        own: Any = given.get(key)
+        given[key] = {**own, **value} if _is_table(own) and _is_table(value) else value
     at_age = isinstance(given.get("data"), Mapping) and {"folder", "surveys"} & set(given["data"])
     at_age = at_age or {"stock", "life_history"} & set(given)
     try:
+        at_age = at_age or _has_draws_by_age(given, folder)
         study = kind_of(
             str(given.get("model", "age-structured" if at_age else "biomass"))
         ).study.model_validate(given)
@@ -141,14 +170,14 @@ def _with_paths(value: Any, change: Callable[[Path], Path]) -> Any:
 
 
 def plain(value: Any, other: Callable[[Any], Any], *, defaults: bool = True) -> Any:
-    """A study as TOML can hold it. `other` is given each file, DataFrame and function."""
+    """A study as TOML can hold it. `other` is given each file, DataFrame, Dataset and function."""
     inner = partial(plain, other=other, defaults=defaults)
     if isinstance(value, BaseModel):
         aliases = {name: field.alias or name for name, field in type(value).model_fields.items()}
         # A scenario changes only the keys that it names, so its defaults must not be written out.
         keys = value.model_fields_set if isinstance(value, Scenario) or not defaults else dict(value)
         return inner({aliases.get(name, name): item for name, item in value if name in keys})
-    if isinstance(value, Mapping):
+    if _is_table(value):
         return {str(key): inner(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
         return [inner(item) for item in value]

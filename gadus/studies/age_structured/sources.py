@@ -12,6 +12,7 @@ from gadus.studies.age_structured.assessed import Assessment
 from gadus.studies.age_structured.source import Source
 from gadus.studies.age_structured.study import ASSESSED_ONLY, AgeStructuredStudy
 from gadus.studies.age_structured.summarised import SummaryTable
+from gadus.studies.age_structured.supplied import SuppliedDraws
 from gadus.studies.age_structured.tables import history_of, read_tables
 
 
@@ -67,4 +68,4 @@ class GivenTables(Source):
         yield Check("Assessment as data", "warn", finding, remedy)
 
 
-SOURCES: list[type[Source]] = [NoData, SummaryTable, GivenTables, Assessment]
+SOURCES: list[type[Source]] = [SuppliedDraws, NoData, SummaryTable, GivenTables, Assessment]

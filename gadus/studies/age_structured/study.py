@@ -1,7 +1,9 @@
 """The study of a stock by age, with a prey and a bycatch species if it has them."""
 
+import os
 from collections.abc import Iterable, Mapping
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
@@ -56,6 +58,14 @@ POOLED = ["ricker", "beverton-holt", "hockey-stick"]
 
 def _listed(given: Any) -> Any:
     return given if isinstance(given, list | tuple | Mapping) else [given]
+
+
+def _draws(given: Any) -> Any:
+    if isinstance(given, str | os.PathLike):
+        return Path(given)
+    from gadus.data.ages.draws import as_dataset
+
+    return None if given is None else as_dataset(given)
 
 
 class AgeData(Settings, Options):
@@ -205,6 +215,9 @@ class AgeStructuredStudy(Study):
     model: str = "age-structured"
     data: AgeData | None = None
     """The tables at age or the summary table, and how to read them."""
+    posterior: Annotated[Any, BeforeValidator(_draws)] = None
+    """Draws of numbers, F and biology by year and age, in place of the tables: a netCDF file, or in Python a
+    Dataset."""
     assessment: AssessmentSettings | None = None
     """The state-space assessment at age."""
     surveys: dict[str, SurveySettings] = Field(default_factory=dict)

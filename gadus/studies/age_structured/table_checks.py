@@ -9,6 +9,7 @@ import xarray as xr
 
 from gadus.core.errors import InputError
 from gadus.data.ages import checks
+from gadus.data.ages.draws import first_cell
 from gadus.data.ages.keys import Answers
 from gadus.data.cells import spans
 from gadus.data.errors import Caveat
@@ -40,11 +41,7 @@ def check_range(key: str, table: xr.DataArray, name: str) -> None:
     elif key == "fishing":
         wrong, bounds = wrong | (table > 20), "a yearly rate from 0 to 20"
     if wrong.any():
-        cell = table[np.unravel_index(wrong.values.argmax(), wrong.shape)]
-        raise InputError(
-            f"{name}: {key} is {float(cell):g} in {int(cell.year)} at age {int(cell.age)}; it must be "
-            f"{bounds}."
-        )
+        raise InputError(f"{name}: {key} is {first_cell(table, wrong)}; it must be {bounds}.")
 
 
 def zero_years(table: pd.DataFrame) -> list[int]:

@@ -111,14 +111,14 @@ def read_tables(data: AgeData, stock: StockSettings, unit: str = "") -> tuple[xr
     expected = tables["numbers"] * baranov(tables["fishing"], M, np.exp(-tables["fishing"] - M))
     left = (tables["numbers"] * np.exp(-tables["fishing"] - M)).shift(year=1)
     if "fishing" in read:
-        _check_agreement(tables["numbers"], left.shift(age=1), answers["numbers"], "last year's survivors")
+        check_agreement(tables["numbers"], left.shift(age=1), answers["numbers"], "last year's survivors")
     if "catch" not in tables:
         tables["catch"] = expected
     elif "fishing" in read:
-        _check_agreement(tables["catch"], expected, answers["catch"], "what the numbers and F give")
+        check_agreement(tables["catch"], expected, answers["catch"], "what the numbers and F give")
     plus = stock.plus_group
     if plus is None:
-        plus = bool(read["numbers"].attrs["plus_group"]) or _keeps_its_own(tables["numbers"], left, remarks)
+        plus = bool(read["numbers"].attrs["plus_group"]) or keeps_its_own(tables["numbers"], left, remarks)
     oldest = "is a plus group" if plus else "is not a plus group, so older fish are lost ([stock] plus_group)"
     remarks.insert(
         0,
@@ -145,7 +145,7 @@ def _with_zeros_settled(read: Read, answers: Mapping[str, Answers]) -> Read:
     return without_zero_weights(found, (fished > 0).any("year"), answers)
 
 
-def _check_agreement(given: xr.DataArray, expected: xr.DataArray, answers: Answers, what: str) -> None:
+def check_agreement(given: xr.DataArray, expected: xr.DataArray, answers: Answers, what: str) -> None:
     ratios = (given.where(given > 0) / expected.where(expected > 0)).to_pandas().median(axis=1)
     if len(wrong := ratios[(ratios > MISMATCH) | (ratios < 1 / MISMATCH)]):
         answers.doubt(
@@ -154,7 +154,7 @@ def _check_agreement(given: xr.DataArray, expected: xr.DataArray, answers: Answe
         )
 
 
-def _keeps_its_own(numbers: xr.DataArray, left: xr.DataArray, remarks: list[str]) -> bool:
+def keeps_its_own(numbers: xr.DataArray, left: xr.DataArray, remarks: list[str]) -> bool:
     """Whether the last age holds its own survivors, as well as those of the age before."""
     oldest, alone = numbers[:, -1], left[:, -2]
     share = ((oldest - alone) / left[:, -1].where(left[:, -1] > 0)).to_series().median()
