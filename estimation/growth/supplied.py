@@ -20,18 +20,29 @@ from gadus.estimation.common.priors import ParameterPrior
 from gadus.estimation.growth import diagnostics
 from gadus.estimation.growth.checks import posterior_checks
 from gadus.estimation.growth.draws import Draws, with_long_names
-from gadus.estimation.growth.dynamics import soft_log
+from gadus.estimation.growth.dynamics import multiplier, soft_log
 from gadus.estimation.growth.fast.graph import VECTORS
 from gadus.estimation.growth.history import label
 from gadus.estimation.growth.priors import PROPORTIONAL
 from gadus.estimation.growth.problem import GrowthProblem
 from gadus.estimation.sampling.convergence import Convergence
+from gadus.models.growth import GROWTH
 
 FEWEST_DRAWS, MOST_DRAWS, MOST_CHAINS = 20, 100_000, 64
 LEAST_HARVEST_RATE = 0.001
 """A stock that was never fished harder than this is taken to be in a unit 1,000 times too small."""
-MISFIT, LEAST_MISFIT = 3, 0.3
-"""Draws are refused if their yearly steps miss the model by both: this many `process_sd`, and this much."""
+ROUNDING = 0.003
+"""The log error of a yearly step that may come from rounded draws."""
+MISFIT, LEAST_NOISE, CATCH_ERROR = 2, 0.02, 0.1
+"""Draws are refused if their yearly steps miss the model by so many times their noise. That noise is
+`process_sd`, with this much more, and with this log error in the catch, which another program may have."""
+DISTINCT_GAIN, NEAR_GAIN = 3, 9
+"""How far a rival must lower the sum of squared errors: another form or unit, and any other rival."""
+FAR_FROM_ZERO, NEAR_ZERO = 4.5, 3
+"""In standard errors of a mean over the draws."""
+UNITS = (0.001, 0.01, 0.1, 10, 100, 1000)
+FACTORS = np.exp(np.outer([-1, 1], [0.1, 0.2, 0.35, 0.5, 0.7, 1, 1.5])).ravel()
+JUDGED_DRAWS = 4000
 
 
 def chains_and_draws(table: pd.DataFrame) -> tuple[int, int]:
@@ -174,13 +185,69 @@ class SuppliedDraws:
                 f"posterior: the largest catch is only {rate:.2g} of its biomass. Check that biomass "
                 "and K are in the unit of the catch."
             )
-        deviations = draws.path(history.first, self.rng)[1][:, 1:]
-        misfit, sd = np.median(np.sqrt(np.mean(deviations**2, axis=1))), np.median(draws["process_sd"])
-        if not misfit <= max(MISFIT * sd, LEAST_MISFIT):
+        self._check_steps()
+
+    def _check_steps(self) -> None:
+        """Refuse draws whose yearly steps are too large for `process_sd`, or follow a rival model better.
+
+        Under the stated model, the n standardised errors of a draw have a sum of squares near n. A rival is
+        believed if it lowers that sum clearly, and mostly by removing an excess over n. So a real stock that
+        the model suits badly is not refused: its fit has a larger `process_sd`, and no excess.
+
+        A step that ends after all the data has errors whose mean over the draws is 0. That can tell another
+        form or unit even if the stock has changed too little for its history to do so.
+        """
+        history, form, draws = self.problem.history, self.problem.priors.form, self.draws
+        some = slice(None, None, -(-len(self.table) // JUDGED_DRAWS))
+        v = {name: x[some, None] for name, x in self.values.items() if x.ndim == 1}
+        path, sd, rho = self.biomass.to_numpy(), v["process_sd"], v["process_rho"]
+        n = path.shape[1] - 1
+        unfished = draws.multiplier(np.log(path[:, :-1]), 0.0, history.years[:n])[some]
+        x, after, catch = path[some, :-1], path[some, 1:], draws["catch"][some, :n]
+        growth = multiplier(form, x, 0.0, 0.0, v) - 1
+
+        def errors(rate: Array, taken: Array) -> Array:
+            return np.log(after / x) - soft_log(unfished - growth + rate - taken / x)
+
+        def standardised(e: Array) -> Array:
+            new = np.hstack([e[:, :1] * np.sqrt(1 - rho**2), e[:, 1:] - rho * e[:, :-1]])
+            return new / np.sqrt(sd**2 * (1 - rho**2) + ROUNDING**2)
+
+        def last_mean(z: Array) -> float:
+            return float(abs(z[:, -1].mean()) / (z[:, -1].std() + 1e-9) * np.sqrt(len(z)))
+
+        distinct = {
+            f"{other.name} growth": (multiplier(other, x, 0.0, 0.0, v) - 1, catch)
+            for other in map(GROWTH.get, ("logistic", "fox", "cubic"))
+            if "r" in v and other is not form
+        } | {f"{factor:g} times these catches": (growth, factor * catch) for factor in UNITS}
+        near = {f"{factor:.2g} times these catches": (growth, factor * catch) for factor in FACTORS}
+        near |= {f"{factor:.2g} times that growth": (factor * growth, catch) for factor in FACTORS}
+        for name, step in (("before", -1), ("after", 1)):
+            near[f"the catches of the year {name}"] = growth, catch[:, np.clip(np.arange(n) + step, 0, n - 1)]
+        e, believed = errors(growth, catch), {}
+        own = standardised(e)
+        excess = np.median((own**2).sum(axis=1)) - n
+        last_is_off = n == len(history.years) and last_mean(own) > FAR_FROM_ZERO
+        for name, rival in (distinct | near).items():
+            z = standardised(errors(*rival))
+            gain = np.median((own**2 - z**2).sum(axis=1))
+            least = (DISTINCT_GAIN if name in distinct else NEAR_GAIN) * max(
+                1, np.median((z**2).mean(axis=1))
+            )
+            ends_better = (
+                last_is_off and name in distinct and last_mean(z) < min(NEAR_ZERO, last_mean(own) / 2)
+            )
+            if least < gain < 2 * excess or (ends_better and gain > -1):
+                believed[name] = gain - least
+        noise = sd**2 + LEAST_NOISE**2 + (CATCH_ERROR * catch / after) ** 2
+        if believed or not np.median((e**2 / noise).mean(axis=1)) <= MISFIT**2:
+            better = f" They agree better with {max(believed, key=believed.__getitem__)}." if believed else ""
             raise InputError(
                 f"posterior: its biomass does not follow {form.name} growth under these catches. The yearly "
-                f"steps miss by {misfit:.2g} on the log scale, and process_sd is {sd:.2g}. Check that "
-                "biomass and K are in the unit of the catch, that the years match, and [growth] form."
+                f"steps miss by {np.median(np.sqrt((e**2).mean(axis=1))):.2g} on the log scale, and "
+                f"process_sd is {np.median(sd):.2g}.{better} Check [growth] form, that the catches and years "
+                "are those of the fit, and that biomass and K are in the unit of the catch."
             )
 
     def _infer_observation_errors(self) -> None:

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import gadus
+from gadus.pipeline.stages import prepare
 
 pytestmark = pytest.mark.slow
 
@@ -113,3 +114,50 @@ def test_draws_that_cannot_be_used_are_refused(stock, change, growth, message):
     table, draws = stock
     with pytest.raises(gadus.InputError, match=message):
         fitted(table, change(wide(draws)), growth)
+
+
+def sampled(form, process_sd, *, catch_error=0.0, size=500):
+    """A catch history, and draws that follow it exactly as a sampler's do: each has its own noise."""
+    rng, rates = np.random.default_rng(5), np.interp(YEARS, [1990, 2003, 2019], [0.05, 0.3, 0.12])
+    rate = {"logistic": lambda x: 0.5 * (1 - x / 1000), "fox": lambda x: 0.35 * np.log(1000 / x)}[form]
+    x, catch = [np.full(size, 1000.0)], []
+    for share in rates:
+        catch.append(share * np.quantile(x[-1], 0.02))
+        left = x[-1] * (1 + rate(x[-1])) - catch[-1] * rng.lognormal(0, catch_error, size)
+        x.append(np.maximum(left, 10) * rng.lognormal(0, process_sd, size))
+    values = {"r": {"logistic": 0.5, "fox": 0.35}[form], "K": 1000.0, "process_sd": process_sd}
+    draws = wide(values | {"biomass": np.column_stack(x).round(1)})
+    return pd.DataFrame({"year": YEARS, "catch": catch, "index_survey": np.median(x[:-1], axis=1)}), draws
+
+
+def checked(table, draws, form):
+    return prepare(table, {"posterior": draws, "growth": {"form": form}}, until="fit")
+
+
+@pytest.mark.parametrize("process_sd", [0.0001, 0.01, 0.08])
+@pytest.mark.parametrize(("form", "other"), [("logistic", "fox"), ("fox", "logistic")])
+def test_only_draws_of_the_stated_model_and_data_are_taken(form, other, process_sd):
+    table, draws = sampled(form, process_sd)
+    checked(table, draws, form)
+    checked(*sampled(form, process_sd, catch_error=0.1), form)  # as JABBA has by default
+    with pytest.raises(gadus.InputError, match=f"does not follow {other} .* better with {form} growth"):
+        checked(table, draws, other)
+    stock = draws.columns.str.match("K|biomass")
+    for wrong in (
+        (table.assign(catch=1.6 * table["catch"]), draws),
+        (table.assign(catch=0.4 * table["catch"]), draws),
+        (table, draws * np.where(stock, 10, 1)),
+    ):
+        with pytest.raises(gadus.InputError, match=f"does not follow {form} growth under these catches"):
+            checked(*wrong, form)
+
+
+def test_draws_that_are_a_year_out_of_step_are_refused():
+    table, draws = sampled("logistic", 0.005)
+    with pytest.raises(gadus.InputError, match="the catches of the year before"):
+        checked(table.assign(year=table["year"] - 1).iloc[1:], draws, "logistic")
+
+
+def test_logistic_draws_around_a_true_path_are_refused_as_those_of_fox(stock):
+    with pytest.raises(gadus.InputError, match="does not follow fox growth"):
+        fitted(*stock, {"form": "fox"})
