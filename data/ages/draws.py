@@ -42,10 +42,10 @@ def read_draws_by_age(given: xr.Dataset, name: str) -> xr.Dataset:
     for key, x in draws.items():
         needed = (*samples, *DIMS[2:]) if key in STATES else DIMS[2:] if key == "catch" else ()
         needed = needed or (*samples * bool({*x.dims} & {*samples}), *["age"] * (key not in OPTIONAL[2:]))
-        if wrong := [dim for dim in x.dims if dim not in DIMS] or [d for d in needed if d not in x.dims]:
-            cause = "must not have" if wrong[0] in x.dims else "needs"
+        if odd := [dim for dim in x.dims if dim not in DIMS] or [d for d in needed if d not in x.dims]:
+            cause = "must not have" if odd[0] in x.dims else "needs"
             raise InputError(
-                f"{name}: {key} is over ({', '.join(map(str, x.dims))}), and {cause} `{wrong[0]}`."
+                f"{name}: {key} is over ({', '.join(map(str, x.dims))}), and {cause} `{odd[0]}`."
             )
         if x.dtype.kind not in "fiub":
             raise InputError(f"{name}: {key} must hold numbers, and holds {x.dtype}.")
@@ -67,7 +67,7 @@ def read_draws_by_age(given: xr.Dataset, name: str) -> xr.Dataset:
         absent = (
             (x["year"] > last) & x.isnull().all(set(samples) & set(x.dims)) if "year" in x.dims else False
         )
-        if (wrong := ~np.isfinite(x) & np.logical_not(absent)).any():
+        if (wrong := ~(abs(x) < np.inf) & np.logical_not(absent)).any():
             raise InputError(f"{name}: {key} is {first_cell(x, wrong)}; it must be a finite number.")
     if "diverging" in given:
         draws.attrs["divergences"] = int(given["diverging"].sum())

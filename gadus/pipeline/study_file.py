@@ -124,10 +124,8 @@ def load_study(source: Any, changes: Mapping[str, Any] | None = None) -> Study:
     at_age = isinstance(given.get("data"), Mapping) and {"folder", "surveys"} & set(given["data"])
     at_age = at_age or {"stock", "life_history"} & set(given)
     try:
-        at_age = at_age or _has_draws_by_age(given, folder)
-        study = kind_of(
-            str(given.get("model", "age-structured" if at_age else "biomass"))
-        ).study.model_validate(given)
+        usual = "age-structured" if at_age or _has_draws_by_age(given, folder) else "biomass"
+        study = kind_of(str(given.get("model", usual))).study.model_validate(given)
     except ValidationError as error:
         raise InputError("\n".join(f"{place}: {fault}" for fault in _faults(error))) from None
     except InputError as error:

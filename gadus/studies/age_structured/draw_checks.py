@@ -129,5 +129,5 @@ def check_joint(draws: xr.Dataset, answers: Answers) -> None:
             return
     answers.doubt(
         "a draw's F is unrelated to its numbers and to their survival, so the two seem to be shuffled. Each "
-        "draw must hold the numbers and the F of one and the same sample."
+        "draw must hold the numbers and the F of one joint sample."
     )

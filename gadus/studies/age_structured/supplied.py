@@ -21,7 +21,6 @@ from gadus.data.ages.checks import check_counts, check_not_shares
 from gadus.data.ages.draws import as_dataset, first_cell, read_draws_by_age
 from gadus.data.ages.keys import answers_for
 from gadus.data.errors import Caveat
-from gadus.estimation.age_structured.assessment.fit import LABELS
 from gadus.estimation.common.parts import given_part
 from gadus.estimation.sampling.convergence import MIN_ESS, Convergence
 from gadus.pipeline.kind import Inputs
@@ -43,7 +42,7 @@ from gadus.studies.age_structured.tables import (
 
 FEWEST_DRAWS, SHORTEST_CHAIN = 100, 20
 _READING_KEYS = ("unit", "scale", "checked")
-_LABELS = LABELS | {
+_LABELS = {
     "natural_mortality_scale": ("Recent natural mortality over its median", "1"),
     "spawning_weight": ("Spawning stock per fish", "{stock} / number"),
     "immature_weight": ("Immature stock per fish", "{stock} / number"),
@@ -75,7 +74,7 @@ class SuppliedDraws(Estimated):
     def read(self, stock: Any = None) -> Inputs:
         study, remarks = self.study, list[str]()
         self.refuse_start(("numbers", "ssb", "immature", "sd", "young_ages"), "is given by the draws.")
-        name = study.posterior.name if isinstance(study.posterior, Path) else "posterior"
+        name = study.posterior.name if isinstance(study.posterior, Path) else "the draws"
         given = read_draws_by_age(self.draws(), name)
         for key, x in given.items():
             check_range(str(key), x, name)
@@ -83,8 +82,8 @@ class SuppliedDraws(Estimated):
             cell = first_cell(given["numbers"].isel(age=[0]), none)
             raise InputError(f"{name}: numbers is {cell}; recruits must be above 0.")
         draws = self._usable(_end_to_end(given), name)
-        if "chain" in given.dims and given.sizes["draw"] < SHORTEST_CHAIN:
-            raise InputError(f"{name}: a chain needs {SHORTEST_CHAIN} draws, and these have fewer.")
+        if (length := given.sizes["draw"]) < SHORTEST_CHAIN:
+            raise InputError(f"{name}: a chain needs {SHORTEST_CHAIN} draws, and these have {length}.")
         draws.attrs = given.attrs | {"chains": given.sizes.get("chain", 0)}
         if "stock_weight" not in draws:
             draws["stock_weight"] = draws["weight"]
@@ -104,7 +103,8 @@ class SuppliedDraws(Estimated):
                 f" They are {'thinned' if count > used else 'repeated'} to the {used:,} draws of [fit]."
             )
         history = history_of(ages, study.stock.model_copy(update={"f_ages": (low, high)}))
-        history.update(_totals(draws, study, (low, high)).median("draw").rename(fbar="fishing").to_pandas())
+        for key, total in _totals(draws, study, (low, high)).drop_vars("exploitable").items():
+            history["fishing" if key == "fbar" else key] = total.median("draw").to_series()
         history.loc[history.index[-1], "fishing"] = np.nan
         as_read = ages.to_dataframe(["year", "age"]).reset_index()
         return Inputs(
@@ -139,17 +139,16 @@ class SuppliedDraws(Estimated):
         """The medians by year and age. It raises if they, or the draws, do not follow the model."""
         stock, data = self.study.stock, self.data
         answers = answers_for(data, {str(key): f"{name}, {key}" for key in draws}, {})
-        both = draws.assign(
-            expected=(expected := draw_checks.caught(draws)), catch=draws.get("catch", expected)
-        )
+        expected = draw_checks.caught(draws)
+        both = draws.assign(expected=expected, catch=draws.get("catch", expected))
         middle = both.map(lambda x: x.median("draw", skipna=False) if "draw" in x.dims else x)
-        ages = (
-            xr.broadcast(middle.drop_vars("draw", errors="ignore"))[0]
-            .transpose("year", "age")
-            .copy(deep=True)
-        )
+        ages = xr.broadcast(middle)[0].transpose("year", "age").copy(deep=True)
         ages["catch"][-1] = np.nan
         check_biology({key: ages[key] for key in (*SCHEDULE, "natural_mortality")}, answers, stock)
+        recent = (ages["fishing"] > 0) & (ages.year >= ages.year[-1] - stock.average_years)
+        for key, counts in (("weight", recent), ("stock_weight", ages["maturity"] > 0)):
+            if (empty := counts & (ages[key] == 0) & (ages[key] > 0).any("year")).any():
+                answers[key].doubt(f"it is {first_cell(ages[key], empty)}, so those fish count for nothing.")
         remarks += remark_on_grams(ages["weight"], answers["weight"], data, data.unit or self.study.unit)
         check_not_shares(ages["numbers"].to_pandas(), answers["numbers"], "Give the numbers themselves.")
         for key in ("numbers", "fishing"):
@@ -170,21 +169,21 @@ class SuppliedDraws(Estimated):
         return super().defaults() | {"stock": {"f_ages": f_ages_of(self.study.stock, self.tables["ages"])}}
 
     def fit(self) -> xr.DataTree:
+        from gadus.estimation.age_structured.assessment.fit import LABELS
+
         draws, (chains, length) = self.tables["draws"], self.shape
         totals = _totals(draws, self.study, f_ages_of(self.study.stock, self.tables["ages"]))
         chosen = np.arange(chains * length).reshape(chains, length) * draws.sizes["draw"] // (chains * length)
-        found = totals.merge(self._today()).drop_vars("draw", errors="ignore").rename(draw="supplied")
+        found = totals.merge(self._today()).rename(draw="supplied")
         posterior = found.isel(supplied=xr.DataArray(chosen, dims=SAMPLES)).transpose(*SAMPLES, ...)
-        posterior = posterior.assign(supplied_draw=(SAMPLES, chosen))
-        projected = draws["numbers"].isel(draw=0, year=-1).isnull().values
+        posterior = posterior.assign(supplied_draw=(SAMPLES, chosen), chain=range(chains), draw=range(length))
         if "survival_sd" in posterior:
-            z = (
-                Noise(self.study.seed, "fit")
-                .rng("process", "survival")
-                .normal(size=(*chosen.shape, len(projected)))
+            start, projected = posterior["start_numbers"], np.isnan(draws["numbers"].values[0, -1])
+            z = Noise(self.study.seed, "fit").rng("process", "survival").normal(size=start.shape)
+            posterior["start_numbers"] = start * np.exp(
+                posterior["survival_sd"] * start.copy(data=z * projected)
             )
-            posterior["start_numbers"] *= np.exp(posterior["survival_sd"].values[..., None] * z * projected)
-        result = given_part(posterior.assign_coords(chain=range(chains), draw=range(length)), {}, _LABELS)
+        result = given_part(posterior, {}, LABELS | _LABELS)
         converged, checks = _convergence(totals, draws.attrs)
         result["checks"] = checks_dataset(checks)
         result.attrs |= {"converged": int(converged), "f_ages": list(self.study.stock.f_ages or ())}
@@ -232,18 +231,10 @@ def _mean_f(fishing: xr.DataArray, f_ages: Any) -> xr.DataArray:
 
 def _selectivity(draws: xr.Dataset, study: AgeStructuredStudy, f_ages: Any) -> xr.DataArray:
     """The study's own, or each draw's mean F at age in the last years with fishing, over its mean F."""
-    F = draws["fishing"]
-    F = (
-        F.sel(year=(F > 0).any(["draw", "age"]))
-        .isel(year=slice(-study.stock.average_years, None))
-        .mean("year")
-    )
-    if study.stock.selectivity is not None:
-        F = F.copy(
-            data=np.broadcast_to(
-                by_age("stock", "selectivity", study.stock.selectivity, F.age.values), F.shape
-            )
-        )
+    F, stock = draws["fishing"], study.stock
+    F = F.sel(year=(F > 0).any(["draw", "age"])).tail(year=stock.average_years).mean("year")
+    if stock.selectivity is not None:
+        F = xr.zeros_like(F) + by_age("stock", "selectivity", stock.selectivity, F.age.values)
     if not ((level := _mean_f(F, f_ages)) > 0).all():
         raise InputError("in some draws no age of [stock] f_ages is fished. Give [stock] selectivity.")
     return F / level
@@ -252,19 +243,15 @@ def _selectivity(draws: xr.Dataset, study: AgeStructuredStudy, f_ages: Any) -> x
 def _immature(biology: xr.Dataset, study: AgeStructuredStudy) -> xr.DataArray:
     """What one fish adds to the immature stock."""
     weight = immature_weight(biology, study.stock, biology.age.values)
-    return (1 - biology["maturity"]) * (
-        weight if isinstance(weight, xr.DataArray) else biology.age.copy(data=weight)
-    )
+    return (1 - biology["maturity"]) * (xr.zeros_like(biology.age) + weight)
 
 
 def _totals(draws: xr.Dataset, study: AgeStructuredStudy, f_ages: Any) -> xr.Dataset:
     """By draw and year. The year after the last F is there if all its numbers are, and has last year's F."""
     N, selectivity = draws["numbers"].dropna("year"), _selectivity(draws, study, f_ages)
     draws = draws.fillna(draws.shift(year=1)).sel(year=N.year)
-    lost = (
-        draws["f_before_spawning"] * draws["fishing"]
-        + draws["m_before_spawning"] * draws["natural_mortality"]
-    )
+    of_f, of_m = (draws[key] for key in BEFORE_SPAWNING)
+    lost = of_f * draws["fishing"] + of_m * draws["natural_mortality"]
     per_fish = {
         "ssb": draws["stock_weight"] * draws["maturity"] * np.exp(-lost),
         "immature": _immature(draws, study),

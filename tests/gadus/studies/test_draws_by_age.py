@@ -89,6 +89,19 @@ def test_numbers_that_end_with_the_last_f_are_projected(draws, draws_by_age):
     assert np.log(found["start_numbers"].values[:, 1:-1] / left).std() == pytest.approx(0.15, rel=0.1)
 
 
+def test_the_studys_own_lists_and_scale_replace_those_of_the_draws(draws):
+    varied = draws.assign(weight=draws.weight * (1 + draws.draw / 1000))
+    stock = {"selectivity": [1, 2, 2, 2, 2, 2, 2, 4], "maturity": [1] * 8, "immature_weight": [2] * 8}
+    found = stock_part(varied, stock=stock | {"f_ages": [2, 3]}, data={"scale": 1000})["posterior"].isel(
+        chain=0
+    )
+    np.testing.assert_allclose(found["start_numbers"], 1000 * draws.numbers[:, -1])
+    np.testing.assert_allclose(found["selectivity"][7], [0.5, 1, 1, 1, 1, 1, 1, 2])
+    np.testing.assert_allclose(found["catch_weight"], varied.weight.transpose("draw", "age"))
+    np.testing.assert_allclose(found["spawning_weight"][7], draws.stock_weight)
+    np.testing.assert_allclose(found["immature"], 2000 * (draws.numbers * (1 - draws.maturity)).sum("age"))
+
+
 def test_convergence_is_checked_only_where_there_are_chains(draws_by_age):
     draws = draws_by_age(1200)
     apart = in_chains(draws.sortby(draws.numbers.isel(year=-1, age=3)))
@@ -132,6 +145,7 @@ def shuffled(draws):
         (lambda d: d.assign(fishing=d.fishing + 0.2), "times last year's survivors"),
         (lambda d: d.assign(catch=1000 * baranov(d)), "catch: .* does not match"),
         (lambda d: d.assign(catch=0.7 * baranov(d).median("draw")), "does not match Baranov's equation"),
+        (lambda d: d.assign(weight=d.weight * (d.year != 2019)), "weight: it is 0 in 2019 at age 1"),
         (shuffled, "fishing: .* shuffled"),
     ],
 )
@@ -189,24 +203,27 @@ def msy_point(*arguments):
 
 
 @pytest.mark.slow
-def test_the_advice_finds_a_known_stock_and_its_study_runs_again(draws_by_age, command, tmp_path):
+def test_the_advice_finds_a_known_stock(draws_by_age):
     draws, true = draws_by_age(400), draws_by_age(1, error=0).isel(draw=0)
-    result = gadus.advise(draws, out=tmp_path, stock={"f_ages": [4, 6]}, **BRIEF)
+    result = gadus.advise(draws, stock={"f_ages": [4, 6]}, **BRIEF)
     summary, weight = result.summary, true.weight.values
     selectivity = (true.fishing[0] / true.fishing[0, -1]).values
     msy, fmsy = msy_point(selectivity, 0.2, weight, weight * true.maturity.values)
     for name, value in {"msy": msy, "fmsy": fmsy, "recruitment_kappa": 400}.items():
         assert summary["parameters"][name]["low"] < value < summary["parameters"][name]["high"]
     assert result.converged and summary["verdict"] == "caution" and summary["advice"]["year"] == 2021
-    assert (
-        0
-        < summary["advice"]["tac"]
-        < baranov(true.isel(year=-1).assign(fishing=true.fishing[0] * 0 + fmsy * selectivity)) @ true.weight
-    )
-    assert "standard-graphs" in result.figures and {"history", "stock"} <= set(result.fit.children)
-    again = command("fit", tmp_path / "study.toml", "--out", tmp_path / "again")
-    assert again.returncode == 0, again.stderr
-    assert gadus.load(tmp_path / "again").summary["status"] == summary["status"]
+    at_fmsy = baranov(true.isel(year=-1).assign(fishing=("age", fmsy * selectivity))) @ true.weight
+    assert 0.3 * at_fmsy < summary["advice"]["tac"] < at_fmsy
+    assert {"history", "stock"} <= set(result.fit.children)
+
+
+@pytest.mark.slow
+def test_the_saved_study_of_a_dataset_runs_again(draws, tmp_path):
+    study = {key: BRIEF[key] for key in ("recruitment", "fit", "progress")}
+    first = gadus.fit(in_chains(draws), out=tmp_path, **study)
+    again = gadus.fit(tmp_path / "study.toml", progress=False)
+    assert again.fit.attrs["data_hash"] == first.fit.attrs["data_hash"]
+    assert again.summary["status"] == first.summary["status"]
 
 
 @pytest.mark.slow

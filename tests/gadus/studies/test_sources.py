@@ -1,4 +1,6 @@
-"""The sources of a stock by age: adding one, and what each gives the fallback."""
+"""The sources of a stock by age: adding one, and what the rest of a study takes from each."""
+
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -77,3 +79,31 @@ def test_the_fallback_of_an_assessment_has_its_surveys_and_that_of_no_data_has_n
     np.testing.assert_allclose(catch, (read[0] * read[1]).sum("age"))
     assert list(indices) == list(job.inputs.tables["surveys"]["fleet"].unique())
     assert fitting.fallback_data(prepare("iceland", {}, until="fit")) is None
+
+
+@pytest.mark.slow
+def test_a_rejected_summary_table_falls_back_on_its_own_spawning_stock():
+    """So short a fit is rejected. The table's last values are moved about, and the fit smooths them."""
+    table = pd.read_csv(bundled.FOLDER / "simulated-fishery/simulated-fishery.csv")
+    table = table[["year", "catch", "ssb", "recruits"]].dropna()
+    ssb = table["ssb"].to_numpy(copy=True)
+    ssb[-2:] = 0.9 * ssb[-5:-2].mean()
+    result = gadus.advise(
+        {"model": "age-structured", "data": {"file": table.assign(ssb=ssb)}},
+        recruitment={"form": "ricker", "lag": 3},
+        fit={"chains": 2, "draws": 20, "tune": 50, "attempts": 1},
+        policy={"draws": 4, "adjustment_years": 4},
+        evaluation={"years": 10},
+        progress=False,
+    )
+    assert result.summary["verdict"] == "reject"
+    assert "times 0.90 for the trend" in result.summary["advice"]["fallback"]
+
+
+def test_rent_forgone_leaves_out_other_species_on_both_sides():
+    """At a constant price and no cost, it is the price of the catch that is forgone."""
+    study = tomllib.loads((bundled.FOLDER / "iceland/study.toml").read_text(encoding="utf-8"))
+    study |= {"demand": {"form": "constant", "price": 70}, "cost": None, "fit": {"chains": 1, "draws": 20}}
+    draws = gadus.fit(study, progress=False).fit["posterior"]
+    assert not np.allclose(draws["mey_profit"], 70 * draws["mey"])
+    np.testing.assert_allclose(draws["rent_forgone"], 70 * (draws["mey"] - study["start"]["catch"]))
