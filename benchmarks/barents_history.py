@@ -52,7 +52,14 @@ def main(data: Path) -> None:
         ),
     }
     for name, (bed, past) in cases.items():
-        print(name, scores(hindcasts(setting, bed, past, seed=0)).round(2).to_string(), "", sep="\n")
+        print(
+            name,
+            scores(hindcasts(setting, bed, past, seed=0, ceiling=job.study.evaluation.max_f))
+            .round(2)
+            .to_string(),
+            "",
+            sep="\n",
+        )
     print(f"Control, all years: {control(barents.cod, past_of(barents).year.values.tolist()):.2f}")
 
 

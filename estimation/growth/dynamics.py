@@ -9,8 +9,10 @@ from gadus.core.forms import Form, Value
 from gadus.models.growth import skewed_logistic, yearly_growth
 
 FLOOR = 0.003
+MOST_TAKEN = 0.9
+"""The largest share of the stock that a simulated catch can take."""
 LOW_SURVIVAL, LOW_SURVIVAL_SD = 0.3, 0.12
-"""A path loses weight in a year in which the catch leaves less than this share of the stock."""
+"""The fit penalises a biomass path on which one year's catch leaves less than this share of the stock."""
 CUSP = 0.02
 """Skewed-logistic growth is infinitely steep at K, which stalls any gradient sampler. The fit tapers it to 0
 over about this fraction of K; more than 5% from K that changes it by less than 0.2%."""
@@ -41,11 +43,16 @@ def multiplier(form: Form, x: Value, h: Value, effect: Value, values: Mapping[An
     return 1 + yearly_growth(_growth(form, x, values, CUSP), x, values["K"]) / x - h / x + effect
 
 
-def soft_log(s: Value) -> Value:
-    """ln s, changed within a few FLOOR of 0 so that it stays finite and smooth where s is 0 or less."""
-    return float(np.log(FLOOR)) + np.arcsinh(s / (2 * FLOOR))
+def after_catch(s: Value, harvest_rate: Value) -> Value:
+    """The multiplier in a simulated year, from `s` without a catch. The catch takes MOST_TAKEN at most."""
+    return s - np.minimum(harvest_rate, MOST_TAKEN * np.clip(s, 0, 1))
+
+
+def soft_log(s: Value, floor: float = FLOOR) -> Value:
+    """ln s, changed within a few `floor` of 0 so that it stays finite and smooth where s is 0 or less."""
+    return float(np.log(floor)) + np.arcsinh(s / (2 * floor))
 
 
 def log_bearable(s: Value) -> Value:
-    """The log weight of a year that leaves s of the stock: 0 above LOW_SURVIVAL, and −3 at s = 0."""
+    """The log penalty for a year that leaves the share s of the stock: 0 above LOW_SURVIVAL, −3 at s = 0."""
     return -0.5 * ((s - LOW_SURVIVAL) * (s < LOW_SURVIVAL) / LOW_SURVIVAL_SD) ** 2

@@ -22,9 +22,10 @@ from gadus.core.errors import InputError
 from gadus.core.forms import Form
 from gadus.core.parameters import Prior, centre
 from gadus.core.progress import Progress, silent
+from gadus.estimation.common.parts import described
 from gadus.estimation.common.priors import ParameterPrior
-from gadus.estimation.common.statistics import runs_test
-from gadus.estimation.growth.diagnostics import described
+from gadus.estimation.common.statistics import NEARLY_EXACT, runs_test
+from gadus.estimation.growth.dynamics import soft_log
 from gadus.estimation.growth.harvest_rate import (
     harvest_rate_data,
     log_changes,
@@ -130,7 +131,8 @@ def _slots(history: TwoStockHistory, priors: Mapping[str, Given]) -> dict[str, l
         free |= {f"{role}_q_{name}": name != "biomass" for name in sorted(names)}
         slots |= {name: [0.0, 0.3 * is_free, 0.0, 1.0 - is_free] for name, is_free in free.items()}
         if "biomass" not in names:
-            slots[f"{role}_q_{min(names)}"] = [0.0, 0.0, 0.0, 1.0]  # the level stands for this catchability
+            # The stock's level and its catchabilities cannot all be estimated, so the first one is fixed.
+            slots[f"{role}_q_{min(names)}"] = [0.0, 0.0, 0.0, 1.0]
     return slots
 
 
@@ -197,7 +199,7 @@ def build(data: Tensors, *, prey_form: Form, predator_form: Form) -> None:
         growth = data["is_prey"] * growth + (1 - data["is_prey"]) * predator_form(x, values=values)
     growth = yearly_growth(growth, x, values["K"])
     left = 1 + (growth + interaction(x, np.exp(logs[data["other"]]), values["b"]) - data["catch"]) / x
-    log_left = math.log(0.02) + np.arcsinh(left / 0.04)  # ln ½(left + √(left² + 0.04²)): a smooth floor at 0
+    log_left = soft_log(left, floor=0.02)
     step = logs[data["now"] + 1] - now - log_left - np.log(covariate_factor(data["covariate"], theta[0]))
     first = data["is_first"] * (now - np.log(values["K"]) - FIRST_DEPLETION[0]) / FIRST_DEPLETION[1]
     process = (step / sd) ** 2 + 2 * np.log(sd) + first**2
@@ -242,12 +244,11 @@ def _residuals(sampled: xr.Dataset, data: Mapping[str, Any], history: TwoStockHi
     expected = (1 - fraction) * relative[:, before] + fraction * relative[:, before + 1]
     miss = data["logs"] - expected - theta[:, data["q_at"]]
     sd = np.hypot(theta[:, data["observation_sd_at"][before]], data["se"])
-    # The chance of a new observation below the real one tells whether that lies in its predictive interval.
+    # An observation is in its 90% predictive interval if a new one falls below it with a chance of 5 to 95%.
     below = np.vectorize(NormalDist().cdf)((miss / sd)[:: max(1, len(sd) // 500)]).mean(axis=0)
     seen = history.observations.assign(residual=miss.mean(axis=0))
-    # The fitted path passes through a nearly exact series, whose residuals are then only rounding.
     runs = seen.groupby(["role", "series"])["residual"].transform(
-        lambda own: runs_test(own) if np.sqrt(np.mean(own**2)) > 0.02 else np.nan
+        lambda own: runs_test(own) if np.sqrt(np.mean(own**2)) > NEARLY_EXACT else np.nan
     )
     variables = {
         "residual": (seen["residual"], "log observation less its posterior mean"),

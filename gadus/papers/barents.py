@@ -96,7 +96,7 @@ def reproduce(*, data: Path | None, seed: int, progress: Progress = silent) -> C
     sections = [Section("The optimal rules, with the inferred parameters", policy_blocks(policy))]
     if barents:
         progress("Running the test bed through the past", 0)
-        past = hindcasts(setting, study.testbed, past_of(barents), seed=seed)
+        past = hindcasts(setting, study.testbed, past_of(barents), seed=seed, ceiling=study.evaluation.max_f)
         sections.append(history_section(past, fit.attrs))
     else:
         notices.append(f"The test bed's run through the real history needs its data: {lacks}")

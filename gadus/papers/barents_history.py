@@ -8,8 +8,8 @@ import xarray as xr
 
 from gadus.papers.barents_tables import Barents
 from gadus.papers.comparison import Claim, Item
+from gadus.policy.two_stock.dynamics import Setting
 from gadus.policy.two_stock.hindcast import Driver, hindcast
-from gadus.policy.two_stock.operating_model import Setting
 from gadus.policy.two_stock.settings import TestBed
 from gadus.reports.blocks import Section, Table
 from gadus.reports.two_stock.sections import hindcast_figure
@@ -61,9 +61,13 @@ def past_of(barents: Barents, first: int | None = None) -> xr.Dataset:
     return past.sel(year=slice(first, None))
 
 
-def hindcasts(setting: Setting, bed: TestBed, past: xr.Dataset, *, seed: int) -> dict[str, xr.Dataset]:
+def hindcasts(
+    setting: Setting, bed: TestBed, past: xr.Dataset, *, seed: int, ceiling: float
+) -> dict[str, xr.Dataset]:
     return {
-        name: hindcast(setting, bed, past.drop_vars({*EVERYTHING} - {*told}), driver, seed=seed)
+        name: hindcast(
+            setting, bed, past.drop_vars({*EVERYTHING} - {*told}), driver, seed=seed, ceiling=ceiling
+        )
         for name, (driver, told) in RUNS.items()
     }
 

@@ -17,10 +17,10 @@ from gadus.estimation.age_structured.assessment.observations import closed_years
 from gadus.estimation.age_structured.assessment.problem import Problem
 from gadus.estimation.age_structured.assessment.specification import Specification
 from gadus.estimation.common.influence import influence
-from gadus.estimation.common.parts import fitted_part
+from gadus.estimation.common.parts import described, fitted_part
 from gadus.estimation.recruitment import fit as recruitment
 from gadus.estimation.sampling.sampler import sample
-from gadus.models.age_structured import baranov
+from gadus.models.age_structured import baranov, one_year_older
 
 BLOCK = 250
 """Draws whose arrays by year and age are in memory at once."""
@@ -150,9 +150,9 @@ def _start(stock: Stock, after: int, problem: Problem) -> Any:
     """The numbers in the year after the last catch: the fit's own, or else the expected survivors."""
     if after < stock.numbers.shape[1]:
         return stock.numbers[:, after]
-    left = (stock.numbers * np.exp(-stock.Z))[:, -1]
-    oldest = left[:, -2] + problem.data["plus_group"] * left[:, -1]
-    return np.column_stack([np.full(len(left), np.nan), left[:, :-2], oldest])
+    survivors = (stock.numbers * np.exp(-stock.Z))[:, -1]
+    recruits = np.full(len(survivors), np.nan)
+    return np.column_stack([recruits, one_year_older(survivors, problem.data["plus_group"])])
 
 
 def _at_age(draws: xr.Dataset, problem: Problem) -> xr.Dataset:
@@ -161,23 +161,11 @@ def _at_age(draws: xr.Dataset, problem: Problem) -> xr.Dataset:
     stock, dims = _stock(draws, problem, slice(None, None, max(total // AT_AGE_DRAWS, 1))), ("year", "age")
     caught = stock.numbers * baranov(stock.F, stock.Z - stock.F, np.exp(-stock.Z))
     in_weight = (caught * problem.tables["weight"].values).sum(axis=-1)
+    numbers, F, total_catch = (np.quantile(x, FAN, axis=0) for x in (stock.numbers, stock.F, in_weight))
     variables = {
-        "numbers": (
-            ("quantile", *dims),
-            np.quantile(stock.numbers, FAN, axis=0),
-            "Numbers on 1 January",
-            "number",
-        ),
-        "fishing": (("quantile", *dims), np.quantile(stock.F, FAN, axis=0), "Fishing mortality", "1/year"),
+        "numbers": (("quantile", *dims), numbers, "Numbers on 1 January", "number"),
+        "fishing": (("quantile", *dims), F, "Fishing mortality", "1/year"),
         "fitted_catch": (dims, np.median(caught, axis=0), "Median fitted catch", "number"),
-        "fitted_total": (
-            ("quantile", "year"),
-            np.quantile(in_weight, FAN, axis=0),
-            "Fitted catch",
-            "{stock}",
-        ),
+        "fitted_total": (("quantile", "year"), total_catch, "Fitted catch", "{stock}"),
     }
-    described = {
-        name: (on, x, {"long_name": text, "units": unit}) for name, (on, x, text, unit) in variables.items()
-    }
-    return problem.tables.assign(described).assign_coords(quantile=FAN)
+    return problem.tables.assign(described(variables)).assign_coords(quantile=FAN)

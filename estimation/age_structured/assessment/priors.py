@@ -17,7 +17,7 @@ Slots = NDArray[np.int64]
 WIDE = 5.0
 """The sd of the priors on each ln q, and on the first year's ln N and ln F. SAM's are flat."""
 WITHIN_SUM = 1.0
-"""The sd of the prior on the first year's ln N against the age before, where only their sum was recorded."""
+"""The prior sd of the difference in ln N between two ages whose first catch was recorded as one sum."""
 
 
 @dataclass(frozen=True)
@@ -94,9 +94,6 @@ class Parameters:
             for name, labels in self.slots.items()
             for label, slot in labels.items()
         }
-
-    def places(self, name: str) -> Slots:
-        return np.array(list(self.slots.get(name, {}).values()), dtype=np.int64)
 
     def arrays(self) -> Mapping[str, NDArray[Any]]:
         links = np.array([prior.link for prior in self.priors])

@@ -16,6 +16,7 @@ from gadus.core.errors import InputError
 from gadus.pipeline.kind import Inputs, Job
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.economic_yield import LABELS as ECONOMIC_LABELS
+from gadus.policy.mse.settings import HIGHEST_F
 from gadus.studies.age_structured.economics import catch_table, last_profit
 from gadus.studies.age_structured.parts import PARTS, READING_ORDER
 from gadus.studies.age_structured.source import source_of
@@ -23,8 +24,6 @@ from gadus.studies.age_structured.stock import stock_of
 from gadus.studies.age_structured.study import AgeStructuredStudy
 from gadus.studies.parts import fit_parts, part_model, read_parts
 
-HIGHEST_F = 3.0
-"""Reference points and optimal paths are sought below this F."""
 
 LABELS = ECONOMIC_LABELS | {
     "open_access_biomass": ("Spawning stock at which open access leaves no profit", "{stock}"),
