@@ -24,7 +24,6 @@ from gadus.studies.age_structured.stock import stock_of
 from gadus.studies.age_structured.study import AgeStructuredStudy
 from gadus.studies.parts import fit_parts, part_model, read_parts
 
-
 LABELS = ECONOMIC_LABELS | {
     "open_access_biomass": ("Spawning stock at which open access leaves no profit", "{stock}"),
     "b_over_bmey": ("Spawning stock over Bmey, in the last year with a catch", "1"),
