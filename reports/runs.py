@@ -6,34 +6,18 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gadus.core.draws import SAMPLES, kobe
-from gadus.reports.common.status import has_history, kobe_quarters
-from gadus.reports.style import BLUE, COLOURS, GREY, INK, legend, panels, short, styled, year_axis
+from gadus.core.draws import SAMPLES
+from gadus.reports.common.status import kobe_quarters, status_history
+from gadus.reports.style import BLUE, COLOURS, GREY, INK, legend, short, year_axis
 
 
-def status_by_year(fit: xr.DataTree) -> list[xr.DataArray]:
-    """Draws of B/Bmsy and of F/Fmsy. The list is empty if the fit did not estimate a history."""
-    if not has_history(fit):
-        return []
-    draws = fit["posterior"].to_dataset()
-    if "predator_biomass" in draws:
-        stock = draws["predator_biomass"]
-        taken = fit["constant_data"].to_dataset()["predator_catch"] / stock
-        return [stock / draws["bmsy"], taken * draws["bmsy"] / draws["msy"]]
-    if "ssb" in draws:
-        return [draws["ssb"] / draws["bmsy"], draws["fbar"] / draws["fmsy"]]
-    return list(kobe(fit).values()) if "biomass" in draws else []
-
-
-@styled
-def histories(fits: Mapping[str, xr.DataTree], axes: list[Axes] | None = None) -> list[Axes]:
-    axes = axes or panels(2)
+def histories(fits: Mapping[str, xr.DataTree], axes: list[Axes]) -> None:
     for i, (name, fit) in enumerate(fits.items()):
         colour, label = (
             COLOURS[i % len(COLOURS)],
             short(name) + ("" if fit.attrs["converged"] else " (not converged)"),
         )
-        for ax, ratio in zip(axes, status_by_year(fit), strict=True):
+        for ax, ratio in zip(axes, status_history(fit), strict=True):
             low, median, high = ratio.quantile([0.05, 0.5, 0.95], SAMPLES)
             ax.fill_between(ratio.year, low, high, color=colour, alpha=0.12, linewidth=0)
             ax.plot(ratio.year, median, color=colour, linestyle=("-", "--", "-.", ":")[i % 4], label=label)
@@ -42,12 +26,10 @@ def histories(fits: Mapping[str, xr.DataTree], axes: list[Axes] | None = None) -
         ax.set(ylabel=label, ylim=0)
         year_axis(ax)
         legend(ax, columns=2)
-    return axes
 
 
-@styled
-def stocks_kobe(cube: xr.Dataset, ax: Axes | None = None) -> Axes:
-    ax, edge = ax or panels()[0], 4.0
+def stocks_kobe(cube: xr.Dataset, ax: Axes) -> None:
+    edge = 4.0
     kobe_quarters(ax, edge, edge)
     cube = cube.isel(stock=cube.verdict.values != "reject")
     x, y = (
@@ -67,4 +49,3 @@ def stocks_kobe(cube: xr.Dataset, ax: Axes | None = None) -> Axes:
     if (~good & ~cube.failed.values).any():
         ax.scatter(x[~good], y[~good], s=22, color=INK, marker="x", clip_on=False, label="Not converged")
     legend(ax)
-    return ax

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from gadus.core.progress import Progress, silent
+from gadus.models.age_structured import HIGHEST_F
 from gadus.papers import iceland_causes as causes
 from gadus.papers import iceland_figures as figures
 from gadus.papers import iceland_rows, iceland_tables, iceland_today
@@ -16,7 +17,6 @@ from gadus.papers.iceland_trials import BASE, Trial
 from gadus.pipeline.stages import prepare, run
 from gadus.policy.age_structured.paths import optimal_paths
 from gadus.policy.age_structured.system import run_without_noise
-from gadus.policy.mse.settings import HIGHEST_F
 from gadus.reports.blocks import Section
 from gadus.studies.age_structured.fitting import fishery_of
 

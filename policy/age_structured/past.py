@@ -17,6 +17,7 @@ import xarray as xr
 
 from gadus.core.noise import Noise
 from gadus.core.types import Array
+from gadus.models.age_structured import HIGHEST_F
 from gadus.models.recruitment import immature_lag
 from gadus.policy.age_structured import kernels
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
@@ -26,7 +27,6 @@ from gadus.policy.fleets import Objective, Valuation
 from gadus.policy.mse.dynamics import Recent, Stock, mean_exploitable
 from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.mse.past import as_it_was, replay_group
-from gadus.policy.mse.settings import HIGHEST_F
 from gadus.policy.rules.rule import Variants
 from gadus.policy.rules.tables import DrawTable
 

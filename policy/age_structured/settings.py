@@ -9,8 +9,8 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 from gadus.core.errors import InputError
 from gadus.core.settings import Settings
 from gadus.core.types import Array
+from gadus.models.age_structured import HIGHEST_F
 from gadus.policy.mse.settings import (
-    HIGHEST_F,
     Conditions,
     EvaluationSettings,
     FishingMortality,

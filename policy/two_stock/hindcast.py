@@ -9,9 +9,9 @@ import xarray as xr
 from gadus.core.draws import FAN
 from gadus.core.noise import Noise
 from gadus.core.types import Array
+from gadus.models.age_structured import HIGHEST_F
 from gadus.models.two_stock import ROLES
 from gadus.policy.mse.metrics import STOCK
-from gadus.policy.mse.settings import HIGHEST_F
 from gadus.policy.two_stock.dynamics import Setting
 from gadus.policy.two_stock.settings import TestBed, TwoStockEvaluation
 from gadus.policy.two_stock.testbed import Stocks, TestBedDynamics, catch_at_f

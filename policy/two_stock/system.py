@@ -10,6 +10,7 @@ import numpy as np
 from gadus.core.forms import Formula, Value
 from gadus.core.noise import Noise
 from gadus.core.types import Array
+from gadus.models.age_structured import HIGHEST_F
 from gadus.models.two_stock import ROLES, StockFormulas
 from gadus.policy.fleets import Fleet, Fleets, Objective, Record, Valuation
 from gadus.policy.mse.draws import Positions, take
@@ -17,7 +18,6 @@ from gadus.policy.mse.dynamics import Stock
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import MONEY, STOCK
 from gadus.policy.mse.operating_model import Measures, OperatingModel, System
-from gadus.policy.mse.settings import HIGHEST_F
 from gadus.policy.rules.forms import constant_f
 from gadus.policy.rules.rule import Variants
 from gadus.policy.two_stock.dynamics import PairBiomassDynamics, PairDynamics, Setting

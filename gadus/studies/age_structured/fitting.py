@@ -13,10 +13,10 @@ import xarray as xr
 from gadus.core.checks import Check, checks_dataset, read_checks
 from gadus.core.draws import SAMPLES, flat, flat_values
 from gadus.core.errors import InputError
+from gadus.models.age_structured import HIGHEST_F
 from gadus.pipeline.kind import Inputs, Job
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.economic_yield import LABELS as ECONOMIC_LABELS
-from gadus.policy.mse.settings import HIGHEST_F
 from gadus.studies.age_structured.economics import catch_table, last_profit
 from gadus.studies.age_structured.parts import PARTS, READING_ORDER
 from gadus.studies.age_structured.source import source_of

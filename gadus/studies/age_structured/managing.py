@@ -8,8 +8,8 @@ import xarray as xr
 from gadus.core.checks import Check, checks_dataset, is_rejected
 from gadus.core.draws import FAN, flat
 from gadus.core.noise import Noise
+from gadus.models.age_structured import HIGHEST_F
 from gadus.pipeline.kind import Job
-from gadus.pipeline.storage import RULES_BY_AGE_FORMAT
 from gadus.policy.age_structured.advice import AgeProblem
 from gadus.policy.age_structured.feedback import feedback_rules
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
@@ -21,7 +21,6 @@ from gadus.policy.feedback_cube import convergence_check, rule_quantiles
 from gadus.policy.fleets import Objective
 from gadus.policy.mse.fallback import fallback
 from gadus.policy.mse.past import past_scores
-from gadus.policy.mse.settings import HIGHEST_F
 from gadus.studies.age_structured.fitting import fallback_data, fishery_of, tables_of
 from gadus.studies.age_structured.procedure import procedure_of
 from gadus.studies.age_structured.study import objective_of
@@ -85,7 +84,6 @@ def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
     resolved = json.dumps({"policy": {"objective": objective, "sigma": sigma}})
     cube = xr.merge([rules, paths], combine_attrs="drop_conflicts")
     cube.attrs = {
-        "format": RULES_BY_AGE_FORMAT,
         "objective": objective,
         "sigma": sigma,
         "time": "annual",

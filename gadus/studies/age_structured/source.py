@@ -77,6 +77,11 @@ class Source(StudyPart):
         if study.evaluation.blim_from == "recruitment" and not self.estimated:
             raise InputError(f'[evaluation] blim_from = "recruitment" {_ASSESSED}')
 
+    def idle_keys(self) -> Iterator[tuple[str, str, str]]:
+        """The table and name of each key that would have no effect, and what it needs."""
+        if not self.assessed:
+            yield "start", "interim", "an assessment from catch at age"
+
     def read(self, stock: Any = None) -> Inputs:
         """`ages`, `history` and any tables of its own. It raises all that can be found without sampling."""
         raise NotImplementedError

@@ -4,7 +4,7 @@ The rest of the study reads the tables `ages` and `history`. Until the fit they 
 priors' medians, so that all input can be checked at once. Afterwards they hold the posterior's medians.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -150,13 +150,14 @@ class SummaryTable(Estimated):
         if self.study.weight:
             raise InputError("[weight] is fitted to weights at age, which a summary table lacks.")
 
+    def idle_keys(self) -> Iterator[tuple[str, str, str]]:
+        yield from super().idle_keys()
+        if self.study.stock.plus_group is False:
+            yield "stock", "plus_group", "tables at age"
+
     def read(self, stock: Any = None) -> Inputs:
         table = yearly_table({"file": self.data.file}, self.data)
         self.refuse_start(_FROM_THE_FIT, "is not for a summary table, where the fit gives it.")
-        if self.study.stock.plus_group is False:
-            raise InputError(
-                "[stock] plus_group has no effect without tables at age. Remove it, or add that."
-            )
         inputs = _read(self.study, table)
         return replace(inputs, remarks=inputs.remarks + unused_columns(self.study, table))
 
