@@ -52,10 +52,9 @@ def _idle(study: Any) -> Iterator[tuple[str, int | None, tuple[str, ...], str]]:
     if study.model == "biomass" and study.data is None:
         keys = (*OF_AN_INDEX, *_OF_A_HISTORY, "observation_sd", "covariates")
         yield "growth", None, keys, "a [data] table"
-    if study.model == "age-structured" and not study.assessed:
-        yield "start", None, ("interim",), "an assessment from catch at age"
-        if study.summarised and study.stock.plus_group is False:
-            yield "stock", None, ("plus_group",), "tables at age"
+    if study.model == "age-structured":
+        for table, key, need in study.source(study, {}).idle_keys():
+            yield table, None, (key,), need
     conditions = study.evaluation, *study.scenarios
     one_fishery = study.model != "two-stock" and not getattr(study, "other_species", None)
 

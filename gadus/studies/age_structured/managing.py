@@ -21,8 +21,7 @@ from gadus.policy.feedback_cube import convergence_check, rule_quantiles
 from gadus.policy.fleets import Objective
 from gadus.policy.mse.fallback import fallback
 from gadus.policy.mse.past import past_scores
-from gadus.studies.age_structured.assessed import survey_indices
-from gadus.studies.age_structured.fitting import fishery_of, tables_of
+from gadus.studies.age_structured.fitting import fallback_data, fishery_of, tables_of
 from gadus.studies.age_structured.procedure import procedure_of
 from gadus.studies.age_structured.study import objective_of
 
@@ -129,8 +128,9 @@ def _checks(cube: xr.Dataset, central: xr.Dataset) -> list[Check]:
 
 def problem(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> AgeProblem:
     study, tables, instead = job.study, tables_of(job, fit), None
-    if (history := tables.get("history")) is not None and is_rejected(fit):
-        instead = fallback(history["catch"], survey_indices(tables) if study.assessed else history[["ssb"]])
+    history = tables.get("history")
+    if is_rejected(fit) and (as_read := fallback_data(job)) is not None:
+        instead = fallback(*as_read)
     fishery = fishery_of(job, fit)
     return AgeProblem.of(
         AgeSystem(fishery, Objective(*objective_of(study))),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.optimize.elementwise import find_root
 
 from gadus.core.errors import InputError
 from gadus.data.ages.checks import check_counts, check_not_shares
@@ -33,6 +34,10 @@ from gadus.studies.age_structured.table_checks import (
 MISMATCH = 2
 """At most ages of a year, an assessment's tables may disagree by this factor."""
 MOST_CAUGHT = 0.9
+LARGEST_F = 16.0
+"""The F at an age that takes a given catch is sought up to this."""
+MAIN_CATCH = 0.25, 0.75
+"""By default, mean F is over the ages between these quantiles of the catch in weight."""
 COUNTS = ("numbers", "fishing", "catch")
 BIOLOGY = ("natural_mortality", "weight", "stock_weight", "maturity")
 
@@ -106,14 +111,14 @@ def read_tables(data: AgeData, stock: StockSettings, unit: str = "") -> tuple[xr
     expected = tables["numbers"] * baranov(tables["fishing"], M, np.exp(-tables["fishing"] - M))
     left = (tables["numbers"] * np.exp(-tables["fishing"] - M)).shift(year=1)
     if "fishing" in read:
-        _check_agreement(tables["numbers"], left.shift(age=1), answers["numbers"], "last year's survivors")
+        check_agreement(tables["numbers"], left.shift(age=1), answers["numbers"], "last year's survivors")
     if "catch" not in tables:
         tables["catch"] = expected
     elif "fishing" in read:
-        _check_agreement(tables["catch"], expected, answers["catch"], "what the numbers and F give")
+        check_agreement(tables["catch"], expected, answers["catch"], "what the numbers and F give")
     plus = stock.plus_group
     if plus is None:
-        plus = bool(read["numbers"].attrs["plus_group"]) or _keeps_its_own(tables["numbers"], left, remarks)
+        plus = bool(read["numbers"].attrs["plus_group"]) or keeps_its_own(tables["numbers"], left, remarks)
     oldest = "is a plus group" if plus else "is not a plus group, so older fish are lost ([stock] plus_group)"
     remarks.insert(
         0,
@@ -140,7 +145,7 @@ def _with_zeros_settled(read: Read, answers: Mapping[str, Answers]) -> Read:
     return without_zero_weights(found, (fished > 0).any("year"), answers)
 
 
-def _check_agreement(given: xr.DataArray, expected: xr.DataArray, answers: Answers, what: str) -> None:
+def check_agreement(given: xr.DataArray, expected: xr.DataArray, answers: Answers, what: str) -> None:
     ratios = (given.where(given > 0) / expected.where(expected > 0)).to_pandas().median(axis=1)
     if len(wrong := ratios[(ratios > MISMATCH) | (ratios < 1 / MISMATCH)]):
         answers.doubt(
@@ -149,7 +154,7 @@ def _check_agreement(given: xr.DataArray, expected: xr.DataArray, answers: Answe
         )
 
 
-def _keeps_its_own(numbers: xr.DataArray, left: xr.DataArray, remarks: list[str]) -> bool:
+def keeps_its_own(numbers: xr.DataArray, left: xr.DataArray, remarks: list[str]) -> bool:
     """Whether the last age holds its own survivors, as well as those of the age before."""
     oldest, alone = numbers[:, -1], left[:, -2]
     share = ((oldest - alone) / left[:, -1].where(left[:, -1] > 0)).to_series().median()
@@ -179,7 +184,7 @@ def _common_ages(read: Read, names: dict[str, str], stock: StockSettings) -> Any
 
 
 def _fishing_for(caught: xr.DataArray, M: xr.DataArray, remarks: list[str]) -> xr.DataArray:
-    """The F that catches this share, by bisection."""
+    """The F that catches this share of the numbers."""
     if (over := int((caught > MOST_CAUGHT).sum())) > 0.1 * caught.count():
         raise InputError("[data] catch exceeds numbers at many ages. Both must be counts, in the same unit.")
     if over:  # an assessment need not fit every catch, least of all that of the oldest fish
@@ -187,11 +192,13 @@ def _fishing_for(caught: xr.DataArray, M: xr.DataArray, remarks: list[str]) -> x
         text = f"In {over} cells the catch is over {MOST_CAUGHT:.0%} of the numbers; F is capped there."
         remarks.append(remark_on(years, int(caught.year[-2]), text))
         caught = caught.clip(max=MOST_CAUGHT)
-    F, width = 0 * caught * M, 16.0
-    for _ in range(45):
-        width /= 2
-        F = F + width * (baranov(F + width, M, np.exp(-F - width - M)) <= caught)
-    return F
+
+    def excess(F: Any, M: Any, share: Any) -> Any:
+        return baranov(F, M, np.exp(-F - M)) - share
+
+    found = find_root(excess, (0.0, LARGEST_F), args=(M.values, caught.values))
+    # Where M is so high that no F in the range takes the catch, F is the top of the range.
+    return caught.copy(data=np.where(excess(LARGEST_F, M.values, caught.values) < 0, LARGEST_F, found.x))
 
 
 def _total(numbers: xr.DataArray, weight: xr.DataArray, share: Any = 1.0) -> Any:
@@ -211,6 +218,16 @@ def reference_f(fishing: Any, selectivity: Any, ages: Any, f_ages: tuple[int, in
     if not ages[0] <= f_ages[0] <= f_ages[1] <= ages[-1]:
         raise InputError(f"[stock] f_ages must be a first and a last age from {ages[0]} to {ages[-1]}.")
     return np.mean(fishing[..., (ages >= f_ages[0]) & (ages <= f_ages[1])], axis=-1)
+
+
+def f_ages_of(stock: StockSettings, tables: xr.Dataset) -> tuple[int, int]:
+    """The study's ages of mean F, or else those that give most of the catch."""
+    if stock.f_ages is not None:
+        return stock.f_ages
+    yearly = (tables["catch"] * tables["weight"]).to_pandas()
+    shares = yearly.div(yearly.sum(axis=1).where(lambda total: total > 0), axis=0).mean().fillna(0)
+    low, high = tables.age.values[np.searchsorted(shares.cumsum() / shares.sum(), MAIN_CATCH)]
+    return int(low), int(high)
 
 
 def immature_weight(weights: Any, stock: StockSettings, ages: Any) -> Any:
