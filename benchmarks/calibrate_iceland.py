@@ -23,8 +23,8 @@ from gadus.estimation.age_structured.weight import fit_weight
 from gadus.papers import iceland_tables
 from gadus.pipeline.stages import prepare
 from gadus.pipeline.study_file import load_study, locate
-from gadus.policy.age_structured.dynamics import Dynamics
 from gadus.policy.age_structured.fishery import AgeStructuredFishery, Schedule
+from gadus.policy.age_structured.population import Population
 from gadus.policy.age_structured.steady import steady_state
 from gadus.studies.age_structured.fitting import fishery_of, fit
 from gadus.studies.age_structured.tables import history_of, read_tables
@@ -118,7 +118,7 @@ def adjusted(fishery: AgeStructuredFishery, tables: Any, x: np.ndarray) -> AgeSt
 
 def states(fishery: AgeStructuredFishery) -> tuple[dict[str, float], dict[str, np.ndarray]]:
     """The record of 1994, and the steady states at the paper's two spawning stocks."""
-    dynamics = Dynamics(fishery, 1)
+    dynamics = Population(fishery, 1)
     first = dynamics.step(dynamics.first(), 0, tac=np.full((1, 1), 190.0), F=1.5)
 
     def excess(F: float, S: float) -> float:

@@ -24,7 +24,7 @@ from gadus.estimation.growth.fit import fit_form, problems
 from gadus.estimation.growth.history import History
 from gadus.estimation.growth.settings import GrowthSettings
 from gadus.pipeline.stages import prepare
-from gadus.policy.age_structured.dynamics import Dynamics
+from gadus.policy.age_structured.population import Population
 from gadus.studies.age_structured import fitting
 
 EXPORTS = {
@@ -59,7 +59,7 @@ def with_recruits(known: pd.DataFrame, lag: int, catches: list[float]) -> np.nda
     study = {"model": "age-structured", "data": {"file": known.reset_index()}, "recruitment": {"lag": lag}}
     job = prepare(study, {"fit": {"chains": 2, "draws": 250, "tune": 250, "attempts": 1}}, until="fit")
     fishery = fitting.fishery_of(job, fitting.fit(job))
-    dynamics = Dynamics(fishery, AHEAD, Noise(1))
+    dynamics = Population(fishery, AHEAD, Noise(1))
     state, paths = dynamics.first(), []
     for t, catch in enumerate(catches):
         dynamics.step(state, t, tac=np.full((1, len(fishery.draws)), catch), F=fitting.HIGHEST_F)

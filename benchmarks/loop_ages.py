@@ -17,7 +17,7 @@ from gadus.core.noise import Noise
 from gadus.core.types import Array
 from gadus.models import age_structured
 from gadus.pipeline.stages import prepare
-from gadus.policy.age_structured import dynamics, kernels
+from gadus.policy.age_structured import kernels, population
 from gadus.policy.age_structured.system import AgeSystem
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.operating_model import OperatingModel
@@ -80,7 +80,7 @@ def weigh_all(
 def in_numpy() -> Iterator[None]:
     """Within this block the loop takes its yearly step with the functions above."""
     steps = SimpleNamespace(harvest_all=harvest_all, feed_all=feed_all, weigh_all=weigh_all)
-    with patch.object(dynamics, "kernels", steps):
+    with patch.object(population, "kernels", steps):
         yield
 
 

@@ -11,7 +11,7 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-Source = Literal["parameters", "process", "assessment"]
+NoiseSource = Literal["parameters", "process", "assessment"]
 """The kind of uncertainty in a stream. `process` is the variation in the stock, the fleet and the market."""
 
 
@@ -19,19 +19,19 @@ Source = Literal["parameters", "process", "assessment"]
 class Noise:
     seed: int
     purpose: str = "evaluation"
-    redrawn: frozenset[Source] = frozenset()
+    redrawn: frozenset[NoiseSource] = frozenset()
 
-    def redraw(self, *sources: Source) -> Self:
+    def redraw(self, *sources: NoiseSource) -> Self:
         """The same noise, but with fresh streams for these sources."""
         return replace(self, redrawn=frozenset(sources))
 
-    def rng(self, source: Source, name: str) -> np.random.Generator:
+    def rng(self, source: NoiseSource, name: str) -> np.random.Generator:
         label = f"{self.purpose}/{source}/{name}/{source in self.redrawn}"
         return np.random.default_rng([self.seed, zlib.crc32(label.encode())])
 
     def series(
         self,
-        source: Source,
+        source: NoiseSource,
         name: str,
         shape: tuple[int, int],
         *,

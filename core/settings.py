@@ -23,7 +23,7 @@ def _text(given: str) -> str:
     return given
 
 
-Source = Annotated[Any, BeforeValidator(_source)]
+DataFile = Annotated[Any, BeforeValidator(_source)]
 """A file, relative to the study file. In Python, a DataFrame too."""
 Text = Annotated[str, AfterValidator(_text)]
 """Text without control characters, which some result files cannot store."""

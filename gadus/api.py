@@ -267,7 +267,4 @@ def pymc_model(
     """
     with one_error():
         job = prepare(source, study, until="fit", data=Path(data_folder) if data_folder else None)
-        build = kind_of(job.study.model).pymc_model
-        if build is None:
-            raise InputError(f"a study of the model '{job.study.model}' has no PyMC model to hand over.")
-        return build(job, part)
+        return kind_of(job.study.model).fitting.pymc_model(job, part)

@@ -111,7 +111,7 @@ class Result:
     def _sections(self) -> list[Section]:
         from gadus.reports.common.outline import outline
 
-        own = kind_of(self.fit.attrs["model"]).sections(self._reported)
+        own = kind_of(self.fit.attrs["model"]).reporting.sections(self._reported)
         return outline(self._reported, self.summary, own, self._rules)
 
     def _blocks(self, kind: Any) -> dict[str, Any]:
@@ -225,7 +225,7 @@ class Result:
 
 
 def cards_of(result: Result, summary: Mapping[str, Any] | None = None) -> list[Card]:
-    return kind_of(result.fit.attrs["model"]).cards(summary or result.summary)
+    return kind_of(result.fit.attrs["model"]).reporting.cards(summary or result.summary)
 
 
 def report_of(result: Result) -> tuple["Opening", list[Section]]:

@@ -19,7 +19,7 @@ from gadus.models.economics import revenue_of
 from gadus.models.growth import interaction, yearly_growth
 
 ROLES = ("prey", "predator")
-Objective = Literal["yield", "revenue", "profit"]
+PairObjective = Literal["yield", "revenue", "profit"]
 Values = Mapping[Any, Any]
 
 CEILING = 4.0
@@ -50,34 +50,25 @@ class StockFormulas:
         own = yearly_growth(own, x, values[f"{self.role}_K"]) if annual else own
         return own + interaction(x, other, values[f"{self.role}_b"])
 
-    def revenue(self, h: Value, values: Values) -> Value:
-        if self.demand is None:
-            return 0 * h
-        return self.share * revenue_of(self.demand, h, values, prefix=f"{self.role}_demand_")
-
-    def spending(self, h: Value, x: Value, values: Values) -> Value:
-        if self.cost is None:
-            return 0 * h * x
-        return self.cost(self.share * h, x, values=values, prefix=f"{self.role}_cost_")
-
-    def gain(
-        self, objective: Objective, h: Value, x: Value, values: Values, price: Value = 1, cost: Value = 1
-    ) -> Value:
-        """This stock's term of the objective, with any shocks to price and cost.
+    def gain(self, objective: PairObjective, h: Value, x: Value, values: Values) -> Value:
+        """This stock's term of the objective.
 
         Yield counts as 2√h, which is CRRA utility with σ = 0.5 measured from a closed fishery.
         """
         if objective == "yield":
             return 2 * np.sqrt(self.share * h) + 0 * x
-        revenue = price * self.revenue(h, values) + 0 * x
-        return revenue if objective == "revenue" else revenue - cost * self.spending(h, x, values)
+        assert self.demand is not None
+        revenue = self.share * revenue_of(self.demand, h, values, prefix=f"{self.role}_demand_") + 0 * x
+        if objective == "revenue" or self.cost is None:
+            return revenue
+        return revenue - self.cost(self.share * h, x, values=values, prefix=f"{self.role}_cost_")
 
 
 @dataclass(frozen=True)
 class Pair:
     prey: StockFormulas
     predator: StockFormulas
-    objective: Objective = "profit"
+    objective: PairObjective = "profit"
 
     @property
     def stocks(self) -> tuple[StockFormulas, StockFormulas]:

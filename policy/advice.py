@@ -23,7 +23,7 @@ from gadus.policy.rules.rule import Rule, Variants
 
 
 @dataclass(eq=False, kw_only=True)
-class Problem(ABC):
+class AdviceProblem(ABC):
     """What a kind of study brings to the advice: its draws, and the rules that its solver gives."""
 
     system: System
@@ -54,7 +54,7 @@ class Problem(ABC):
 
 
 def advise(
-    problem: Problem,
+    problem: AdviceProblem,
     rules: Sequence[Rule] = (),
     *,
     scenarios: Sequence[Scenario] = (),

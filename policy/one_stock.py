@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from gadus.core.types import Array
-from gadus.policy.advice import Problem
+from gadus.policy.advice import AdviceProblem
 from gadus.policy.mse.assessment import Today
 from gadus.policy.mse.draws import FEWEST_DRAWS, Positions, repeated
 from gadus.policy.mse.evaluation import Evaluation
@@ -29,7 +29,7 @@ from gadus.policy.rules.tables import DrawTable, draw_table
 
 
 @dataclass(eq=False, kw_only=True)
-class OneStockProblem(Problem):
+class OneStockProblem(AdviceProblem):
     """To the groups of `evaluate_rules` this adds `rules`, `regret`, `information` and `replay`."""
 
     estimated_record: ClassVar[str] = "biomass"

@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, WrapValidator, mode
 from gadus.core.errors import InputError
 from gadus.core.forms import Forms
 from gadus.core.parameters import Parameter, Part
-from gadus.core.settings import Settings, Source, Text
+from gadus.core.settings import DataFile, Settings, Text
 from gadus.estimation.economics.settings import CostSettings, DemandSettings
 from gadus.estimation.recruitment.settings import require_not_negative, require_within_one
 from gadus.models.economics import COST
@@ -73,7 +73,7 @@ class GivenCost(Part):
 class OtherSpecies(Settings):
     name: Text = ""
     """The name of the species in the report."""
-    file: Source | None = None
+    file: DataFile | None = None
     """A yearly table, to which the coefficients are fitted. Without it, give them all."""
     columns: dict[str, str] = Field(default_factory=dict)
     """Tidy name = header, for any header of that file that is not understood."""

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 from gadus.core.errors import InputError
 from gadus.core.forms import Forms
 from gadus.core.parameters import Parameter, Part, Prior
-from gadus.core.settings import Settings, Source
+from gadus.core.settings import DataFile, Settings
 from gadus.data.options import Options
 from gadus.models.economics import COST, DEMAND
 
@@ -32,7 +32,7 @@ def _require_positive(settings: Settings, *keys: str, or_zero: bool = False) -> 
 class EconomicsSettings(Part):
     """What demand and cost have in common. A parameter that is left out gets a prior scaled to the data."""
 
-    file: Source | None = None
+    file: DataFile | None = None
     """A table of its own, whose rows may be years, days or trips. Default: the columns of `[data]`."""
     read: ReadSettings | None = None
     """How to read that file."""

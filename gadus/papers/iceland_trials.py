@@ -9,8 +9,8 @@ import xarray as xr
 
 from gadus.core.noise import Noise
 from gadus.core.types import Array
-from gadus.policy.age_structured.dynamics import Dynamics
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
+from gadus.policy.age_structured.population import Population
 from gadus.policy.age_structured.system import AgeSystem
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import MONEY
@@ -51,7 +51,7 @@ class Trial:
     def dated_as_the_paper(self, values: xr.Dataset) -> xr.Dataset:
         """For present values at the median parameters, without noise."""
         central = self.fishery.central()
-        interim = Dynamics(central, 1).past_interim(self.study.evaluation.max_f)[1]
+        interim = Population(central, 1).past_interim(self.study.evaluation.max_f)[1]
         return _dated_earlier(values, central.fleets.incomes(interim) if interim else {}, central.discount)
 
     def at_point(self) -> "Trial":

@@ -1,10 +1,10 @@
 """What a kind of study provides to the pipeline, which stores, reuses and reports its stages."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, TypeVar
 
 from pydantic import Field
 
@@ -20,6 +20,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from gadus.data.read import Table
+    from gadus.policy.advice import AdviceProblem
+    from gadus.policy.mse.observation import Observations
+    from gadus.policy.mse.procedure import TrueStock
+    from gadus.policy.mse.settings import EvaluationSettings, Scenario
+    from gadus.policy.rules.rule import Rule
     from gadus.reports.blocks import Section
     from gadus.studies.money import Account
 
@@ -37,7 +42,10 @@ KINDS = {
 class Study(Settings):
     """The keys of every study. Each kind adds its tables."""
 
-    later: ClassVar[Mapping[str, Stage]] = {}
+    later: ClassVar[Mapping[str, Stage]] = {
+        "policy": "policy",
+        **dict.fromkeys(("bayes", "rules", "scenarios", "evaluation"), "evaluation"),
+    }
     """The first stage that each table bears on, if not the fit. Changing the table keeps earlier stages."""
 
     name: Text = ""
@@ -54,8 +62,16 @@ class Study(Settings):
     seed: int = Field(0, ge=0, lt=2**63)
     """The seed of all random numbers. The flag `--seed` overrides it."""
 
+    if TYPE_CHECKING:  # every kind has these tables, with further keys of its own
+        evaluation: EvaluationSettings = Field(default_factory=EvaluationSettings)
+        rules: Sequence[Rule] = ()
+        scenarios: Sequence[Scenario] = ()
+
     _remarks: tuple[str, ...] = ()
     """What was changed as the file was read."""
+
+
+S = TypeVar("S", bound=Study, covariant=True)
 
 
 @dataclass(frozen=True)
@@ -82,13 +98,13 @@ class Inputs:
 
 
 @dataclass(frozen=True)
-class Job:
+class Job(Generic[S]):
     """All that a stage works from."""
 
-    study: Any
+    study: S
     inputs: Inputs
     progress: Progress = silent
-    operating_models: Mapping[str, "Job"] = field(default_factory=dict)
+    operating_models: Mapping[str, "Job[Study]"] = field(default_factory=dict)
     """Other studies whose fits stand for the true stock, by the name of the scenario."""
     fits: Mapping[str, "xr.DataTree"] = field(default_factory=dict)
     """Their fits, from the evaluation on."""
@@ -106,47 +122,71 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Kind:
-    """A kind's module imports quickly: its functions import PyMC, Numba and matplotlib when they run.
+class Fitting:
+    """From a study's files to its stock draws. It knows nothing of rules.
 
-    Each stage returns a tree whose variables have `long_name` and `units`; `{stock}` and `{money}` in `units`
-    become the study's units. A `checks` group feeds the warnings and the diagnostics table. The fit's root
-    has `converged` (0 or 1), and may have `priors` and `resolved`: JSON of the priors as text by parameter,
-    and of study tables with their defaults filled in. The evaluation comes from `policy.mse.evaluation`.
+    The fit's root has `converged` (0 or 1), and may have `priors` and `resolved`: JSON of the priors as text
+    by parameter, and of study tables with their defaults filled in.
     """
 
-    study: type[Study]
     read: Callable[[Any, Path | None], Inputs]
     """Reads the study's data, and the `--data` folder if there is one. Raises all that it can, at once.
     Every `Path` in the study is already absolute, and a data frame may stand in place of one."""
-    fit: Callable[[Job], "xr.DataTree"]
-    solve: Callable[[Job, "xr.DataTree"], "xr.DataTree"]
-    problem: Callable[[Job, "xr.DataTree", "xr.DataTree"], Any]
+    fit: Callable[[Job[Any]], "xr.DataTree"]
     stock_draws: Callable[["xr.DataTree"], "xr.Dataset | None"]
     """From the fit's tree alone, as `core.stock_draws` defines them. They give the status and the sheet."""
-    sections: Callable[[Mapping[str, "xr.DataTree"]], list["Section"]]
-    """The kind's own report sections, from whichever stages are saved. The first screen, catch options,
-    comparison of rules, table of checks, parameters and provenance are common to all kinds.
-    A section with the title of a common one, such as "Diagnostics" or the advice sheet, is added to it."""
-    check: Callable[[Job, Stage], None] = lambda job, stage: None
-    """Raises, before any work, if the job cannot run as far as this stage."""
-    pymc_model: Callable[[Job, str | None], Any] | None = None
+    pymc_model: Callable[[Job[Any], str | None], Any]
     """The `pm.Model` of a part, such as "growth"; by default the first."""
     complete: Callable[[Any, Inputs], Any] = lambda study, inputs: study
     """The study with any defaults that depend on what the data hold."""
     hands_over: Callable[[Any], str | None] = lambda study: None
     """Another `model` that suits the data better. It is used if it takes all of the study's keys."""
-    observations: Callable[[Job], Any] | None = None
-    true_stock: Callable[[Job, "xr.DataTree"], Any] | None = None
-    """The real `Observations`, and the fit as a `TrueStock` for another study's procedure."""
-    conditioned: Callable[..., Any] | None = None
-    """A `TrueStock` of this kind that suits another study's observations."""
+    observations: Callable[[Job[Any]], "Observations | None"] = lambda job: None
+    """The real catches and indices of one stock."""
+
+
+@dataclass(frozen=True)
+class Managing:
+    """From a fit to its optimal rules, and to what `policy.advice.advise` works on."""
+
+    solve: Callable[[Job[Any], "xr.DataTree"], "xr.DataTree"]
+    problem: Callable[[Job[Any], "xr.DataTree", "xr.DataTree"], "AdviceProblem"]
+    true_stock: Callable[[Job[Any], "xr.DataTree"], "TrueStock"] | None = None
+    """The fit as the true stock under another study's procedure."""
+    conditioned: Callable[..., "TrueStock"] | None = None
+    """Stocks of this kind that suit another study's observations."""
+
+
+@dataclass(frozen=True)
+class Reporting:
+    """From saved results to words and pages."""
+
+    sections: Callable[[Mapping[str, "xr.DataTree"]], list["Section"]]
+    """The kind's own report sections, from whichever stages are saved. The first screen, catch options,
+    comparison of rules, table of checks, parameters and provenance are common to all kinds.
+    A section with the title of a common one, such as "Diagnostics" or the advice sheet, is added to it."""
     rules: type[Rules] = Rules
     """States the rules of a saved evaluation in words."""
     advice_keys: Mapping[str, type] = field(default_factory=dict)
     """Further keys of the summary's `advice`, with their types. Each is the attribute `advice_KEY`."""
     cards: Callable[[Mapping[str, Any]], list[Card]] = headline
     """The first screen, from the summary."""
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind's module imports quickly: PyMC, Numba and matplotlib are imported when they are used.
+
+    Each stage returns a tree whose variables have `long_name` and `units`; `{stock}` and `{money}` in `units`
+    become the study's units. A `checks` group feeds the warnings and the diagnostics table.
+    """
+
+    study: type[Study]
+    check: Callable[[Job[Any], Stage], None]
+    """Raises, before any work, if the job cannot run as far as this stage."""
+    fitting: Fitting
+    managing: Callable[[], Managing]
+    reporting: Reporting
 
 
 def kind_of(model: str) -> Kind:

@@ -267,7 +267,7 @@ def _describe_the_horizon(tree: "xr.DataTree") -> "xr.DataTree":
     if tree.attrs.get("model") == "age-structured" and _is_evaluation(tree):
         facts, discount = tree.attrs, _study_of(tree)["policy"]["discount"]
         discounted = (discount[0] if isinstance(discount, list) else discount) > 0
-        end = "on" if discounted else f"to {int(tree['fans']['year'][-1])}"
+        end = "on" if discounted else f"to {int(tree['fans'].dataset['year'][-1])}"
         facts["money_span"] = f"from {facts['advice_year'] - ('interim_catch' in facts)} {end}"
         facts["highest_fishing"] = _study_of(tree)["evaluation"]["max_f"]
     return tree
@@ -277,7 +277,7 @@ def _add_stock_draws(tree: "xr.DataTree") -> "xr.DataTree":
     from gadus.pipeline.kind import kind_of
     from gadus.pipeline.precision import add_stock_draws
 
-    if _is_fit(tree) and (draws := kind_of(tree.attrs["model"]).stock_draws(tree)) is not None:
+    if _is_fit(tree) and (draws := kind_of(tree.attrs["model"]).fitting.stock_draws(tree)) is not None:
         for variable in draws.data_vars.values():
             variable.attrs["units"] = variable.attrs["units"].format(stock=tree.attrs["unit"] or "data units")
         draws.attrs |= {key: tree.attrs[key] for key in ("unit", "warning") if key in tree.attrs}

@@ -61,11 +61,11 @@ def fingerprint(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=repr).encode()).hexdigest()
 
 
-def data_hash(job: Job) -> str:
+def data_hash(job: Job[Study]) -> str:
     return fingerprint(_contents(job.inputs.tables))
 
 
-def identity(job: Job) -> str:
+def identity(job: Job[Study]) -> str:
     """Equal for two runs of one stock, from the same data and by the same code, whatever their settings."""
     stated = stated_data(flat(plain(job.study, _label)))
     data = [data_hash(one) for one in (job, *job.operating_models.values())]
@@ -78,7 +78,7 @@ def _bearing_on(study: Study, stage: Stage, tables: Mapping[str, Any]) -> dict[s
     return {name: table for name, table in tables.items() if study.later.get(name, "fit") in reached}
 
 
-def stage_key(job: Job, stage: Stage, parent: str, data: str = "") -> str:
+def stage_key(job: Job[Study], stage: Stage, parent: str, data: str = "") -> str:
     """Equal for two runs only if the stage would come out the same. `data` is its `data_hash`, if known."""
 
     def stand_in(value: Any) -> str:
@@ -121,17 +121,17 @@ def _without_empty(value: Any, depth: int = 0) -> Any:
     return value
 
 
-def study_record(job: Job, stages: Mapping[str, xr.DataTree], stage: Stage) -> str:
+def study_record(job: Job[Study], stages: Mapping[str, xr.DataTree], stage: Stage) -> str:
     """The resolved tables that bear on a stage, with files by their names alone."""
     return _resolved(_bearing_on(job.study, stage, plain(job.study, _label)), stages)
 
 
-def stated_record(job: Job) -> str:
+def stated_record(job: Job[Study]) -> str:
     """The keys that the user gave, as JSON, with files by their names alone."""
     return json.dumps(plain(job.stated, _label, defaults=False))
 
 
-def study_files(job: Job, stages: Mapping[str, xr.DataTree], folder: Path) -> dict[str, str | bytes]:
+def study_files(job: Job[Study], stages: Mapping[str, xr.DataTree], folder: Path) -> dict[str, str | bytes]:
     """A `study.toml` that runs the same job from `folder`, and a file for each DataFrame or Dataset in it."""
     files: dict[str, str | bytes] = {}
     taken = {path.resolve() for path in paths_in(job.study)}

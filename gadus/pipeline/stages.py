@@ -37,8 +37,8 @@ def prepare(
     until: Stage,
     data: Path | None = None,
     progress: Progress = silent,
-) -> Job:
-    """Read and check everything, so that bad input fails before any work."""
+) -> Job[Any]:
+    """Read and check everything, so that bad input fails before any work. The source decides the kind."""
     study = _loaded(source, changes)
     if data is not None and not data.is_dir():
         raise InputError(f"{data}: no such folder.")
@@ -52,7 +52,7 @@ def prepare(
 def _loaded(source: Any, changes: Mapping[str, Any]) -> Study:
     study = load_study(source, changes)
     with suppress(InputError):  # the study then stays as it is, and reports any fault of its own
-        if model := kind_of(study.model).hands_over(study):
+        if model := kind_of(study.model).fitting.hands_over(study):
             return load_study(source, {**changes, "model": model})
     return study
 
@@ -62,7 +62,7 @@ def _other_studies(study: Study) -> dict[str, Path]:
     return {name: path for name, path in paths.items() if isinstance(path, Path)}
 
 
-def _operating_models(study: Study, progress: Progress) -> dict[str, Job]:
+def _operating_models(study: Study, progress: Progress) -> dict[str, Job[Study]]:
     """Only their fits are used, so their own scenarios are left out."""
     jobs = {}
     for name, path in _other_studies(study).items():
@@ -73,7 +73,7 @@ def _operating_models(study: Study, progress: Progress) -> dict[str, Job]:
     return jobs
 
 
-def _fit_of(other: Job, source: Path, unfinished: Path | None) -> xr.DataTree:
+def _fit_of(other: Job[Study], source: Path, unfinished: Path | None) -> xr.DataTree:
     """Another study's fit: the one in its results if that is still good, or else a new one."""
     key = provenance.stage_key(other, "fit", "")
     if source.is_dir() and (saved := RunFolder(source).saved("fit", key)) is not None:
@@ -84,7 +84,7 @@ def _fit_of(other: Job, source: Path, unfinished: Path | None) -> xr.DataTree:
     return _stages(other, "fit", folder, lambda remark: None)["fit"]
 
 
-def _ready(job: Job, stage: Stage, unfinished: Path | None) -> Job:
+def _ready(job: Job[Study], stage: Stage, unfinished: Path | None) -> Job[Study]:
     if stage != "evaluation":
         return job
     sources = _other_studies(job.study)
@@ -103,21 +103,21 @@ def _name_of(source: Any) -> str:
 
 def job_of(
     study: Study, until: Stage, *, source: Any = None, data: Path | None = None, progress: Progress = silent
-) -> Job:
+) -> Job[Study]:
     """A loaded study with its data. `source` names it, if neither it nor its data do."""
     kind = kind_of(study.model)
-    inputs = kind.read(study, data)
+    inputs = kind.fitting.read(study, data)
     check_keys_are_used(study, inputs)
     inputs = replace(inputs, remarks=(*study._remarks, *inputs.remarks))
     study = study.model_copy(update={"name": study.name or inputs.name or _name_of(source)})
     inputs, others = replace(inputs, unit=inputs.unit or study.unit), _operating_models(study, progress)
-    job = Job(kind.complete(study, inputs), inputs, progress, others, stated=study)
+    job = Job(kind.fitting.complete(study, inputs), inputs, progress, others, stated=study)
     kind.check(job, until)
     return job
 
 
 def run(
-    job: Job,
+    job: Job[Study],
     *,
     until: Stage,
     out: Path | None = None,
@@ -149,10 +149,10 @@ def run(
 
 
 def _stages(
-    job: Job, until: Stage, folder: RunFolder | None, tell: Callable[[str], None]
+    job: Job[Study], until: Stage, folder: RunFolder | None, tell: Callable[[str], None]
 ) -> dict[str, xr.DataTree]:
     kind, parent, data = kind_of(job.study.model), "", provenance.data_hash(job)
-    work: dict[Stage, Any] = {"fit": kind.fit, "policy": kind.solve, "evaluation": _evaluate}
+    work: dict[Stage, Any] = {"fit": kind.fitting.fit, "policy": _solve, "evaluation": _evaluate}
     stages: dict[str, xr.DataTree] = {}
     for stage in STAGES:
         key, wanted = (
@@ -167,7 +167,7 @@ def _stages(
             stages[stage] = tree = work[stage](ready, *stages.values())
             _check_economics(stages, stage)
             if stage == "fit":
-                add_stock_draws(tree, kind.stock_draws(tree))
+                add_stock_draws(tree, kind.fitting.stock_draws(tree))
                 _add_caveats(job, tree)
             _check_other_fits(ready.fits, tree)
             if stage != "fit":
@@ -181,10 +181,14 @@ def _stages(
     return stages
 
 
-def _evaluate(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
+def _solve(job: Job[Study], fit: xr.DataTree) -> xr.DataTree:
+    return kind_of(job.study.model).managing().solve(job, fit)
+
+
+def _evaluate(job: Job[Study], fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
     from gadus.policy.advice import advise
 
-    study, problem = job.study, kind_of(job.study.model).problem(job, fit, policy)
+    study, problem = job.study, kind_of(job.study.model).managing().problem(job, fit, policy)
     return advise(
         problem,
         study.rules,
@@ -205,7 +209,7 @@ def _check_economics(stages: Mapping[str, xr.DataTree], stage: Stage) -> None:
         tree["checks"] = checks_dataset([*read_checks(without_sweeps(tree)), *checks])
 
 
-def _add_caveats(job: Job, fit: xr.DataTree) -> None:
+def _add_caveats(job: Job[Study], fit: xr.DataTree) -> None:
     if checks := [Check("Use of the data", "warn", caveat) for caveat in job.inputs.caveats]:
         fit["checks"] = checks_dataset([*read_checks(fit), *checks])
 
@@ -225,7 +229,7 @@ def _check_other_fits(fits: Mapping[str, xr.DataTree], evaluation: xr.DataTree) 
 
 
 def _stamp(
-    job: Job, stages: Mapping[str, xr.DataTree], stage: Stage, *, key: str, parent: str, data: str
+    job: Job[Study], stages: Mapping[str, xr.DataTree], stage: Stage, *, key: str, parent: str, data: str
 ) -> None:
     tree, unit = stages[stage], job.inputs.unit
     converged = min(int(one.attrs.get("converged", 1)) for one in stages.values())

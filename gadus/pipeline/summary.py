@@ -70,7 +70,7 @@ def _advice(evaluation: xr.DataTree) -> dict[str, Any]:
     further = {
         "p_overfishing": float,
         "p_below_blim": float,
-        **kind_of(facts["model"]).advice_keys,
+        **kind_of(facts["model"]).reporting.advice_keys,
         "refits": bool,
         "held_by": str,
         "fallback": str,
@@ -87,7 +87,7 @@ def _advice(evaluation: xr.DataTree) -> dict[str, Any]:
 
 
 def rules_in_words(evaluation: xr.DataTree) -> dict[str, str]:
-    return kind_of(evaluation.attrs["model"]).rules(without_sweeps(evaluation)).in_words()
+    return kind_of(evaluation.attrs["model"]).reporting.rules(without_sweeps(evaluation)).in_words()
 
 
 def summarise(stages: Mapping[str, xr.DataTree]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from gadus.core.errors import InputError, unknown
 from gadus.core.parameters import Part, Prior
 from gadus.core.progress import Progress, silent
 from gadus.data.read import Table
-from gadus.pipeline.kind import Inputs, Job
+from gadus.pipeline.kind import Inputs, Job, Study
 from gadus.policy.compute import parallel
 from gadus.studies.money import check_together, one_currency
 
@@ -95,12 +95,12 @@ def read_parts(parts: Parts, study: Any, inputs: Inputs, stock: Table | None = N
     return inputs
 
 
-def fit_parts(parts: Parts, job: Job) -> xr.DataTree:
+def fit_parts(parts: Parts, job: Job[Study]) -> xr.DataTree:
     """One tree with the results of all the parts that the study has."""
     return merge_fits(_results(parts, job)[0])
 
 
-def part_model(parts: Parts, job: Job, name: str | None) -> Any:
+def part_model(parts: Parts, job: Job[Study], name: str | None) -> Any:
     """The `pm.Model` of a part, by default the first. Any part that it needs is fitted first."""
     each = (kind(job.study, job.inputs.tables, job.progress) for kind in parts)
     fitted = {part.name: part for part in each if part.present and part.has_data}
@@ -113,7 +113,7 @@ def part_model(parts: Parts, job: Job, name: str | None) -> Any:
     return part.model()
 
 
-def _results(parts: Parts, job: Job) -> tuple[dict[str, xr.DataTree], Mapping[str, Any]]:
+def _results(parts: Parts, job: Job[Study]) -> tuple[dict[str, xr.DataTree], Mapping[str, Any]]:
     """Each part's result, and the study's tables with the parts' estimates."""
     results: dict[str, xr.DataTree] = {}
     tables = job.inputs.tables

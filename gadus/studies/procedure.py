@@ -1,11 +1,10 @@
 """What a study's management procedure needs, checked before any work, and the stocks in which it is tried."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from gadus.core.errors import InputError
-from gadus.pipeline.kind import Job, kind_of
+from gadus.pipeline.kind import Job, Study, kind_of
 from gadus.policy.mse.observation import IndexErrors, JoinedIndex, Observations, named
 from gadus.policy.mse.settings import REFIT, REFIT_DRAWS, SURVEY_KEYS, WITH_AGES, Monitoring
 from gadus.policy.rules.rule import SEEN, check_arguments
@@ -35,10 +34,15 @@ def is_monitored(study: Any) -> bool:
 
 
 def check_procedure(
-    job: Job, real: Observations | None, *, refits: bool, at_age: tuple[str, ...] = ()
+    job: Job[Any], real: Observations | None, *, refits: bool, at_age: tuple[str, ...] = ()
 ) -> None:
     """`refits` is whether the study has an assessment to refit, and `at_age` names its surveys at age."""
     study = job.study
+    if (year := getattr(study.evaluation, "replay_from", None)) is not None:
+        years = [] if real is None else real.catch.index
+        if year not in years:
+            span = f", {years[0]}–{years[-1]}" if len(years) else ""
+            raise InputError(f"[evaluation] replay_from must be one of the years with data{span}.")
     for rule in study.rules:
         check_arguments(rule, seen=(*SEEN, *rule.monitored))
         if "length_ratio" in rule.monitored and study.evaluation.length_ratio is None:
@@ -81,7 +85,7 @@ def check_procedure(
         _check_operating_model(job, scenario, real, by_age=bool(at_age))
 
 
-def _check_operating_model(job: Job, scenario: Any, real: Observations, *, by_age: bool) -> None:
+def _check_operating_model(job: Job[Study], scenario: Any, real: Observations, *, by_age: bool) -> None:
     place, other = f"[[scenarios]] '{scenario.name}'", job.operating_models.get(scenario.name)
     if scenario.operating_model is None:
         return
@@ -92,8 +96,7 @@ def _check_operating_model(job: Job, scenario: Any, real: Observations, *, by_ag
         )
     if other is None:
         return
-    hook = kind_of(other.study.model).observations
-    if (theirs := hook and hook(other)) is None:
+    if (theirs := kind_of(other.study.model).fitting.observations(other)) is None:
         raise InputError(f"{place}: operating_model must be a study of one stock, with a history of catches.")
     if theirs.last_year != real.last_year:
         raise InputError(
@@ -109,7 +112,7 @@ def _check_operating_model(job: Job, scenario: Any, real: Observations, *, by_ag
 
 
 def with_other_stocks(
-    job: Job, procedure: "Procedure", interim_catch: float | None, **life: Any
+    job: Job[Any], procedure: "Procedure", interim_catch: float | None, **life: Any
 ) -> "Procedure":
     """`life` is what the study knows of the life history, for stocks with ages."""
     others: dict[str, TrueStock] = {}
@@ -117,20 +120,20 @@ def with_other_stocks(
         if scenario.operating_model == WITH_AGES:
             others[scenario.name] = _with_ages(job, procedure, scenario, interim_catch, life)
         elif other := job.operating_models.get(scenario.name):
-            make: Callable[..., TrueStock] | None = kind_of(other.study.model).true_stock
+            make = kind_of(other.study.model).managing().true_stock
             assert make is not None
             others[scenario.name] = make(other, job.fits[scenario.name])
     return replace(procedure, others=others)
 
 
 def _with_ages(
-    job: Job, procedure: "Procedure", scenario: Any, interim_catch: float | None, life: Any
+    job: Job[Study], procedure: "Procedure", scenario: Any, interim_catch: float | None, life: Any
 ) -> "TrueStock":
     study, real = job.study, procedure.real
     errors = IndexErrors.suiting(real, real.indices.columns, procedure.own.past)
     sds = dict(zip(real.indices.columns, errors.sd.mean(axis=0), strict=True))
     halves = 2 if scenario.weight and any(rule.tune_to for rule in study.rules) else 1
-    make = kind_of("age-structured").conditioned
+    make = kind_of("age-structured").managing().conditioned
     assert make is not None
     given = {key: value for key, value in scenario.life_history or () if value is not None}
     count = halves * min(study.evaluation.draws or REFIT_DRAWS, REFIT_DRAWS)

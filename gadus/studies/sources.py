@@ -10,7 +10,7 @@ from pydantic import NonNegativeFloat, model_validator
 
 from gadus.core.errors import InputError
 from gadus.core.parameters import Parameter, Prior
-from gadus.core.settings import Settings, Source
+from gadus.core.settings import DataFile, Settings
 from gadus.data.errors import DataError
 from gadus.data.options import Options
 from gadus.data.read import ROLES, Table, read_stocks, read_table
@@ -52,23 +52,23 @@ def yearly_table(sources: Mapping[str, Any], options: Options) -> Table:
 class DataSettings(Settings, Options):
     """One file, or one for each role, and the keys that say how to read them."""
 
-    file: Source | None = None
+    file: DataFile | None = None
     """One table with all the series. Paths are relative to the study file."""
-    catch: Source | None = None
+    catch: DataFile | None = None
     """A separate table of catches."""
-    index: Source | None = None
+    index: DataFile | None = None
     """A separate table of abundance indices."""
-    se: Source | None = None
+    se: DataFile | None = None
     """A separate table of the indices' standard errors."""
-    biomass: Source | None = None
+    biomass: DataFile | None = None
     """A separate table of absolute biomass estimates."""
-    price: Source | None = None
+    price: DataFile | None = None
     """A separate table of prices."""
-    cost: Source | None = None
+    cost: DataFile | None = None
     """A separate table of costs."""
-    effort: Source | None = None
+    effort: DataFile | None = None
     """A separate table of fishing effort."""
-    covariates: Source | None = None
+    covariates: DataFile | None = None
     """A separate table of other series, such as a prey or a price index."""
 
     @model_validator(mode="after")
@@ -78,7 +78,7 @@ class DataSettings(Settings, Options):
         return self
 
     @property
-    def sources(self) -> dict[str, Source]:
+    def sources(self) -> dict[str, DataFile]:
         return {role: getattr(self, role) for role in ("file", *ROLES) if getattr(self, role) is not None}
 
     def read(self) -> Table:

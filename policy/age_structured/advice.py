@@ -13,9 +13,9 @@ from gadus.core.noise import Noise
 from gadus.core.types import Array
 from gadus.policy.age_structured import ices
 from gadus.policy.age_structured.crossings import crossings
-from gadus.policy.age_structured.dynamics import Dynamics
 from gadus.policy.age_structured.kernels import FISHABLE, IMMATURE, SPAWNING
 from gadus.policy.age_structured.past import FEWEST_YEARS, History, replay
+from gadus.policy.age_structured.population import Population
 from gadus.policy.age_structured.settings import BUILT_IN_RULES, TUNED, AgeStructuredEvaluation
 from gadus.policy.age_structured.steady import conditions, per_recruit
 from gadus.policy.age_structured.system import AgeDynamics, AgeSystem, run_without_noise
@@ -100,7 +100,7 @@ class AgeProblem(OneStockProblem):
         """Growth is all that sets the yield of one recruit."""
         dynamics = cast(AgeDynamics, model.dynamics)
         fishery, values, each = dynamics.fishery, dynamics.fishery.values, np.ones(len(dynamics.draws))
-        usual = Dynamics(self.system.central, 1).first().totals[:, 0] * each
+        usual = Population(self.system.central, 1).first().totals[:, 0] * each
         per_fish = per_recruit(fishery, np.outer([0.1, 0.5], each), conditions(fishery)[:, :1, 0])
         recruits = [fishery.recruits(size * usual[SPAWNING], usual[IMMATURE]) for size in (0.5, 1, 2)]
         parts = {
@@ -146,7 +146,7 @@ def _assessment_error(system: AgeSystem, settings: AgeStructuredEvaluation, seed
     fishery = system.fishery
     if not fishery.assessed:
         return float(np.log(fishery.values["start_scale"]).std()), 0.0
-    state, _ = Dynamics(fishery, 1, Noise(seed, "error")).past_interim(settings.max_f)
+    state, _ = Population(fishery, 1, Noise(seed, "error")).past_interim(settings.max_f)
     exposed = system.central.selectivity.ravel() @ state.at_age
     before, now, exploitable = (np.log(x[0]) for x in (*state.ssb[-2:], exposed))
     return float(max(now.std(), exploitable.std())), float(np.cov(before, now)[0, 1] / now.var(ddof=1))

@@ -18,10 +18,10 @@ from gadus.core.noise import Noise
 from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
 from gadus.policy.age_structured import kernels
-from gadus.policy.age_structured.dynamics import Dynamics
 from gadus.policy.age_structured.fishery import LOW_INCOME, AgeStructuredFishery
 from gadus.policy.age_structured.kernels import FISHABLE
 from gadus.policy.age_structured.newton import Search, maximise
+from gadus.policy.age_structured.population import Population
 from gadus.policy.age_structured.steady import conditions, per_recruit, steady_state, survivors
 from gadus.policy.compute import parallel
 from gadus.policy.feedback_cube import described
@@ -91,7 +91,7 @@ class RuleProblem:
         return (np.cumsum(variables, axis=0) - 2 * variables[:1]) * self.units[1]
 
     @cached_property
-    def _starts(self) -> tuple[Dynamics, Any, int]:
+    def _starts(self) -> tuple[Population, Any, int]:
         """The simulation of every start of every draw, its first state, and its first year."""
         curve, count = self.curve, len(self.fishery.draws)
         levels = np.quantile(STARTS, np.linspace(0, 1, len(STARTS) * self.repeats))[:, None] * self.units[0]
@@ -102,7 +102,7 @@ class RuleProblem:
         each, condition = replace(each, deviation_year=None), conditions(each)[:, 0, 0]
         numbers = survivors(each, F)[0] * levels.T.ravel() / per_recruit(each, F, condition)[FISHABLE]
         first = len(each.stock.start.recruits) + 1  # the first year whose recruits are not known today
-        dynamics = Dynamics(each, first + YEARS, self.noise)
+        dynamics = Population(each, first + YEARS, self.noise)
         return dynamics, dynamics.at(numbers, condition, F, first), first
 
     def value(self, variables: Array) -> Array:

@@ -19,10 +19,10 @@ import xarray as xr
 
 from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
-from gadus.policy.age_structured.dynamics import Dynamics
 from gadus.policy.age_structured.fishery import LOW_INCOME, AgeStructuredFishery
 from gadus.policy.age_structured.kernels import EXPLOITABLE
 from gadus.policy.age_structured.newton import Search, maximise
+from gadus.policy.age_structured.population import Population
 from gadus.policy.age_structured.steady import steady_state
 from gadus.policy.age_structured.system import LABELS
 from gadus.policy.fleets import LAST_YEARS, Objective, add_utility, year_weights
@@ -62,7 +62,7 @@ class Projection:
     """The fishery from the advice year on, under given F."""
 
     def __init__(self, fishery: AgeStructuredFishery, years: int, ceiling: float) -> None:
-        self.fishery, self.dynamics = fishery, Dynamics(fishery, years + 1)
+        self.fishery, self.dynamics = fishery, Population(fishery, years + 1)
         self.first, self.interim = self.dynamics.past_interim(ceiling)
 
     def records(self, F: Array, years: int) -> list[dict[str, Array]]:

@@ -14,9 +14,9 @@ import xarray as xr
 from gadus.core.noise import Noise
 from gadus.core.types import Array
 from gadus.policy.age_structured import kernels
-from gadus.policy.age_structured.dynamics import Dynamics, StateByAge
 from gadus.policy.age_structured.fishery import NO_CROWDING, AgeStructuredFishery
 from gadus.policy.age_structured.kernels import EXPLOITABLE, FISHABLE, SPAWNING
+from gadus.policy.age_structured.population import Population, StateByAge
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
 from gadus.policy.age_structured.steady import steady_at_age
 from gadus.policy.fleets import Objective, Record, Valuation
@@ -74,7 +74,7 @@ class AgeDynamics:
 
         span = self._offset + settings.years
         shifted = start.year + np.arange(span + 1) >= (settings.productivity_year or self.years[0])
-        self._population = Dynamics(fishery, span, noise, np.where(shifted, settings.productivity, 1.0))
+        self._population = Population(fishery, span, noise, np.where(shifted, settings.productivity, 1.0))
         self.first, self.interim_record = self._population.past_interim(settings.max_f)
         self._assumed = np.repeat(central.mortality, len(self.draws), axis=1), central.selectivity.ravel()
 
@@ -146,7 +146,7 @@ class _LongRun(Measures):
 
     def results(self, sums: dict[str, Any], left: Stock, reference: Mapping[str, Array]) -> dict[str, Array]:
         goal: dict[str, Any] = {"goal": np.isfinite(sums["goal_year"]) * 1.0} if self._goal else {}
-        return sums | {"collapsed_at_end": (left.ssb < reference["collapse"]) * 1.0} | goal
+        return sums | {"collapsed_at_end": (left.ssb < reference["collapse"]).astype(float)} | goal
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +166,12 @@ class AgeSystem(System):
     def tuning_count(self) -> int:
         return min(TUNING_DRAWS, len(self) // 2) or default_count(0)
 
+    def origins(self, chosen: Positions) -> Positions:
+        """Supplied draws are repeated if they are few."""
+        return super().origins(
+            self.fishery.values.get("supplied_draw", self.fishery.draws)[chosen].astype(int)
+        )
+
     @cached_property
     def central(self) -> AgeStructuredFishery:
         return self.fishery.central()
@@ -182,7 +188,7 @@ class AgeSystem(System):
         fishery = replace(self.fishery.take(chosen), deviation_year=None)
         F, first = fishery.values["fmsy"][None], len(fishery.stock.start.recruits) + 1
         numbers, condition, _ = steady_at_age(fishery, F)
-        population = Dynamics(fishery, first + years)
+        population = Population(fishery, first + years)
         state = population.at(size * numbers[:, 0], condition[:, 0], F[0], first)
         for t in range(first, first + years):
             record = population.step(state, t, F=F)

@@ -9,7 +9,6 @@ from typing import Any
 
 from gadus.core.noise import Noise
 from gadus.policy.mse.draws import Positions, positions
-from gadus.policy.mse.metrics import independent
 from gadus.policy.mse.operating_model import OperatingModel, System
 from gadus.policy.mse.settings import EvaluationSettings
 from gadus.policy.mse.tuning import RiskLimit
@@ -37,7 +36,7 @@ class OperatingModels:
 
         usual = positions(len(system), system.judged_parity, None)
         self.judged_draws = positions(len(system), system.judged_parity, None if refits else settings.draws)
-        self.origins = independent(self.judged_draws)
+        self.origins = system.origins(self.judged_draws)
         """Equal for simulations that repeat one posterior draw."""
         self.judged = self.model(self.judged_draws, settings, self.noise)
         self.risk = usual_risk = RiskLimit.fair(self.judged, settings.risk_limit)

@@ -14,7 +14,7 @@ from gadus.policy.fleets import Fleets, Record, Valuation
 from gadus.policy.mse.assessment import Assessment, ShortcutAssessment, Today
 from gadus.policy.mse.draws import MOST_SIMULATIONS, Positions, default_count, every_draw
 from gadus.policy.mse.dynamics import Dynamics, Stock
-from gadus.policy.mse.metrics import MONEY, STOCK
+from gadus.policy.mse.metrics import MONEY, STOCK, independent
 from gadus.policy.mse.settings import EvaluationSettings
 
 BELOW_THE_CEILING = 1 - 1e-6
@@ -181,6 +181,10 @@ class System(ABC):
     def tuning_count(self) -> int:
         """The number of simulations that rules are tuned on."""
         return min(default_count((len(self) + self.judged_parity) // 2), MOST_SIMULATIONS)
+
+    def origins(self, chosen: Positions) -> Positions:
+        """A group number for each of these draws, which is equal where they repeat one draw."""
+        return independent(chosen)
 
     def model(self, settings: Any, noise: Noise, **options: Any) -> OperatingModel:
         """Of each draw once."""

@@ -21,7 +21,6 @@ from gadus.core.progress import Progress, silent
 from gadus.policy.compute import parallel
 from gadus.policy.mse.draws import Positions, evenly_spaced, labels_of, positions
 from gadus.policy.mse.loop import Simulator, simulate
-from gadus.policy.mse.metrics import independent
 from gadus.policy.mse.models import OperatingModels
 from gadus.policy.mse.observation import JoinedIndex
 from gadus.policy.mse.own_estimator import OwnEstimator
@@ -54,7 +53,7 @@ class Trials:
         self.draws, self.origins = models.judged_draws, models.origins
         if self.refitting:
             self.draws = positions(len(models.system), models.system.judged_parity, base.draws or REFIT_DRAWS)
-            self.origins = independent(self.draws)
+            self.origins = models.system.origins(self.draws)
         self.foreign = list(procedure.others) if procedure else []
         """The scenarios whose operating model is not the study's own."""
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from gadus.core.checks import Check
 from gadus.core.forms import Formula
-from gadus.policy.advice import Problem
+from gadus.policy.advice import AdviceProblem
 from gadus.policy.mse.evaluation import Evaluation
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.models import OperatingModels
@@ -85,7 +85,7 @@ def _by_role(pair: Variants) -> Rules:
 
 
 @dataclass(eq=False, kw_only=True)
-class PairProblem(Problem):
+class PairProblem(AdviceProblem):
     """With `uncertainty`, it has the Bayes rule, and adds the groups `bayes_rules` and `regret`."""
 
     system: PairSystem

@@ -10,7 +10,7 @@ from gadus.core.parameters import Parameter, Part
 from gadus.core.settings import Settings
 from gadus.models.age_structured import HIGHEST_F
 from gadus.models.recruitment import RECRUITMENT
-from gadus.models.two_stock import Objective
+from gadus.models.two_stock import PairObjective
 from gadus.policy.mse.settings import (
     EvaluationSettings,
     FishingMortality,
@@ -36,7 +36,7 @@ ALSO_SEEN = (
 
 
 class TwoStockPolicy(Settings):
-    objective: Objective | None = None
+    objective: PairObjective | None = None
     """What is maximised, summed over both stocks.
     Default: profit with demand and cost, revenue with demand alone, else yield."""
     discount: Values = Field(default_factory=lambda: [0.05])

@@ -38,11 +38,11 @@ SOURCES = {
         "simulated-survey",
         {"fit": SHORT_FIT, "demand": DEMAND, "policy": {"nodes": 60, "objective": "yield"}},
     ),
-    "assessment at age": lambda request: (FITTED_ONCE, {"policy": BY_AGE["policy"]}),
-    "summary table": lambda request: (
-        "northeast-arctic-cod",
-        BY_AGE | {"model": "age-structured", "fit": SHORT_FIT, "start": {"interim_catch": 400}},
+    "assessment at age": lambda request: (
+        "simulated-at-age",
+        BY_AGE | {"fit": {"peels": 0}, "start": {"interim_catch": 40_000}},
     ),
+    "summary table": lambda request: (FITTED_ONCE, {"policy": BY_AGE["policy"]}),
     "another assessment's tables": lambda request: (
         {
             "data": {
@@ -143,7 +143,7 @@ def every_draw_can_be_overfished_and_such_a_catch_is_marked(case):
 
 def without_noise_fishing_at_fmsy_settles_at_msy(case):
     job = prepare(case.source, case.study(), until="evaluation")
-    system = kind_of(job.study.model).problem(job, case.result.fit, case.result.policy).system
+    system = kind_of(job.study.model).managing().problem(job, case.result.fit, case.result.policy).system
     some = np.arange(0, len(system), len(system) // 20)
     msy = case.result.fit["posterior"]["msy"].values.ravel()[some]
     assert np.median(system.catch_at_fmsy(some, 1, size=0.7) / msy) == pytest.approx(0.7, rel=0.15)

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gadus.core.errors import InputError
 from gadus.core.parameters import Parameter, Prior
-from gadus.core.settings import Settings, Source
+from gadus.core.settings import DataFile, Settings
 from gadus.estimation.common.settings import Peels
 from gadus.estimation.recruitment.settings import require_within_one
 from gadus.estimation.sampling.sampler import Sampling
@@ -91,7 +91,9 @@ class SurveySettings(Settings):
     measures: Literal["ssb", "exploitable", "biomass"] | None = None
     """What an index of biomass follows: the spawning stock, the biomass that the fishery selects, or the
     total biomass. Default: by its name; with SAM's priors, `"ssb"`."""
-    se: Annotated[Annotated[float, Field(ge=0, le=3)] | Source, BeforeValidator(_one_table_or_number)] = None
+    se: Annotated[Annotated[float, Field(ge=0, le=3)] | DataFile, BeforeValidator(_one_table_or_number)] = (
+        None
+    )
     """Known standard errors of the logarithms: one number, or a table like the survey's."""
     sd: Positive | None = None
     """The log sd that is estimated, added to any `se`.

@@ -137,7 +137,7 @@ def _estimated_tables(study: AgeStructuredStudy, tables: Tables, fit: xr.DataTre
     return found
 
 
-def observations(job: Job) -> Observations | None:
+def observations(job: Job[AgeStructuredStudy]) -> Observations | None:
     """The catches in weight, and each survey as one index."""
     return source_of(job).observations()
 

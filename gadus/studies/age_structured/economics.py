@@ -23,6 +23,7 @@ from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.age_structured.kernels import EXPLOITABLE, FISHABLE
 from gadus.studies import economics
 from gadus.studies.age_structured.stock import STOCK_PARTS, stock_draws, stock_of
+from gadus.studies.age_structured.study import AgeStructuredStudy
 from gadus.studies.age_structured.tables import by_age
 from gadus.studies.parts import merge_fits
 
@@ -41,21 +42,22 @@ def catch_table(tables: Mapping[str, Any], unit: str) -> Table | None:
 
 
 def last_profit(
-    fishery: AgeStructuredFishery, study: Any, tables: Mapping[str, Any], fit: xr.DataTree
+    fishery: AgeStructuredFishery, study: AgeStructuredStudy, tables: Mapping[str, Any], fit: xr.DataTree
 ) -> Any:
     """By draw, in the last year with a catch. Without data, today's stock stands in for that year's."""
     start, values, name = fishery.stock.start, fishery.values, fishery.cost_stock
+    fleet = fishery.fleets.managed[0]
     record = {"catch": start.catch + 0 * values["start_scale"]}
     if "ages" not in tables:
         weights = fishery.stock.weights(start.schedule)[FISHABLE if name == "fishable" else EXPLOITABLE]
         record[name] = np.nansum(start.numbers * weights) * values["start_scale"]
-        return fishery.fleets.each[0].revenue(record) - fishery.fleets.each[0].spending(record)
+        return fleet.revenue(record) - fleet.spending(record)
     stock = study.source(study, tables).past(name, fit["posterior"].to_dataset)
     record[name] = stock.sel(year=start.year - 1, method="nearest").values.ravel() * values["start_scale"]
     if "demand_by_age" in values:
         mass = (tables["ages"]["catch"] * tables["ages"]["weight"]).sel(year=start.year - 1).fillna(0).values
         record["priced_catch"] = start.catch * mass @ values["demand_by_age"] / (mass.sum() or 1.0)
-    return fishery.fleets.each[0].revenue(record) - fishery.fleets.each[0].spending(record)
+    return fleet.revenue(record) - fleet.spending(record)
 
 
 class CostPart(economics.CostPart):

@@ -70,18 +70,18 @@ def complete(study: AgeStructuredStudy, inputs: Inputs) -> AgeStructuredStudy:
     )
 
 
-def tables_of(job: Job, fit: xr.DataTree) -> Mapping[str, Any]:
+def tables_of(job: Job[AgeStructuredStudy], fit: xr.DataTree) -> Mapping[str, Any]:
     """The study's tables, with the estimates of the stock's history."""
     return {**job.inputs.tables, **source_of(job).estimates(fit)}
 
 
-def fallback_data(job: Job) -> "tuple[pd.Series[float], pd.DataFrame] | None":
+def fallback_data(job: Job[AgeStructuredStudy]) -> "tuple[pd.Series[float], pd.DataFrame] | None":
     """The catches and indices as they were read, for advice that must not rest on a rejected fit."""
     source = source_of(job)
     return (source.catches(), source.indices()) if source.has_history else None
 
 
-def fishery_of(job: Job, fit: xr.DataTree) -> AgeStructuredFishery:
+def fishery_of(job: Job[AgeStructuredStudy], fit: xr.DataTree) -> AgeStructuredFishery:
     study, tables, posterior = job.study, tables_of(job, fit), fit["posterior"].to_dataset()
     draws = flat(posterior.drop_dims([dim for dim in posterior.dims if dim not in (*SAMPLES, "age")]))
     values = {str(name): np.ascontiguousarray(v.values.T, dtype=float) for name, v in draws.data_vars.items()}
@@ -125,7 +125,7 @@ def _labelled(dataset: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
-def fit(job: Job) -> xr.DataTree:
+def fit(job: Job[AgeStructuredStudy]) -> xr.DataTree:
     from gadus.policy.age_structured.steady import reference_points, steady_state
 
     study, tree = job.study, fit_parts((job.study.source, *PARTS), job)
@@ -183,7 +183,7 @@ def _status(
     fishery: AgeStructuredFishery, history: pd.DataFrame | None, fit: xr.DataTree
 ) -> tuple[int, Any, Any]:
     """The last year with a catch, and its spawning stock and F by draw. Without data, the start year."""
-    from gadus.policy.age_structured.dynamics import Dynamics
+    from gadus.policy.age_structured.population import Population
 
     start, scale = fishery.stock.start, fishery.values["start_scale"]
     if fishery.assessed:
@@ -195,7 +195,7 @@ def _status(
         last = history.iloc[-2]
         return start.year - 1, last["ssb"] * scale, last["fishing"] / scale
     dynamics, catch = (
-        Dynamics(fishery, 1),
+        Population(fishery, 1),
         start.catch if start.interim_catch is None else start.interim_catch,
     )
     record = dynamics.step(dynamics.first(), 0, tac=np.full((1, len(scale)), catch), F=HIGHEST_F)
@@ -223,5 +223,5 @@ def _checks(points: dict[str, Any], lost: Any, *, fitted: bool) -> list[Check]:
     return checks
 
 
-def pymc_model(job: Job, part: str | None) -> Any:
+def pymc_model(job: Job[AgeStructuredStudy], part: str | None) -> Any:
     return part_model((job.study.source, *PARTS), job, part)

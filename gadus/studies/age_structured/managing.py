@@ -9,7 +9,7 @@ from gadus.core.checks import Check, checks_dataset, is_rejected
 from gadus.core.draws import FAN, flat
 from gadus.core.noise import Noise
 from gadus.models.age_structured import HIGHEST_F
-from gadus.pipeline.kind import Job
+from gadus.pipeline.kind import Job, Managing
 from gadus.policy.age_structured.advice import AgeProblem
 from gadus.policy.age_structured.feedback import feedback_rules
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
@@ -22,14 +22,14 @@ from gadus.policy.fleets import Objective
 from gadus.policy.mse.fallback import fallback
 from gadus.policy.mse.past import past_scores
 from gadus.studies.age_structured.fitting import fallback_data, fishery_of, tables_of
-from gadus.studies.age_structured.procedure import procedure_of
-from gadus.studies.age_structured.study import objective_of
+from gadus.studies.age_structured.procedure import conditioned_stock, procedure_of, true_stock
+from gadus.studies.age_structured.study import AgeStructuredStudy, objective_of
 
 PATH_YEARS = 30
 CURVE_DRAWS = 400
 
 
-def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
+def solve(job: Job[AgeStructuredStudy], fit: xr.DataTree) -> xr.DataTree:
     """Feedback rules over (discount, draw, biomass), and optimal paths over (objective, draw, year).
 
     `central` has the paths at the medians.
@@ -126,7 +126,7 @@ def _checks(cube: xr.Dataset, central: xr.Dataset) -> list[Check]:
     ]
 
 
-def problem(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> AgeProblem:
+def problem(job: Job[AgeStructuredStudy], fit: xr.DataTree, policy: xr.DataTree) -> AgeProblem:
     study, tables, instead = job.study, tables_of(job, fit), None
     history = tables.get("history")
     if is_rejected(fit) and (as_read := fallback_data(job)) is not None:
@@ -142,3 +142,6 @@ def problem(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> AgeProblem:
         fallback=instead,
         procedure=procedure_of(job, fit, fishery),
     )
+
+
+MANAGING = Managing(solve, problem, true_stock, conditioned_stock)

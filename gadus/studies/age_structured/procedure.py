@@ -14,7 +14,7 @@ from gadus.estimation.age_structured.assessment.ensemble_filter import Ensemble,
 from gadus.estimation.age_structured.assessment.observations import CATCH, CLOSED
 from gadus.estimation.age_structured.assessment.problem import Problem
 from gadus.models.age_structured import HIGHEST_F
-from gadus.pipeline.kind import Job
+from gadus.pipeline.kind import Job, Study
 from gadus.policy.age_structured.conditioning import conditioned
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.age_structured.kernels import IMMATURE
@@ -29,7 +29,7 @@ from gadus.policy.mse.procedure import Procedure, TrueStock
 from gadus.policy.mse.settings import LifeHistory
 from gadus.studies.age_structured.assessed import observations, specification_of
 from gadus.studies.age_structured.fitting import fishery_of, tables_of
-from gadus.studies.age_structured.study import objective_of
+from gadus.studies.age_structured.study import AgeStructuredStudy, objective_of
 from gadus.studies.procedure import is_monitored, with_other_stocks
 
 
@@ -76,16 +76,16 @@ def _series_errors(problem: Problem, posterior: xr.Dataset) -> SeriesErrors:
     return SeriesErrors(series, draws)
 
 
-def _problem_of(job: Job) -> Problem | None:
+def _problem_of(job: Job[AgeStructuredStudy]) -> Problem | None:
     return specification_of(job.study, job.inputs.tables).problem() if job.study.assessed else None
 
 
-def true_stock(job: Job, fit: xr.DataTree) -> TrueStock:
+def true_stock(job: Job[AgeStructuredStudy], fit: xr.DataTree) -> TrueStock:
     return _true_stock(job, fit, fishery_of(job, fit), _problem_of(job))
 
 
 def _true_stock(
-    job: Job, fit: xr.DataTree, fishery: AgeStructuredFishery, problem: Problem | None
+    job: Job[AgeStructuredStudy], fit: xr.DataTree, fishery: AgeStructuredFishery, problem: Problem | None
 ) -> TrueStock:
     study, posterior = job.study, fit["posterior"].to_dataset()
     if study.estimated:
@@ -103,7 +103,7 @@ def _true_stock(
 
 
 def conditioned_stock(
-    job: Job, real: Observations, sds: Mapping[str, float], life: Mapping[str, Any], **options: Any
+    job: Job[Study], real: Observations, sds: Mapping[str, float], life: Mapping[str, Any], **options: Any
 ) -> TrueStock:
     """Stocks with ages for a study of any kind. Blim is the same share of their own Bmsy."""
     study = job.study
@@ -144,7 +144,11 @@ class RefittedAssessment:
 
 
 def _ensemble(
-    job: Job, fit: xr.DataTree, fishery: AgeStructuredFishery, problem: Problem, errors: SeriesErrors
+    job: Job[AgeStructuredStudy],
+    fit: xr.DataTree,
+    fishery: AgeStructuredFishery,
+    problem: Problem,
+    errors: SeriesErrors,
 ) -> EnsembleFilter:
     specification, stock = specification_of(job.study, job.inputs.tables), fishery.stock
     posterior = fit["posterior"].to_dataset()
@@ -168,7 +172,9 @@ def _ensemble(
     return EnsembleFilter(today, draws, errors.series, job.study.seed)
 
 
-def procedure_of(job: Job, fit: xr.DataTree, fishery: AgeStructuredFishery) -> Procedure | None:
+def procedure_of(
+    job: Job[AgeStructuredStudy], fit: xr.DataTree, fishery: AgeStructuredFishery
+) -> Procedure | None:
     if not is_monitored(job.study) or (real := observations(job)) is None:
         return None
     problem = _problem_of(job)

@@ -201,6 +201,6 @@ class Estimated(Source):
         yield recent_recruitment_check(fit["recruitment"].dataset["deviation"].sel(quantile=0.5).to_series())
 
 
-def source_of(job: Job) -> Source:
+def source_of(job: Job[AgeStructuredStudy]) -> Source:
     """The job's source, with its tables as they were read."""
     return job.study.source(job.study, job.inputs.tables)

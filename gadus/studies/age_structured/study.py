@@ -4,12 +4,12 @@ import os
 from collections.abc import Iterable, Mapping
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from gadus.core.errors import InputError
-from gadus.core.settings import Settings, Source
+from gadus.core.settings import DataFile, Settings
 from gadus.data.options import Options
 from gadus.estimation.age_structured.assessment.settings import (
     AgeFitSettings,
@@ -25,7 +25,7 @@ from gadus.estimation.age_structured.settings import (
 )
 from gadus.estimation.age_structured.summary.settings import LifeHistorySettings
 from gadus.estimation.recruitment.settings import RecruitmentSettings
-from gadus.pipeline.kind import Stage, Study
+from gadus.pipeline.kind import Study
 from gadus.policy.age_structured.settings import (
     BUILT_IN_RULES,
     AgeStructuredEvaluation,
@@ -75,37 +75,37 @@ class AgeData(Settings, Options):
     and its surveys. A summary table in `file` takes the place of them all.
     """
 
-    file: Source | None = None
+    file: DataFile | None = None
     """A summary table: catch, ssb and recruits by year. It takes the place of all tables at age."""
-    folder: Source | None = None
+    folder: DataFile | None = None
     """A folder, or a workbook, in which the tables that are not named here are found by their usual names."""
-    numbers: Source | None = None
+    numbers: DataFile | None = None
     """Stock numbers at age from another assessment. With it, gadus does not assess the stock."""
-    fishing: Source | None = None
+    fishing: DataFile | None = None
     """F at age from that assessment."""
-    catch: Source | None = None
+    catch: DataFile | None = None
     """Catch at age, in numbers. With `numbers`, one of `fishing` and `catch` is enough."""
-    natural_mortality: Source | None = None
+    natural_mortality: DataFile | None = None
     """M at age."""
-    weight: Source | None = None
+    weight: DataFile | None = None
     """Mean weight at age in the catch."""
-    stock_weight: Source | None = None
+    stock_weight: DataFile | None = None
     """Mean weight at age in the stock. Default: the catch weights."""
-    maturity: Source | None = None
+    maturity: DataFile | None = None
     """The share that is mature at age."""
-    surveys: Annotated[list[Source] | dict[str, Source], BeforeValidator(_listed)] | None = None
+    surveys: Annotated[list[DataFile] | dict[str, DataFile], BeforeValidator(_listed)] | None = None
     """The survey indices: one file, a list of files, or a table of files by name."""
-    f_before_spawning: Source | None = None
+    f_before_spawning: DataFile | None = None
     """The share of F that acts before spawning. Default: 0."""
-    m_before_spawning: Source | None = None
+    m_before_spawning: DataFile | None = None
     """The share of M that acts before spawning. Default: 0."""
-    landed_share: Source | None = None
+    landed_share: DataFile | None = None
     """The share of the catch in numbers that is landed. Default: 1."""
-    landings_weight: Source | None = None
+    landings_weight: DataFile | None = None
     """Mean weight at age in the landings."""
-    discards_weight: Source | None = None
+    discards_weight: DataFile | None = None
     """Mean weight at age in the discards."""
-    total_catch: Source | None = None
+    total_catch: DataFile | None = None
     """The catch in weight, by year. It checks the catch at age, raises shares to numbers, and stands in for a
     year with no ages."""
     scale: PositiveFloat = 1.0
@@ -204,14 +204,6 @@ class StartSettings(ByAge):
 
 
 class AgeStructuredStudy(Study):
-    later: ClassVar[Mapping[str, Stage]] = {
-        "policy": "policy",
-        "bayes": "evaluation",
-        "rules": "evaluation",
-        "scenarios": "evaluation",
-        "evaluation": "evaluation",
-    }
-
     model: str = "age-structured"
     data: AgeData | None = None
     """The tables at age or the summary table, and how to read them."""

@@ -22,7 +22,7 @@ from gadus.data.ages.draws import as_dataset, first_cell, read_draws_by_age
 from gadus.data.ages.keys import answers_for
 from gadus.data.errors import Caveat
 from gadus.estimation.common.parts import given_part
-from gadus.estimation.sampling.convergence import MIN_ESS, Convergence
+from gadus.estimation.sampling.convergence import Convergence
 from gadus.pipeline.kind import Inputs
 from gadus.policy.age_structured.fishery import ESTIMATED_WEIGHTS
 from gadus.studies.age_structured import draw_checks
@@ -274,8 +274,6 @@ def _convergence(totals: xr.Dataset, facts: Mapping[Any, Any]) -> tuple[bool, li
         if chains
         else "They have no chains, so their convergence is not gadus's finding."
     )
-    if count < MIN_ESS:
-        finding += f" With fewer than {MIN_ESS} draws, the risk is less precise than its stated error."
     remedy = "Check these where the draws were made."
     supplied = Check("Supplied draws", "warn", finding, remedy, "caution")
     if not chains:

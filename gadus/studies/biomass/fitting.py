@@ -122,7 +122,7 @@ def _check_recruitment_alone(study: BiomassStudy, table: Table) -> None:
         raise InputError(f"[{others[0]}] needs a catch column, and {table.source} has none.")
 
 
-def recruitment_alone(job: Job) -> bool:
+def recruitment_alone(job: Job[BiomassStudy]) -> bool:
     return set(job.inputs.tables) == {"recruitment"}
 
 
@@ -138,7 +138,7 @@ def _contents(table: Table) -> str:
     return f"Read {table.source}: {'; '.join(spans)}."
 
 
-def fit(job: Job) -> xr.DataTree:
+def fit(job: Job[BiomassStudy]) -> xr.DataTree:
     study, tree = job.study, fit_parts(PARTS, job)
     if recruitment_alone(job):
         return tree
@@ -173,7 +173,7 @@ def _add_economic_yield(study: BiomassStudy, fit: xr.DataTree) -> None:
     add_economic_yield(fit, growth, profit, values["K"], last)
 
 
-def _unused_recruits(job: Job) -> list[Check]:
+def _unused_recruits(job: Job[BiomassStudy]) -> list[Check]:
     if "recruits" not in job.inputs.tables.get("stock", ()):
         return []
     subject = "Recruitment is fitted, but it" if job.study.recruitment else "The column of recruits"
@@ -202,5 +202,5 @@ def _production(study: BiomassStudy, posterior: xr.Dataset) -> xr.Dataset:
     )
 
 
-def pymc_model(job: Job, part: str | None) -> Any:
+def pymc_model(job: Job[BiomassStudy], part: str | None) -> Any:
     return part_model(PARTS, job, part)

@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import xarray as xr
 
 from gadus.core.errors import InputError
-from gadus.pipeline.kind import Job, Kind, Stage
+from gadus.pipeline.kind import Fitting, Job, Kind, Managing, Reporting, Stage
 from gadus.policy.biomass.settings import BUILT_IN_RULES, PATHS
 from gadus.policy.mse.settings import MAX_CELLS
 from gadus.policy.mse.validation import check_size
@@ -28,8 +27,8 @@ def hands_over(study: BiomassStudy) -> str | None:
     return "age-structured" if is_summary_table(study.data.read(), age) else None
 
 
-def check(job: Job, stage: Stage) -> None:
-    study: BiomassStudy = job.study
+def check(job: Job[BiomassStudy], stage: Stage) -> None:
+    study = job.study
     if stage == "fit":
         return
     if fitting.recruitment_alone(job):
@@ -59,40 +58,22 @@ def _check_sweep(study: BiomassStudy, draws: int) -> None:
         )
 
 
-def _check_evaluation(job: Job, draws: int) -> None:
-    study: BiomassStudy = job.study
-    table = job.inputs.tables.get("stock")
-    if table is None and study.start is None:
+def _check_evaluation(job: Job[BiomassStudy], draws: int) -> None:
+    study = job.study
+    if "stock" not in job.inputs.tables and study.start is None:
         raise InputError(
             "to be evaluated, a study without [data] needs [start], with year, biomass and catch."
         )
-    if study.evaluation.replay_from is not None:
-        years = [] if table is None else table["year"][table["catch"].notna()].tolist()
-        if not years or not years[0] <= study.evaluation.replay_from <= years[-1]:
-            span = f", {years[0]}–{years[-1]}" if years else ""
-            raise InputError(f"[evaluation] replay_from must be one of the years with data{span}.")
     check_procedure(job, procedure.observations(job), refits=study.posterior is None)
     check_size(
         BUILT_IN_RULES, study.rules, study.scenarios, study.evaluation, posterior_draws=draws, paths=PATHS
     )
 
 
-def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
-    from gadus.studies.biomass import managing
+def managing() -> Managing:
+    from gadus.studies.biomass.managing import MANAGING
 
-    return managing.solve(job, fit)
-
-
-def problem(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> Any:
-    from gadus.studies.biomass import managing
-
-    return managing.problem(job, fit, policy)
-
-
-def true_stock(job: Job, fit: xr.DataTree) -> Any:
-    from gadus.studies.biomass import managing
-
-    return procedure.true_stock_of(job, fit, managing.fishery_of(job.study, fit))
+    return MANAGING
 
 
 def sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
@@ -103,16 +84,16 @@ def sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
 
 KIND = Kind(
     BiomassStudy,
-    fitting.read,
-    fitting.fit,
-    solve,
-    problem,
-    stock_draws_of,
-    sections,
     check,
-    fitting.pymc_model,
-    fitting.complete,
-    hands_over=hands_over,
-    observations=procedure.observations,
-    true_stock=true_stock,
+    Fitting(
+        fitting.read,
+        fitting.fit,
+        stock_draws_of,
+        fitting.pymc_model,
+        fitting.complete,
+        hands_over,
+        procedure.observations,
+    ),
+    managing,
+    Reporting(sections),
 )

@@ -8,7 +8,7 @@ import xarray as xr
 
 from gadus.core.checks import checks_dataset, is_rejected
 from gadus.core.draws import catches, flat
-from gadus.pipeline.kind import Job
+from gadus.pipeline.kind import Job, Managing
 from gadus.policy.biomass.advice import BiomassProblem
 from gadus.policy.biomass.fishery import Fishery
 from gadus.policy.biomass.optimal.feedback import solve_rules, solve_sweep, solver_checks
@@ -19,8 +19,9 @@ from gadus.policy.feedback_cube import rule_quantiles
 from gadus.policy.mse.assessment import recent_errors
 from gadus.policy.mse.draws import thinned
 from gadus.policy.mse.fallback import Fallback, by_year, fallback
+from gadus.policy.mse.procedure import TrueStock
 from gadus.policy.sweeps import names_in_use, with_sweeps
-from gadus.studies.biomass.procedure import procedure_of
+from gadus.studies.biomass.procedure import procedure_of, true_stock_of
 from gadus.studies.biomass.study import BiomassStudy
 
 SURVEY_YEARS = 5
@@ -42,7 +43,7 @@ def fishery_of(study: BiomassStudy, fit: xr.DataTree) -> Fishery:
     return Fishery(draws, tuple(study.growth.forms), demand, cost, study.policy)
 
 
-def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
+def solve(job: Job[BiomassStudy], fit: xr.DataTree) -> xr.DataTree:
     fishery = fishery_of(job.study, fit)
     base = solve_rules(fishery, progress=job.progress)
     groups = {"summary": rule_quantiles(base), "checks": checks_dataset(solver_checks(base))}
@@ -89,7 +90,7 @@ def _fallback(fit: xr.DataTree) -> Fallback:
     return fallback(fit["constant_data"]["catch"].to_series(), indices)
 
 
-def problem(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> BiomassProblem:
+def problem(job: Job[BiomassStudy], fit: xr.DataTree, policy: xr.DataTree) -> BiomassProblem:
     study = job.study
     fishery = annual(fishery_of(study, fit))
     if study.policy.time == "annual" and not study.policy.sweep:
@@ -105,3 +106,10 @@ def problem(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> BiomassProblem:
         fallback=_fallback(fit) if is_rejected(fit) else None,
         procedure=procedure_of(job, fit, fishery),
     )
+
+
+def true_stock(job: Job[BiomassStudy], fit: xr.DataTree) -> TrueStock:
+    return true_stock_of(job, fit, fishery_of(job.study, fit))
+
+
+MANAGING = Managing(solve, problem, true_stock)

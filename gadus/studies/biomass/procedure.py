@@ -13,6 +13,7 @@ from gadus.pipeline.kind import Job
 from gadus.policy.mse.draws import thinned
 from gadus.policy.mse.observation import Observations
 from gadus.studies.biomass.growth import GrowthPart, growth_settings
+from gadus.studies.biomass.study import BiomassStudy
 from gadus.studies.procedure import is_monitored, with_other_stocks
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from gadus.policy.mse.procedure import Procedure, TrueStock
 
 
-def observations(job: Job) -> Observations | None:
+def observations(job: Job[BiomassStudy]) -> Observations | None:
     if "stock" not in job.inputs.tables:
         return None
     history = History.read(job.inputs.tables["stock"], growth_settings(job.study, job.inputs.tables))
@@ -31,7 +32,7 @@ def observations(job: Job) -> Observations | None:
     )
 
 
-def true_stock_of(job: Job, fit: xr.DataTree, fishery: "Fishery") -> "TrueStock":
+def true_stock_of(job: Job[BiomassStudy], fit: xr.DataTree, fishery: "Fishery") -> "TrueStock":
     from gadus.policy.biomass.system import BiomassSystem
     from gadus.policy.mse.procedure import TrueStock
 
@@ -43,7 +44,7 @@ def true_stock_of(job: Job, fit: xr.DataTree, fishery: "Fishery") -> "TrueStock"
     )
 
 
-def procedure_of(job: Job, fit: xr.DataTree, fishery: "Fishery") -> "Procedure | None":
+def procedure_of(job: Job[BiomassStudy], fit: xr.DataTree, fishery: "Fishery") -> "Procedure | None":
     from gadus.estimation.growth.fit import problems
     from gadus.estimation.growth.particle_filter import GrowthFilter
     from gadus.policy.mse.procedure import Procedure

@@ -1,9 +1,8 @@
 """The study of one stock in a biomass model."""
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -12,7 +11,7 @@ from gadus.estimation.common.settings import FitSettings
 from gadus.estimation.economics.settings import CostSettings, DemandSettings, RecursiveSettings
 from gadus.estimation.growth.settings import GrowthSettings
 from gadus.estimation.recruitment.settings import RecruitmentSettings
-from gadus.pipeline.kind import Stage, Study
+from gadus.pipeline.kind import Study
 from gadus.policy.biomass.settings import BUILT_IN_RULES, BiomassEvaluation, BiomassScenario
 from gadus.policy.mse.settings import BayesSettings
 from gadus.policy.mse.validation import check_names
@@ -32,14 +31,6 @@ def _draws(given: Any) -> Any:
 
 
 class BiomassStudy(Study):
-    later: ClassVar[Mapping[str, Stage]] = {
-        "policy": "policy",
-        "bayes": "evaluation",
-        "rules": "evaluation",
-        "scenarios": "evaluation",
-        "evaluation": "evaluation",
-    }
-
     data: DataSettings | None = None
     """The stock's catches and indices, and how to read them."""
     start: Start | None = None

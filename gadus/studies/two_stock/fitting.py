@@ -228,8 +228,8 @@ class GrowthPart(StudyPart):
 PARTS = GrowthPart, *ECONOMIC_PARTS["prey"], *ECONOMIC_PARTS["predator"]
 
 
-def fit(job: Job) -> xr.DataTree:
-    study: TwoStockStudy = job.study
+def fit(job: Job[TwoStockStudy]) -> xr.DataTree:
+    study = job.study
     history = job.inputs.tables.get("history")
     tree = fit_parts(PARTS, job)
     posterior = tree["posterior"].to_dataset()
@@ -277,5 +277,5 @@ def _units(name: str) -> str:
     return "1" if name.endswith("_sd") or name.startswith("covariate") else "as in its formula"
 
 
-def pymc_model(job: Job, part: str | None) -> Any:
+def pymc_model(job: Job[TwoStockStudy], part: str | None) -> Any:
     return part_model(PARTS, job, part)

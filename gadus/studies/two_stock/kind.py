@@ -1,12 +1,11 @@
 """A study of two interacting stocks, as the pipeline runs it. Status and advice are the predator's."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import xarray as xr
 
 from gadus.core.errors import InputError
-from gadus.pipeline.kind import Job, Kind, Stage
+from gadus.pipeline.kind import Fitting, Job, Kind, Managing, Reporting, Stage
 from gadus.policy.compute import parallel
 from gadus.policy.mse.settings import MAX_CELLS
 from gadus.policy.mse.validation import check_size
@@ -20,8 +19,8 @@ from gadus.studies.two_stock.stock_draws import stock_draws_of
 from gadus.studies.two_stock.study import TwoStockStudy
 
 
-def check(job: Job, stage: Stage) -> None:
-    study: TwoStockStudy = job.study
+def check(job: Job[TwoStockStudy], stage: Stage) -> None:
+    study = job.study
     draws, policy = study.fit.chains * study.fit.draws, study.policy
     cases = len(policy.discount) * min(draws, policy.draws)
     if stage != "fit" and parallel.cluster() is None and 2 * cases * policy.nodes**2 > MAX_CELLS:
@@ -38,16 +37,10 @@ def check(job: Job, stage: Stage) -> None:
         )
 
 
-def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
-    from gadus.studies.two_stock import managing
+def managing() -> Managing:
+    from gadus.studies.two_stock.managing import MANAGING
 
-    return managing.solve(job, fit)
-
-
-def problem(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> Any:
-    from gadus.studies.two_stock import managing
-
-    return managing.problem(job, fit, policy)
+    return MANAGING
 
 
 def sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
@@ -58,15 +51,8 @@ def sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
 
 KIND = Kind(
     TwoStockStudy,
-    fitting.read,
-    fitting.fit,
-    solve,
-    problem,
-    stock_draws_of,
-    sections,
     check,
-    fitting.pymc_model,
-    rules=TwoStockRules,
-    advice_keys=ADVICE_KEYS,
-    cards=two_stock_cards,
+    Fitting(fitting.read, fitting.fit, stock_draws_of, fitting.pymc_model),
+    managing,
+    Reporting(sections, TwoStockRules, ADVICE_KEYS, two_stock_cards),
 )

@@ -11,7 +11,7 @@ from gadus.core.checks import Check, checks_dataset, is_rejected
 from gadus.core.draws import flat
 from gadus.estimation.two_stock.history import TwoStockHistory
 from gadus.models.two_stock import ROLES
-from gadus.pipeline.kind import Job
+from gadus.pipeline.kind import Job, Managing
 from gadus.policy.compute import parallel
 from gadus.policy.mse.assessment import recent_errors
 from gadus.policy.mse.draws import thinned
@@ -46,8 +46,8 @@ def setting_of(study: TwoStockStudy, fit: xr.DataTree) -> Setting:
     return Setting(study.formulas, draws, int(posterior.year[-1]), (prey, predator), study.policy.discount[0])
 
 
-def solve(job: Job, fit: xr.DataTree) -> xr.DataTree:
-    study: TwoStockStudy = job.study
+def solve(job: Job[TwoStockStudy], fit: xr.DataTree) -> xr.DataTree:
+    study = job.study
     policy, formulas, every = study.policy, study.formulas, setting_of(study, fit).draws
     draws, central = thinned(every, policy.draws), at_medians(every)
     history = fit["posterior"].to_dataset()[[f"{role}_biomass" for role in ROLES]].median(["chain", "draw"])
@@ -105,7 +105,7 @@ def _fallback(history: TwoStockHistory) -> Fallback:
     return replace(predator, others={"prey": prey})
 
 
-def _own_optima(job: Job, setting: Setting, policy: xr.DataTree) -> xr.Dataset:
+def _own_optima(job: Job[TwoStockStudy], setting: Setting, policy: xr.DataTree) -> xr.Dataset:
     """Some draws' optimal rules at the first discount rate, in the annual steps and noise of the loop.
 
     Draws on which the solver failed have no optimum. The policy stage's checks count them.
@@ -155,8 +155,8 @@ class _NamedProblem(PairProblem):
             result.checks += [_hindcast_check(past, role, names[f"{role}_name"]) for role in ROLES]
 
 
-def problem(job: Job, fit: xr.DataTree, policy: xr.DataTree) -> PairProblem:
-    study: TwoStockStudy = job.study
+def problem(job: Job[TwoStockStudy], fit: xr.DataTree, policy: xr.DataTree) -> PairProblem:
+    study = job.study
     setting, bed = setting_of(study, fit), study.testbed
     system = fitted = PairSystem(setting, _variation(fit))
     if bed:
@@ -210,3 +210,6 @@ def _hindcast_check(past: xr.Dataset, role: str, name: str) -> Check:
         f"in {covered:.0%} of years.",
         "" if good else "Compare strategies in the test bed; do not read its levels as forecasts.",
     )
+
+
+MANAGING = Managing(solve, problem)

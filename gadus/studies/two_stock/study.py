@@ -13,7 +13,7 @@ from gadus.data.options import Options
 from gadus.data.read import Table, read_table
 from gadus.estimation.economics.settings import CostSettings, DemandSettings
 from gadus.estimation.two_stock.settings import TwoStockFit, TwoStockGrowth
-from gadus.models.two_stock import ROLES, Objective, Pair, StockFormulas
+from gadus.models.two_stock import ROLES, Pair, PairObjective, StockFormulas
 from gadus.pipeline.kind import Stage, Study
 from gadus.policy.mse.validation import check_names
 from gadus.policy.two_stock.settings import (
@@ -85,10 +85,7 @@ class PairOfStocks(Settings):
 
 
 class TwoStockStudy(Study):
-    later: ClassVar[Mapping[str, Stage]] = {
-        "policy": "policy",
-        **dict.fromkeys(("bayes", "testbed", "rules", "scenarios", "evaluation"), "evaluation"),
-    }
+    later: ClassVar[Mapping[str, Stage]] = {**Study.later, "testbed": "evaluation"}
 
     prey: StockTable
     """The first stock."""
@@ -133,7 +130,7 @@ class TwoStockStudy(Study):
         return {role: getattr(self, role) for role in ROLES}
 
     @property
-    def objective(self) -> Objective:
+    def objective(self) -> PairObjective:
         priced = any(stock.demand for stock in self.stocks.values())
         costed = any(stock.cost for stock in self.stocks.values())
         return self.policy.objective or ("yield" if not priced else "profit" if costed else "revenue")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gadus.core.types import Array
-from gadus.models.two_stock import Objective, StockFormulas, Values
+from gadus.models.two_stock import PairObjective, StockFormulas, Values
 from gadus.policy.compute.compiled import cached_njit
 
 CATCHES = 128
@@ -40,7 +40,7 @@ def stock_grid(top: float, nodes: int) -> Array:
 
 
 def tabulate(
-    stock: StockFormulas, objective: Objective, grid: Array, values: Values, max_rate: float
+    stock: StockFormulas, objective: PairObjective, grid: Array, values: Values, max_rate: float
 ) -> Axis:
     edges = max_rate * grid[-1] * np.linspace(0, 1, CATCHES + 1) ** 3
     edges[0] = grid[-1] * TINY**2

@@ -15,8 +15,8 @@ from gadus.core.noise import Noise
 from gadus.data import bundled
 from gadus.data.ages.read import read_ages, read_fleets
 from gadus.pipeline.stages import prepare
-from gadus.policy.age_structured.dynamics import Dynamics
 from gadus.policy.age_structured.ices import blim_from_recruitment
+from gadus.policy.age_structured.population import Population
 from gadus.policy.age_structured.steady import steady_state
 from gadus.studies.age_structured.fitting import fishery_of
 
@@ -75,7 +75,7 @@ def test_intervals_hold_the_recruits_of_simulated_stocks(tmp_path):
 
 
 def test_each_simulation_starts_from_its_own_draw(example, fishery):
-    posterior, first = example.fit["posterior"], Dynamics(fishery, 1, Noise(0)).first()
+    posterior, first = example.fit["posterior"], Population(fishery, 1, Noise(0)).first()
     np.testing.assert_array_equal(first.numbers[0, 1:], flat_values(posterior["start_numbers"]).T[1:])
     np.testing.assert_array_equal(first.ssb[-2][0], flat_values(posterior["ssb"])[:, -1])
     assert np.corrcoef(np.log(first.ssb[-1][0]), np.log(first.ssb[-2][0]))[0, 1] > 0.8
@@ -84,7 +84,7 @@ def test_each_simulation_starts_from_its_own_draw(example, fishery):
 
 
 def test_the_future_has_the_fitted_survival_noise(fishery):
-    dynamics, F = Dynamics(fishery, 1, Noise(0)), np.full((1, len(fishery.draws)), 0.3)
+    dynamics, F = Population(fishery, 1, Noise(0)), np.full((1, len(fishery.draws)), 0.3)
     state = dynamics.first()
     left = state.numbers[0] * np.exp(-0.3 * fishery.selectivity - fishery.mortality)
     dynamics.step(state, 0, F=F)
@@ -101,7 +101,7 @@ def test_the_spawning_stock_is_counted_at_spawning_time_in_the_loop_and_in_the_s
         replace(few, stock=replace(few.stock, before_spawning=before), values=values),
         np.full((1, 5), 0.15),
     )
-    dynamics, schedule = Dynamics(few, 300), few.stock.schedule
+    dynamics, schedule = Population(few, 300), few.stock.schedule
     state = dynamics.first()
     for t in range(300):
         alive = state.numbers[0] * np.exp(-0.6 * 0.15 * few.selectivity - 0.4 * few.mortality)

@@ -14,8 +14,8 @@ from scipy.optimize import brentq, minimize, minimize_scalar
 from gadus.core.noise import Noise
 from gadus.pipeline.stages import prepare
 from gadus.policy.age_structured.crossings import crossings
-from gadus.policy.age_structured.dynamics import Dynamics
 from gadus.policy.age_structured.paths import SETTLING, optimal_paths
+from gadus.policy.age_structured.population import Population
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
 from gadus.policy.age_structured.steady import per_recruit, steady_state
 from gadus.policy.age_structured.system import AgeSystem
@@ -94,7 +94,7 @@ def test_reference_points_match_rickers_closed_form():
 
 def test_three_species_settle_at_their_steady_state(iceland):
     fishery, F = iceland.take(slice(5)), np.full((1, 5), 0.3)
-    dynamics = Dynamics(fishery, 300)
+    dynamics = Population(fishery, 300)
     state = dynamics.first()
     last = [dynamics.step(state, t, F=F) for t in range(300)][-1]
     steady = steady_state(fishery, F)
@@ -183,7 +183,9 @@ def test_catch_at_gives_the_f_that_was_asked_for(iceland):
 def test_recruitment_goes_on_from_the_last_deviation():
     fishery = small(draws=4000, sd=0.5, rho=0.6)
     values = fishery.values | {"recruitment_last_deviation": np.full(4000, -1.0)}
-    logs = np.log(Dynamics(replace(fishery, values=values, deviation_year=2019), 30, Noise(0)).recruit_factor)
+    logs = np.log(
+        Population(replace(fishery, values=values, deviation_year=2019), 30, Noise(0)).recruit_factor
+    )
     steps = np.array([1, 2, 31])
     np.testing.assert_allclose(logs[steps - 1].mean(axis=1), -(0.6**steps), atol=0.03)
     np.testing.assert_allclose(logs[steps - 1].std(axis=1), 0.5 * np.sqrt(1 - 0.36**steps), atol=0.02)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from gadus.core.noise import Noise, Source
+from gadus.core.noise import Noise, NoiseSource
 from gadus.core.types import Array
 from gadus.models.age_structured import prey_cycle
 from gadus.models.recruitment import immature_lag
@@ -51,7 +51,7 @@ class StateByAge:
         return StateByAge(**copies)
 
 
-class Dynamics:
+class Population:
     """The fishery over so many years, with all its noise drawn. Steps change only a `StateByAge`."""
 
     def __init__(
@@ -95,7 +95,9 @@ class Dynamics:
         if fishery.has("bycatch"):
             self.bycatch_factor = np.exp(self._normal("process", "bycatch", values["bycatch_sd"]))
 
-    def _normal(self, source: Source, name: str, sd: Any, years: int | None = None, rho: Any = 0.0) -> Array:
+    def _normal(
+        self, source: NoiseSource, name: str, sd: Any, years: int | None = None, rho: Any = 0.0
+    ) -> Array:
         shape = (self._shape[0] if years is None else years, self._shape[1])
         if self._noise is None or not shape[0]:
             return np.zeros(shape)
