@@ -132,7 +132,7 @@ class Sheet:
     def figure(self, name: str, quantities: Sequence[str], caption: str, stock: int = 0) -> Figure:
         alt = capital(listed([self.fit[GROUP][one].attrs["long_name"].lower() for one in quantities]))
         draw = partial(self.graphs, quantities, stock=stock)
-        return Figure(name, draw, caption, f"{alt} by year.", len(quantities))
+        return Figure(name, draw, caption, f"{alt}, shown by year.", len(quantities))
 
     def standard_graphs(self) -> list[Block]:
         """Four panels. Without recruits, the fourth is the Kobe plot."""

@@ -11,6 +11,7 @@ from gadus.data.describe import describe
 from gadus.data.options import Options
 from gadus.data.read import ROLES, read_table
 from gadus.reports.common.inputs import input_blocks, inputs_as_read
+from gadus.reports.style import panels
 from gadus.starters import init
 
 CASES = Path(__file__).parent / "fixtures" / "reading"
@@ -106,6 +107,7 @@ def test_the_report_plots_the_inputs_and_lists_the_columns():
     fit = xr.DataTree(xr.Dataset(attrs={"inputs": json.dumps([table.record()])}))
     figure, roles = input_blocks(fit)
     assert ["total-tac-catch.csv", "Total TAC", "not used: a quota or advice"] in roles.frame.values.tolist()
-    catch, index = inputs_as_read(fit)
+    catch, index = panels(2)
+    inputs_as_read(fit, [catch, index])
     assert (figure.panels, catch.patches[0].get_height(), index.lines[0].get_ydata()[0]) == (2, 410, 8.2e6)
     assert input_blocks(xr.DataTree()) == []  # a result that was saved without them

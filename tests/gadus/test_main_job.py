@@ -9,6 +9,7 @@ import tomli_w
 import xarray as xr
 
 import gadus
+from gadus.pipeline.migration import FORMAT
 from gadus.pipeline.precision import rounded
 
 
@@ -37,7 +38,7 @@ def test_northern_cod_keeps_the_contract(advised):
     assert_converged(folder)
     assert_bayes_lies_between_plug_in_and_perfect(folder)
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
-    assert (summary["format"], summary["converged"], summary["status"]["year"]) == (1, True, 1991)
+    assert (summary["format"], summary["converged"], summary["status"]["year"]) == (FORMAT, True, 1991)
     assert summary["status"]["b_over_bmsy"]["high"] < 0.3
     assert {key: summary["advice"][key] for key in ("year", "tac", "rule")} == {
         "year": 1992,

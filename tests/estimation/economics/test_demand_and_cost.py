@@ -207,5 +207,6 @@ def test_report_sections(market_fit, fleet_fit):
         (section,) = economics.sections(fit)
         assert section.title == title
         for figure in [block for block in section.blocks if isinstance(block, Figure)]:
-            ax = figure.draw(panels()[0])
+            (ax,) = panels()
+            figure.draw(ax)
             assert ax.lines and ax.get_xlabel() and ax.get_ylabel()
