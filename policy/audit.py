@@ -191,13 +191,13 @@ class _Audit:
 
 
 _CHECKS: dict[str, Callable[[_Audit], Iterator[str]]] = {
+    "finite numbers": _Audit.finite,
     "the catch at F": _Audit.catch_at_f,
     "one catch for one F": _Audit.one_catch,
     "the first TAC": _Audit.first_tac,
     "a closure": _Audit.closure,
     "the order of the options": _Audit.order,
     "MSY": _Audit.msy,
-    "finite numbers": _Audit.finite,
     "search bounds": _Audit.bounds,
     "a catch within reach": _Audit.in_reach,
     "the rule in words": _Audit.words,
@@ -216,5 +216,7 @@ def audit(result: Evaluation, rule_set: RuleSet) -> list[Check]:
         if faults:
             finding = f"The advice fails its audit. {' '.join(faults)}"
             failed.append(Check(f"Audit: {name}", "fail", finding, REMEDY, "caution", AUDIT))
+        if not math.isfinite(result.facts["advice_tac"]):
+            break  # the other checks would only repeat that there is no TAC
     passed = Check("Audit", "pass", f"The advice passes its audit of {', '.join(_CHECKS)}.", section=AUDIT)
     return failed or [passed]
