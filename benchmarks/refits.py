@@ -73,7 +73,7 @@ def trials_of(study: Study, out: Path, simulations: int) -> tuple[Trials, dict[s
 def recorded(trials: Trials, rule: Variants) -> tuple[xr.Dataset, Callable[[int, int], pd.DataFrame]]:
     """One block's cube, and the data from which a simulation's TAC of a year was set."""
     estimator, procedure = trials._built_in_estimator, trials._procedure
-    writer = OwnEstimator(print, procedure.real, trials._today, procedure.at_age, procedure.real_at_age)
+    writer = OwnEstimator(print, procedure.real, trials.models.today, procedure.at_age, procedure.real_at_age)
     years, update = [], estimator.update
 
     def keep(known: Any, data: Any) -> None:

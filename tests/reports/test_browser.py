@@ -78,7 +78,7 @@ def test_the_advice_sheet_prints_on_two_pages_and_the_rest_is_folded(advised, vi
     assert "Blim" in page.inner_text("#sheet #table-reference-values")
     advice = page.locator("#sheet #table-catch-options .advised td").all_inner_texts()
     assert advice[0].startswith("The advice") and advice[1] == number(summary["advice"]["tac"])
-    span = {"northern-cod": ["1992 to 2021"], "iceland": ["1995 on"], "barents": ["2018 to 2077"]}
+    span = {"northern-cod": ["1992 to 2021"], "iceland": ["1995 to 2023"], "barents": ["2018 to 2077"]}
     money = re.findall("Money. If the rule is followed from (.*?),", page.inner_text("#sheet"))
     assert money == span.get(example, [])
     page.click("summary:has-text('Diagnostics')")
