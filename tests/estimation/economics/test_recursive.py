@@ -52,7 +52,9 @@ def test_a_simulated_rule_is_revealed():
 
     (section,) = recursive.sections(result)
     for figure in [block for block in section.blocks if isinstance(block, Figure)]:
-        assert figure.draw(panels()[0]).has_data()
+        (ax,) = panels()
+    figure.draw(ax)
+    assert ax.has_data()
 
 
 def test_too_few_decisions():

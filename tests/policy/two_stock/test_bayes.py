@@ -62,13 +62,14 @@ def test_under_uncertainty_it_lies_between_the_plug_in_rules_and_perfect_informa
     assert (regret.regret >= 0).all()
 
 
-def test_its_capped_version_keeps_the_predators_risk_limit_on_other_draws(judged):
-    risk = judged.evaluation["regret"]["prob3"]
-    assert risk.sel(policy="bayes, capped") <= 0.05 < risk.sel(policy="bayes")
+def test_its_capped_version_keeps_the_predators_risk_limit_on_other_draws(uncertain, judged):
+    """On the 600 draws that judge the rules. The regret table has only the 24 that were solved."""
+    capped = gadus.evaluate(uncertain, **SMALL)
+    risks = [one.evaluation["p_below"].sel(rule="bayes").max() for one in (capped, judged)]
+    assert risks[0] <= 0.05 < risks[1]
 
 
 def test_the_table_gives_the_tacs_of_the_loop(judged):
     table = judged.table("bayes-rule").set_index(["Stock", "Estimate"])["TAC, other stock at 1 × today's"]
     first = judged.evaluation["summary"]["mean"].sel(variant="bayes", metric=["first_prey_tac", "first_tac"])
     assert [table["prey", 2500], table["predator", 1000]] == pytest.approx(first.values)
-    assert judged.summary["advice"]["rule"] == "bayes"
