@@ -53,8 +53,8 @@ def test_a_simulated_rule_is_revealed():
     (section,) = recursive.sections(result)
     for figure in [block for block in section.blocks if isinstance(block, Figure)]:
         (ax,) = panels()
-    figure.draw(ax)
-    assert ax.has_data()
+        figure.draw(ax)
+        assert ax.has_data()
 
 
 def test_too_few_decisions():
