@@ -19,9 +19,10 @@ TOLERANCE = {False: 0.005, True: 0.05}
 
 
 def figures(result):
+    """Without the rule `bayes`. With two stocks, rounding alone can move its search to another optimum."""
     summary, means = result.summary, result.evaluation["summary"]["mean"].sel(metric="mean_catch")
     found = {"tac": summary["advice"]["tac"], "msy": summary["status"]["msy"]["median"]}
-    means = means.isel(scenario=0, missing_dims="ignore").to_series()
+    means = means.isel(scenario=0, missing_dims="ignore").to_series().drop("bayes", errors="ignore")
     return found | {f"mean catch under {rule}": catch for rule, catch in means.items()}
 
 
