@@ -20,7 +20,7 @@ from gadus.policy.age_structured.population import Population, StateByAge
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
 from gadus.policy.age_structured.steady import steady_at_age
 from gadus.policy.fleets import Objective, Record, Valuation
-from gadus.policy.mse.draws import Positions, default_count, labels_of
+from gadus.policy.mse.draws import FEWEST_DRAWS, Positions, labels_of
 from gadus.policy.mse.dynamics import Recent, Stock, mean_exploitable
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import MONEY, STOCK
@@ -164,7 +164,7 @@ class AgeSystem(System):
 
     @property
     def tuning_count(self) -> int:
-        return min(TUNING_DRAWS, len(self) // 2) or default_count(0)
+        return min(TUNING_DRAWS, len(self) // 2) or FEWEST_DRAWS
 
     def origins(self, chosen: Positions) -> Positions:
         """Supplied draws are repeated if they are few."""

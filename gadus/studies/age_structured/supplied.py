@@ -25,6 +25,7 @@ from gadus.estimation.common.parts import given_part
 from gadus.estimation.sampling.convergence import Convergence
 from gadus.pipeline.kind import Inputs
 from gadus.policy.age_structured.fishery import ESTIMATED_WEIGHTS
+from gadus.policy.mse.draws import evenly_spaced
 from gadus.studies.age_structured import draw_checks
 from gadus.studies.age_structured.source import Estimated
 from gadus.studies.age_structured.stock import BEFORE_SPAWNING, SCHEDULE
@@ -119,10 +120,10 @@ class SuppliedDraws(Estimated):
                 f"{name}: has {different} different draws of the last numbers, and {FEWEST_DRAWS} are needed "
                 "to tell a risk of 5%. Give a single estimate as [data] numbers, and its error as [start] sd."
             )
-        for key in (*SCHEDULE, "natural_mortality", *BEFORE_SPAWNING):
-            if key in draws and "draw" in (x := draws[key]).dims:
-                first = x.isel(draw=0, drop=True)
-                draws = draws.assign({key: first}) if not (abs(x - first) > 0).any() else draws
+        for key in _by_draw(draws, (*SCHEDULE, "natural_mortality", *BEFORE_SPAWNING)):
+            first = draws[key].isel(draw=0, drop=True)
+            if not (abs(draws[key] - first) > 0).any():
+                draws = draws.assign({key: first})
         before = [key for key in BEFORE_SPAWNING if key in draws and (draws[key] > 0).any()]
         if varying := _by_draw(draws, BEFORE_SPAWNING):
             raise InputError(f"{name}: {varying[0]} differs between draws. Give one value for all draws.")
@@ -173,7 +174,7 @@ class SuppliedDraws(Estimated):
 
         draws, (chains, length) = self.tables["draws"], self.shape
         totals = _totals(draws, self.study, f_ages_of(self.study.stock, self.tables["ages"]))
-        chosen = np.arange(chains * length).reshape(chains, length) * draws.sizes["draw"] // (chains * length)
+        chosen = evenly_spaced(draws.sizes["draw"], chains * length).reshape(chains, length)
         found = totals.merge(self._today()).rename(draw="supplied")
         posterior = found.isel(supplied=xr.DataArray(chosen, dims=SAMPLES)).transpose(*SAMPLES, ...)
         posterior = posterior.assign(supplied_draw=(SAMPLES, chosen), chain=range(chains), draw=range(length))
