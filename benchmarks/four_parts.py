@@ -22,7 +22,7 @@ from gadus.policy.age_structured.feedback import feedback_rules
 from gadus.policy.age_structured.fishery import ESTIMATED_WEIGHTS, AgeStructuredFishery
 from gadus.policy.age_structured.kernels import FISHABLE
 from gadus.policy.age_structured.paths import LAST_YEARS, SETTLING, Projection, optimal_paths
-from gadus.policy.age_structured.steady import reference_points
+from gadus.policy.age_structured.steady import economic_points
 from gadus.policy.fleets import Objective, year_weights
 from gadus.policy.rules.tables import DrawTable
 from gadus.studies.age_structured import fitting
@@ -102,7 +102,7 @@ def spread(fishery: AgeStructuredFishery, fit: Any, rule_draws: int = 400) -> pd
     rows = {}
     for part in ("nothing", "growth", "recruitment", "demand", "cost"):
         one = held(fishery, fit, part)
-        points = reference_points(one, 3)
+        points = economic_points(one.at_mean_recruitment(), 3)
         rows[part] = {name: points[name].std() for name in ("mey", "bmey", "fmey", "mey_profit")}
         if rule_draws:
             rules = feedback_rules(

@@ -105,9 +105,13 @@ def as_study(study: Study, table: pd.DataFrame, interim_catch: float | None = No
         usual = values.loc[: real.attrs["last_catch"]].tail(job.study.stock.average_years).mean()
         data[name] = values.reindex(table.index).fillna(usual).reset_index()
     surveys = {fleet: {"timing": float(t)} for fleet, t in timing.items()}
-    start = {} if interim_catch is None else {"interim_catch": interim_catch}
     stock = study["stock"] | {"plus_group": bool(real.attrs["plus_group"])}
-    return study | {"data": data, "stock": stock, "surveys": surveys, "start": start}
+    return study | {
+        "data": data,
+        "stock": stock,
+        "surveys": surveys,
+        "forecast": {"interim_catch": interim_catch},
+    }
 
 
 def speed(stock: str, study: Study, results: Path, sample: int) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Checks on a result, as they are stored beside it, and the verdict that follows from them."""
 
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 import numpy as np
@@ -11,6 +11,8 @@ Status = Literal["pass", "warn", "fail"]
 Verdict = Literal["accept", "caution", "reject"]
 AUDIT = "audit"
 """The `section` of the checks that a run makes on its own advice. Their failures are in every verdict."""
+USE_OF_THE_DATA = "Use of the data"
+"""The name of each check on what was assumed, changed or left out as the data were read."""
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,21 @@ class Check:
     """The best verdict that a run can have if this check did not pass. A failure means caution at least."""
     section: str = ""
     """The fitted part whose section of the report quotes this finding, if any."""
+    factor: float = 1.0
+    """Today's stock in the `case`, over that which the advice assumes. The evaluation gives its TAC."""
+    case: str = ""
+    """The start of a sentence that names what could be true instead, such as "Without that survey"."""
 
 
 def checks_dataset(checks: Iterable[Check]) -> xr.Dataset:
     """Checks as the `checks` group of a result."""
-    rows = np.array([astuple(check) for check in checks], dtype=object).reshape(-1, len(fields(Check)))
+    rows = list(checks)
+    columns = {one.name: [getattr(check, one.name) for check in rows] for one in fields(Check)}
     return xr.Dataset(
-        {field.name: ("check", rows[:, i].astype(str)) for i, field in enumerate(fields(Check))}
+        {
+            name: ("check", np.array(x, dtype=float if name == "factor" else str))
+            for name, x in columns.items()
+        }
     )
 
 
@@ -47,11 +57,13 @@ def read_checks(result: xr.DataTree) -> list[Check]:
 
 
 def verdict_of(checks: Iterable[Check]) -> tuple[Verdict, list[str]]:
-    """The verdict on a run, and the findings that decide it."""
+    """The verdict on a run, and the findings that decide it. Those that could move the stock most lead."""
     doubts = [check for check in checks if check.status != "pass"]
     if reasons := [check.finding for check in doubts if check.verdict == "reject"]:
         return "reject", reasons + [check.finding for check in doubts if check.section == AUDIT]
-    doubts.sort(key=lambda check: (check.section != AUDIT, check.status != "fail"))
+    doubts.sort(
+        key=lambda check: (check.section != AUDIT, -abs(np.log(check.factor)), check.status != "fail")
+    )
     reasons = [check.finding for check in doubts if check.verdict == "caution" or check.status == "fail"]
     return "caution" if reasons else "accept", reasons
 

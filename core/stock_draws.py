@@ -123,8 +123,9 @@ def has_history(fit: xr.DataTree) -> bool:
 def status_by_year(draws: xr.Dataset) -> xr.Dataset:
     """`b_over_bmsy` and `f_over_fmsy` of one stock, by draw, up to the status year."""
     past = draws.sel(year=slice(draws.attrs["status_year"]))
-    if draws.attrs["fishing_measure"] == HARVEST_RATE:
-        fishing = past["fishing"] * past["bmsy"] / past["msy"]
-    else:
-        fishing = past["fishing"] / past["fmsy"]
+    fishing = past["fishing"] / past["fmsy"]
+    if draws.attrs["fishing_measure"] == HARVEST_RATE and (past["fmsy"] == past["msy"] / past["bmsy"]).all():
+        fishing = (
+            past["fishing"] * past["bmsy"] / past["msy"]
+        )  # as stored summaries have it, to the last digit
     return xr.Dataset({"b_over_bmsy": past["ssb"] / past["bmsy"], "f_over_fmsy": fishing})

@@ -21,7 +21,7 @@ from gadus.data.tables.columns import read_series
 from gadus.data.tables.combine import combine, with_price
 from gadus.data.tables.dating import dated_rows, is_summary, read_times
 from gadus.data.tables.effort import catch_rates, named_ratios, with_catch_rates
-from gadus.data.tables.ices import read_as_ices, recruitment_age
+from gadus.data.tables.ices import Official, official, read_as_ices, recruitment_age
 from gadus.data.tables.layout import Block, find_block
 from gadus.data.tables.mapping import account
 from gadus.data.tables.programs import is_yearly_lowestoft, lowestoft_totals, read_as_program
@@ -264,7 +264,7 @@ def _table(inputs: list[_Input], stock: str | int | None, options: Options, used
     found: list[Series] = []
     every: list[Series] = []
     remarks: list[str] = []
-    names, blocks, age = [], [], None
+    names, blocks, age, stated = [], [], None, Official()
     for one in inputs:
         name, block = (
             pick_stock(one.stocks, stock)
@@ -274,6 +274,8 @@ def _table(inputs: list[_Input], stock: str | int | None, options: Options, used
         names += [name] if name else []
         if age is None and one.role != "covariates":
             age = recruitment_age(latest_assessment(block))
+        if stated == Official() and one.role != "covariates":
+            stated = official(latest_assessment(block))
         blocks.append(block := _prepared(block, one, used))
         own: list[Series] = []
         said: list[str] = []
@@ -306,7 +308,15 @@ def _table(inputs: list[_Input], stock: str | int | None, options: Options, used
     as_saved = [(one.header, block) for one, block in zip(inputs, blocks, strict=True)]
     covariates = {one.block.source for one in inputs if one.role == "covariates"}
     as_read = account(as_saved, every, final, covariates)
-    return replace(table, name=next(iter(names), None), recruitment_age=age, as_read=as_read)
+    stated = stated.in_unit(_conversion(table, having(found, "ssb"))) if stated.points else stated
+    return replace(table, name=next(iter(names), None), recruitment_age=age, official=stated, as_read=as_read)
+
+
+def _conversion(table: Table, saved: list[Series]) -> float:
+    """The factor by which the spawning stock was converted from the unit in which it was saved."""
+    by_year = dict(zip(table.columns["year"], table.columns.get("ssb", ()), strict=False))
+    pairs = ((by_year.get(year, 0.0), x) for series in saved[:1] for year, x in series.values.items())
+    return next((float(f"{now / was:.9g}") for now, was in pairs if now > 0 and was > 0), 1.0)
 
 
 def _of_role(found: list[Series], role: str, block: Block, remarks: list[str]) -> list[Series]:

@@ -32,7 +32,7 @@ from gadus.models.recruitment import RECRUITMENT
 from gadus.pipeline.kind import KINDS, Study, kind_of
 from gadus.policy.mse.settings import Scenario
 from gadus.policy.rules.forms import RULES
-from gadus.policy.rules.rule import F_PATH, LIMITS, TABLE, Rule
+from gadus.policy.rules.rule import BY_POINTS, LIMITS, Rule
 
 DOCS = Path(__file__).parent
 NOTICE = "<!-- Made by docs/make_reference.py. Edit the docstrings in the code, and run it again. -->"
@@ -269,7 +269,7 @@ def default_text(field: FieldInfo) -> str:
 
 
 def rule_forms() -> list[str]:
-    return list(dict.fromkeys([*RULES.names, TABLE, F_PATH, *Rule.solved]))
+    return list(dict.fromkeys([*RULES.names, *BY_POINTS, *Rule.solved]))
 
 
 def form_heading(forms: Forms) -> str:

@@ -1,8 +1,8 @@
 """Why the advice changed between two runs: a bridging analysis.
 
-The old run is turned into the new one a step at a time: first its data, then the settings of the fit, and
-then those of the rule. The study is run again after each step, and the change in the TAC is that step's part.
-The parts add up to the whole change. They depend on the order of the steps.
+The old run is turned into the new one a step at a time: first its data, then the settings of the fit, the
+forecast, the reference points and the rule. The study is run again after each step, and the change in the TAC
+is that step's part. The parts add up to the whole change. They depend on the order of the steps.
 
 A run made by another version of gadus adds a step. If a step cannot be run, its cause is joined to the next.
 """
@@ -20,9 +20,9 @@ from gadus.core.errors import InputError
 from gadus.core.progress import Progress
 from gadus.data.errors import DataError
 from gadus.pipeline import provenance
-from gadus.pipeline.kind import Job
+from gadus.pipeline.kind import Job, kind_of
 from gadus.pipeline.run_folder import RunFolder
-from gadus.pipeline.saved_study import SavedStudy, changed_settings, joined
+from gadus.pipeline.saved_study import SETTINGS, SavedStudy, changed_settings, joined
 from gadus.pipeline.stages import prepare, run
 from gadus.pipeline.storage import claimed
 from gadus.pipeline.summary import summarise
@@ -32,6 +32,8 @@ CAUSES = {
     "version": "another version of gadus or its libraries",
     "data": "new data",
     "fit": "changed settings of the fit",
+    "forecast": "changed assumptions of the forecast",
+    "reference_points": "changed reference points",
     "rule": "changed settings of the rule",
 }
 
@@ -67,6 +69,8 @@ class Bridge:
     """The first is the old run. Each other has its `causes`, and its `change` in the TAC."""
     notices: list[str] = field(default_factory=list)
     settings: list[tuple[tuple[str, ...], Any, Any]] = field(default_factory=list)
+    inputs: dict[str, float] = field(default_factory=dict)
+    """For a stock by age, the same change split among the inputs of the forecast."""
 
     def add(self, causes: list[str], summary: Mapping[str, Any], label: str = "") -> None:
         advice, status = summary["advice"], summary["status"]
@@ -85,9 +89,19 @@ class Bridge:
         )
 
 
-def _job(data: SavedRun, fit: SavedRun, rule: SavedRun, progress: Progress) -> Job:
+Parts = Mapping[str, SavedRun]
+"""The run that gives the "data", and each part of the settings."""
+
+
+def _parts(data: SavedRun, settings: SavedRun) -> dict[str, SavedRun]:
+    return {"data": data} | dict.fromkeys(SETTINGS, settings)
+
+
+def _job(parts: Parts, progress: Progress) -> Job:
     try:
-        tables = joined(data.study, fit.study, rule.study) | {"name": data.summary["name"]}
+        tables = joined({name: one.study for name, one in parts.items()}) | {
+            "name": parts["data"].summary["name"]
+        }
         return prepare(tables, {}, until="evaluation", progress=progress)
     except DataError as error:
         raise InputError(str(error)) from None
@@ -96,7 +110,7 @@ def _job(data: SavedRun, fit: SavedRun, rule: SavedRun, progress: Progress) -> J
 def _reads(data: SavedRun, settings: SavedRun, progress: Progress) -> str:
     """The hash of one run's files as they are now, read under another's settings. Empty if they cannot be."""
     try:
-        return provenance.data_hash(_job(data, settings, settings, progress))
+        return provenance.data_hash(_job(_parts(data, settings), progress))
     except InputError:
         return ""
 
@@ -109,19 +123,16 @@ def _differences(old: SavedRun, new: SavedRun, progress: Progress) -> list[str]:
     differs = {
         "version": old.code != new.code,
         "data": not same_files or old.study.stated_data != new.study.stated_data,
-        "fit": old.study.fit != new.study.fit,
-        "rule": old.study.rule != new.study.rule,
-    }
+    } | {name: old.study.settings[name] != new.study.settings[name] for name in SETTINGS}
     return [cause for cause in CAUSES if differs[cause]]
 
 
-def _run_again(
-    data: SavedRun, fit: SavedRun, rule: SavedRun, folder: Path, progress: Progress
-) -> Mapping[str, Any]:
-    if provenance.data_hash(_job(data, data, data, progress)) != data.data_hash:
+def _run_again(parts: Parts, folder: Path, progress: Progress) -> Mapping[str, Any]:
+    data = parts["data"]
+    if provenance.data_hash(_job(_parts(data, data), progress)) != data.data_hash:
         raise InputError(f"the data files of '{data.name}' no longer hold what that run read.")
-    job = _job(data, fit, rule, progress)
-    if data is fit:
+    job = _job(parts, progress)
+    if data.study.settings["fit"] == parts["fit"].study.settings["fit"]:
         with claimed(folder):
             RunFolder(folder).offer(data.folder / "fit.nc")
     return run(job, until="evaluation", out=folder).summary
@@ -139,20 +150,23 @@ def bridge(old: SavedRun, new: SavedRun, folder: Path, progress: Progress) -> Br
             notices=[f"The runs are in {listed(units)}, so the change in the advice is not split up."]
         )
     found, causes = Bridge(settings=changed_settings(old.study, new.study)), _differences(old, new, progress)
+    found.inputs = kind_of(new.stages["fit"].attrs["model"]).reporting.change_by_input(old.stages, new.stages)
     found.add([], old.summary, f"The advice of '{old.name}'")
     today = provenance.code_hash(), provenance.versions()
-    route = [("version", (old if "data" in causes else new, old, old))] * (old.code != today)
-    steps = {"data": (new, old, old), "fit": (new, new, old), "rule": (new, new, new)}
-    route += [(cause, parts) for cause, parts in steps.items() if cause in causes]
-    route += [("version", (new, new, new))] * (new.code != today)
+    parts = _parts(old if "data" in causes else new, old)
+    route = [("version", parts)] * (old.code != today)
+    for cause in ("data", *SETTINGS):
+        parts = parts | {cause: new}
+        route += [(cause, parts)] * (cause in causes)
+    route += [("version", parts)] * (new.code != today)
     if len(causes) < 2:  # nothing needs to be run
-        route = [(cause, (new, new, new)) for cause in causes]
+        route = [(cause, parts) for cause in causes]
     waiting: list[str] = []
     for number, (cause, parts) in enumerate(route[:-1], start=1):
         waiting.append(cause)
         named = partial(_in_step, progress, number)
         try:
-            found.add(waiting, _run_again(*parts, folder / f"{number}-{cause}", named))
+            found.add(waiting, _run_again(parts, folder / f"{number}-{cause}", named))
             waiting = []
         except InputError as error:
             reason = " ".join(str(error).removeprefix("the study: ").split())
@@ -162,6 +176,6 @@ def bridge(old: SavedRun, new: SavedRun, folder: Path, progress: Progress) -> Br
     found.notices += [
         f"'{one.name}' {caveat}"
         for one in (old, new)
-        if (caveat := one.stages["evaluation"].attrs.get("stated_caveat")) and {"fit", "rule"} & set(causes)
+        if (caveat := one.stages["evaluation"].attrs.get("stated_caveat")) and {*SETTINGS} & set(causes)
     ]
     return found

@@ -272,7 +272,7 @@ def compare(
     show_table(runs.side_by_side(table))
     if steps := table.attrs["change"]:
         print()
-        show_cards([change_card(steps, table["unit"].iloc[-1])])
+        show_cards([change_card(steps, table.attrs["inputs"], table["unit"].iloc[-1])])
     for notice in table.attrs["notices"]:
         tell(notice)
     print(f"\nOpen {folder / 'report.html'}")

@@ -36,7 +36,7 @@ class Result:
     Parameters
     ----------
     stages : mapping of str to xarray.DataTree
-        The stages that were run, of "fit", "policy" and "evaluation".
+        The stages that were run, of "fit", "reference", "policy" and "evaluation".
 
     Examples
     --------
@@ -62,6 +62,11 @@ class Result:
     def fit(self) -> xr.DataTree:
         """The posterior and its diagnostics, as in fit.nc."""
         return self._stage("fit")
+
+    @property
+    def reference(self) -> xr.DataTree:
+        """The reference points in use and the assumptions of the forecast, as in reference.nc."""
+        return self._stage("reference")
 
     @property
     def policy(self) -> xr.DataTree:
@@ -95,7 +100,7 @@ class Result:
 
         summary: dict[str, Any] = self.summary | {
             key: [with_parameter_words(self.fit, text) for text in self.summary[key]]
-            for key in ("warnings", "verdict_reasons")
+            for key in ("warnings", "verdict_reasons", "notes")
         }
         return Opening(
             summary["name"],

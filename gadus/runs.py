@@ -62,7 +62,8 @@ def compare(
     pandas.DataFrame
         A row for each `run` and `quantity`, with its `median`, and its 90% interval from `low` to `high`.
         Each row also has the run's `unit` and `verdict`, and whether it `converged`.
-        `attrs["change"]` lists the steps from the old advice to the new, as in change.csv, and
+        `attrs["change"]` lists the steps from the old advice to the new, as in change.csv. For a stock
+        by age, `attrs["inputs"]` splits the same change among the inputs of the forecast.
         `attrs["notices"]` says what could not be split up.
 
     Examples
@@ -87,7 +88,7 @@ def compare(
                 found = bridge(runs[0], runs[1], folder / "steps", bars)
         if out is not None:
             _publish(Folder(folder), table, runs, found)
-    table.attrs = {"change": found.steps, "notices": found.notices}
+    table.attrs = {"change": found.steps, "inputs": found.inputs, "notices": found.notices}
     return table
 
 
@@ -160,7 +161,7 @@ def _page(table: pd.DataFrame, runs: Sequence[SavedRun], found: Bridge) -> str:
     blocks: list[Block] = [
         Table("runs", table, caption, shown=side_by_side(table), words={" ": words, "quantity": words})
     ]
-    drawn = {run: fit for run, fit in fits.items() if has_history(fit)}
+    drawn = {run.name: run.stages for run in runs if has_history(run.stages["fit"])}
     if drawn:
         caption = "Each run's history, with its 90% band. Where the bands part, the runs' choices matter."
         blocks.insert(
@@ -183,7 +184,7 @@ def _page(table: pd.DataFrame, runs: Sequence[SavedRun], found: Bridge) -> str:
     ]
     sections, cards = [Section("Status and advice", blocks)], []
     if found.steps:
-        sections.insert(0, change_section(found.steps, found.settings, list(fits.values())))
-        cards.append(change_card(found.steps, runs[-1].summary["unit"]))
+        sections.insert(0, change_section(found.steps, found.inputs, found.settings, list(fits.values())))
+        cards.append(change_card(found.steps, found.inputs, runs[-1].summary["unit"]))
     opening = Opening("Runs compared", cards=cards, warnings=[*doubts, *found.notices])
     return render(opening, sections, to_csv=csv_text)

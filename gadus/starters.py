@@ -57,7 +57,14 @@ discount = 0.05
 years = 30
 risk_limit = 0.05   # on the yearly chance of a stock below Blim
 # advice = "optimum"   # maximise the objective, with no limit on risk, overfishing or rises
+
+[forecast]
 # interim_catch = {last:.4g}   # the catch in {after}, if the advice is for the year after that
+# last_tac = {last:.4g}   # the TAC from which a change is measured and limited
+
+[reference_points]   # agreed values take the place of the estimates
+# fmsy = 0.2
+# blim = "30% Bmsy"
 
 # Rules to test beside the standard ones. A list of values tests each.
 # [[rules]]
@@ -80,7 +87,6 @@ lag = {lag}   # the age of the recruits
 
 [start]
 sd = 0.15   # the log error of the table's last spawning stock
-# interim_catch = {last:.3g}   # the catch in {after}, if the advice is for the year after that
 
 # Without [demand], the objective is yield. An empty table is fitted to the price or cost column.
 # [demand]
@@ -89,7 +95,14 @@ sd = 0.15   # the log error of the table's last spawning stock
 [evaluation]
 years = 30
 risk_limit = 0.05   # on the yearly chance of a stock below Blim
-# blim_ssb = 1000   # an agreed Blim, in place of the one from the stock and its recruits
+
+[forecast]
+# interim_catch = {last:.4g}   # the catch in {after}, if the advice is for the year after that
+# last_tac = {last:.4g}   # the TAC from which a change is measured and limited
+
+[reference_points]   # agreed values take the place of the estimates
+# fmsy = 0.2
+# blim = 1000
 """
 
 

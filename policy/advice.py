@@ -8,6 +8,7 @@ from typing import Any
 
 import xarray as xr
 
+from gadus.core.checks import Check
 from gadus.core.forms import Formula
 from gadus.core.progress import Progress, silent
 from gadus.policy.audit import audit
@@ -58,13 +59,15 @@ def advise(
     rules: Sequence[Rule] = (),
     *,
     scenarios: Sequence[Scenario] = (),
+    doubts: Sequence[Check] = (),
     unfinished: Path | None = None,
     seed: int = 0,
     progress: Progress = silent,
 ) -> xr.DataTree:
     """Judge the built-in rules and `rules`, and audit the advice. Gives the contents of evaluation.nc.
 
-    `unfinished` is a folder in which a long run keeps its finished pieces.
+    `unfinished` is a folder in which a long run keeps its finished pieces. For each of the `doubts`
+    that has another case, the advised TAC in that case is worked out.
     """
     settings = problem.settings
     models = OperatingModels(problem.system, settings, seed, refits=refits(settings, scenarios))
@@ -73,7 +76,11 @@ def advise(
     problem.add_rules(rule_set)
     rule_set.add_own(problem.variants_of)
     result = evaluate_rules(
-        rule_set, problem.past, fallback=problem.fallback, options=problem.further_options(models)
+        rule_set,
+        problem.past,
+        fallback=problem.fallback,
+        options=problem.further_options(models),
+        doubts=doubts,
     )
     progress("Measuring what uncertainty costs", 0)
     problem.add_results(result, rule_set)

@@ -63,6 +63,13 @@ class _Audit:
     def ceiling(self) -> float:
         return BELOW_THE_CEILING * self.result.facts["highest_fishing"]
 
+    @property
+    def points(self) -> dict[str, Any]:
+        models = self.rule_set.models
+        return {
+            name: point.value for name, point in models.settings.basis.points.items()
+        } | models.today.points
+
     def catch_at_f(self) -> Iterator[str]:
         """A rule at F gives the catch at F."""
         models = self.rule_set.models
@@ -139,8 +146,7 @@ class _Audit:
 
     def finite(self) -> Iterator[str]:
         """Every number of the advice is finite."""
-        facts, summary = self.result.facts, self.result.groups["summary"]
-        numbers = facts | json.loads(facts.get("reference_points", "{}"))
+        numbers, summary = self.result.facts | self.points, self.result.groups["summary"]
         wrong = [name for name, x in numbers.items() if isinstance(x, float) and not math.isfinite(x)]
         options = self.options.drop_vars("tac_change")  # there is none after a last catch of 0
         wrong += [f"the options' {name}" for name, x in options.items() if not np.isfinite(x).all()]
@@ -152,9 +158,8 @@ class _Audit:
 
     def bounds(self) -> Iterator[str]:
         """No bound of a search stands as an estimate."""
-        facts, advised = self.result.facts, self.result.advised.name
-        points = json.loads(facts.get("reference_points", "{}")) | self.rule_set.models.today.points
-        rates = {name.capitalize(): points.get(name) for name in ("fmsy", "fp05")}
+        advised = self.result.advised.name
+        rates = {name.capitalize(): self.points.get(name) for name in ("fmsy", "fp05")}
         rates["The advised rule's F"] = self.rule_set.tuned.get(advised, {}).get("f")
         for name, f in rates.items():
             if f is not None and f >= (1 - CLOSE) * self.ceiling:
@@ -178,13 +183,19 @@ class _Audit:
                 False,
             )
             share = np.clip(today.ssb / rule["closure"] - 1, 0, 1) if rule["closure"] else 1.0
-            stated["F"] = float(today.catch_at(rule["f"] * share))
-            stated["rises"] = max(last, min(last + rule["rise"], rule["msy"]))
+            share = min(share, today.ssb / rule.get("trigger", 1e-300))
+            stated["F"], size = (
+                float(today.catch_at(rule["f"] * share)),
+                max(today.ssb / rule.get("bmsy", np.inf), 1),
+            )
+            stated["rises"] = max(last, min(last + size * rule["rise"], size * rule["msy"]))
             chance, limit = facts["advice_p_overfishing"], models.settings.overfishing_limit
             if chance > limit + CLOSE:
                 yield f"The rule allows a {limit:.0%} chance of overfishing, and its TAC has {chance:.0%}."
         elif advised in (names[ICES], names.get("tuned")) and (rule := self.rule_set.tuned.get(advised)):
-            stated["F"] = float(today.catch_at(rule["f"] * min(1.0, today.ssb / rule["trigger"])))
+            f = rule.get("f", rule.get("fmsy", 0.0)) * min(1.0, today.ssb / rule["trigger"])
+            stated["F"] = float(today.catch_at(f))
+            exact = "f" in rule and today.forecast(f)[1].item() >= rule.get("limit", 0.0)
         for name, allowed in stated.items():
             if _differ(tac, allowed, 1e-6) and (exact or tac > allowed):
                 yield f"What the rule says of {name} gives {_text(allowed)}, and the TAC is {_text(tac)}."

@@ -35,6 +35,9 @@ class OneStockProblem(AdviceProblem):
     estimated_record: ClassVar[str] = "biomass"
     """The record that a rule's `biomass` is an estimate of."""
 
+    knows_its_size: ClassVar[bool] = False
+    """Whether the stock's scale is known well enough for a large stock to be fished above MSY."""
+
     optimal: xr.DataArray
     """The optimal harvest of the draws that were solved, over (draw, biomass)."""
     solved: Positions
@@ -68,7 +71,7 @@ class OneStockProblem(AdviceProblem):
         )
         rule_set.add(Variants(BAYES, self._found.bayes))
         optimum = rule_set.add(Variants(OPTIMUM, self._found.free))
-        rule_set.add(precautionary(models.all_draws, optimum, self.settings))
+        rule_set.add(precautionary(models.all_draws, optimum, self.settings, sized=self.knows_its_size))
 
     def add_results(self, result: Evaluation, rule_set: RuleSet) -> None:
         models, found, groups, built_in = rule_set.models, self._found, result.groups, rule_set.built_in
@@ -103,5 +106,5 @@ class OneStockProblem(AdviceProblem):
 def _as_today(rule: Variants, today: Today, estimates: Array) -> Array:
     """A rule's TACs for stocks of other sizes that have today's mix of ages, with no bound on rises."""
     sizes = estimates[None] / today.fishable
-    seen = {"biomass": estimates[None], "ssb": today.ssb * sizes, "last_tac": 1e300}
-    return rule.function(**rule.inputs(seen | {"catch_at": lambda F: sizes * today.catch_at(F)}))[0]
+    seen = today.stocks(sizes.shape)[""].times(sizes).seen() | {"biomass": estimates[None], "last_tac": 1e300}
+    return rule.function(**rule.inputs(seen))[0]

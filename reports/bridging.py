@@ -31,11 +31,18 @@ def signed(value: float | None) -> str:
     return "+" * (value is not None and value > 0) + number(value)
 
 
-def change_card(steps: Steps, unit: str) -> Card:
+def _noticeable(inputs: Mapping[str, float]) -> dict[str, float]:
+    """Without the parts that are under 1% of the largest."""
+    return {name: x for name, x in inputs.items() if abs(x) > 0.01 * max(map(abs, inputs.values()))}
+
+
+def change_card(steps: Steps, inputs: Mapping[str, float], unit: str) -> Card:
     answer = "From {} to {}".format(
         *(f"{amount(one['tac'], unit)} in {one['year']}" for one in (steps[0], steps[-1]))
     )
     detail = " ".join(f"{step['step']}: {signed(step['change'])} {unit}".strip() + "." for step in steps[1:])
+    parts = [f"{name[0].lower()}{name[1:]} {signed(x)}" for name, x in _noticeable(inputs).items()]
+    detail += f" In the forecast, that comes from: {'; '.join(parts)}." * bool(parts)
     doubtful = any(step["verdict"] == "reject" or not step["converged"] for step in steps)
     detail += " A fit on the way is rejected or did not converge, so a part may be due to that." * doubtful
     return Card("Why did the advice change?", answer, detail, "caution" if doubtful else "plain")
@@ -78,6 +85,17 @@ def steps_table(steps: Steps, unit: str) -> Table:
     )
     shown = pd.DataFrame(map(row, steps)).fillna("–")
     return Table("change", pd.DataFrame(steps), caption, shown=shown, graded=["Verdict"])
+
+
+def inputs_table(inputs: Mapping[str, float], unit: str) -> list[Block]:
+    title = with_unit("Change in the TAC", unit)
+    frame = pd.DataFrame({"Input": list(inputs), title: list(inputs.values())})
+    caption = (
+        "The same change, by the input of the forecast that caused it. Each run's forecast is repeated at "
+        "its medians, and the inputs are replaced in this order."
+    )
+    shown = frame.assign(**{title: [signed(_noticeable(inputs).get(name, 0.0)) for name in inputs]})
+    return [Table("change-by-input", frame, caption, shown=shown)] if inputs else []
 
 
 def _series(fit: xr.DataTree) -> dict[str, "pd.Series[float]"]:
@@ -136,11 +154,20 @@ def settings_table(settings: Sequence[tuple[Sequence[str], Any, Any]]) -> list[B
 
 
 def change_section(
-    steps: Steps, settings: Sequence[tuple[Sequence[str], Any, Any]], fits: Sequence[xr.DataTree]
+    steps: Steps,
+    inputs: Mapping[str, float],
+    settings: Sequence[tuple[Sequence[str], Any, Any]],
+    fits: Sequence[xr.DataTree],
 ) -> Section:
     unit = fits[-1].attrs["unit"]
     caption = "From the old advice to the new, a step at a time."
     alt = "A waterfall chart of the TAC, with a bar for each cause of its change."
     figure = Figure("change", partial(waterfall, steps, unit), caption, alt)
-    blocks = [figure, steps_table(steps, unit), *data_table(*fits), *settings_table(settings)]
+    blocks = [
+        figure,
+        steps_table(steps, unit),
+        *inputs_table(inputs, unit),
+        *data_table(*fits),
+        *settings_table(settings),
+    ]
     return Section("From the old advice to the new", blocks)

@@ -35,7 +35,7 @@ def amount(value: float | None, unit: str) -> str:
 def interval(levels: Mapping[str, float | None]) -> tuple[str, str, str]:
     """Median, low and high, to about a hundredth of the interval's width."""
     median, low, high = levels["median"], levels["low"], levels["high"]
-    if median is None or low is None or high is None or high - low <= 1e-9 * abs(median):
+    if median is None or low is None or high is None or not high - low > 1e-9 * abs(median):
         return ("–" if median is None else stated(median, 4 if abs(median) >= 1000 else 3),) * 3
     size = math.inf if low < 0 < high else abs(median) or math.inf  # a median near 0 is no more precise
     decimals = 1 - math.floor(math.log10(min(high - low, size)))

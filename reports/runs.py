@@ -7,17 +7,18 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gadus.core.draws import SAMPLES
+from gadus.reports.blocks import Stages
 from gadus.reports.common.status import kobe_quarters, status_history
 from gadus.reports.style import BLUE, COLOURS, GREY, INK, legend, short, year_axis
 
 
-def histories(fits: Mapping[str, xr.DataTree], axes: list[Axes]) -> None:
-    for i, (name, fit) in enumerate(fits.items()):
+def histories(runs: Mapping[str, Stages], axes: list[Axes]) -> None:
+    for i, (name, stages) in enumerate(runs.items()):
         colour, label = (
             COLOURS[i % len(COLOURS)],
-            short(name) + ("" if fit.attrs["converged"] else " (not converged)"),
+            short(name) + ("" if stages["fit"].attrs["converged"] else " (not converged)"),
         )
-        for ax, ratio in zip(axes, status_history(fit), strict=True):
+        for ax, ratio in zip(axes, status_history(stages), strict=True):
             low, median, high = ratio.quantile([0.05, 0.5, 0.95], SAMPLES)
             ax.fill_between(ratio.year, low, high, color=colour, alpha=0.12, linewidth=0)
             ax.plot(ratio.year, median, color=colour, linestyle=("-", "--", "-.", ":")[i % 4], label=label)

@@ -155,6 +155,7 @@ def test_the_public_surface():
     members = {name for name in vars(gadus.Result) if not name.startswith("_")}
     assert members == {
         "fit",
+        "reference",
         "policy",
         "evaluation",
         "summary",

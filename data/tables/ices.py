@@ -1,7 +1,8 @@
 """Exports of ICES Stock Assessment Graphs, in which another column says what "stock size" measures."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from gadus.data import limits, units
 from gadus.data.cells import is_missing, number, quoted, text
@@ -14,6 +15,9 @@ _CATCH = {"catches": "catch", "landings": "landings", "officiallandings": "landi
 _CATCH |= dict.fromkeys(
     ("ibc", "unallocatedremovals", "bms", "landingsbms", "logbookregistereddiscards"), "removals"
 )
+POINTS = {name: name for name in ("blim", "bpa", "btrigger", "fmsy", "fpa", "flim", "flower", "fupper")}
+POINTS |= {"msybtrigger": "btrigger", "flowerwithar": "flower", "fupperwithar": "fupper"}
+"""For each header of a reference point, its key in a study."""
 _RECRUITMENT_AGE = re.compile(r"(rec|recr|recruits?|recruitment)age|age(of|at)?(rec|recruits?|recruitment)")
 
 
@@ -28,6 +32,43 @@ def recruitment_age(block: Block) -> int | None:
     ages = {number(re.sub(r"(?i)^age ?| ?(years?|wr)$", "", text(cell)).replace(",", ".")) for cell in cells}
     age = ages.pop() if len(ages) == 1 else None
     return int(age) if age is not None and age.is_integer() and 0 <= age <= limits.AGES else None
+
+
+@dataclass(frozen=True)
+class Official:
+    """What an export states beside its series."""
+
+    title: str = ""
+    """The full name of the stock."""
+    points: dict[str, float] = field(default_factory=dict)
+    """Reference points, under the keys of `[reference_points]`."""
+    fishing: dict[int, float] = field(default_factory=dict)
+    """By year, the F that the points of F refer to."""
+
+    def in_unit(self, factor: float) -> Self:
+        """With the points of biomass multiplied by this factor."""
+        return replace(self, points={k: x * factor if k[0] == "b" else x for k, x in self.points.items()})
+
+
+def is_reference_point(header: str) -> bool:
+    return key(header) in POINTS
+
+
+def official(block: Block) -> Official:
+    """A reference point is read if its column has one and the same number, above 0."""
+    keys, decimal = [key(name) for name in block.header], "," if block.decimal_marks == {","} else "."
+
+    def numbers(name: str) -> list[float | None]:
+        return [number(cell, decimal) for cell in block.column(keys.index(name))] if name in keys else []
+
+    points = {}
+    for name, point in POINTS.items():
+        if len(values := {x for x in numbers(name) if x}) == 1 and min(values) > 0:
+            points[point] = min(values)
+    rates = next(filter(any, map(numbers, ("fishingpressure", "f", "fbar"))), [])
+    years = zip(numbers("year"), rates, strict=False)
+    title = _stated(block, keys, "stockdescription")
+    return Official(title, points, {int(year): f for year, f in years if year and f and f > 0})
 
 
 def read_as_ices(block: Block) -> Block:

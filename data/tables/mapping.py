@@ -6,7 +6,7 @@ from statistics import median
 from gadus.data import vocabulary as known
 from gadus.data.cells import listed, quoted
 from gadus.data.headers import CATCHES, is_plain_effort, is_total, names_a_part, safe_name, species, terms
-from gadus.data.tables.ices import is_recruitment_age
+from gadus.data.tables.ices import is_recruitment_age, is_reference_point
 from gadus.data.tables.layout import Block
 from gadus.data.tables.series import Origin, Series, adds_up, is_whole_numbers, naming
 
@@ -67,6 +67,8 @@ def account(
                 column = Column(*origin, block.labels[header])
             elif is_recruitment_age(header) and "recruits" in final:
                 column = Column(*origin, "the age of the recruits")
+            elif is_reference_point(header) and not left and {"ssb", "recruits"} <= set(final):
+                column = Column(*origin, "a reference point, if year classes are followed")
             elif left and block.source in covariates:
                 column = Column(*origin, "covariate")
             else:

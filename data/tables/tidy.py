@@ -14,6 +14,7 @@ from gadus.data.headers import CATCHES, key
 from gadus.data.options import Options
 from gadus.data.tables import money
 from gadus.data.tables.checks import WEIGHTS, check_together, slips
+from gadus.data.tables.ices import Official
 from gadus.data.tables.mapping import SUPPORTING, Column, proposal_for_catch, proposal_for_index
 from gadus.data.tables.series import Series, having
 from gadus.data.tables.standard_errors import pair_across_files
@@ -49,6 +50,7 @@ class Table:
     """Tidy name -> unit, for the other columns that state one."""
     recruitment_age: int | None = None
     """The age of the recruits, if the file states it."""
+    official: Official = field(default_factory=Official)
     as_read: list[Column] = field(default_factory=list)
     """Each column of the files, with the role that it was given."""
     headers: dict[str, str] = field(default_factory=dict)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from gadus.core.checks import Check, Status
+from gadus.core.checks import Check, Status, Verdict
 from gadus.core.types import Array
 
 WIDE = 10
@@ -16,7 +16,6 @@ WIDE = 10
 LIGHT_FISHING, LARGE_STOCK = 0.2, 1.5
 FAR_BELOW_PEAK = 0.25
 FEWEST_YEARS, LONGEST_GAP = 5, 10
-RECENT_COHORTS, POOR_RECRUITMENT = 10, 0.75
 
 
 def precision_check(size: Array, fishing: Array, absolute: Iterable[Array] = ()) -> Check:
@@ -38,7 +37,8 @@ def precision_check(size: Array, fishing: Array, absolute: Iterable[Array] = ())
         finding = f"The data do not tell the stock's status. {finding}"
     remedy = "Add what is known of the stock: its life history, its depletion, or an absolute survey."
     status: Status = "fail" if unknown else "warn" if wide else "pass"
-    return Check("Precision of the status", status, finding, remedy, "reject" if unknown else "caution")
+    verdict: Verdict = "reject" if unknown else "accept" if known else "caution"
+    return Check("Precision of the status", status, finding, remedy, verdict)
 
 
 def fishing_check(size: Array, fishing: Array) -> Check:
@@ -112,20 +112,6 @@ def status_checks(
     if not absolute and not size_given:
         yield fishing_check(size, fishing)
     yield from survey_checks(size, indices, int(catch.index[-1]), absolute=absolute)
-
-
-def recent_recruitment_check(deviations: "pd.Series[float]") -> Check:
-    """Whether recent recruitment is well below the curve, which the simulations assume for the future.
-
-    `deviations` are the log deviations of recruits from that curve, by cohort.
-    """
-    recent = deviations.iloc[-RECENT_COHORTS:]
-    ratio = float(np.exp(recent.mean()))
-    finding = f"The cohorts since {recent.index[0]} were {ratio:.2f} times the recruitment curve."
-    if poor := ratio < POOR_RECRUITMENT:
-        finding += " MSY, Fp05 and the long-run risk assume a return to the curve, and may be too hopeful."
-    remedy = "If productivity has fallen, fit the recent cohorts alone with [recruitment] cohorts."
-    return Check("Recent recruitment", "warn" if poor else "pass", finding, remedy, "caution")
 
 
 def sizes_seen_check(bmsy: Array, smallest: Array | float, largest: Array | float, part: str) -> Check:

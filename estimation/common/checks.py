@@ -11,6 +11,7 @@ from gadus.core.types import Array
 from gadus.estimation.common.statistics import RUNS_LEVEL
 
 FEWEST_LEFT_OUT = 5
+STRONG_EVIDENCE = 0.01
 
 
 def listed(items: Iterable[Any], most: int = 8) -> str:
@@ -27,7 +28,10 @@ def _p_value(p: float) -> str:
 
 
 def runs_checks(part: str, p: float | Mapping[str, float], remedy: str) -> list[Check]:
-    """From the `runs_test` of one series of residuals, or of each by name. NaN means too few residuals."""
+    """From the `runs_test` of one series of residuals, or of each by name. NaN means too few residuals.
+
+    It fails only on strong evidence, allowing for the number of series. Weaker evidence is a warning.
+    """
     by_series = p if isinstance(p, Mapping) else {"": p}
     if not (tested := {name: value for name, value in by_series.items() if np.isfinite(value)}):
         return []
@@ -41,7 +45,8 @@ def runs_checks(part: str, p: float | Mapping[str, float], remedy: str) -> list[
             f"The signs of the {part} residuals run in streaks in {len(failed)} of {len(tested)} series "
             f"(p: {listed(f'{name} {_p_value(value)}' for name, value in failed.items())})."
         )
-    return [Check(f"Runs test ({part})", "fail" if failed else "pass", finding, remedy)]
+    strong = min(tested.values()) * len(tested) < STRONG_EVIDENCE
+    return [Check(f"Runs test ({part})", "fail" if strong else "warn" if failed else "pass", finding, remedy)]
 
 
 def hindcast_checks(skill: Mapping[str, float]) -> list[Check]:

@@ -1,6 +1,7 @@
 """Icelandic cod, capelin and shrimp: the paper's tables and figures beside ours."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from gadus.pipeline.stages import prepare, run
 from gadus.policy.age_structured.paths import optimal_paths
 from gadus.policy.age_structured.system import run_without_noise
 from gadus.reports.blocks import Section
-from gadus.studies.age_structured.fitting import fishery_of
+from gadus.studies.age_structured.reference import fishery_in_use
 
 CITATION = (
     "Daníelsson, Stefánsson, Baldursson and Thórarinsson (1997). Utilization of the Icelandic cod stock in a "
@@ -28,8 +29,10 @@ CITATION = (
 
 def _fitted(study: Any, seed: int, progress: Progress) -> tuple[Trial, xr.DataTree]:
     job = prepare(study, {"seed": seed}, until="fit", progress=progress)
-    fit = run(job, until="fit").fit
-    return Trial(job.study, fishery_of(job, fit)), fit
+    result = run(job, until="fit")
+    job = replace(job, reference=result.reference)
+    study = job.study.model_copy(update={"evaluation": job.study.evaluation.on(job.basis)})
+    return Trial(study, fishery_in_use(job, result.fit)), result.fit
 
 
 def _optimal(trial: Trial, *, rising: bool) -> xr.Dataset:

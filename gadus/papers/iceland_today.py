@@ -31,7 +31,7 @@ def rules_table(trial: Trial, doubt: str = "") -> Table:
     rows = []
     for basis, one in (("posterior", trial), ("point estimates", trial.at_point())):
         for rule in trial.study.rules:
-            cube = one.cube(rule.name, blim_ssb=iceland_tables.TRIGGER)
+            cube = one.cube(rule.name, blim=iceland_tables.TRIGGER)
             levels = [cube.first_tac.mean(), cube.collapse.mean(), cube.below_ever.mean()]
             levels += [*cube.long_run_biomass.quantile([0.05, 0.5, 0.95]), cube.long_run_catch.median()]
             rows.append((rule.name, basis, *map(float, levels)))

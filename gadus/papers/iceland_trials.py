@@ -39,8 +39,11 @@ class Trial:
         given = next(given for given in self.study.rules if given.name == name)
         return type(given).model_validate(given.model_dump(exclude_unset=True) | changes).variants()
 
-    def cube(self, rule: str, *, paths: bool = False, **conditions: Any) -> xr.Dataset:
+    def cube(
+        self, rule: str, *, paths: bool = False, blim: float | None = None, **conditions: Any
+    ) -> xr.Dataset:
         settings = self.study.evaluation.model_copy(update=conditions)
+        settings = settings.on(replace(settings.basis, agreed={"blim": blim})) if blim else settings
         model: Any = AgeSystem(self.fishery, money_for_ever=True).model(settings, Noise(self.study.seed))
         model.labels = {**model.labels, "revenue": ("Revenue", MONEY)}
         cube = simulate(model, [self.rule(rule)], paths=paths).isel(rule=0, drop=True).compute()

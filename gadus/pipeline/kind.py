@@ -14,6 +14,7 @@ from gadus.core.settings import Settings, Text
 from gadus.data.errors import Caveat
 from gadus.data.units import money
 from gadus.pipeline.rule_words import Rules
+from gadus.policy.reference.settings import Forecast, ReferencePoints
 from gadus.reports.common.headline import Card, headline
 
 if TYPE_CHECKING:
@@ -24,12 +25,13 @@ if TYPE_CHECKING:
     from gadus.policy.mse.observation import Observations
     from gadus.policy.mse.procedure import TrueStock
     from gadus.policy.mse.settings import EvaluationSettings, Scenario
+    from gadus.policy.reference.in_use import Basis
     from gadus.policy.rules.rule import Rule
     from gadus.reports.blocks import Section
     from gadus.studies.money import Account
 
-Stage = Literal["fit", "policy", "evaluation"]
-STAGES: tuple[Stage, ...] = ("fit", "policy", "evaluation")
+Stage = Literal["fit", "reference", "policy", "evaluation"]
+STAGES: tuple[Stage, ...] = ("fit", "reference", "policy", "evaluation")
 
 KINDS = {
     "biomass": "gadus.studies.biomass.kind",
@@ -43,6 +45,7 @@ class Study(Settings):
     """The keys of every study. Each kind adds its tables."""
 
     later: ClassVar[Mapping[str, Stage]] = {
+        **dict.fromkeys(("reference_points", "forecast"), "reference"),
         "policy": "policy",
         **dict.fromkeys(("bayes", "rules", "scenarios", "evaluation"), "evaluation"),
     }
@@ -61,6 +64,10 @@ class Study(Settings):
     """Shown at the top of the report: the place to credit data and to mark inferred values."""
     seed: int = Field(0, ge=0, lt=2**63)
     """The seed of all random numbers. The flag `--seed` overrides it."""
+    reference_points: ReferencePoints = Field(default_factory=ReferencePoints)
+    """Agreed reference points. They take the place of the estimated ones, which are shown beside them."""
+    forecast: Forecast = Field(default_factory=Forecast)
+    """The interim year, the next recruits, and the TAC from which changes are measured."""
 
     if TYPE_CHECKING:  # every kind has these tables, with further keys of its own
         evaluation: EvaluationSettings = Field(default_factory=EvaluationSettings)
@@ -112,6 +119,15 @@ class Job(Generic[S]):
     """Where a long stage can keep its finished pieces. The folder is for these inputs alone."""
     stated: Study | None = None
     """The study as the user gave it, before any default was filled in from the data."""
+    reference: "xr.DataTree | None" = None
+    """The reference stage, from the policy on."""
+
+    @property
+    def basis(self) -> "Basis":
+        from gadus.policy.reference.in_use import Basis
+
+        assert self.reference is not None
+        return Basis.of(self.reference, self.study.reference_points, self.study.forecast)
 
     @property
     def money_unit(self) -> str:
@@ -135,6 +151,8 @@ class Fitting:
     fit: Callable[[Job[Any]], "xr.DataTree"]
     stock_draws: Callable[["xr.DataTree"], "xr.Dataset | None"]
     """From the fit's tree alone, as `core.stock_draws` defines them. They give the status and the sheet."""
+    reference: Callable[[Job[Any], "xr.DataTree"], "xr.DataTree"]
+    """The stage that follows the fit, as `core.reference` defines it."""
     pymc_model: Callable[[Job[Any], str | None], Any]
     """The `pm.Model` of a part, such as "growth"; by default the first."""
     complete: Callable[[Any, Inputs], Any] = lambda study, inputs: study
@@ -171,6 +189,8 @@ class Reporting:
     """Further keys of the summary's `advice`, with their types. Each is the attribute `advice_KEY`."""
     cards: Callable[[Mapping[str, Any]], list[Card]] = headline
     """The first screen, from the summary."""
+    change_by_input: Callable[[Any, Any], dict[str, float]] = lambda old, new: {}
+    """From the stages of two runs of this kind, the change in the TAC by the input that caused it."""
 
 
 @dataclass(frozen=True)

@@ -96,6 +96,32 @@ def _name_the_bayes_advice(tables: Tables) -> list[str]:
     ]
 
 
+def move_to_new_tables(tables: Tables) -> list[str]:
+    """Up to format 2, Blim had three keys in `[evaluation]`, and the interim year three in two tables."""
+    evaluation, start, moved = _table(tables, "evaluation"), _table(tables, "start"), {}
+    share, ssb, origin = (evaluation.pop(key, None) for key in ("blim", "blim_ssb", "blim_from"))
+    if ssb is not None:
+        moved["reference_points", "blim"] = ssb
+    elif origin == "bmsy" or (origin is None and share is not None):
+        share = 0.3 if share is None else share
+        moved["reference_points", "blim"] = (
+            f"{100 * share:.10g}% Bmsy" if type(share) in (int, float) else share
+        )
+    interim, catch = start.pop("interim", None), start.pop("interim_catch", None)
+    if (catch := evaluation.pop("interim_catch", catch)) is not None:
+        moved["forecast", "interim_catch"] = catch
+    elif interim is False:  # `true` asked for what the data gave by default
+        moved["forecast", "interim_f"] = "none"
+    for (table, key), value in moved.items():
+        if isinstance(new := tables.setdefault(table, {}), dict):
+            new.setdefault(key, value)
+    return [
+        f"{'Blim' if key == 'blim' else 'The interim year'} is now given as "
+        f"`[{table}] {key} = {json.dumps(value, default=str)}`."
+        for (table, key), value in moved.items()
+    ]
+
+
 def _drop_idle_keys(tables: Tables) -> list[str]:
     """Keys without effect were accepted up to format 2, and so a run's own study can have them."""
     from gadus.pipeline.kind import kind_of
@@ -116,6 +142,7 @@ def _drop_idle_keys(tables: Tables) -> list[str]:
 STUDY_STEPS: list[tuple[int, Callable[[Tables], list[str]]]] = [
     (3, _rename_strategies),
     (3, _name_the_bayes_advice),
+    (3, move_to_new_tables),
 ]
 
 
@@ -273,6 +300,13 @@ def _describe_the_horizon(tree: "xr.DataTree") -> "xr.DataTree":
     return tree
 
 
+def _describe_the_rules(tree: "xr.DataTree") -> "xr.DataTree":
+    """`suspend_below` always tested the fishable stock, and the fallback's trend counted values."""
+    if _is_evaluation(tree):
+        tree.attrs |= {"suspends_on_stock": 1, "trend_counts": "values"}
+    return tree
+
+
 def _add_stock_draws(tree: "xr.DataTree") -> "xr.DataTree":
     from gadus.pipeline.kind import kind_of
     from gadus.pipeline.precision import add_stock_draws
@@ -285,6 +319,17 @@ def _add_stock_draws(tree: "xr.DataTree") -> "xr.DataTree":
     return tree
 
 
+def _add_cases(tree: "xr.DataTree") -> "xr.DataTree":
+    """No check said what it would do to the TAC."""
+    import numpy as np
+
+    if "checks" in tree.children:
+        checks = tree.children["checks"].to_dataset(inherit=False)
+        count = checks.sizes["check"]
+        tree["checks"] = checks.assign(factor=("check", np.ones(count)), case=("check", np.full(count, "")))
+    return tree
+
+
 RESULT_STEPS: list[tuple[int, Callable[["xr.DataTree"], "xr.DataTree"]]] = [
     (2, _add_labels),
     (2, _add_verdicts),
@@ -292,7 +337,9 @@ RESULT_STEPS: list[tuple[int, Callable[["xr.DataTree"], "xr.DataTree"]]] = [
     (2, _describe_the_advice),
     (3, _relabel_strategies),
     (3, _describe_the_horizon),
+    (3, _describe_the_rules),
     (3, _add_stock_draws),
+    (3, _add_cases),
 ]
 
 
@@ -316,6 +363,36 @@ def migrate_result(tree: "xr.DataTree", path: Path) -> "xr.DataTree":
         tables = migrate_study(stated | old | {"model": facts["model"]}, str(path), of_a_run=True)[0]
         facts["stated"] = json.dumps({k: v for k, v in tables.items() if k != "model" or k in stated})
     return tree
+
+
+def with_reference(stages: Mapping[str, "xr.DataTree"]) -> dict[str, "xr.DataTree"]:
+    """Up to format 2 a run had no reference stage. Its points were in the fit and in the evaluation."""
+    from gadus.core.reference import Assumptions, Point, reference_tree
+    from gadus.core.stock_draws import draws_of
+    from gadus.policy.reference.in_use import production_points
+    from gadus.policy.reference.settings import ReferencePoints
+
+    if "reference" in stages:
+        return dict(stages)
+    fit, facts = stages["fit"], stages["evaluation"].attrs if "evaluation" in stages else {}
+    tree = reference_tree({}, {}, Assumptions())
+    if (draws := draws_of(fit)) is not None:
+        stated = ReferencePoints(**tomllib.loads(facts.get("study", "")).get("reference_points", {}))
+        points = production_points(draws, stated)
+        if fit.attrs["model"] == "age-structured":
+            del points.found["btrigger"]
+            if "blim" in fit["posterior"]:
+                basis = "from the lowest stocks that gave good recruitment, and at most half of Bmsy"
+                points.add_blim(stated, fit["posterior"].dataset["blim"], basis)
+            points.add("f01", fit["posterior"]["f01"].values)
+        for name, value in json.loads(facts.get("reference_points", "{}")).items():
+            known = points.found.get(name, Point(value, value))
+            points.found[name] = Point(value, known.own, known.basis, known.agreed)
+        interim = facts.get("interim_catch")
+        forecast = Assumptions(interim_catch=None if interim is None else float(interim))
+        tree = reference_tree(points.draws, points.found, forecast)
+    tree.attrs = fit.attrs | tree.attrs
+    return {"fit": fit, "reference": tree} | dict(stages)
 
 
 # The hidden manifest of a folder of results.

@@ -88,7 +88,9 @@ def stage_key(job: Job[Study], stage: Stage, parent: str, data: str = "") -> str
     tables = _bearing_on(job.study, stage, plain(job.study, stand_in))
     read = job.inputs.unit, job.inputs.money, job.inputs.caveats
     models = job.operating_models.values() if stage == "evaluation" else ()
-    others = [(stage_key(other, "fit", ""), plain(other.study.evaluation, stand_in)) for other in models]
+    others = [
+        (stage_key(other, "reference", ""), plain(other.study.evaluation, stand_in)) for other in models
+    ]
     return fingerprint(
         [stage, parent, tables, data or data_hash(job), read, *others, code_hash(), versions()]
     )

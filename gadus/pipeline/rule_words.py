@@ -64,6 +64,8 @@ class Rules:
         return f"long-term {objective} (at a discount rate of {listed([*map(rate, rates)], 'or')}{steady})"
 
     def ices(self, percentile: Any = ICES_PERCENTILE) -> str:
+        if found := self.tuned.get(self.name_of(ICES)):
+            return form_in_words(ICES, found | {"percentile": percentile}, self.terms)
         return (
             f"fish at Fmsy, less in proportion when the {self.terms.spawning} is below {ICES_TRIGGER:.0%} of "
             f"Bmsy and not at all below {ICES_LIMIT:.0%}, and take percentile {self.terms.plain(percentile)} "
@@ -100,6 +102,13 @@ class Rules:
                 f"{terms.amount(closure)}"
             )
         rises = f"up to that level and by at most {terms.amount(rise)} a year"
+        if "trigger" in found:
+            text += f"; keep it under ICES's sliding rule below {terms.amount(found['trigger'])}"
+        if "bmsy" in found:
+            rises += (
+                f"; both amounts grow in proportion to a {terms.spawning} above "
+                f"{terms.amount(rounded(found['bmsy']))}"
+            )
         return f"{text}; and raise the TAC only while it is below {terms.amount(msy)}, {rises}"
 
     def precautionary(self) -> str:
@@ -132,12 +141,13 @@ class Rules:
         """One of the study's `[[rules]]`."""
         values = {key: value for key, value in rule.items() if key not in _NOT_PARAMETERS}
         form, tuned = rule["form"], self.tuned.get(rule["name"], {}) if rule.get("tune") else {}
-        values |= tuned
+        filled = json.loads(self.facts.get("filled", "{}")).get(rule["name"], {})
+        values |= tuned | {key: rounded(value) for key, value in filled.items()}
         if form in self.built_in() and "fmsy" not in values:
             text = self.of_built_in(form, **{k: values[k] for k in ("percentile", "discount") if k in values})
         else:
             text = form_in_words(form, values, terms)
-        limits = limits_in_words(form, values, terms)
+        limits = limits_in_words(form, values, terms, terms.stock * self.facts.get("suspends_on_stock", 0))
         text += f"; then {listed(limits)}" if limits else ""
         names = listed([name.replace("_", " ") for name in tuned])
         return text + f" (found by tuning: {names})" * bool(tuned)
@@ -146,15 +156,20 @@ class Rules:
         return self.own(rule, self.terms)
 
     def fallback(self) -> str:
+        counted = self.facts.get("trend_counts", "years")
         index = (
-            f"times the trend in the index (its last two values over the three before, within "
+            f"times the trend in the index (its last two {counted} over the three before, within "
             f"±{LARGEST_CHANGE:.0%}), and less if the index is near its lowest"
         )
         how = index if self.facts["advice_rule"].startswith("index") else f"less {LARGEST_CHANGE:.0%}"
         cut = "; then cut that to what ICES's rule gives on the rejected fit" * self.facts.get(
             "fallback_cut", 0
         )
-        return f"as the fit cannot be used, take the mean of the last three catches {how}{cut}"
+        base = "the last TAC" if "last_tac" in self.facts else "the mean of the last three catches"
+        held = ", within a limit on the rise from last year" * (
+            "last year's" in self.facts["advice_fallback"]
+        )
+        return f"as the fit cannot be used, take {base} {how}{held}{cut}"
 
     def in_words(self) -> dict[str, str]:
         """A sentence for each rule, by its name and in the order of the results."""

@@ -1,7 +1,8 @@
-"""The study behind a saved run, in three parts that can be joined with those of another run.
+"""The study behind a saved run, in parts that can be joined with those of another run.
 
-The data are the files and the keys that say how to read them, `[start]`, the interim catch and the units. The
-settings of the fit are all else that bears on fit.nc, with the seed. The rest are the settings of the rule.
+The data are the files and the keys that say how to read them, `[start]` and the units. The settings of the
+fit are all else that bears on fit.nc, with the seed. `[forecast]` and `[reference_points]` are a part each,
+and the rest are the settings of the rule.
 """
 
 import json
@@ -27,8 +28,10 @@ Keys = dict[Key, Any]
 """A study with each value under the names of its tables and its key. An empty table is a value."""
 
 _LABELS = ("format", "name", "note")
+SETTINGS = ("fit", "forecast", "reference_points", "rule")
+"""The parts beside the data."""
 _FILES = {"data", "optional_data", "posterior", "file"}
-_STATED_DATA = {"start", "interim_catch", "length_ratio", "unit", "money_unit"}
+_STATED_DATA = {"start", "length_ratio", "unit", "money_unit"}
 
 
 def paths_in(study: Study) -> set[Path]:
@@ -108,9 +111,8 @@ def _own_table(key: Key) -> Key | None:
 @dataclass(frozen=True)
 class SavedStudy:
     data: Keys
-    fit: Keys
-    rule: Keys
-    """These three hold only what the user stated."""
+    settings: Mapping[str, Keys]
+    """By part. These and the data hold only what the user stated."""
     used: Keys
     """Every key as the run used it, with defaults filled in and files by their names alone."""
 
@@ -120,29 +122,29 @@ class SavedStudy:
         used, places = flat(tomllib.loads(facts["study"])), Keys()
         with suppress(InputError):  # a study that cannot be loaded cannot be run again either
             places = flat(plain(load_study(folder / "study.toml"), str))
-        parts: tuple[Keys, Keys, Keys] = {}, {}, {}
-        data, fit, rule = parts
+        data, settings = Keys(), {name: Keys() for name in SETTINGS}
+        fit, later = settings["fit"], kind_of(facts["model"]).study.later
         for key, value in flat(json.loads(facts["stated"])).items():
             names_files = _FILES.intersection(key) or key == ("scenarios",)
             if key[0] not in _LABELS:
-                part = (
-                    data if _is_data(key) else rule if key[0] in kind_of(facts["model"]).study.later else fit
-                )
+                name = "fit" if key[0] not in later else key[0] if key[0] in SETTINGS else "rule"
+                part = data if _is_data(key) else settings[name]
                 part[key] = places.get(key, value) if names_files else value
             if table := _own_table(key):
                 fit[table] = {}
-        return cls(data, fit | {("model",): facts["model"], ("seed",): int(facts["seed"])}, rule, used)
+        fit |= {("model",): facts["model"], ("seed",): int(facts["seed"])}
+        return cls(data, settings, used)
 
     @property
     def stated_data(self) -> Keys:
         return stated_data(self.used)
 
 
-def joined(data: SavedStudy, fit: SavedStudy, rule: SavedStudy) -> dict[str, Any]:
-    """The tables of a study with one run's data, another's settings of the fit, and a third's of the rule."""
-    tables = {key[:length] for key in fit.fit for length in range(len(key) + 1)}
-    files = {key: value for key, value in data.data.items() if (_own_table(key) or ()) in tables}
-    return nested(files | fit.fit | rule.rule)
+def joined(parts: Mapping[str, SavedStudy]) -> dict[str, Any]:
+    """The tables of a study that takes its "data", and each part of its `SETTINGS`, from these runs."""
+    tables = {key[:length] for key in parts["fit"].settings["fit"] for length in range(len(key) + 1)}
+    files = {key: value for key, value in parts["data"].data.items() if (_own_table(key) or ()) in tables}
+    return nested(files | {key: x for name in SETTINGS for key, x in parts[name].settings[name].items()})
 
 
 def changed_settings(old: SavedStudy, new: SavedStudy) -> list[tuple[Key, Any, Any]]:
@@ -152,7 +154,9 @@ def changed_settings(old: SavedStudy, new: SavedStudy) -> list[tuple[Key, Any, A
     """
     choices = {key: value for key, value in new.used.items() if isinstance(value, str) and key in old.used}
     choices = {key: value for key, value in choices.items() if not (_is_data(key) or key[0] in _LABELS)}
-    stated = {**old.fit, **old.rule, **new.fit, **new.rule, **choices}
+    stated = {
+        key: x for one in (old, new) for part in one.settings.values() for key, x in part.items()
+    } | choices
     return [
         (key, before, after) for key in stated if (before := _value(old, key)) != (after := _value(new, key))
     ]

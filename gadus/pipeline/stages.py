@@ -12,7 +12,7 @@ from typing import Any
 import xarray as xr
 
 from gadus import terminal
-from gadus.core.checks import Check, checks_dataset, is_rejected, read_checks
+from gadus.core.checks import USE_OF_THE_DATA, Check, checks_dataset, is_rejected, read_checks
 from gadus.core.errors import InputError
 from gadus.core.progress import Progress, silent
 from gadus.pipeline import provenance
@@ -73,23 +73,28 @@ def _operating_models(study: Study, progress: Progress) -> dict[str, Job[Study]]
     return jobs
 
 
-def _fit_of(other: Job[Study], source: Path, unfinished: Path | None) -> xr.DataTree:
-    """Another study's fit: the one in its results if that is still good, or else a new one."""
+def _stages_of(other: Job[Study], source: Path, unfinished: Path | None) -> dict[str, xr.DataTree]:
+    """Another study's fit and reference stage. The fit is the one in its results, if that is still good."""
     key = provenance.stage_key(other, "fit", "")
     if source.is_dir() and (saved := RunFolder(source).saved("fit", key)) is not None:
-        return saved
+        return {"fit": saved, "reference": kind_of(other.study.model).fitting.reference(other, saved)}
     if unfinished is not None:
         (unfinished / key[:16]).mkdir(parents=True, exist_ok=True)
     folder = None if unfinished is None else RunFolder(unfinished / key[:16])
-    return _stages(other, "fit", folder, lambda remark: None)["fit"]
+    return _stages(other, "fit", folder, lambda remark: None)
 
 
-def _ready(job: Job[Study], stage: Stage, unfinished: Path | None) -> Job[Study]:
+def _ready(
+    job: Job[Study], stages: Mapping[str, xr.DataTree], stage: Stage, unfinished: Path | None
+) -> Job[Study]:
+    job = replace(job, reference=stages.get("reference"))
     if stage != "evaluation":
         return job
-    sources = _other_studies(job.study)
-    fits = {name: _fit_of(other, sources[name], unfinished) for name, other in job.operating_models.items()}
-    return replace(job, fits=fits, unfinished=unfinished)
+    sources, others, fits = _other_studies(job.study), {}, {}
+    for name, other in job.operating_models.items():
+        found = _stages_of(other, sources[name], unfinished)
+        others[name], fits[name] = replace(other, reference=found["reference"]), found["fit"]
+    return replace(job, operating_models=others, fits=fits, unfinished=unfinished)
 
 
 def _name_of(source: Any) -> str:
@@ -152,25 +157,24 @@ def _stages(
     job: Job[Study], until: Stage, folder: RunFolder | None, tell: Callable[[str], None]
 ) -> dict[str, xr.DataTree]:
     kind, parent, data = kind_of(job.study.model), "", provenance.data_hash(job)
-    work: dict[Stage, Any] = {"fit": kind.fitting.fit, "policy": _solve, "evaluation": _evaluate}
+    work: dict[Stage, Any] = {"fit": kind.fitting.fit, "reference": kind.fitting.reference}
+    work |= {"policy": _solve, "evaluation": _evaluate}
+    last = STAGES.index("reference" if until == "fit" else until)  # the status needs the points in use
     stages: dict[str, xr.DataTree] = {}
     for stage in STAGES:
-        key, wanted = (
-            provenance.stage_key(job, stage, parent, data),
-            STAGES.index(stage) <= STAGES.index(until),
-        )
+        key, wanted = provenance.stage_key(job, stage, parent, data), STAGES.index(stage) <= last
         tree = folder.saved(stage, key) if folder else None
         if tree is None and not wanted:
             break
         if tree is None:
-            ready = _ready(job, stage, folder.unfinished(key) if folder else None)
+            ready = _ready(job, stages, stage, folder.unfinished(key) if folder else None)
             stages[stage] = tree = work[stage](ready, *stages.values())
             _check_economics(stages, stage)
             if stage == "fit":
                 add_stock_draws(tree, kind.fitting.stock_draws(tree))
                 _add_caveats(job, tree)
             _check_other_fits(ready.fits, tree)
-            if stage != "fit":
+            if stage in ("policy", "evaluation"):
                 round_large_cubes(tree)
             _stamp(job, stages, stage, key=key, parent=parent, data=data)
             if folder:
@@ -181,11 +185,11 @@ def _stages(
     return stages
 
 
-def _solve(job: Job[Study], fit: xr.DataTree) -> xr.DataTree:
+def _solve(job: Job[Study], fit: xr.DataTree, reference: xr.DataTree) -> xr.DataTree:
     return kind_of(job.study.model).managing().solve(job, fit)
 
 
-def _evaluate(job: Job[Study], fit: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
+def _evaluate(job: Job[Study], fit: xr.DataTree, reference: xr.DataTree, policy: xr.DataTree) -> xr.DataTree:
     from gadus.policy.advice import advise
 
     study, problem = job.study, kind_of(job.study.model).managing().problem(job, fit, policy)
@@ -193,6 +197,7 @@ def _evaluate(job: Job[Study], fit: xr.DataTree, policy: xr.DataTree) -> xr.Data
         problem,
         study.rules,
         scenarios=study.scenarios,
+        doubts=[*read_checks(fit), *read_checks(reference)],
         unfinished=job.unfinished,
         seed=study.seed,
         progress=job.progress,
@@ -210,7 +215,7 @@ def _check_economics(stages: Mapping[str, xr.DataTree], stage: Stage) -> None:
 
 
 def _add_caveats(job: Job[Study], fit: xr.DataTree) -> None:
-    if checks := [Check("Use of the data", "warn", caveat) for caveat in job.inputs.caveats]:
+    if checks := [Check(USE_OF_THE_DATA, "warn", caveat) for caveat in job.inputs.caveats]:
         fit["checks"] = checks_dataset([*read_checks(fit), *checks])
 
 

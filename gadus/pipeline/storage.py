@@ -18,14 +18,14 @@ from filelock import FileLock, Timeout
 from gadus.core.errors import InputError
 from gadus.pipeline.kind import STAGES
 from gadus.pipeline.manifest import MANIFEST, Manifest
-from gadus.pipeline.migration import migrate_result
+from gadus.pipeline.migration import migrate_result, with_reference
 
 EARLIER = "earlier"
 """The folder, inside one of results, for what is set aside."""
 EXPORT = "figure export"
 """What a folder of exported figures holds."""
 RUN_FILES = re.compile(
-    r"(fit|policy|evaluation)\.nc|summary\.json|study\.toml|report\.html|data-\d+\.(csv|nc)"
+    r"(fit|reference|policy|evaluation)\.nc|summary\.json|study\.toml|report\.html|data-\d+\.(csv|nc)"
 )
 """The names of the files that a run writes."""
 IN_MEMORY = 500_000_000
@@ -141,7 +141,7 @@ def read_stages(folder: Path) -> dict[str, xr.DataTree]:
             parent = stages[stage].attrs["key"]
     if not stages:
         raise InputError(f"{folder}: " + ("holds no fit.nc." if folder.is_dir() else "no such folder."))
-    return stages
+    return with_reference(stages)
 
 
 def _contents(folder: Path) -> str | None:

@@ -15,7 +15,7 @@ from gadus.data import bundled
 from gadus.data.ages.folder import holds_assessment
 from gadus.data.formats.text import decode
 from gadus.pipeline.kind import Study, kind_of
-from gadus.pipeline.migration import FORMAT, STUDY_HEADING, migrate_study
+from gadus.pipeline.migration import FORMAT, STUDY_HEADING, migrate_study, move_to_new_tables
 from gadus.policy.mse.settings import Scenario
 
 MAX_BYTES = 5_000_000
@@ -130,11 +130,17 @@ def load_study(source: Any, changes: Mapping[str, Any] | None = None) -> Study:
         usual = "age-structured" if at_age or _has_draws_by_age(given, folder) else "biomass"
         study = kind_of(str(given.get("model", usual))).study.model_validate(given)
     except ValidationError as error:
-        raise InputError("\n".join(f"{place}: {fault}" for fault in _faults(error))) from None
+        faults = [*_faults(error), *_moved_keys(given)]
+        raise InputError("\n".join(f"{place}: {fault}" for fault in faults)) from None
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     study._remarks = tuple(remarks)
     return _with_paths(study, lambda path: folder / path.expanduser())
+
+
+def _moved_keys(given: Mapping[str, Any]) -> list[str]:
+    """What to write in place of keys that earlier releases had."""
+    return move_to_new_tables({key: dict(one) for key, one in given.items() if _is_table(one)})
 
 
 def _faults(error: ValidationError) -> list[str]:

@@ -3,17 +3,20 @@
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gadus.core.checks import Check, read_checks, verdict_of
-from gadus.core.stock_draws import draws_of, status_by_year
+from gadus.core.checks import USE_OF_THE_DATA, Check, read_checks, verdict_of
+from gadus.core.reference import assumptions_of, draws_in_use, points_of
+from gadus.core.stock_draws import INSTANTANEOUS, status_by_year
 from gadus.pipeline.kind import kind_of
 from gadus.pipeline.migration import FORMAT
 from gadus.policy.economic_yield import LABELS as ECONOMIC_POINTS
 from gadus.policy.sweeps import without_sweeps
+from gadus.reports.numbers import amount
 
 
 def interval(draws: Any) -> dict[str, float | None]:
@@ -36,13 +39,57 @@ def _parameters(fit: xr.DataTree) -> dict[str, Any]:
     return found
 
 
-def _status(fit: xr.DataTree) -> dict[str, Any]:
-    if (draws := draws_of(fit)) is None:
+def _status(stages: Mapping[str, xr.DataTree]) -> dict[str, Any]:
+    """Against the reference points in use."""
+    if (draws := draws_in_use(stages)) is None:
         return {}
     if not draws.sizes["year"]:
         return {"msy": draws["msy"]}
     last = status_by_year(draws).isel(year=-1)
-    return {"year": last["year"], "msy": draws["msy"]} | {str(name): last[name] for name in last.data_vars}
+    status = {"year": last["year"], "msy": draws["msy"]} | {str(name): last[name] for name in last.data_vars}
+    sizes = {"ssb": "ssb", "fbar": "fishing"}
+    if draws.attrs["fishing_measure"] != INSTANTANEOUS:
+        sizes = {"biomass": "ssb", "harvest_rate": "fishing"}
+    return status | {key: draws[name].sel(year=last["year"]) for key, name in sizes.items()}
+
+
+def _reference(reference: xr.DataTree) -> dict[str, Any]:
+    if not (points := points_of(reference)):
+        return {}
+    forecast = {key: x for key, x in asdict(assumptions_of(reference)).items() if x not in (None, "")}
+    return {
+        "reference_points": {name: point.value for name, point in points.items()},
+        "reference_basis": {name: point.basis for name, point in points.items() if point.basis},
+        "own_reference_points": {name: point.own for name, point in points.items() if point.agreed},
+        "forecast": forecast,
+    }
+
+
+def _with_effects(checks: list[Check], evaluation: xr.DataTree) -> list[Check]:
+    """Each finding that has another case says what the TAC would be in it."""
+    facts = evaluation.attrs
+    tacs, tac = json.loads(facts.get("tac_if", "{}")), facts["advice_tac"]
+
+    def with_effect(check: Check) -> Check:
+        if (other := tacs.get(check.name)) is None or not check.case:
+            return check
+        change = f" ({other / tac - 1:+.0%})".replace("-", "−") if tac > 0 else ""
+        effect = f"be {amount(other, facts['unit'])}{change}"
+        effect = "be the same" if math.isclose(other, tac, rel_tol=0.005) else effect
+        factor = max(other, 0.01 * tac) / tac if tac > 0 else 1.0 + (other > 0)
+        return replace(check, finding=f"{check.finding} {check.case}, the TAC would {effect}.", factor=factor)
+
+    return [with_effect(check) for check in checks]
+
+
+def _notes(stages: Mapping[str, xr.DataTree]) -> list[str]:
+    """The warnings on the fit and the solver that decide no verdict, and do not bear on the advice."""
+    return [
+        check.finding
+        for name in ("fit", "policy")
+        for check in (read_checks(without_sweeps(stages[name])) if name in stages else ())
+        if (check.status, check.verdict) == ("warn", "accept") and check.name != USE_OF_THE_DATA
+    ]
 
 
 def _unchecked(fit: xr.DataTree, *, fitted: bool) -> list[Check]:
@@ -66,7 +113,9 @@ def _advice(evaluation: xr.DataTree) -> dict[str, Any]:
         "risk_from": int(facts["risk_from"]),
         "last_catch": float(facts["last_catch"]),
     }
-    advice |= {key: float(facts[key]) for key in ("capped_tac", "interim_catch") if key in facts}
+    advice |= {key: float(facts[key]) for key in ("capped_tac", "interim_catch", "last_tac") if key in facts}
+    option = evaluation["options"].to_dataset().sel(option=facts["advice_option"])
+    advice |= {"f": float(option["option_f"])} if "option_f" in option else {}
     further = {
         "p_overfishing": float,
         "p_below_blim": float,
@@ -93,6 +142,8 @@ def rules_in_words(evaluation: xr.DataTree) -> dict[str, str]:
 def summarise(stages: Mapping[str, xr.DataTree]) -> dict[str, Any]:
     fit = stages["fit"]
     checks = [check for tree in stages.values() for check in read_checks(without_sweeps(tree))]
+    notes = _notes(stages)
+    checks = _with_effects(checks, stages["evaluation"]) if "evaluation" in stages else checks
     fitted = any(name.endswith("sample_stats") for name in fit.children)
     verdict, reasons = verdict_of([*checks, *_unchecked(fit, fitted=fitted)])
     summary: dict[str, Any] = {
@@ -106,6 +157,7 @@ def summarise(stages: Mapping[str, xr.DataTree]) -> dict[str, Any]:
         "warnings": [
             check.finding for status in ("fail", "warn") for check in checks if check.status == status
         ],
+        "notes": [check.finding for check in checks if check.finding.startswith(tuple(notes))],
         "checks": {
             status: sum(check.status == status for check in checks) for status in ("pass", "warn", "fail")
         },
@@ -114,7 +166,7 @@ def summarise(stages: Mapping[str, xr.DataTree]) -> dict[str, Any]:
     economic = {name: fit["posterior"][name] for name in ECONOMIC_POINTS if name in summary["parameters"]}
     if "mey_profit" in economic:
         summary["money_unit"] = economic["mey_profit"].attrs.get("units", "")
-    if status := _status(fit) | economic:
+    if status := _status(stages) | economic:
         summary["status"] = {key: int(v) if key == "year" else interval(v) for key, v in status.items()}
         if "b_over_bmsy" in status and "f_over_fmsy" in status:
             green = (np.asarray(status["b_over_bmsy"]) >= 1) & (np.asarray(status["f_over_fmsy"]) <= 1)
@@ -122,6 +174,5 @@ def summarise(stages: Mapping[str, xr.DataTree]) -> dict[str, Any]:
     if "evaluation" in stages:
         summary["advice"] = _advice(stages["evaluation"])
         summary["advice"]["rule_in_words"] = rules_in_words(stages["evaluation"])[summary["advice"]["rule"]]
-        if "reference_points" in stages["evaluation"].attrs:
-            summary["reference_points"] = json.loads(stages["evaluation"].attrs["reference_points"])
+    summary |= _reference(stages["reference"])
     return summary | {"seed": int(fit.attrs["seed"]), "versions": json.loads(fit.attrs["versions"])}

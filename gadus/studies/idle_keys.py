@@ -55,6 +55,10 @@ def _idle(study: Any) -> Iterator[tuple[str, int | None, tuple[str, ...], str]]:
     if study.model == "age-structured":
         for table, key, need in study.source(study, {}).idle_keys():
             yield table, None, (key,), need
+    else:
+        yield "forecast", None, ("recruitment_years",), "a stock by age"
+    if study.model == "two-stock":
+        yield "forecast", None, ("interim_catch", "interim_f", "rho_adjust"), "a study of one stock"
     conditions = study.evaluation, *study.scenarios
     one_fishery = study.model != "two-stock" and not getattr(study, "other_species", None)
 

@@ -1,9 +1,9 @@
 """What a stock by age brings to the advice."""
 
-import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -13,6 +13,7 @@ from gadus.core.noise import Noise
 from gadus.core.types import Array
 from gadus.policy.age_structured import ices
 from gadus.policy.age_structured.crossings import crossings
+from gadus.policy.age_structured.forecast import forecast_group
 from gadus.policy.age_structured.kernels import FISHABLE, IMMATURE, SPAWNING
 from gadus.policy.age_structured.past import FEWEST_YEARS, History, replay
 from gadus.policy.age_structured.population import Population
@@ -26,7 +27,8 @@ from gadus.policy.mse.models import OperatingModels
 from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.mse.rule_set import RuleSet
 from gadus.policy.one_stock import OneStockProblem
-from gadus.policy.rules.rule import PLUG_IN, RuleError, TableRule, Variants
+from gadus.policy.rules import forms
+from gadus.policy.rules.rule import ICES, PLUG_IN, RuleError, TableRule, Variants
 from gadus.policy.rules.tables import DrawTable
 
 SAMPLE_PATHS = 5
@@ -34,16 +36,16 @@ SAMPLE_PATHS = 5
 
 @dataclass(eq=False, kw_only=True)
 class AgeProblem(OneStockProblem):
-    """It adds the groups `steady` and `samples`, and ICES's reference points."""
+    """It adds the groups `steady`, `samples` and `forecast`."""
 
     estimated_record = "fishable"
+    knows_its_size = True
 
     system: AgeSystem
     settings: AgeStructuredEvaluation
     rules: xr.Dataset
     """The feedback rules of the draws that were solved."""
     history: History | None
-    _points: dict[str, Any] = field(init=False)
 
     @classmethod
     def of(
@@ -73,10 +75,10 @@ class AgeProblem(OneStockProblem):
 
     def add_standard_rules(self, rule_set: RuleSet) -> TableRule:
         models = rule_set.models
-        self._points, f = ices.reference_points(models.all_draws, self.system.fishery)
-        trigger = self._points["btrigger"]
-        rule_set.add(ices.rule(f, trigger, self.settings), tuned={"f": f, "trigger": trigger})
-
+        usual, fishery = ices.ices_values(models.all_draws), self.system.fishery
+        rule_set.usual |= usual | {"unfished": float(np.median(fishery.values["unfished_ssb"]))}
+        stated = {"f": usual["fmsy"], "trigger": usual["trigger"], "limit": usual["limit"]}
+        rule_set.add(Variants(ICES, partial(forms.ices, **usual)), tuned=stated)
         bmsy, fmsy, blim = (
             float(np.median(models.tuning.reference[name])) for name in ("bmsy", "fmsy", "blim")
         )
@@ -94,7 +96,7 @@ class AgeProblem(OneStockProblem):
         return max(1.8 * float(self.rules["target_biomass"].median()), 1.2 * models.today.fishable)
 
     def further_options(self, models: OperatingModels) -> Mapping[str, float]:
-        return ices.standard_options(models.all_draws, self._points, self.system.fishery.stock.start.fishing)
+        return ices.standard_options(models.all_draws, self.system.fishery.stock.start.fishing)
 
     def knowledge(self, model: OperatingModel) -> dict[str, Array]:
         """Growth is all that sets the yield of one recruit."""
@@ -124,7 +126,8 @@ class AgeProblem(OneStockProblem):
         fishery, ceiling, groups = self.system.fishery, self.settings.max_f, result.groups
         dynamics = cast(AgeDynamics, rule_set.models.all_draws.dynamics)
         groups["options"] = ices.with_landings(groups["options"], dynamics)
-        result.facts |= {"reference_points": json.dumps(self._points), "estimate_of": "fishable stock"}
+        result.facts["estimate_of"] = "fishable stock"
+        groups["forecast"] = forecast_group(dynamics, self.settings.overshoot * result.facts["advice_tac"])
 
         others = [rule for rule in result.rules if not rule.swept and rule is not result.advised]
         steady = [rule for rule in (result.advised, *others) if rule.is_yearly_function_of_the_stock]

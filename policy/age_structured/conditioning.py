@@ -28,7 +28,7 @@ from gadus.models.age_structured import HIGHEST_F
 from gadus.models.recruitment import RECRUITMENT
 from gadus.policy.age_structured import kernels
 from gadus.policy.age_structured.fishery import AgeStructuredFishery, Schedule, Start, StockByAge
-from gadus.policy.age_structured.steady import reference_points
+from gadus.policy.age_structured.steady import msy_point
 from gadus.policy.compute import parallel
 from gadus.policy.mse.observation import Observations
 from gadus.policy.mse.settings import LifeHistory
@@ -235,5 +235,5 @@ def conditioned(
     )
     form = RECRUITMENT.get("beverton-holt")
     fishery = AgeStructuredFishery(stock, values, np.arange(count), (form,), deviation_year=start.year)
-    values |= reference_points(fishery, HIGHEST_F)
+    values |= msy_point(fishery.at_mean_recruitment(), HIGHEST_F)
     return fishery, past

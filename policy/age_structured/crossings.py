@@ -15,9 +15,10 @@ import xarray as xr
 
 from gadus.core.types import Array
 from gadus.models.age_structured import share_caught
-from gadus.policy.age_structured.fishery import TODAY, AgeStructuredFishery, Schedule, Start
+from gadus.policy.age_structured.fishery import RECENT_RECRUITS, TODAY, AgeStructuredFishery, Schedule, Start
 from gadus.policy.age_structured.steady import TOTALS, steady_at_age, steady_state
 from gadus.policy.age_structured.system import model_without_noise
+from gadus.policy.mse.dynamics import Stock
 from gadus.policy.mse.loop import steps
 from gadus.policy.mse.metrics import STOCK
 from gadus.policy.mse.tuning import last_true
@@ -67,13 +68,7 @@ class Curve:
             return (mass * share_caught(at_age, M)).sum(axis=0)[None]
 
         biomass, ssb, tac = (state[name][None] for name in ("fishable", "biomass", "catch"))
-        seen = {
-            "biomass": biomass,
-            "last_biomass": biomass,
-            "ssb": ssb,
-            "last_ssb": ssb,
-            "catch_at": catch_at,
-        }
+        seen = Stock(biomass, ssb, catch_at).seen() | {"last_biomass": biomass, "last_ssb": ssb}
         decide = rule.decider(np.arange(len(x)))
         for _ in range(rounds):
             tac = decide(seen | {"last_tac": tac, "last_catch": tac, "year": stock.start.year + YEARS}, YEARS)
@@ -102,7 +97,9 @@ class Curve:
             stock.start.year, numbers[:, 0], schedule, state["catch"], ssb, immature, fishing=state["fishing"]
         )
         nudged = self.fishery.take([0, 0])
-        values = {name: value for name, value in nudged.values.items() if name not in TODAY}
+        values = {
+            name: value for name, value in nudged.values.items() if name not in (*TODAY, RECENT_RECRUITS)
+        }
         values["start_scale"] = 1 + NUDGE * np.array([-1.0, 1.0])
         nudged = replace(nudged, stock=replace(stock, start=start), values=values, deviation_year=None)
         model = model_without_noise(nudged, YEARS, self.ceiling)

@@ -22,6 +22,8 @@ LOW_INCOME = 0.01
 """Below this share of the income at MSY, utility is linear, so that it stays finite."""
 TODAY = ("start_numbers", "past_ssb", "past_immature")
 """The draws of an assessed stock's state: by age, and for the years of `Start.ssb`."""
+RECENT_RECRUITS, RESAMPLED_YEARS = "recent_recruits", 3
+"""The draws, by year, from which recruits are resampled in any interim year and in so many years after it."""
 ESTIMATED_WEIGHTS = ("spawning_weight", "immature_weight", "catch_weight")
 """The draws, by age, of what one fish adds to these totals, where the weights are estimated."""
 
@@ -79,13 +81,17 @@ class StockByAge:
     """The shares of F and of M that come before spawning, over (2, age). Without them it is on 1 January."""
     landed: Array | None = None
     """The share of each age's catch in weight that is landed, if any is discarded."""
+    removals: float = 1.0
+    """The weight that fishing kills, over the catch that is recorded."""
 
     def weights(self, schedule: Schedule) -> Array:
         """What a fish of each age adds to the four totals of `kernels.weigh`, and then its catch weight."""
         w, mature = schedule.weight, schedule.maturity
         immature = (1 - mature) * w * self.immature_weight
         fishable = w * (self.ages >= self.fishable_age)
-        return np.array([schedule.stock_weight * mature, immature, fishable, w * self.selectivity, w])
+        return np.array(
+            [schedule.stock_weight * mature, immature, fishable, w * self.selectivity, w / self.removals]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +115,8 @@ class AgeStructuredFishery:
     """The record that cost depends on."""
     deviation_year: int | None = None
     """The year in which the recruits of `recruitment_last_deviation` were counted."""
+    proxy: str = ""
+    """The point per recruit that stands for Fmsy, if one does. MSY is then not that of a steady state."""
 
     @cached_property
     def compact(self) -> dict[str, Value]:
@@ -137,7 +145,9 @@ class AgeStructuredFishery:
             return stock.weights(stock.schedule)
         spawning, immature, w = (self.values[name] for name in ESTIMATED_WEIGHTS)
         fishable = w * (stock.ages >= stock.fishable_age)[:, None]
-        return np.array([spawning, immature, fishable, w * self.selectivity.reshape(len(w), -1), w])
+        return np.array(
+            [spawning, immature, fishable, w * self.selectivity.reshape(len(w), -1), w / stock.removals]
+        )
 
     @cached_property
     def mortality(self) -> Array:
@@ -168,18 +178,23 @@ class AgeStructuredFishery:
         return np.where(helped, self.stock.most_immature, np.inf) if helped.any() else None
 
     def recruits(self, S: Value, J: Value) -> Value:
-        """Median recruitment. It does not go on rising past `largest_ssb`, where the draws have that."""
+        """Median recruitment: the curve times any `recruit_level`.
+
+        It does not go on rising past `largest_ssb`, where the draws have that.
+        """
         if self._highest_immature is not None:
             J = np.minimum(J, self._highest_immature)
-        recruits, largest = (
-            expected_recruits(self.recruitment, S, J, self.values),
-            self.values.get("largest_ssb"),
-        )
-        if largest is None or not (largest < S).any():
-            return recruits
-        return np.minimum(
-            recruits, expected_recruits(self.recruitment, np.minimum(S, largest), J, self.values)
-        )
+        values, largest = self.values, self.values.get("largest_ssb")
+        recruits = expected_recruits(self.recruitment, S, J, values)
+        if largest is not None and (largest < S).any():
+            at_largest = expected_recruits(self.recruitment, np.minimum(S, largest), J, values)
+            recruits = np.minimum(recruits, at_largest)
+        return recruits * values["recruit_level"] if "recruit_level" in values else recruits
+
+    def at_mean_recruitment(self) -> Self:
+        """For steady states that have the mean of the log-normal recruitment, which is above its median."""
+        level = self.values.get("recruit_level", 1.0) * np.exp(self.values["recruitment_sd"] ** 2 / 2)
+        return replace(self, values={**self.values, "recruit_level": level})
 
     @cached_property
     def fleets(self) -> Fleets:

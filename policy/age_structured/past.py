@@ -22,7 +22,7 @@ from gadus.models.recruitment import immature_lag
 from gadus.policy.age_structured import kernels
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
-from gadus.policy.age_structured.system import catch_at
+from gadus.policy.age_structured.system import catch_at, points_in_use
 from gadus.policy.fleets import Objective, Valuation
 from gadus.policy.mse.dynamics import Recent, Stock, mean_exploitable
 from gadus.policy.mse.operating_model import OperatingModel
@@ -65,9 +65,7 @@ class ReplayDynamics:
 
     def __init__(self, fishery: AgeStructuredFishery, past: History, since: int | None = None) -> None:
         self.fishery, self.draws, self._past = fishery, fishery.draws, past.totals
-        self.points: Mapping[str, Array] = {
-            name: fishery.values[name] for name in ("msy", "bmsy", "fmsy", "blim") if name in fishery.values
-        }
+        self.points = points_in_use(fishery)
         self.years = np.array(past.whole_years(since))
         self._tables = {name: past.ages[name].sel(year=self.years).values for name in _TABLES}
         w, mature, stock = self._tables["weight"], self._tables["maturity"], fishery.stock

@@ -5,6 +5,7 @@ ages; each cohort grows on the prey that is left; the recruits arrive; and the s
 If spawning is later than 1 January, a year's spawning stock is first worked out at last year's F, which is
 what a rule sees, and again when this year's F is known.
 
+Noise in survival has a mean of 1, so that it adds no fish.
 Year 0 is the start year. Without noise, the prey's recruitment stays at its mean.
 """
 
@@ -18,7 +19,7 @@ from gadus.core.types import Array
 from gadus.models.age_structured import prey_cycle
 from gadus.models.recruitment import immature_lag
 from gadus.policy.age_structured import kernels
-from gadus.policy.age_structured.fishery import AgeStructuredFishery
+from gadus.policy.age_structured.fishery import RECENT_RECRUITS, RESAMPLED_YEARS, AgeStructuredFishery
 from gadus.policy.age_structured.kernels import EXPLOITABLE, FISHABLE, IMMATURE, SPAWNING
 from gadus.policy.age_structured.other_species import bycatch_year, prey_season
 
@@ -38,17 +39,19 @@ class StateByAge:
     bycatch: Array
     fishing: Array
     """Last year's F."""
+    t: int = 0
+    """Years since the start."""
 
     def repeated(self, variants: int) -> "StateByAge":
-        """A state of one variant, copied to so many."""
+        """A copy with each variant so many times."""
         copies: dict[str, Any] = {}
         for field in fields(self):
             value = getattr(self, field.name)
             if isinstance(value, list):
                 copies[field.name] = [np.repeat(year, variants, axis=0) for year in value]
-            else:
+            elif field.name != "t":
                 copies[field.name] = np.repeat(value, variants, axis=int(field.name == "totals"))
-        return StateByAge(**copies)
+        return StateByAge(**copies, t=self.t)
 
 
 class Population:
@@ -78,12 +81,13 @@ class Population:
         self.known_recruits = known[:, None] * self._errors("known recruits", len(known))
         if fishery.assessed:
             self.known_recruits[0] = values["start_numbers"][0]
+        if RECENT_RECRUITS in values:
+            self.known_recruits = self._with_resampled(self.known_recruits, productivity)
         self.survival_factor = None
-        if noise is not None and "survival_sd" in values:
-            shocks = self._normal("process", "survival", values["survival_sd"], years * (len(stock.ages) - 1))
-            self.survival_factor = np.exp(shocks).reshape(years, len(stock.ages) - 1, -1)
-        elif noise is not None and "process_sd" in values:  # one deviation for all ages
-            self.survival_factor = np.exp(self._normal("process", "survival", values["process_sd"]))[:, None]
+        if noise is not None and (sd := values.get("survival_sd", values.get("process_sd"))) is not None:
+            ages = len(stock.ages) - 1 if "survival_sd" in values else 1  # or one deviation for all ages
+            shocks = self._normal("process", "survival", sd, years * ages).reshape(years, ages, -1)
+            self.survival_factor = np.exp(shocks - sd**2 / 2)
         self.weight_shock = self._normal("process", "weight", 1.0) if self.growth is not None else None
         if fishery.has("prey"):
             self.prey_recruits = values["prey_recruits"] * np.exp(
@@ -106,6 +110,18 @@ class Population:
     def _errors(self, name: str, count: int) -> Array:
         return np.exp(self._normal("parameters", name, self.fishery.stock.start.recruits_sd, count))
 
+    def _with_resampled(self, known: Array, productivity: Any) -> Array:
+        """The next years' recruits where they are not known. Without noise, the recent geometric mean."""
+        recent, draws = self.fishery.values[RECENT_RECRUITS], self._shape[1]
+        years = RESAMPLED_YEARS + (self.fishery.stock.start.interim_catch is not None)
+        found = np.full((max(years, len(known)), draws), np.exp(np.log(recent).mean(axis=0)))
+        if self._noise is not None:
+            chosen = self._noise.rng("process", "recent recruits").integers(len(recent), size=found.shape)
+            found = np.take_along_axis(recent, chosen, axis=0)
+        found *= np.resize(productivity, (len(found), 1))
+        found[: len(known)] = np.where(np.isfinite(known), known, found[: len(known)])
+        return found
+
     def _recruit_deviations(self) -> Array:
         """An AR(1) series from the fit's last deviation, if there is one. Without noise, that only fades."""
         values, last = self.fishery.values, self.fishery.deviation_year
@@ -113,9 +129,8 @@ class Population:
         sd, rho, years = values["recruitment_sd"], values["recruitment_rho"], self._shape[0]
         series = self._normal("process", "recruitment", sd, years + max(gap, 0), rho)
         if last is not None and gap >= 0:
-            series += rho ** np.arange(len(series))[:, None] * (
-                values["recruitment_last_deviation"] - series[0]
-            )
+            first = values["recruitment_last_deviation"] - np.log(values.get("recruit_level", 1.0))
+            series += rho ** np.arange(len(series))[:, None] * (first - series[0])
         return series[-years:]
 
     def first(self) -> StateByAge:
@@ -222,7 +237,9 @@ class Population:
             recruits, weights, self.crowding, state.condition, state.numbers, state.at_age
         )
         if selectivity.ndim > 1 and not self.fishery.has_estimated_weights:
-            totals[EXPLOITABLE] = np.einsum("vad,ad->vd", state.at_age, selectivity)
+            totals[EXPLOITABLE] = (
+                np.einsum("vad,ad->vd", state.at_age, selectivity) * self.fishery.stock.removals
+            )
         if self.fishery.stock.before_spawning is not None:
             totals[SPAWNING] = self._spawners(state, t)
         return totals
@@ -234,6 +251,6 @@ class Population:
         else:
             S = state.ssb[-lag] if lag else self._weighed(state, np.zeros(shape), t)[SPAWNING]
             recruits = self.fishery.recruits(S, state.immature[-immature_lag(lag)]) * self.recruit_factor[t]
-        state.totals = self._weighed(state, recruits, t)
+        state.totals, state.t = self._weighed(state, recruits, t), t
         state.ssb = [*state.ssb, state.totals[SPAWNING]][-max(lag, 2) :]
         state.immature = [*state.immature, state.totals[IMMATURE]][-max(lag, 2) :]

@@ -78,14 +78,8 @@ class AgeStructuredScenario(Scenario, AgeStructuredConditions, MonitoredScenario
 
 
 class AgeStructuredEvaluation(EvaluationSettings, AgeStructuredConditions, MonitoredEvaluation):
-    blim_ssb: PositiveFloat | None = None
-    """Blim as a spawning stock. Give the agreed value if there is one."""
     collapse_ssb: PositiveFloat | None = None
     """The spawning stock below which the stock has collapsed, in place of `collapse`."""
-    blim_from: Literal["bmsy", "recruitment"] | None = None
-    """Without `blim_ssb`: whether Blim is the share `blim` of Bmsy, or comes from the lowest spawning stocks
-    that gave good recruitment. Default: `"recruitment"` for an assessment at age or a summary table, unless
-    `blim` is given; else `"bmsy"`."""
     catch_goal: PositiveFloat | None = None
     """A catch. The metrics then include the probability and the first year of passing it."""
     replay_from: int | None = None
@@ -93,14 +87,10 @@ class AgeStructuredEvaluation(EvaluationSettings, AgeStructuredConditions, Monit
     long_run_years: int = Field(7, ge=1)
     """The means of so many last years stand for the long run, and go on for ever in the objective."""
 
-    def stock_limits(self, points: Mapping[str, Array]) -> dict[str, Array]:
-        found = super().stock_limits(points)
-        if self.blim_ssb:
-            found["blim"] = np.full(len(found["blim"]), self.blim_ssb)
-        elif self.blim_from == "recruitment":
-            found["blim"] = points["blim"]
+    def levels(self, points: Mapping[str, Array]) -> dict[str, Array]:
+        found = super().levels(points)
         if self.collapse_ssb:
             found["collapse"] = np.full(len(found["blim"]), self.collapse_ssb)
-        elif "blim" in points:  # an estimated stock
+        elif "blim" in points:  # a stock with a history
             found["collapse"] = np.minimum(found["collapse"], found["blim"] / 3)
         return found

@@ -1,8 +1,9 @@
-"""Steady states under a constant F, at median recruitment, and the reference points on them.
+"""Steady states under a constant F, and the largest catch and profit among them.
 
 With l_a the survivors per recruit, a spawning stock S fixes the prey, so each age's weight, and so the
 spawning and immature biomass per recruit φ_S and φ_J. The steady S solves R = f(S, R φ_J) with R = S / φ_S.
 Weight is linear in food, so every sum over ages is done once for each F, and S is then found by bisection.
+Recruitment is at its median, unless the fishery comes from `at_mean_recruitment`.
 """
 
 from collections.abc import Callable
@@ -48,7 +49,7 @@ def per_recruit(fishery: AgeStructuredFishery, F: Array, condition: Value = 1.0)
         return np.array([np.einsum("ad,a...d->...d", w, x) for w, x in zip(weights, counted, strict=True)])
     totals = np.concatenate([np.tensordot(weights[:4], alive, 1), np.tensordot(weights[4:], caught, 1)])
     if fishery.selectivity.ndim > 1:
-        totals[EXPLOITABLE] = np.tensordot(weights[4], alive * selectivity, 1)
+        totals[EXPLOITABLE] = np.tensordot(weights[4], alive * selectivity, 1) * stock.removals
     if stock.before_spawning is not None:
         of_f, of_m = stock.before_spawning.reshape(2, -1, *[1] * F.ndim)
         totals[SPAWNING] = np.tensordot(
@@ -137,21 +138,6 @@ def _peak(height: Callable[[Array], Array], ceiling: float, draws: int) -> Array
     return F[best, each] + np.clip(shift, -1, 1) * (F[1] - F[0])
 
 
-def f_tenth(fishery: AgeStructuredFishery, ceiling: float) -> Array:
-    """F0.1: where yield per recruit, at average food and with no crowding, has a tenth of its first slope."""
-    condition, step = conditions(fishery)[:, 0, 0], 1e-5
-
-    def slope(F: Array) -> Array:
-        return per_recruit(fishery, F + step, condition)[4] - per_recruit(fishery, F - step, condition)[4]
-
-    F, width = np.zeros(len(fishery.draws)), ceiling
-    aim = slope(F) / 10
-    for _ in range(26):
-        width /= 2
-        F += width * (slope(F + width) > aim)
-    return F
-
-
 def _open_access(fishery: AgeStructuredFishery, fmey: Array, ceiling: float) -> Array:
     """The spawning stock at the first F above Fmey that leaves no profit, or else at the ceiling."""
     low, high, each = fmey, np.full(len(fmey), ceiling), np.arange(len(fmey))
@@ -173,16 +159,13 @@ def msy_point(fishery: AgeStructuredFishery, ceiling: float) -> dict[str, Array]
     return {"msy": at["catch"], "bmsy": at["biomass"], "fmsy": at["fishing"]}
 
 
-def reference_points(fishery: AgeStructuredFishery, ceiling: float) -> dict[str, Array]:
-    """MSY, F0.1 and, given prices, maximum economic yield, by draw, with F at most `ceiling`."""
-    points = msy_point(fishery, ceiling) | {"f01": f_tenth(fishery, ceiling)}
-    if fishery.demand is not None:
-        at = _best(fishery, "profit", ceiling)
-        points |= {
-            "mey": at["catch"],
-            "bmey": at["biomass"],
-            "fmey": at["fishing"],
-            "mey_profit": at["profit"],
-            "open_access_biomass": _open_access(fishery, at["fishing"], ceiling),
-        }
-    return points
+def economic_points(fishery: AgeStructuredFishery, ceiling: float) -> dict[str, Array]:
+    """Maximum economic yield and open access, by draw, with F at most `ceiling`. It needs prices."""
+    at = _best(fishery, "profit", ceiling)
+    return {
+        "mey": at["catch"],
+        "bmey": at["biomass"],
+        "fmey": at["fishing"],
+        "mey_profit": at["profit"],
+        "open_access_biomass": _open_access(fishery, at["fishing"], ceiling),
+    }

@@ -14,7 +14,7 @@ import xarray as xr
 from gadus.core.noise import Noise
 from gadus.core.types import Array
 from gadus.policy.age_structured import kernels
-from gadus.policy.age_structured.fishery import NO_CROWDING, AgeStructuredFishery
+from gadus.policy.age_structured.fishery import NO_CROWDING, RECENT_RECRUITS, AgeStructuredFishery
 from gadus.policy.age_structured.kernels import EXPLOITABLE, FISHABLE, SPAWNING
 from gadus.policy.age_structured.population import Population, StateByAge
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
@@ -25,6 +25,7 @@ from gadus.policy.mse.dynamics import Recent, Stock, mean_exploitable
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import MONEY, STOCK
 from gadus.policy.mse.operating_model import Measures, OperatingModel, System
+from gadus.policy.rules.own import LONGEST_FORECAST
 from gadus.policy.rules.rule import Variants
 
 TUNING_DRAWS = 1000
@@ -46,6 +47,13 @@ def catch_at(at_age: Array, mortality: Array, selectivity: Array, F: Any) -> Arr
     return kernels.catch_at(np.full(at_age[:, 0].shape, F, dtype=float), at_age, mortality, selectivity)
 
 
+def points_in_use(fishery: AgeStructuredFishery) -> Mapping[str, Array]:
+    """Those of the reference stage, if the fishery has them, and else its own."""
+    values = fishery.values
+    found = {name: values.get(f"{name}_in_use", values.get(name)) for name in ("msy", "bmsy", "fmsy", "blim")}
+    return {name: draws for name, draws in found.items() if draws is not None}
+
+
 class AgeDynamics:
     """See `policy.mse.dynamics.Dynamics`. The fishery's values include its reference points.
 
@@ -64,14 +72,11 @@ class AgeDynamics:
     ) -> None:
         if not settings.crowding:
             fishery = replace(fishery, stock=replace(fishery.stock, crowding=NO_CROWDING))
-        start, values = fishery.stock.start, fishery.values
+        start = fishery.stock.start
         self.fishery, self.draws, self.highest_fishing = fishery, fishery.draws, settings.max_f
         self._offset = int(start.interim_catch is not None)
         self.years = start.year + self._offset + np.arange(settings.years)
-        self.points: Mapping[str, Array] = {
-            name: values[name] for name in ("msy", "bmsy", "fmsy", "blim") if name in values
-        }
-
+        self.points, self._central, self._lagged = points_in_use(fishery), central, settings.lag > 0
         span = self._offset + settings.years
         shifted = start.year + np.arange(span + 1) >= (settings.productivity_year or self.years[0])
         self._population = Population(fishery, span, noise, np.where(shifted, settings.productivity, 1.0))
@@ -95,7 +100,25 @@ class AgeDynamics:
     def stocks(self, state: StateByAge) -> dict[str, Stock]:
         true = partial(catch_at, state.at_age, self.fishery.mortality, self.fishery.selectivity)
         assumed = partial(catch_at, state.at_age, *self._assumed)
-        return {"": Stock(state.totals[FISHABLE], state.totals[SPAWNING], true, assumed)}
+        projection = partial(self._projected, state.repeated(1) if self._lagged else state)
+        return {"": Stock(state.totals[FISHABLE], state.totals[SPAWNING], true, assumed, projection)}
+
+    @cached_property
+    def _expected(self) -> Population:
+        """The manager's model: it has no noise, and the M and the selectivity of `central`."""
+        known = {"selectivity", "natural_mortality_scale"} & set(self._central.values)
+        values = {name: np.repeat(self._central.values[name], len(self.draws), axis=-1) for name in known}
+        fishery = replace(self.fishery, values={**self.fishery.values, **values})
+        return Population(fishery, self._offset + len(self.years) + LONGEST_FORECAST)
+
+    def _projected(self, state: StateByAge, F: Any, years: int) -> tuple[Array, Array]:
+        state, catch, ssb = state.repeated(1), [], []
+        for _ in range(years):
+            catch.append(
+                self._expected.step(state, state.t, F=np.full(state.fishing.shape, F, float))["catch"]
+            )
+            ssb.append(state.totals[SPAWNING])
+        return np.array(catch), np.array(ssb)
 
     def step(self, state: StateByAge, t: int, wanted: Mapping[str, Array]) -> dict[str, Array]:
         return self._population.step(
@@ -184,8 +207,12 @@ class AgeSystem(System):
         measures = _LongRun(dynamics.years, settings)
         return OperatingModel(dynamics, part.fleets, valuation, settings, noise, measures=measures, **options)
 
-    def catch_at_fmsy(self, chosen: Positions, years: int, size: float = 1.0) -> Array:
-        fishery = replace(self.fishery.take(chosen), deviation_year=None)
+    def catch_at_fmsy(self, chosen: Positions, years: int, size: float = 1.0) -> Array | None:
+        if self.fishery.proxy:
+            return None
+        fishery = self.fishery.take(chosen).at_mean_recruitment()
+        values = {name: value for name, value in fishery.values.items() if name != RECENT_RECRUITS}
+        fishery = replace(fishery, values=values, deviation_year=None)
         F, first = fishery.values["fmsy"][None], len(fishery.stock.start.recruits) + 1
         numbers, condition, _ = steady_at_age(fishery, F)
         population = Population(fishery, first + years)

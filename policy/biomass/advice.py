@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,10 @@ from gadus.policy.mse.draws import Positions, take
 from gadus.policy.mse.evaluation import Evaluation, Past
 from gadus.policy.mse.information import logs_where_positive
 from gadus.policy.mse.models import OperatingModels
+from gadus.policy.mse.production_rule import ices_values
 from gadus.policy.mse.rule_set import RuleSet
 from gadus.policy.one_stock import OneStockProblem
+from gadus.policy.rules.forms import ICES_LIMIT, ices
 from gadus.policy.rules.rule import ICES, PLUG_IN, TableRule, Variants
 from gadus.policy.rules.tables import DrawTable
 
@@ -41,7 +44,7 @@ class BiomassProblem(OneStockProblem):
             system=BiomassSystem.in_advice_year(fishery, settings, seed, optimal["value"]),
             settings=settings,
             rule_names=BUILT_IN_RULES,
-            past=Past(float(np.median(catch[:, -1])), settings.interim_catch, stocks),
+            past=Past(float(np.median(catch[:, -1])), settings.basis.forecast.interim_catch, stocks),
             optimal=optimal["harvest"],
             solved=np.arange(len(fishery)),
             fitted=fishery,
@@ -50,7 +53,12 @@ class BiomassProblem(OneStockProblem):
 
     def add_standard_rules(self, rule_set: RuleSet) -> TableRule:
         fishery = self.system.fishery
-        rule_set.add(Variants(ICES, IcesRule(fishery)))
+        usual, basis = ices_values(rule_set.models.all_draws), self.settings.basis
+        rule_set.usual |= usual | {"unfished": float(np.median(fishery["K"]))}
+        if basis.agreed or basis.blim_share not in (None, ICES_LIMIT):
+            rule_set.add(Variants(ICES, partial(ices, **usual)), tuned=usual)
+        else:
+            rule_set.add(Variants(ICES, IcesRule(fishery)))
         rule_set.add(Variants(PLUG_IN, plug_in := PlugInRule(fishery)))
         return plug_in.table(fishery.policy.discount[0])
 

@@ -30,11 +30,14 @@ class FilterAssessment:
         self._survey_variance = settings.survey_sd**2
         self._today = today.fishable, float(fading.var())
 
+    def _grown(self, x: Array) -> Array:
+        return self._model.grown(x.reshape(1, -1)).reshape(x.shape)
+
     def estimates(
         self, memory: dict[str, Any], t: int, stocks: Mapping[str, Stock], last_catch: Array
     ) -> Mapping[str, Stock]:
         x, variance = memory.get("last") or (np.full_like(last_catch, self._today[0]), self._today[1])
-        grown, nudged = (self._model.grown(y.reshape(1, -1)).reshape(x.shape) for y in (x, x * (1 + 1e-6)))
+        grown, nudged = self._grown(x), self._grown(x * (1 + 1e-6))
         predicted = np.maximum(grown - last_catch, 0.05 * x)
         slope = (nudged - grown) / (1e-6 * predicted)
         # The floor on process noise stands for the error of the filter's own model.
@@ -42,4 +45,4 @@ class FilterAssessment:
         gain = variance / (variance + self._survey_variance)
         x = predicted * (stocks[""].fishable * self._errors[t] / predicted) ** gain
         memory["last"] = x, (1 - gain) * variance
-        return {"": biomass_stock(x)}
+        return {"": biomass_stock(x, self._grown)}

@@ -75,7 +75,11 @@ class BiomassDynamics:
     def __init__(
         self, fishery: Fishery, settings: BiomassEvaluation, noise: Noise, deviations: Array | None = None
     ) -> None:
-        self.fishery, self.highest_fishing, self._interim = fishery, settings.max_rate, settings.interim_catch
+        self.fishery, self.highest_fishing, self._interim = (
+            fishery,
+            settings.max_rate,
+            settings.basis.forecast.interim_catch,
+        )
         self.years = int(fishery.draws["year"][-1]) + np.arange(settings.years)
         self.draws = fishery.draws["draw"].values
         bmsy, msy = fishery.msy_point
@@ -102,7 +106,7 @@ class BiomassDynamics:
         return BiomassState(np.tile(self._first, (variants, 1)))
 
     def stocks(self, state: BiomassState) -> dict[str, Stock]:
-        return {"": biomass_stock(state.biomass)}
+        return {"": biomass_stock(state.biomass, lambda x: self.fishery.grown(x.T).T)}
 
     def step(self, state: BiomassState, t: int, wanted: Mapping[str, Array]) -> dict[str, Array]:
         growth, x = self.fishery.growth, state.biomass

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field, NonNegativeFloat
+from pydantic import Field
 
 from gadus.policy.mse.settings import (
     EvaluationSettings,
@@ -39,7 +39,5 @@ class BiomassScenario(BiomassConditions, MonitoredScenario, Scenario):
 
 
 class BiomassEvaluation(BiomassConditions, MonitoredEvaluation, EvaluationSettings):
-    interim_catch: NonNegativeFloat | None = None
-    """The catch in an interim year between the data and the advice."""
     replay_from: int | None = None
     """The past year from which the rules are replayed. Default: the first."""

@@ -46,8 +46,8 @@ class BiomassSystem(System):
     def in_advice_year(
         cls, fishery: Fishery, settings: BiomassEvaluation, seed: int, values: xr.DataArray | None = None
     ) -> "BiomassSystem":
-        if settings.interim_catch is not None:
-            fishery = after_interim_year(fishery, settings.interim_catch, settings, Noise(seed))
+        if (catch := settings.basis.forecast.interim_catch) is not None:
+            fishery = after_interim_year(fishery, catch, settings, Noise(seed))
         return cls(fishery, values)
 
     def __len__(self) -> int:

@@ -25,7 +25,7 @@ def risk_checks(risk: RiskLimit, first_year: int, draws: int, advice: str, prob3
         )
     if years := risk.years_out_of_reach:
         when = f"in {len(years)} of the years that are judged, first in {years[0]}"
-        remedy = "Check that [evaluation] blim suits this stock's natural swings, or lengthen years."
+        remedy = "Check that [reference_points] blim suits this stock's natural swings, or lengthen years."
         yield Check("Risk with no fishing", "warn", f"{over} {when}. The limit holds in them too.", remedy)
     within = prob3 <= risk.limit + 2 * binomial_error(risk.limit, draws)
     verdict = "within" if prob3 <= risk.limit else "within Monte Carlo error of" if within else "above"

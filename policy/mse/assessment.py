@@ -44,18 +44,34 @@ def _median_catch(catch_at: CatchAt, fishing: Any, shape: tuple[int, ...] = ()) 
 class Today:
     """What the manager knows in the advice year: the medians over the draws of `dynamics`."""
 
-    def __init__(self, dynamics: Dynamics, fmsy: Array) -> None:
-        self._stocks = dict(dynamics.stocks(dynamics.start(1)))
+    def __init__(self, dynamics: Dynamics, points: Mapping[str, Array]) -> None:
+        self._dynamics, self._stocks = dynamics, dict(dynamics.stocks(dynamics.start(1)))
         self._medians = {
             name: np.median([s.fishable, s.ssb], axis=(1, 2)) for name, s in self._stocks.items()
         }
         self.recent = {name: Recent(*map(np.median, one)) for name, one in dynamics.recent.items()}
-        self.points = {"fmsy": float(np.median(fmsy)), "bmsy": float(np.median(dynamics.points["bmsy"]))}
+        self.points = {name: float(np.median(points[name])) for name in ("fmsy", "bmsy")}
         self.fishable, self.ssb = next(iter(self._medians.values())).tolist()
         """Of the stock that the advice is for."""
 
     def catch_at(self, fishing: Any) -> Array:
         return _median_catch(next(iter(self._stocks.values())).catch_at, fishing)
+
+    def forecast(self, fishing: Any, years: int = 1, shape: tuple[int, ...] = ()) -> tuple[Array, Array]:
+        """Each year, all draws take the median catch at F. Other stocks are not fished."""
+        rates, place = np.unique(fishing + np.zeros(shape), return_inverse=True)
+        dynamics, main, found = self._dynamics, next(iter(self._stocks)), []
+        state, each = dynamics.start(len(rates)), np.ones((1, len(rates), len(dynamics.draws)))
+        stock = dynamics.stocks(state)[main]
+        for t in range(years):
+            catch = np.median(stock.catch_at(rates[:, None]), axis=1, keepdims=True)
+            if t < len(dynamics.years):
+                dynamics.step(state, t, {name: each * catch * (name == main) for name in self._stocks})
+                stock = dynamics.stocks(state)[main]
+            found.append([catch[:, 0], np.median(stock.ssb, axis=1)])
+        shape = np.broadcast_shapes(shape, np.shape(fishing))
+        catches, stocks = np.swapaxes(found, 0, 1)[..., place.reshape(shape)]
+        return catches, stocks
 
     def stocks(self, shape: tuple[int, ...]) -> dict[str, Stock]:
         return {
@@ -63,8 +79,9 @@ class Today:
                 np.full(shape, self._medians[name][0]),
                 np.full(shape, self._medians[name][1]),
                 partial(_median_catch, stock.catch_at, shape=shape),
+                projection=None if place else partial(self.forecast, shape=shape),
             )
-            for name, stock in self._stocks.items()
+            for place, (name, stock) in enumerate(self._stocks.items())
         }
 
     def errors(self, name: str, true: Recent, bias: float) -> tuple[Array, Array]:
@@ -81,10 +98,6 @@ class Assessment(Protocol):
         """Of the true `stocks`, in a year after the first. `memory` is kept from year to year."""
 
 
-def _scaled(catch_at: CatchAt, error: Array, fishing: Any) -> Array:
-    return catch_at(fishing) * error
-
-
 class ShortcutAssessment:
     def __init__(self, dynamics: Dynamics, conditions: Conditions, noise: Noise, today: Today) -> None:
         shape = len(dynamics.years), len(dynamics.draws)
@@ -98,12 +111,4 @@ class ShortcutAssessment:
     def estimates(
         self, memory: dict[str, Any], t: int, stocks: Mapping[str, Stock], last_catch: Array
     ) -> Mapping[str, Stock]:
-        found = {}
-        for name, true in stocks.items():
-            error = self.errors[name][t]
-            fishable = true.fishable * error
-            ssb = fishable if true.ssb is true.fishable else true.ssb * error
-            found[name] = Stock(
-                fishable, ssb, partial(_scaled, true.assumed_catch_at or true.catch_at, error)
-            )
-        return found
+        return {name: true.times(self.errors[name][t]) for name, true in stocks.items()}

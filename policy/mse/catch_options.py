@@ -5,13 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from gadus.core.reference import NAMES
 from gadus.policy.compute import parallel
 from gadus.policy.mse.loop import simulate, steps
 from gadus.policy.mse.metrics import STOCK, binomial_error
 from gadus.policy.mse.models import OperatingModels
-from gadus.policy.mse.operating_model import OperatingModel
+from gadus.policy.mse.operating_model import BELOW_THE_CEILING, OperatingModel
 from gadus.policy.mse.precaution import overfished
 from gadus.policy.mse.tuning import RiskLimit
+from gadus.policy.reference.settings import FISHING_POINTS
 from gadus.policy.rules.forms import constant_catch
 from gadus.policy.rules.rule import Variants
 
@@ -56,14 +58,19 @@ def catch_options(
     named = {
         option_label(rule): float(tac) for rule, tac in zip(first_tacs.rule.values, first_tacs, strict=True)
     }
+    base, of = last, "catch"
+    if (last_tac := settings.basis.forecast.last_tac) is not None:
+        base, of = last_tac, "TAC"
+        named["Last TAC"] = last_tac
     if given is not None:
         named |= {f"TAC of {tac:.10g}": tac for tac in given}
-    elif last > 0:
-        named |= {f"Last catch {change:+.0%}": last * (1 + change) for change in (-0.5, -0.25, 0.25)}
-    usual, tacs = max(named.values()), np.array(list((named := named | dict(own)).values()))
+    elif base > 0:
+        named |= {f"Last {of} {change:+.0%}": base * (1 + change) for change in (-0.5, -0.25, 0.25)}
+    usual, named = max(named.values()), named | _at_rates(models) | dict(own)
+    tacs = np.array(list(named.values()))
     options = outcomes(tacs)
-    options["tac_change"] = ("rule", tacs / last - 1 if last > 0 else np.full(len(tacs), np.nan))
-    options.tac_change.attrs = {"long_name": "TAC against the last catch", "units": "1"}
+    options["tac_change"] = ("rule", tacs / base - 1 if base > 0 else np.full(len(tacs), np.nan))
+    options.tac_change.attrs = {"long_name": f"TAC against the last {of}", "units": "1"}
     options = options.rename(rule="option").assign_coords(option=list(named))
 
     sustainable = float(np.median(model.reference["msy"]))
@@ -71,6 +78,16 @@ def catch_options(
     levels = np.arange(LEVELS, dtype=float) * _round_up(highest / (LEVELS - 1))
     tradeoff = outcomes(levels).rename(rule="level").assign_coords(level=levels)
     return {"options": options.sortby("option_tac"), "tradeoff": tradeoff}
+
+
+def _at_rates(models: OperatingModels) -> dict[str, float]:
+    """The TACs at the reference points of F, and at those that the study asks for."""
+    basis, ceiling = models.settings.basis, BELOW_THE_CEILING * models.all_draws.dynamics.highest_fishing
+    points = {name: basis.value(name) for name in (*FISHING_POINTS, "fp05")} | models.today.points
+    points["fpa"] = basis.agreed.get("fpa")  # it is otherwise Fp05
+    rates = {f"F = {NAMES[name]}": f for name, f in points.items() if name[0] == "f" and f and f < ceiling}
+    rates |= {f"F = {f:.10g}": f for f in basis.options_f}
+    return {name: float(models.today.catch_at(f)) / models.settings.overshoot for name, f in rates.items()}
 
 
 def _round_up(step: float) -> float:

@@ -1,6 +1,7 @@
 """What a kind of study supplies to the closed loop: its biology, with no money, errors or rules."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 from gadus.core.types import Array
 
 CatchAt = Callable[[Any], Array]
+Forecast = Callable[[Any, int], tuple[Array, Array]]
+"""From an F and a number of years: each year's catch, and the spawning stock after it, over (year, ...)."""
 
 
 class Stock(NamedTuple):
@@ -20,6 +23,41 @@ class Stock(NamedTuple):
     """The catch that a rate of fishing takes from it."""
     assumed_catch_at: CatchAt | None = None
     """The same with the estimates of M and selectivity, where those differ from the draw's own."""
+    projection: Forecast | None = None
+    """It knows nothing of future noise."""
+
+    def forecast(self, fishing: Any, years: int = 1) -> tuple[Array, Array]:
+        """A stock that has no `projection` is taken to stay as it is."""
+        if self.projection is not None:
+            return self.projection(fishing, years)
+        catch = self.catch_at(fishing)
+        return np.array([catch] * years), np.array([self.ssb + 0 * catch] * years)
+
+    def seen(self, prefix: str = "") -> dict[str, Any]:
+        """Under the names that rules use."""
+        seen = {"biomass": self.fishable, "ssb": self.ssb, "catch_at": self.catch_at}
+        return {prefix + name: value for name, value in (seen | {"forecast": self.forecast}).items()}
+
+    def times(self, factor: Any) -> "Stock":
+        """An estimate with this error."""
+        fishable, catch_at = self.fishable * factor, self.assumed_catch_at or self.catch_at
+        return Stock(
+            fishable,
+            fishable if self.ssb is self.fishable else self.ssb * factor,
+            partial(_scaled_catch, catch_at, factor),
+            projection=self.projection and partial(scaled_forecast, self.projection, factor, factor),
+        )
+
+
+def _scaled_catch(catch_at: CatchAt, factor: Any, fishing: Any) -> Array:
+    return catch_at(fishing) * factor
+
+
+def scaled_forecast(
+    forecast: Forecast, of_catch: Any, of_ssb: Any, fishing: Any, years: int = 1
+) -> tuple[Array, Array]:
+    catch, ssb = forecast(fishing, years)
+    return catch * of_catch, ssb * of_ssb
 
 
 class Recent(NamedTuple):
@@ -69,9 +107,17 @@ class Dynamics(Protocol):
         """The mean over a year of the stock that the fleets work on."""
 
 
-def biomass_stock(biomass: Array) -> Stock:
-    """A stock with no ages: all of it can be fished, and all of it spawns."""
-    return Stock(biomass, biomass, biomass.__mul__)
+def biomass_stock(biomass: Array, grown: Callable[[Array], Array] | None = None) -> Stock:
+    """A stock with no ages: all of it can be fished, and all of it spawns. `grown` adds a year's growth."""
+    return Stock(biomass, biomass, biomass.__mul__, projection=grown and partial(_projected, biomass, grown))
+
+
+def _projected(x: Array, grown: Callable[[Array], Array], rate: Any, years: int) -> tuple[Array, Array]:
+    catches, stocks = [], []
+    for _ in range(years):
+        catches.append(rate * x)
+        stocks.append(x := np.maximum(grown(x) - catches[-1], 1e-9 * x))
+    return np.array(catches), np.array(stocks)
 
 
 def mean_of_ends(before: Stock, after: Stock, fishing: Array) -> Array:

@@ -19,6 +19,7 @@ from gadus.policy.mse.catch_options import catch_options, option_label
 from gadus.policy.mse.fallback import Fallback
 from gadus.policy.mse.loop import Simulator, simulate, steps
 from gadus.policy.mse.metrics import first_fair_year, per_draw, summarise
+from gadus.policy.mse.models import OperatingModels
 from gadus.policy.mse.precaution import Precautionary
 from gadus.policy.mse.rule_set import RuleSet
 from gadus.policy.mse.scenario_tables import pooled, survey_scenarios, survey_value
@@ -72,6 +73,7 @@ def evaluate_rules(
     *,
     fallback: Fallback | None = None,
     options: Mapping[str, float] | None = None,
+    doubts: Sequence[Check] = (),
 ) -> Evaluation:
     """Run every rule under the same noise. The first TAC of the advised rule is the advice.
 
@@ -94,6 +96,7 @@ def evaluate_rules(
         "highest_fishing": models.judged.dynamics.highest_fishing,
         "built_in": json.dumps(rule_set.names),
         "tuned": json.dumps(rule_set.tuned),
+        "filled": json.dumps(rule_set.filled),
         "resolved": json.dumps({"evaluation": {"advice": advised.name} | used}),
     }
     if PRECAUTIONARY in rule_set.built_in:
@@ -103,7 +106,10 @@ def evaluate_rules(
         facts["advice_refits"] = int(trials.base in trials.refitting)
     if past.interim_catch is not None:
         facts["interim_catch"] = past.interim_catch
+    if (last_tac := settings.basis.forecast.last_tac) is not None:
+        facts["last_tac"] = last_tac
     if fallback is not None:
+        fallback = fallback.after(models.judged.history["last_tac"])
         uncut, fallback = fallback.tac, fallback.at_most(first_tac(model, rule_set.built_in[ICES]))
         facts["fallback_cut"] = int(fallback.tac < uncut)
         advised = replace(fallback.before(advised), name=free_name(fallback.name, (r.name for r in rules)))
@@ -111,6 +117,8 @@ def evaluate_rules(
     elif isinstance(advised.function, Precautionary) and not advised.values:
         facts["advice_held_by"] = advised.function.held_by(models.judged)
 
+    cases = {one.name: one.factor for one in doubts if one.case and one.status != "pass" and not fallback}
+    facts["tac_if"] = json.dumps({name: _tac_if(model, models, advised, x) for name, x in cases.items()})
     cube = trials.run(rules)
     base = cube.isel(scenario=0, drop=True) if trials.scenarios else cube
     closed = rule_set.built_in[CLOSED].name
@@ -156,6 +164,7 @@ def _precaution(rule: Variants) -> dict[str, dict[str, float]]:
     functions = {stock: one.function for stock, one in {"stock": rule, **rule.others}.items()}
     return {
         stock: {"f": held.f, "closure": held.closure, "rise": held.max_rise * held.msy, "msy": held.msy}
+        | {name: x for name, x in {"bmsy": held.bmsy, "trigger": held.trigger}.items() if 0 < x < np.inf}
         for stock, held in functions.items()
         if isinstance(held, Precautionary)
     }
@@ -200,6 +209,15 @@ def _refit_checks(summary: xr.Dataset, trials: Trials, advised: str, draws: int)
 
 def first_tac(model: Simulator, rule: Variants) -> float:
     return float(np.median(next(steps(model, rule, model.start(1)))[0]["tac"]))
+
+
+def _tac_if(model: Simulator, models: OperatingModels, rule: Variants, factor: float) -> float:
+    """The rule's first TAC if today's stock were larger by this factor."""
+    shape = 1, len(model.draws)
+    seen: dict[str, Any] = {name: np.full(shape, value) for name, value in model.history.items()}
+    seen |= model.observe(model.start(1), 0) | {"year": int(model.years[0])}
+    seen |= next(iter(models.today.stocks(shape).values())).times(factor).seen()
+    return float(np.median(rule.decider(model.draws)(seen, 0)))
 
 
 def _advice(

@@ -3,10 +3,13 @@
     with an index       TAC = C · r · b
     with catches alone  TAC = 0.8 C
 
-C is the mean of the last three catches. r is the mean of the index's last two values over that of the three
-before, within 0.8…1.2, as in ICES's 2-over-3 rule. b is the safeguard of ICES's rb and rfb rules, which
-allows a deeper cut: the mean of the last two values over 1.4 times the lowest, and at most 1. Several indices
-are joined by the geometric means of their r and b.
+C is the last TAC if the study states it, and else the mean of the last three catches. r is ICES's 2-over-3
+ratio of the index, within 0.8…1.2. b is the safeguard of ICES's rb and rfb rules, which allows a deeper cut:
+the mean of the last two values over 1.4 times the lowest, and at most 1. Several indices are joined by the
+geometric means of their r and b.
+
+The TAC is at most 1.2 times last year's, or last year's itself with catches alone. So a mean of three years
+cannot undo a deep cut or a closure.
 """
 
 from collections.abc import Mapping
@@ -16,7 +19,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from gadus.policy.rules.index import TRIGGER
+from gadus.policy.rules.index import TRIGGER, two_over_three
 from gadus.policy.rules.rule import Variants
 
 LARGEST_CHANGE = 0.2
@@ -31,10 +34,23 @@ class Fallback:
     tac: float
     basis: str
     """How the TAC was worked out, as a sentence."""
+    last: float = np.inf
+    """The last catch."""
+    most: float = 1.0
+    """The largest TAC, as a multiple of last year's."""
     capped: bool = True
     """Whether the rejected fit may lower it. A fit to catches alone knows too little for that."""
     others: Mapping[str, "Fallback"] = field(default_factory=dict)
     """Those of further stocks."""
+
+    def after(self, last: float) -> Self:
+        """Held to its limit on a rise from `last`: last year's TAC, or its catch."""
+        others = {stock: other.after(other.last) for stock, other in self.others.items()}
+        if self.tac <= self.most * last:
+            return replace(self, others=others)
+        limit = "last year's catch" if self.most == 1 else f"{self.most:g} times last year's catch"
+        basis = f"{self.basis} It is then cut to {limit}."
+        return replace(self, tac=self.most * last, basis=basis, others=others)
 
     def at_most(self, tac: float) -> Self:
         """No more than `tac`, from ICES's rule on the rejected fit, which may still show a depleted stock."""
@@ -49,23 +65,28 @@ class Fallback:
         return replace(rule, name=self.name, fixed_first_tac=self.tac, others=others)
 
 
-def fallback(catch: "pd.Series[float]", indices: pd.DataFrame) -> Fallback:
+def fallback(catch: "pd.Series[float]", indices: pd.DataFrame, last_tac: float | None = None) -> Fallback:
     """From catches by year, and a column for each index by year, with NaN where it has no value."""
-    catch = catch.dropna()
-    recent, ratios = float(catch.iloc[-3:].mean()), []
+    catch, ratios = catch.dropna(), []
+    recent, base = float(catch.iloc[-3:].mean()), "the mean of the last three catches"
+    if last_tac is not None:
+        recent, base = last_tac, "the last TAC"
     for _, index in indices.sort_index().items():
         index = index[index > 0]
         if len(index) >= FEWEST_VALUES and index.index[-1] >= catch.index[-1] - OLDEST:
-            now = index.iloc[-2:].mean()
-            ratios.append((now / index.iloc[-5:-2].mean(), min(1.0, now / (TRIGGER * index.min()))))
+            trend = float(two_over_three(index.to_numpy(), index.index.to_numpy()))
+            ratios.append((trend, min(1.0, index.iloc[-2:].mean() / (TRIGGER * index.min()))))
+    last = float(catch.iloc[-1])
     if not ratios:
-        basis = f"With no recent index, it is the mean of the last three catches less {LARGEST_CHANGE:.0%}."
-        return Fallback("catch fallback", (1 - LARGEST_CHANGE) * recent, basis, capped=not indices.empty)
+        basis = f"With no recent index, it is {base} less {LARGEST_CHANGE:.0%}."
+        return Fallback(
+            "catch fallback", (1 - LARGEST_CHANGE) * recent, basis, last, capped=not indices.empty
+        )
     trend, safeguard = np.exp(np.log(ratios).mean(axis=0))
     trend = np.clip(trend, 1 - LARGEST_CHANGE, 1 + LARGEST_CHANGE)
-    basis = f"It is the mean of the last three catches, times {trend:.2f} for the trend in the index"
+    basis = f"It is {base}, times {trend:.2f} for the trend in the index"
     basis += f", and {safeguard:.2f} as the index is near its lowest." if safeguard < 0.995 else "."
-    return Fallback("index fallback", float(recent * trend * safeguard), basis)
+    return Fallback("index fallback", float(recent * trend * safeguard), basis, last, 1 + LARGEST_CHANGE)
 
 
 def by_year(time: Any, series: Any, value: Any) -> pd.DataFrame:

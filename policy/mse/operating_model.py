@@ -75,10 +75,10 @@ class OperatingModel:
         self.labels: Mapping[str, tuple[str, str]] = {**dynamics.labels, **self._measures.labels}
         self.income_unit = STOCK if valuation.objective.income == "yield" else MONEY
 
-        points, shape = dynamics.points, (len(self.years), len(self.draws))
+        points, shape = settings.levels(dynamics.points), (len(self.years), len(self.draws))
         fmsy = np.minimum(points["fmsy"], BELOW_THE_CEILING * dynamics.highest_fishing)
-        self.reference: Mapping[str, Array] = {**points, "fmsy": fmsy, **settings.stock_limits(points)}
-        self.today = today or Today(dynamics, fmsy)
+        self.reference: Mapping[str, Array] = points | {"fmsy": fmsy}
+        self.today = today or Today(dynamics, self.reference)
         self.assessment = None if perfect else assessment(dynamics, settings, noise, self.today)
         self._main, *further = dynamics.recent
         self._prefixes = [("", self._main), *((f"{name}_", name) for name in dynamics.recent if name)]
@@ -88,6 +88,8 @@ class OperatingModel:
             seen = {"biomass": last.last_fishable, "ssb": last.last_ssb}
             seen |= dict.fromkeys(("tac", "catch"), last.last_catch)
             history |= {f"last_{prefix}{key}": float(value) for key, value in seen.items()}
+        if (last_tac := settings.basis.forecast.last_tac) is not None:
+            history["last_tac"] = last_tac
         self.history: Mapping[str, Any] = history
 
         self._takes = {
@@ -111,9 +113,7 @@ class OperatingModel:
             state.assessed = t
         seen: dict[str, Any] = {f"estimated_{name}": value for name, value in self.today.points.items()}
         for prefix, name in self._prefixes:
-            stock = state.estimates[0][name]
-            seen |= {f"{prefix}biomass": stock.fishable, f"{prefix}ssb": stock.ssb}
-            seen[f"{prefix}catch_at"] = stock.catch_at
+            seen |= state.estimates[0][name].seen(prefix)
         return seen
 
     def _estimates(self, state: Simulation, t: int) -> Mapping[str, Stock]:
@@ -174,7 +174,7 @@ class System(ABC):
     def catch_at_fmsy(self, chosen: Positions, years: int, size: float = 1.0) -> Array | None:
         """By draw, the catch after so many years at Fmsy without noise, from `size` times the stock at MSY.
 
-        None if MSY is defined with noise.
+        None if MSY is defined with noise, or by a proxy.
         """
 
     @property

@@ -5,12 +5,14 @@
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
 from gadus.core.draws import FAN
+from gadus.core.reference import Assumptions
 from gadus.core.types import Array
 from gadus.policy.compute import parallel
 from gadus.policy.mse.evaluation import shown
@@ -72,7 +74,8 @@ def worth_replaying(rule_set: RuleSet) -> list[Variants]:
 
 def as_it_was(settings: Settings, years: int) -> Settings:
     """The conditions of a replay over so many years: growth, prices and costs have no further shocks."""
-    return settings.model_copy(update={"years": years, "productivity": 1.0, "price_sd": 0.0, "cost_sd": 0.0})
+    calm = settings.model_copy(update={"years": years, "productivity": 1.0, "price_sd": 0.0, "cost_sd": 0.0})
+    return calm.on(replace(settings.basis, forecast=Assumptions()))
 
 
 @parallel.here()

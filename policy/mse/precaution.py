@@ -7,7 +7,8 @@ that keeps the risk within its limit: the fishery is closed below it, and F rise
 twice that stock.
 
 A yearly rise in the TAC is at most a share of MSY, and stops at MSY, because catches above MSY do harm if the
-stock is overestimated. A cut can have any size.
+stock is overestimated. A cut can have any size. Where the stock's scale is well known, MSY here is
+multiplied by SSB/Bmsy if that is above 1. Below an agreed Btrigger, F is at most that of ICES's sliding rule.
 """
 
 from dataclasses import dataclass, replace
@@ -36,12 +37,17 @@ class Precautionary:
     max_rise: float
     msy: float
     closure: float = 0.0
+    bmsy: float = np.inf
+    """The stock above which the limits on rises grow with it."""
+    trigger: float = 0.0
 
     def bounds(self, seen: dict[str, Any], closure: Value) -> dict[str, Value]:
         """The TAC that each requirement allows."""
         last, ssb, msy = seen["last_tac"], seen["ssb"], self.msy * seen.get("msy_factor", 1.0)
         with np.errstate(divide="ignore", invalid="ignore"):
             share = np.where(closure > 0, np.clip(ssb / closure - 1, 0, 1), 1.0)
+        share = np.minimum(share, ssb / self.trigger) if self.trigger else share
+        msy = msy * np.maximum(ssb / self.bmsy, 1.0) if self.bmsy < np.inf else msy
         return {
             "optimum": self.optimum.function(**self.optimum.inputs(seen)),
             "rise": np.maximum(last, np.minimum(last + self.max_rise * msy, msy)),
@@ -79,13 +85,17 @@ def _highest_f(model: OperatingModel, limit: float) -> float:
 
 
 @parallel.here()
-def precautionary(model: OperatingModel, optimum: Variants, settings: EvaluationSettings) -> Variants:
+def precautionary(
+    model: OperatingModel, optimum: Variants, settings: EvaluationSettings, *, sized: bool = False
+) -> Variants:
     """Restrict `optimum` by the limits in `settings`. Its rules for other stocks are kept as they are.
 
-    `model` has all the draws, so that the TAC depends little on the seed, and noise of its own.
+    `model` has all the draws, so that the TAC depends little on the seed, and noise of its own. `sized` says
+    that the stock's scale is well known.
     """
     msy, bmsy = (float(np.median(model.reference[key])) for key in ("msy", "bmsy"))
     rule = Precautionary(optimum, _highest_f(model, settings.overfishing_limit), settings.max_rise, msy)
+    rule = replace(rule, bmsy=bmsy if sized else np.inf, trigger=settings.basis.agreed.get("btrigger", 0.0))
     risk = RiskLimit.with_margin(model, settings.risk_limit)
 
     def excess(closures: Array) -> Array:

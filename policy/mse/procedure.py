@@ -21,7 +21,7 @@ import xarray as xr
 
 from gadus.core.noise import Noise
 from gadus.core.types import Array
-from gadus.policy.mse.dynamics import Dynamics
+from gadus.policy.mse.dynamics import Dynamics, scaled_forecast
 from gadus.policy.mse.metrics import STOCK
 from gadus.policy.mse.observation import JoinedIndex, Observations, SimulatedIndices
 from gadus.policy.mse.operating_model import OperatingModel, Simulation, System
@@ -35,6 +35,8 @@ LABELS = {
     "overfishing_share": ("Share of years with F above Fmsy", "1"),
 }
 
+_FOLLOWS = {"fmsy": "fmsy", "rate": "fmsy", "bmsy": "bmsy", "blim": "blim"}
+"""For each estimate of a refit, the reference point that fixes it if it is agreed."""
 YearOfData = Mapping[str, Any]
 """`year`; the reported `catch` by simulation; `indices` and any `at_age`, over (simulation, series), with NaN
 where there is no value; and `indices_error` and `at_age_error`, the known multipliers of their usual sds."""
@@ -134,7 +136,7 @@ class ManagedModel:
         self.truth, self._today, self._settings, self._foreign = truth, own.today, settings, foreign
         self._dynamics = cast(SampledDynamics, truth.dynamics)
         self.years, self.draws, self.reference = truth.years, truth.draws, truth.reference
-        self.history = own.history
+        self.history, self._agreed = own.history, own.settings.basis.agreed
         kept = {name: label for name, label in truth.labels.items() if not foreign or name in COMMON_PATHS}
         self.labels: Mapping[str, tuple[str, str]] = kept | LABELS
         self._index, self._estimator, self._at_age = index, estimator, at_age
@@ -176,8 +178,7 @@ class ManagedModel:
         if self._estimator is None:
             seen = self.truth.observe(state.truth, t) | seen
         elif t == 0:
-            today = self._today.stocks(shape)[""]
-            seen |= {"biomass": today.fishable, "ssb": today.ssb, "catch_at": today.catch_at}
+            seen |= self._today.stocks(shape)[""].seen()
         else:
             seen |= self._refitted(self._estimator, state, arrived, shape)
         state.estimate = None if self._estimator is None else seen["ssb"]
@@ -207,10 +208,22 @@ class ManagedModel:
         # After a failure the TAC stays, whatever these give.
         new = {name: np.where(failed, 1.0, x) for name, x in new.items()}
         last = self._today.ssb if state.estimate is None else state.estimate
+        new |= {name: np.ones(shape) for name, point in _FOLLOWS.items() if point in self._agreed}
+        true = self._dynamics.stocks(state.truth.stock)[""]
+
+        def estimated_catch(F: Any) -> Array:
+            return catch_at(np.broadcast_to(F, shape).ravel()).reshape(shape)
+
+        def forecast(F: Any, years: int = 1) -> tuple[Array, Array]:
+            """The changes that the operating model expects, from the estimated catch and spawning stock."""
+            catch, ssb = true.forecast(F, years)
+            return catch / (catch[0] + 1e-300) * estimated_catch(F), ssb / (true.ssb + 1e-300) * new["ssb"]
+
         return {
             **{name: np.where(failed, last, new[name]) for name in ("biomass", "ssb")},
+            "forecast": forecast,
             **{f"estimated_{name}": self._today.points[name] * new[name] for name in ("fmsy", "bmsy")},
-            "catch_at": lambda F: catch_at(np.broadcast_to(F, shape).ravel()).reshape(shape),
+            "catch_at": estimated_catch,
             "failed": failed,
             "rescaled": partial(_rescaled, new),
         }
@@ -236,4 +249,5 @@ def _rescaled(new: Mapping[str, Array], seen: Mapping[str, Any]) -> tuple[dict[s
     rescaled = {name: seen[name] / stock for name in ("biomass", "ssb", "last_biomass", "last_ssb")}
     rescaled |= {name: seen[name] / catch for name in ("last_tac", "last_catch")}
     rescaled |= {"catch_at": lambda F: seen["catch_at"](F * rate) / catch, "msy_factor": new["msy"] / catch}
-    return {**seen, **rescaled}, catch
+    forecast = partial(scaled_forecast, seen["forecast"], 1 / catch, 1 / stock)
+    return {**seen, **rescaled, "forecast": lambda F, years=1: forecast(F * rate, years)}, catch

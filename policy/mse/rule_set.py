@@ -5,17 +5,21 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from gadus.core.checks import Check
 from gadus.core.errors import InputError
 from gadus.core.forms import Formula
 from gadus.core.noise import Noise
 from gadus.core.progress import Progress, silent
 from gadus.policy.mse.goal_tuning import tune_to
+from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.mse.trials import Trials
 from gadus.policy.mse.tuning import Bounds, tune
-from gadus.policy.rules.forms import closed, constant_catch
+from gadus.policy.rules.forms import US_SIGMA, closed, constant_catch
 from gadus.policy.rules.rule import (
     CLOSED,
+    FROM_THE_STUDY,
     MONITORED,
     PRECAUTIONARY,
     STATUS_QUO,
@@ -27,6 +31,12 @@ from gadus.policy.rules.rule import (
 
 def status_quo(last_catch: float) -> Variants:
     return Variants(STATUS_QUO, partial(constant_catch, catch=last_catch))
+
+
+def overfishing_limit_sd(model: OperatingModel) -> float:
+    """The log sd of the catch at Fmsy in the advice year, over the draws."""
+    stock = next(iter(model.dynamics.stocks(model.dynamics.start(1)).values()))
+    return float(np.log(stock.catch_at(model.reference["fmsy"][None])).std())
 
 
 class RuleSet:
@@ -43,6 +53,10 @@ class RuleSet:
         self.built_in: dict[str, Variants] = {}
         self.tuned: dict[str, dict[str, float]] = {}
         """For each rule that was tuned, the values that were found."""
+        self.usual: dict[str, float] = {}
+        """The study's values of the parameters in `FROM_THE_STUDY`. ICES's rule adds most of them."""
+        self.filled: dict[str, dict[str, float]] = {}
+        """For each of the study's own rules, those that it takes."""
         self.trials, self.models, self.progress = trials, trials.models, progress
         self.checks: list[Check] = []
         self._stated = own
@@ -73,7 +87,7 @@ class RuleSet:
         """Add the study's own rules. They can use the built-in rules as forms, so add those first."""
         forms = {name: _as_form(rule) for name, rule in self.built_in.items()}
         for stated in self._stated:
-            rule = variants_of(stated, forms)
+            rule = self._filled(variants_of(stated, forms), stated)
             if stated.tune_to is not None:
                 rule, check = tune_to(self.trials, rule, stated.tune, stated.tune_to)
                 self.tuned[rule.name] = {name: float(rule.values[name][0]) for name in stated.tune}
@@ -81,6 +95,16 @@ class RuleSet:
             elif stated.tune:
                 rule = self._tune(rule, stated.tune)
             self._own.append(rule)
+
+    def _filled(self, rule: Variants, stated: Rule) -> Variants:
+        names = () if stated.is_solved else FROM_THE_STUDY.get(stated.form, ())
+        if not (left_out := [name for name in names if name not in (*stated.values, *stated.tune)]):
+            return rule
+        usual = {"sigma": max(US_SIGMA, overfishing_limit_sd(self.models.all_draws))} | self.usual
+        if lacking := [name for name in left_out if name not in usual]:
+            raise InputError(f"rule '{stated.name}': this study has no value for {lacking[0]}, so give one.")
+        self.filled[rule.name] = values = {name: usual[name] for name in left_out}
+        return replace(rule, function=partial(rule.function, **values))
 
     def advised(self) -> Variants:
         """The rule that the study names for its advice, or else the precautionary rule."""

@@ -13,6 +13,7 @@ from gadus.core.noise import Noise
 from gadus.core.parameters import Parameter, Prior, central_90
 from gadus.core.settings import Settings, Text
 from gadus.core.types import Array
+from gadus.policy.reference.in_use import Basis
 
 LogSd = Annotated[float, Field(ge=0, le=3)]
 Rho = Annotated[float, Field(gt=-1, lt=1)]
@@ -221,11 +222,10 @@ class EvaluationSettings(Conditions):
     overfishing_limit: float = Field(0.4, gt=0, le=1)
     """The highest probability of F above Fmsy that the precautionary rule allows in the advice year."""
     max_rise: NonNegativeFloat = 0.15
-    """The precautionary rule's largest yearly rise, as a share of MSY. No rise takes the TAC past MSY."""
+    """The precautionary rule's largest yearly rise, as a share of MSY. No rise takes the TAC past MSY.
+    By age, both limits grow in proportion to a spawning stock above Bmsy."""
     advice: str | None = None
     """The name of the rule whose TAC is the advice. Default: `"precautionary"`."""
-    blim: PositiveFloat = 0.3
-    """Blim, as a share of each draw's Bmsy; with two stocks, the predator's."""
     collapse: PositiveFloat = 0.1
     """The stock below which it has collapsed, as a share of Bmsy; for a prey, of its usual size."""
     draws: int | None = Field(None, ge=1, le=MAX_DRAWS)
@@ -237,9 +237,22 @@ class EvaluationSettings(Conditions):
     options: list[NonNegativeFloat] | None = Field(None, min_length=1, max_length=500)
     """The TACs of the catch-options table. Default: chosen by gadus."""
 
-    def stock_limits(self, points: Mapping[str, Array]) -> dict[str, Array]:
-        """Blim and the level of collapse by draw, from the draws' own reference points."""
-        return {"blim": self.blim * points["bmsy"], "collapse": self.collapse * points["bmsy"]}
+    _basis: Basis = Basis()
+
+    @property
+    def basis(self) -> Basis:
+        """The reference points in use, and the assumptions of the forecast."""
+        return self._basis
+
+    def on(self, basis: Basis) -> Self:
+        settings = self.model_copy()
+        settings._basis = basis
+        return settings
+
+    def levels(self, points: Mapping[str, Array]) -> dict[str, Array]:
+        """The reference points in use and the level of collapse, by draw, from the draws' own points."""
+        found = self.basis.levels(points)
+        return found | {"collapse": self.collapse * found["bmsy"]}
 
     def with_defaults(self, **found: Any) -> Self:
         """With these values for the keys that the study leaves out."""

@@ -130,8 +130,7 @@ class Trials:
         if truth.years[0] != (year := self.models.judged.years[0]):
             raise InputError(
                 f"[[scenarios]] '{name}': its operating model starts in {truth.years[0]}, and the advice is "
-                f"for {year}. Give both studies the same last catch and interim year. `interim_catch` "
-                "adds that year, and [start] interim = false takes it from an assessment at age."
+                f"for {year}. Give both studies the same last catch and interim year, in [forecast]."
             )
         return stock, truth, chosen
 

@@ -7,6 +7,7 @@ are its parameters. What is observed:
     last_biomass, last_ssb      last year's estimates
     last_tac, last_catch        last year's TAC and catch
     catch_at                    a function: the catch that a fishing mortality takes from the estimated stock
+    forecast                    a function of F and a number of years: each year's catch, and the SSB after it
     year
     estimated_fmsy, estimated_bmsy      today's estimates, or the new ones where the assessment is refitted
     index                       the index of abundance, real and then simulated
@@ -28,11 +29,15 @@ RULES = Forms("rule", variables=0)
 
 CatchAt = Callable[[Value], Value]
 
+Forecast = Callable[..., tuple[Value, Value]]
+
 ICES_PERCENTILE = 35.0
 ICES_TRIGGER, ICES_LIMIT = 0.5, 0.3
 """Btrigger and Blim of a production model, as shares of Bmsy."""
 ICES_CUT, ICES_RISE = 0.3, 0.2
 """The stability clause of ICES's rules on an index."""
+US_SIGMA = 0.5
+"""The log sd of the overfishing limit that the Pacific Council uses for its best assessments."""
 BIENNIAL = ("rb", "rfb")
 """The forms whose TAC holds for two years, unless the rule has its own `tac_interval`."""
 
@@ -132,20 +137,78 @@ def ices_fishing(ssb: Value, fmsy: Value, trigger: Value, limit: Value) -> Value
     return np.where(ssb < limit, 0.0, fmsy * np.minimum(1.0, ssb / trigger))
 
 
+def _quantile(share: Value, sd: Value) -> Value:
+    """Of a log-normal catch, over its median."""
+    return np.exp(sd * np.vectorize(NormalDist().inv_cdf)(share))
+
+
+def _leaving(limit: Value, f: Value, forecast: Forecast) -> Value:
+    """The highest F up to `f` that leaves a spawning stock of `limit` a year later, or else 0."""
+
+    def spare(F: Value) -> Value:
+        return np.log(forecast(F, 1)[1][0] / (limit + 1e-300) + 1e-300)
+
+    if not np.any(limit) or not (short := (at_high := spare(f)) < 0).any():
+        return f
+    low, high = 0 * at_high, f + 0 * at_high
+    open_ = short & ((at_low := spare(low)) > 0)
+    for last in (False, False, True):  # false position: ln SSB is nearly a straight line in F
+        found = np.where(open_, low + (high - low) * at_low / np.where(open_, at_low - at_high, 1.0), 0.0)
+        if last or not open_.any():
+            break
+        safe = (at := spare(found)) > 0
+        low, at_low = np.where(safe, [found, at], [low, at_low])
+        high, at_high = np.where(safe, [high, at_high], [found, at])
+    return np.where(short, found, f)
+
+
 @RULES.add("ices")
 def ices(
     ssb: Value,
     catch_at: CatchAt,
+    forecast: Forecast,
     *,
     fmsy: Value,
     trigger: Value,
     limit: Value = 0.0,
     percentile: Value = ICES_PERCENTILE,
     sd: Value = 0.15,
+    plain_closure: Value = 1.0,
 ) -> Value:
-    """ICES's rule: F from the median stock, and a percentile of the catch at it, whose log sd is `sd`."""
-    caution = np.exp(sd * np.vectorize(NormalDist().inv_cdf)(percentile / 100))
-    return caution * catch_at(ices_fishing(ssb, fmsy, trigger, limit))
+    """ICES's rule: F from the median stock, and a percentile of the catch at it, whose log sd is `sd`.
+
+    With `plain_closure`, as for a production model, F is 0 below `limit`. Without, as for a stock by age, F
+    is lowered until the spawning stock a year later is `limit`, and is 0 if no F leaves that.
+    """
+    f = _leaving(np.where(plain_closure, 0.0, limit), ices_fishing(ssb, fmsy, trigger, 0.0), forecast)
+    closed = (plain_closure != 0) & (ssb < limit)
+    return _quantile(percentile / 100, sd) * catch_at(np.where(closed, 0.0, f))
+
+
+@RULES.add("p-star")
+def acceptable_catch(
+    catch_at: CatchAt, estimated_fmsy: Value, *, p_star: Value = 0.45, sigma: Value = US_SIGMA
+) -> Value:
+    """The P* quantile of the overfishing limit, which is the catch at Fmsy and has the log sd `sigma`."""
+    return _quantile(p_star, sigma) * catch_at(estimated_fmsy)
+
+
+@RULES.add("forty-ten")
+def forty_ten(
+    ssb: Value,
+    catch_at: CatchAt,
+    estimated_fmsy: Value,
+    *,
+    unfished: Value,
+    p_star: Value = 0.45,
+    sigma: Value = US_SIGMA,
+    top: Value = 0.4,
+    bottom: Value = 0.1,
+) -> Value:
+    """That catch at `top` of the unfished stock, falling in a straight line to 0 at `bottom`."""
+    depletion = np.maximum(ssb / unfished, 1e-300)
+    share = np.clip(top / depletion * (depletion - bottom) / np.maximum(top - bottom, 1e-12), 0, 1)
+    return share * acceptable_catch(catch_at, estimated_fmsy, p_star=p_star, sigma=sigma)
 
 
 @RULES.add("index-trend")

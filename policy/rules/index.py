@@ -11,6 +11,16 @@ TRIGGER = 1.4
 """ICES's Itrigger, as a multiple of the lowest value in the real data."""
 
 
+def two_over_three(values: Array, years: Array) -> Array:
+    """The mean of the last two calendar years, over that of the three before. Missing years are left out.
+
+    If those three have no value, the last one before them is used.
+    """
+    ago = years[-1] - years
+    earlier = (ago >= 2) & (ago <= max(4, ago[ago >= 2].min()))
+    return values[..., ago < 2].mean(axis=-1) / values[..., earlier].mean(axis=-1)
+
+
 @dataclass(frozen=True, eq=False)
 class Index:
     values: Array
@@ -38,7 +48,7 @@ class Index:
 
     @property
     def two_over_three(self) -> Array:
-        return self.values[..., -2:].mean(axis=-1) / self.values[..., -5:-2].mean(axis=-1)
+        return two_over_three(self.values, self.years)
 
     @property
     def safeguard(self) -> Array:

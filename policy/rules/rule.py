@@ -3,7 +3,7 @@
 import inspect
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
@@ -17,9 +17,10 @@ from gadus.core.forms import Formula, Value
 from gadus.core.settings import Settings, Text
 from gadus.core.types import Array
 from gadus.policy.rules.forms import BIENNIAL, RULES
-from gadus.policy.rules.index import Index
+from gadus.policy.rules.own import by_simulation
 
-SEEN = ("biomass", "ssb", "last_biomass", "last_ssb", "last_tac", "last_catch", "catch_at", "year")
+SEEN: tuple[str, ...] = ("biomass", "ssb", "last_biomass", "last_ssb", "last_tac", "last_catch", "year")
+SEEN += ("catch_at", "forecast")
 """What every operating model shows to a rule."""
 
 ESTIMATED_POINTS = ("estimated_fmsy", "estimated_bmsy")
@@ -31,6 +32,7 @@ LIMITS = (
     "tac_factor",
     "smoothing",
     "max_change",
+    "min_f",
     "suspend_below",
     "min_tac",
     "max_tac",
@@ -46,11 +48,18 @@ PERFECT = "perfect information"
 """The label of each draw's own optimal rule, applied to its true stock."""
 
 _SOLVED_KEYS = {ICES: "percentile", PLUG_IN: "discount"}
-TABLE, F_PATH = "table", "f-path"
+TABLE, F_PATH, F_LINE = BY_POINTS = "table", "f-path", "f-line"
 """The forms that are given by `points`."""
 
+FROM_THE_STUDY = {
+    ICES: ("fmsy", "trigger", "limit", "percentile", "sd", "plain_closure"),
+    "p-star": ("sigma",),
+    "forty-ten": ("sigma", "unfished"),
+}
+"""For these forms, the parameters that take the study's own values if a rule leaves them out."""
 _RANGES = {"smoothing": (0, 1), "weight": (0, 1), "percentile": (0.1, 99.9), "trigger": (1e-300, math.inf)}
 _RANGES |= {"target": _RANGES["trigger"], "tac_interval": (1, 50), "window": (1, 100)}
+_RANGES |= {"p_star": (0.001, 0.999), "unfished": _RANGES["trigger"], "average_years": (1, 10)}
 _RANGES |= dict.fromkeys(
     (
         *(name for name in LIMITS if name not in _RANGES),
@@ -64,6 +73,9 @@ _RANGES |= dict.fromkeys(
         "floor",
         "ceiling",
         "sd",
+        "sigma",
+        "top",
+        "bottom",
         "discount",
     ),
     (0, math.inf),
@@ -124,7 +136,8 @@ class Rule(Settings):
     form: Any
     """The formula of the rule."""
     points: list[tuple[float, float]] | None = None
-    """For the form `table`: pairs of estimate and TAC. For `f-path`: pairs of year and F."""
+    """For the form `table`: pairs of estimate and TAC. For `f-path`: of year and F. For `f-line`: of spawning
+    stock and F."""
     tune: dict[str, tuple[float, float]] = Field(default_factory=dict)
     """Parameters to tune to the objective under the risk limit, each between two bounds."""
     tune_to: TuningGoal | None = None
@@ -133,20 +146,21 @@ class Rule(Settings):
     @classmethod
     def _arguments(cls, form: Any) -> Mapping[str, inspect.Parameter]:
         if isinstance(form, str) and form not in RULES.names:
-            if form not in (*cls.solved, TABLE, F_PATH):
-                raise unknown("rule form", form, [*RULES.names, *cls.solved, TABLE, F_PATH])
-            if form == F_PATH:
-                return {"of_fmsy": inspect.signature(FishingPath.__call__).parameters["of_fmsy"]}
+            if form not in (*cls.solved, *BY_POINTS):
+                raise unknown("rule form", form, [*RULES.names, *cls.solved, *BY_POINTS])
+            if form in (F_PATH, F_LINE):
+                given = inspect.signature(_BY_POINTS[form].__call__).parameters.values()
+                return {one.name: one for one in given if one.kind is one.KEYWORD_ONLY}
             key = _SOLVED_KEYS.get(form)
             return {key: inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY)} if key else {}
         arguments = inspect.signature(RULES.get(form).function).parameters
-        seen = () if callable(form) else (*SEEN, *MONITORED)
+        seen = () if callable(form) else (*SEEN, *MONITORED, *ESTIMATED_POINTS)
         return {name: argument for name, argument in arguments.items() if name not in seen}
 
     @classmethod
     def valid_keys(cls, given: Mapping[str, Any]) -> list[str]:
         if "form" not in given:
-            raise InputError(f"needs a form, one of: {', '.join([*RULES.names, TABLE, F_PATH])}.")
+            raise InputError(f"needs a form, one of: {', '.join([*RULES.names, *BY_POINTS])}.")
         keys, arguments = super().valid_keys(given), cls._arguments(given["form"])
         tuned = given["tune"] if isinstance(given.get("tune"), Mapping) else {}
         for key in keys:
@@ -172,8 +186,13 @@ class Rule(Settings):
         interval = given.get("tac_interval", 1) if "tac_interval" not in self._not_limits else 1
         if "tac_interval" in self.tune or np.mod(interval, 1).any():
             raise InputError("tac_interval is a whole number of years, or a list of them.")
+        if self.form == F_LINE and (
+            "average_years" in self.tune or np.mod(given.get("average_years", 1), 1).any()
+        ):
+            raise InputError("average_years is a whole number of years, or a list of them.")
         if isinstance(self.form, str) and not self.is_solved:
             missing = [n for n, a in arguments.items() if a.default is a.empty and n not in given]
+            missing = [name for name in missing if name not in FROM_THE_STUDY.get(self.form, ())]
             if missing:
                 raise InputError(f"the form '{self.form}' needs {' and '.join(missing)}.")
         for name, values in given.items():
@@ -184,16 +203,16 @@ class Rule(Settings):
                     f"between {low:g} and {high:g}" if high < math.inf else "above 0" if low else "0 or more"
                 )
                 raise InputError(f"{name} must be {bounds}.")
-        if (self.form in (TABLE, F_PATH)) != bool(self.points):
+        if (self.form in BY_POINTS) != bool(self.points):
             raise InputError(
-                "points go with the form 'table', as [[estimate, tac], ...], or with the form 'f-path', "
-                "as [[year, f], ...]."
+                "points go with the form 'table', as [[estimate, tac], ...], with 'f-line', as "
+                "[[ssb, f], ...], or with 'f-path', as [[year, f], ...]."
             )
         if self.points and (np.diff([x for x, _ in self.points]) <= 0).any():
             raise InputError(
                 f"points must be in order of rising {'year' if self.form == F_PATH else 'estimate'}."
             )
-        if self.form == F_PATH and min(f for _, f in self.points or ()) < 0:
+        if self.form in (F_PATH, F_LINE) and min(f for _, f in self.points or ()) < 0:
             raise InputError("an F in points must be 0 or more.")
         return self
 
@@ -251,7 +270,7 @@ class Rule(Settings):
                     f"rule '{self.name}': this study's '{self.form}' rule takes no {min(extra)}."
                 )
         elif self.points:
-            function = (FishingPath if self.form == F_PATH else TableRule)(*np.array(self.points).T)
+            function = _BY_POINTS[self.form](*np.array(self.points).T)
         else:
             function = RULES.get(self.form).function
         given = dict(self.values)
@@ -267,6 +286,12 @@ class Rule(Settings):
             not_limits=self._not_limits,
             relative=self.is_solved and self.form != STATUS_QUO,
         )
+
+
+def stock_tested(arguments: Collection[str]) -> str:
+    """What `suspend_below` is compared with: the spawning stock, unless a rule reads the other alone."""
+    reads = {name.removeprefix("last_") for name in arguments}
+    return "biomass" if "biomass" in reads and "ssb" not in reads else "ssb"
 
 
 def _label(name: str, values: Mapping[str, float]) -> str:
@@ -323,6 +348,28 @@ class FishingPath:
 
 
 @dataclass(frozen=True, eq=False)
+class FishingLine:
+    """F at some spawning stocks: straight lines between them, and constant beyond them.
+
+    The TAC is the mean of the catches that are forecast at this year's F, over `average_years`.
+    """
+
+    stocks: Array
+    fishing: Array
+
+    def __call__(self, ssb: Value, catch_at: Any, forecast: Any, *, average_years: Value = 1) -> Value:
+        f, most = np.interp(ssb, self.stocks, self.fishing), int(np.max(average_years))
+        if most == 1:
+            return catch_at(f)
+        return (
+            sum(catch * (t < average_years) for t, catch in enumerate(forecast(f, most)[0])) / average_years
+        )
+
+
+_BY_POINTS: dict[str, Any] = {TABLE: TableRule, F_PATH: FishingPath, F_LINE: FishingLine}
+
+
+@dataclass(frozen=True, eq=False)
 class Variants:
     """A rule function with one or more sets of parameters, applied to arrays over (variant, draw)."""
 
@@ -369,7 +416,7 @@ class Variants:
 
     @property
     def needs_assessment(self) -> bool:
-        if "suspend_below" in self._limits or not self.needs <= {*_WITHOUT_ASSESSMENT}:
+        if {"suspend_below", "min_f"} & set(self._limits) or not self.needs <= {*_WITHOUT_ASSESSMENT}:
             return True
         return any(name in SEEN and name not in _WITHOUT_ASSESSMENT for name in self._wanted)
 
@@ -414,7 +461,7 @@ class Variants:
         return {name: seen[name] for name in self._read if name in seen} | parameters
 
     def limited(
-        self, tac: Value, last_tac: Value, biomass: Value, is_first: Value, kept: Any = None
+        self, tac: Value, last_tac: Value, seen: Mapping[str, Any], is_first: Value, kept: Any = None
     ) -> Value:
         """The TAC after the limits. Where `kept` is true, it is last year's."""
         limits = self._limits
@@ -425,9 +472,11 @@ class Variants:
             step = limits["max_change"] * last_tac
             held = np.minimum(np.maximum(steady, last_tac - step), last_tac + step)
             steady = np.where(last_tac > 0, held, steady)
-        tac = (
-            np.where(biomass < limits["suspend_below"], tac, steady) if "suspend_below" in limits else steady
-        )
+        if "min_f" in limits:
+            steady = np.maximum(steady, seen["catch_at"](limits["min_f"] + 0 * steady))
+        if "suspend_below" in limits:
+            steady = np.where(seen[stock_tested(self._wanted)] < limits["suspend_below"], tac, steady)
+        tac = steady
         if "min_tac" in limits:
             tac = np.maximum(tac, limits["min_tac"])
         if "max_tac" in limits:
@@ -451,7 +500,7 @@ class Variants:
                 inputs = self.inputs(rescaled)
             tac = self._each(inputs, shape, draws, seen["year"]) if self.own else self.function(**inputs)
             tac = np.maximum(tac if unit is None else tac * unit, zeros, out=np.empty(shape))
-            return self.limited(tac, seen.get(last), seen.get("biomass"), t == 0, self._kept(seen, t))
+            return self.limited(tac, seen.get(last), seen, t == 0, self._kept(seen, t))
 
         return decide
 
@@ -468,14 +517,7 @@ class Variants:
     def _each(
         self, inputs: Mapping[str, Any], shape: tuple[int, int], draws: NDArray[Any], year: int
     ) -> Array:
-        if "catch_at" in self._wanted:
-            raise RuleError(f"rule '{self.name}': catch_at is for the built-in forms; use biomass or ssb.")
-        columns = {
-            name: list(value.values.reshape(-1, len(value.years)).copy())
-            if isinstance(value, Index)
-            else np.broadcast_to(value, shape).ravel().tolist()
-            for name, value in inputs.items()
-        }
+        columns = {name: by_simulation(name, value, shape) for name, value in inputs.items()}
         tacs = np.empty(shape)
         for i in range(tacs.size):
             row = {name: column[i] for name, column in columns.items()}
@@ -485,7 +527,7 @@ class Variants:
                     raise ValueError(f"it returned {tac}")
             except Exception as error:
                 variant, draw = divmod(i, shape[1])
-                last = {name: np.ravel(value)[-1] for name, value in row.items()}
+                last = {name: np.ravel(value)[-1] for name, value in row.items() if not callable(value)}
                 given = ", ".join(f"{name}={value:.6g}" for name, value in last.items()) or "no inputs"
                 raise RuleError(
                     f"rule '{self.labels[variant % len(self)]}' failed in draw {draws[draw]}, year "

@@ -17,10 +17,11 @@ from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.models import OperatingModels
 from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.mse.precaution import Precautionary, precautionary
+from gadus.policy.mse.production_rule import ices_values
 from gadus.policy.mse.rule_set import RuleSet, status_quo
 from gadus.policy.mse.settings import EvaluationSettings
 from gadus.policy.mse.tuning import best_variant
-from gadus.policy.rules.forms import ICES_TRIGGER, closed, ices
+from gadus.policy.rules.forms import closed, ices
 from gadus.policy.rules.rule import BAYES, CLOSED, ICES, OPTIMUM, PRECAUTIONARY, Variants
 from gadus.policy.two_stock.bayes import Rules, strategy
 from gadus.policy.two_stock.dynamics import PairDynamics
@@ -33,14 +34,6 @@ TRIGGERS = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.5, 3)
 """The closures that the guarded strategy tries, as shares of Bmsy."""
 PREY_MARGIN = 0.8
 """The share of the prey's risk limit that tuning may use. The rest allows for Monte Carlo error."""
-
-
-def _ices(model: OperatingModel) -> Variants:
-    """ICES's rule for the predator, with the prey's fishery closed."""
-    fmsy, bmsy, blim = (float(np.median(model.reference[name])) for name in ("fmsy", "bmsy", "blim"))
-    at_fmsy = np.log(model.reference["fmsy"] * model.dynamics.recent["predator"].size)
-    sd = max(model.settings.assessment_sd, float(at_fmsy.std()))
-    return with_prey(Variants(ICES, partial(ices, fmsy=fmsy, trigger=ICES_TRIGGER * bmsy, limit=blim, sd=sd)))
 
 
 def _guarded(models: OperatingModels, pair: Variants) -> Variants:
@@ -105,7 +98,9 @@ class PairProblem(AdviceProblem):
         prey_catch, predator_catch = self.system.setting.last_catch
         rule_set.add(with_prey(Variants(CLOSED, closed)))
         rule_set.add(with_prey(status_quo(predator_catch), status_quo(prey_catch)))
-        basis = rule_set.add(_ices(models.all_draws))  # of the precautionary rule, if the solver failed
+        rule_set.usual |= (usual := ices_values(models.all_draws))
+        # The precautionary rule rests on ICES's if the solver failed.
+        basis = rule_set.add(with_prey(Variants(ICES, partial(ices, **usual))), tuned=usual)
         optimal, no_ridge = self.settings.solved_names(len(plug_in.solved))
         if plug_in.solved.all():
             for solved in solved_strategies(plug_in, [*optimal, *no_ridge]):

@@ -19,7 +19,16 @@ from gadus.policy.mse.settings import (
     Rho,
     Scenario,
 )
-from gadus.policy.rules.rule import BAYES, CLOSED, ICES, OPTIMUM, PRECAUTIONARY, STATUS_QUO, Rule
+from gadus.policy.rules.rule import (
+    BAYES,
+    CLOSED,
+    FROM_THE_STUDY,
+    ICES,
+    OPTIMUM,
+    PRECAUTIONARY,
+    STATUS_QUO,
+    Rule,
+)
 from gadus.policy.settings import ANNUAL_RATE, Values, rate_limit
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -116,6 +125,12 @@ class TwoStockRule(Rule):
             )
         if self.prey and (self.prey.swept or self.prey.tune or self.prey.is_solved):
             raise InputError("the prey's rule takes a form with one value for each of its parameters.")
+        if (
+            self.prey
+            and self.prey.form in FROM_THE_STUDY
+            and not {"fmsy", "trigger"} <= set(self.prey.values)
+        ):
+            raise InputError("the prey has no reference points, so its rule must state fmsy and trigger.")
         return self
 
 

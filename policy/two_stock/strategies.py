@@ -91,7 +91,7 @@ class PreyRule(Variants):
     ) -> Callable[[Mapping[str, Any], int], Array]:
         decide = super().decider(draws, last=last)
         names = {name: name.replace("last_", "last_prey_") for name in SEEN if name.startswith("last_")}
-        names |= {name: f"prey_{name}" for name in ("biomass", "ssb", "catch_at")}
+        names |= {name: f"prey_{name}" for name in ("biomass", "ssb", "catch_at", "forecast")}
         if self.function is constant_escapement:
             names["biomass"] = "prey_ssb"
         return lambda seen, t: decide({**seen, **{name: seen[own] for name, own in names.items()}}, t)

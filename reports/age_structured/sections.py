@@ -9,8 +9,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gadus.core.draws import SAMPLES
+from gadus.core.reference import points_of
 from gadus.core.stock_draws import has_history
 from gadus.reports.age_structured.assessment import assessment_sections
+from gadus.reports.age_structured.forecast import forecast_section
 from gadus.reports.age_structured.paths import future_section, paths_section
 from gadus.reports.age_structured.sheet import AgeStructuredSheet
 from gadus.reports.age_structured.summary_table import summary_sections
@@ -92,15 +94,15 @@ def _rule_on_curve(evaluation: xr.DataTree, name: str, ax: Axes) -> None:
 
 def yield_curves(stages: Stages, axes: list[Axes]) -> None:
     curves, fit = stages["policy"]["steady"].to_dataset(), stages["fit"]
+    levels = {name: point.value for name, point in points_of(stages["reference"]).items()}
+    levels["fmey"] = float(fit["posterior"]["fmey"].median()) if "fmey" in fit["posterior"] else None
     for ax, name, label in zip(
         axes, ("catch", "biomass"), ("Steady catch", "Steady spawning stock"), strict=True
     ):
         fan(ax, curves.f, curves[f"steady_{name}"])
         for key, text, line in (("fmsy", "Fmsy", "--"), ("f01", "F0.1", ":"), ("fmey", "Fmey", "-.")):
-            if key in fit["posterior"]:
-                ax.axvline(
-                    float(fit["posterior"][key].median()), color=INK, linestyle=line, linewidth=1, label=text
-                )
+            if (level := levels.get(key)) is not None:
+                ax.axvline(level, color=INK, linestyle=line, linewidth=1, label=text)
         ax.set(
             xlabel="Fishing mortality (1/year)",
             ylabel=with_unit(label, fit.attrs.get("unit", "")),
@@ -123,8 +125,9 @@ def crossings_table(evaluation: xr.DataTree) -> Table:
     return Table("crossings", pd.DataFrame(columns), caption, folded=True)
 
 
-def _stock_section(fit: xr.DataTree) -> Section:
-    blocks: list[Block] = [kobe_figure(fit)] if has_history(fit) else []
+def _stock_section(stages: Stages) -> Section:
+    fit = stages["fit"]
+    blocks: list[Block] = [kobe_figure(stages)] if has_history(fit) else []
     caption = "What the model assumes of each age in future years, before any effect of prey or crowding."
     blocks.append(
         Figure("at-age", partial(at_age, fit), caption, "Selectivity, maturity and weight by age.", 2)
@@ -150,7 +153,10 @@ def steady_section(stages: Stages) -> Section:
             caption += " The thin line is the history."
         alt = "Steady catch against spawning stock and against fishable stock."
         blocks.append(Figure("steady-states", partial(steady_curves, stages), caption, alt, 2))
-        caption = "Steady catch and stock under a constant F, with 50% and 90% bands over the draws."
+        caption = (
+            "Steady catch and stock under a constant F, with 50% and 90% bands over the draws. Recruitment "
+            "is at its median here, and at its mean in MSY."
+        )
         blocks.append(
             Figure("yield", partial(yield_curves, stages), caption, "Steady catch and stock against F.", 2)
         )
@@ -179,9 +185,10 @@ def age_structured_sections(stages: Stages) -> list[Section]:
     fit = stages["fit"]
     sections = [
         AgeStructuredSheet(stages).section(),
+        forecast_section(stages),
         *assessment_sections(stages),
         *summary_sections(stages),
-        _stock_section(fit),
+        _stock_section(stages),
         *part_sections(fit),
         steady_section(stages),
     ]

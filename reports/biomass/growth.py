@@ -8,8 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gadus.core.draws import SAMPLES, series_title
-from gadus.core.stock_draws import GROUP, status_by_year
-from gadus.reports.blocks import Block, Figure, Section, Table
+from gadus.core.reference import draws_in_use
+from gadus.core.stock_draws import status_by_year
+from gadus.reports.blocks import Block, Figure, Section, Stages, Table
 from gadus.reports.common.sheet import Sheet
 from gadus.reports.style import BLUE, GREY, INK, as_list, legend, short, with_unit, year_axis
 
@@ -72,8 +73,10 @@ def series_fits(fit: xr.DataTree, axes: Any) -> None:
     legend(axes[0])
 
 
-def history_table(fit: xr.DataTree) -> pd.DataFrame:
-    draws, recorded = fit[GROUP].to_dataset(), fit["constant_data"]["catch"]
+def history_table(stages: Stages) -> pd.DataFrame:
+    fit, draws = stages["fit"], draws_in_use(stages)
+    assert draws is not None
+    recorded = fit["constant_data"]["catch"]
     biomass, unit = draws["ssb"], fit.attrs["unit"]
     low, median, high = biomass.quantile([0.05, 0.5, 0.95], SAMPLES).values
     fishing = status_by_year(draws)["f_over_fmsy"]
@@ -90,7 +93,8 @@ def history_table(fit: xr.DataTree) -> pd.DataFrame:
     )
 
 
-def history_section(fit: xr.DataTree) -> Section:
+def history_section(stages: Stages) -> Section:
+    fit = stages["fit"]
     names, blocks = series_names(fit), list[Block]()
     if names:
         caption = (
@@ -105,4 +109,6 @@ def history_section(fit: xr.DataTree) -> Section:
             "There is no index and no biomass series, so this history comes from catches and priors alone."
         )
     caption = "The history by year. Figures are medians; 5% and 95% bound the biomass."
-    return Section("History and fit", [*blocks, Table("history", history_table(fit), caption, folded=True)])
+    return Section(
+        "History and fit", [*blocks, Table("history", history_table(stages), caption, folded=True)]
+    )

@@ -18,7 +18,7 @@ from gadus.reports.parts.sections import part_sections
 def biomass_sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
     fit = stages["fit"]
     sections = (
-        [history_section(fit), Section(DIAGNOSTICS, diagnostic_blocks(fit))] if has_history(fit) else []
+        [history_section(stages), Section(DIAGNOSTICS, diagnostic_blocks(fit))] if has_history(fit) else []
     )
     sections += [BiomassSheet(stages).section(), status_section(fit)]
     sections += part_sections(fit)

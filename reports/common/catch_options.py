@@ -35,7 +35,7 @@ def _titles(evaluation: xr.DataTree) -> dict[str, str]:
     year, unit = int(evaluation.attrs["advice_year"]), evaluation.attrs["unit"]
     titles = {
         "option_tac": with_unit(f"TAC {year}", unit),
-        "tac_change": "Against last catch",
+        "tac_change": "Against last TAC" if "last_tac" in evaluation.attrs else "Against last catch",
         "landings": with_unit("Landings", unit),
         "discards": with_unit("Discards", unit),
         "option_f": f"F {year}",
@@ -72,7 +72,8 @@ def _split(evaluation: xr.DataTree) -> tuple[list[dict[str, str]], list[dict[str
     def in_order(some: list[dict[str, str]]) -> list[dict[str, str]]:
         return sorted(some, key=lambda row: (advised not in row, tacs[next(iter(row))]))
 
-    first = rows(standard)
+    # If there are too many for the sheet, the plain changes in the catch leave it first.
+    first = sorted(rows(standard), key=lambda row: all(label.endswith("%") for label in row))
     further = {label: words for row in first[MOST_ON_THE_SHEET:] for label, words in row.items()} | others
     return in_order(first[:MOST_ON_THE_SHEET]), in_order(rows(further))
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from gadus.reports.numbers import amount, percent, with_interval
+from gadus.core.reference import NAMES
+from gadus.reports.numbers import amount, capital, listed, number, percent, with_interval
 
 Summary = Mapping[str, Any]
 
@@ -26,7 +27,7 @@ _HELD_BY = {
     "optimum": ", in which no limit holds the optimum down this year",
     "overfishing": ", held down by the limit on the chance of overfishing",
     "risk": ", held down by the risk of a stock below Blim",
-    "rise": ", held down by the bound on rises, which are gradual and stop at MSY",
+    "rise": ", held down by the bound on rises, which are gradual",
 }
 
 
@@ -59,8 +60,9 @@ def subtitle(summary: Summary) -> str:
 
 
 def further_warnings(summary: Summary) -> list[str]:
-    """The warnings that the verdict's card does not give."""
-    return [text for text in summary["warnings"] if text not in summary["verdict_reasons"][:REASONS]]
+    """The warnings that bear on the advice, and that the verdict's card does not give."""
+    elsewhere = (*summary["verdict_reasons"][:REASONS], *summary["notes"])
+    return [text for text in summary["warnings"] if text not in elsewhere]
 
 
 def _doubt(summary: Summary) -> str:
@@ -73,6 +75,9 @@ def _verdict(summary: Summary) -> Card:
     if (more := len(reasons) - REASONS) > 0:
         detail += f" The warnings give {more} more reason{'s' * (more > 1)}."
     detail += f" Checks: {counts['pass']} passed, {counts['warn']} warned, {counts['fail']} failed."
+    detail += " Warnings that do not bear on the advice are under Diagnostics in the report." * bool(
+        summary["notes"]
+    )
     answer, tone = _VERDICTS[summary["verdict"]]
     return Card(question, answer + ("" if summary["converged"] else ": it did not converge"), detail, tone)
 
@@ -82,16 +87,16 @@ def _stock(summary: Summary) -> Card:
     if summary["verdict"] == "reject":
         detail = "A rejected fit gives no status. Its estimates are kept only to show what went wrong."
         return Card("How is the stock?", "Unknown", _doubt(summary) + detail, "bad")
-    size, fishing = status["b_over_bmsy"], status["f_over_fmsy"]
-    small, hard = (size["median"] or 0) < 1, (fishing["median"] or 0) > 1
-    answers = {
-        (True, True): "Small, and fished too hard",
-        (True, False): "Small, but not fished too hard",
-        (False, True): "Large, but fished too hard",
-        (False, False): "Large, and not fished too hard",
-    }
-    unsure = any(v["low"] is not None and v["low"] < 1 < v["high"] for v in (size, fishing))
-    answer = answers[small, hard]
+    size, fishing, points = status["b_over_bmsy"], status["f_over_fmsy"], summary["reference_points"]
+    stock, agreed = status.get("ssb") or status["biomass"], summary["own_reference_points"]
+    words, judged = ("Large", "Small"), size
+    if "bmsy" not in agreed and {"btrigger", "bpa"} & set(agreed):
+        words = "Above Btrigger", "Below Btrigger"
+        judged = {key: (x or 0) / points["btrigger"] for key, x in stock.items()}
+    below_blim = (stock["median"] or 0) < points["blim"]
+    small, hard = below_blim or (judged["median"] or 0) < 1, (fishing["median"] or 0) > 1
+    answer = f"{words[small]}, {'and' if small == hard else 'but'} {'not ' * (not hard)}fished too hard"
+    unsure = any(v["low"] is not None and v["low"] < 1 < v["high"] for v in (judged, fishing))
     msy = f"{with_interval(status['msy'])} {summary['unit']}".strip()
     detail = (
         f"In {status['year']} the stock was {with_interval(size)} times the size that gives the "
@@ -99,12 +104,39 @@ def _stock(summary: Summary) -> Card:
         f"catch (B/Bmsy), and fishing was {with_interval(fishing)} times the matching rate (F/Fmsy). "
         f"That catch, MSY, is {msy}."
     )
+    if "ssb" in status or agreed:
+        detail = _against_the_points(summary)
     answer = f"Probably {answer[0].lower()}{answer[1:]}" if unsure else answer
-    tone: Tone = "bad" if small and hard else "caution" if small or hard else "good"
-    if tone == "good" and (green := status.get("p_green", 1)) < LIKELY:
+    tone: Tone = "bad" if (small and hard) or below_blim else "caution" if small or hard else "good"
+    if tone == "good" and judged is size and (green := status.get("p_green", 1)) < LIKELY:
         answer, tone = "Not clear", "caution"
         detail = f"The chance that it is both large and not fished too hard is {percent(green)}. {detail}"
     return Card("How is the stock?", answer, _doubt(summary) + detail, tone)
+
+
+def _against_the_points(summary: Summary) -> str:
+    status, points, agreed = summary["status"], summary["reference_points"], summary["own_reference_points"]
+    keys = ("ssb", "fbar") if "ssb" in status else ("biomass", "harvest_rate")
+    names = ("SSB", "F") if "ssb" in status else ("the stock", "the harvest rate")
+
+    def against(estimate: Mapping[str, float], unit: str, some: tuple[str, ...]) -> str:
+        sides: dict[str, list[str]] = {}
+        for name in (name for name in some if points.get(name)):
+            text = f"{'the agreed ' * (name in agreed)}{NAMES[name]} ({number(points[name])})"
+            sides.setdefault("below" if (estimate["median"] or 0) < points[name] else "above", []).append(
+                text
+            )
+        value = f"{with_interval(estimate)} {unit}".strip()
+        return f"{value}: " + ", and ".join(f"{side} {listed(texts)}" for side, texts in sides.items())
+
+    stock = against(status[keys[0]], summary["unit"], ("blim", "btrigger", "bmsy"))
+    fishing = against(status[keys[1]], "", ("fmsy", "flim"))
+    basis = summary["reference_basis"].get("fmsy", "")
+    proxy = f" Fmsy is {basis}." * ("proxy" in basis or "Fp05" in basis)
+    return (
+        f"In {status['year']} {names[0]} was {stock}. {capital(names[1])} was {fishing}.{proxy} B/Bmsy was "
+        f"{with_interval(status['b_over_bmsy'])}, and F/Fmsy {with_interval(status['f_over_fmsy'])}."
+    )
 
 
 def _economics(summary: Summary) -> Card:
@@ -129,7 +161,7 @@ def _economics(summary: Summary) -> Card:
 
 def _advice(summary: Summary) -> Card:
     advice, unit = summary["advice"], summary["unit"]
-    tac, last = advice["tac"], advice["last_catch"]
+    tac, last = advice["tac"], advice.get("last_tac", advice["last_catch"])
     if "fallback" in advice:
         why = "is rejected" if summary["converged"] else "did not converge"
         detail = f"From the {advice['rule']}, as the fit {why}. {advice['fallback']}"
@@ -137,7 +169,7 @@ def _advice(summary: Summary) -> Card:
         detail = (
             f"{_doubt(summary)}From the rule '{advice['rule']}'{_HELD_BY.get(advice.get('held_by'), '')}."
         )
-    detail += f" The last catch was {amount(last, unit)}"
+    detail += f" The last {'TAC' if 'last_tac' in advice else 'catch'} was {amount(last, unit)}"
     if tac > 0 and last > 0:
         change = f"{abs(tac / last - 1):.0%} {'more' if tac > last else 'less'}"
         detail += f", so this is {change if abs(tac / last - 1) > 0.005 else 'the same'}"

@@ -1,16 +1,16 @@
 """The advice sheet's table of reference points."""
 
-import json
-import tomllib
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from gadus.core.draws import FAN, SAMPLES
-from gadus.core.stock_draws import HARVEST_RATE, POINTS, draws_of
+from gadus.core.reference import NAMES, Point, draws_in_use, points_of
+from gadus.core.stock_draws import HARVEST_RATE
 from gadus.models.age_structured import HIGHEST_F
 from gadus.reports.blocks import Stages, Table
 from gadus.reports.intervals import levels
@@ -18,66 +18,81 @@ from gadus.reports.numbers import number, stated, with_interval
 
 TITLES = ["Reference point", "Value", "5%", "95%", "Unit", "Meaning"]
 AT_THE_BOUND = 0.99
-_OF_A_FIT = ("f01", "mey", "bmey", "fmey")
 
 
-class Point(NamedTuple):
+class Row(NamedTuple):
     name: str
     value: float | xr.DataArray
-    """A number, or draws."""
+    """A number, or draws. NaN is above the `bound`."""
     unit: str
     meaning: str
     bound: float = np.inf
     """The most that the search for it could give."""
 
 
-def blim_basis(evaluation: xr.DataTree) -> str:
-    settings = tomllib.loads(evaluation.attrs["study"])["evaluation"]
-    if "blim_ssb" in settings:
-        return "as the study states it"
-    if settings.get("blim_from") == "recruitment":
-        return "from the lowest stocks that gave good recruitment"
-    return f"{stated(100 * settings['blim'])}% of Bmsy"
-
-
-def reference_points(stages: Stages) -> list[Point]:
-    """Of the first stock: those of its draws, any limits that the evaluation found, and the economic ones."""
-    fit, draws = stages["fit"], draws_of(stages["fit"])
-    assert draws is not None
-    unit, stock, posterior = fit.attrs["unit"], draws.attrs["stock_label"].lower(), fit["posterior"].dataset
-    fishing = "harvest rate" if draws.attrs["fishing_measure"] == HARVEST_RATE else "fishing mortality"
-    values: dict[Any, Any] = {name: one for name, one in posterior.items() if name in _OF_A_FIT}
-    values = {name: one for name, one in values.items() if one.notnull().any()}
-    basis = ""
-    if "evaluation" in stages:
-        facts, basis = stages["evaluation"].attrs, blim_basis(stages["evaluation"])
-        share = tomllib.loads(facts["study"])["evaluation"].get("blim", np.nan)
-        values |= {"blim": share * draws["bmsy"]} | json.loads(facts.get("reference_points", "{}"))
-    values |= {name: draws[name] for name in POINTS}
-    rows = {
-        "msy": ("MSY", unit, "The largest catch that can be taken every year"),
-        "bmsy": ("Bmsy", unit, f"The {stock} that gives MSY"),
-        "fmsy": ("Fmsy", "a year", f"The {fishing} that gives MSY"),
-        "f01": ("F0.1", "a year", "Where yield per recruit rises a tenth as fast as at F = 0"),
-        "fp05": ("Fp05", "a year", "Where ICES's rule has a long-run risk of 5%"),
-        "blim": ("Blim", unit, f"The safe limit of the {stock}: {basis}"),
-        "bpa": ("Bpa, Btrigger", unit, "Blim with a margin for error. Below it, ICES's rule lowers F"),
-        "mey": ("MEY", unit, "The yearly catch with the largest lasting profit"),
-        "bmey": ("Bmey", unit, f"The {stock} that gives MEY"),
-        "fmey": ("Fmey", "a year", f"The {fishing} that gives MEY"),
+def _meanings(stock: str, fishing: str) -> dict[str, str]:
+    return {
+        "msy": "The largest catch that can be taken every year",
+        "bmsy": f"The {stock} that gives MSY",
+        "fmsy": f"The {fishing} that gives MSY",
+        "flower": "The lower end of the range around Fmsy",
+        "fupper": "The upper end of the range around Fmsy",
+        "fp05": "Where ICES's sliding rule has a long-run risk of 5%",
+        "fpa": "The precautionary limit on fishing",
+        "flim": "The fishing that takes the stock to Blim",
+        "blim": f"The safe limit of the {stock}",
+        "bpa": "Blim with a margin for error",
+        "btrigger": "Below it, ICES's rule lowers F",
+        "f01": "Where yield per recruit rises a tenth as fast as at F = 0",
+        "f40": "Leaves 40% of the unfished spawning stock per recruit",
+        "fmax": "Gives the largest yield per recruit",
+        "mey": "The yearly catch with the largest lasting profit",
+        "bmey": f"The {stock} that gives MEY",
+        "fmey": f"The {fishing} that gives MEY",
     }
-    bounds = dict.fromkeys(("fmsy", "f01", "fmey"), HIGHEST_F) if fishing != "harvest rate" else {}
-    if "evaluation" in stages:
-        bounds["fp05"] = facts.get("highest_fishing", np.inf)
-    known = [key for key in rows if values.get(key) is not None]
-    return [Point(rows[key][0], values[key], *rows[key][1:], bounds.get(key, np.inf)) for key in known]
 
 
-def reference_table(points: Sequence[Point], caption: str = "Reference points.") -> Table:
+def _source(point: Point) -> str:
+    own = f"; gadus estimates {number(point.own)}" if point.agreed and point.own is not None else ""
+    return f": {point.basis}{own}" * bool(point.basis)
+
+
+def reference_points(stages: Stages) -> list[Row]:
+    """Of the first stock: the points in use, and the economic ones."""
+    fit, draws, points = stages["fit"], draws_in_use(stages), points_of(stages["reference"])
+    assert draws is not None
+    by_age, posterior = draws.attrs["fishing_measure"] != HARVEST_RATE, fit["posterior"].dataset
+    meanings = _meanings(
+        draws.attrs["stock_label"].lower(), "fishing mortality" if by_age else "harvest rate"
+    )
+    names = NAMES | {"mey": "MEY", "bmey": "Bmey", "fmey": "Fmey"}
+    for name in names.keys() - NAMES:
+        if name in posterior and posterior[name].notnull().any():
+            points[name] = Point(0.0, None)
+    for copy, of in (("btrigger", "bpa"), ("fpa", "fp05")):  # equal points share a row
+        if {copy, of} <= set(points) and (points[copy].value, points[copy].agreed) == (
+            points[of].value,
+            points[of].agreed,
+        ):
+            del points[copy]
+            names[of] += ", Btrigger" * (copy == "btrigger")
+            meanings[of] += f". {meanings[copy]}" * (copy == "btrigger")
+            points[of] = points[of] if points[of].agreed else replace(points[of], basis="")
+    rows = []
+    for name, meaning in meanings.items():
+        if name in points and (value := points[name].value) is not None:
+            rate, found = name.startswith("f"), draws.get(name, posterior.get(name, value))
+            bound = HIGHEST_F if rate and by_age and not points[name].agreed else np.inf
+            unit = "a year" if rate else fit.attrs["unit"]
+            rows.append(Row(names[name], found, unit, meaning + _source(points[name]), bound))
+    return rows
+
+
+def reference_table(points: Sequence[Row], caption: str = "Reference points.") -> Table:
     exact, rounded = [], []
     for name, value, unit, meaning, bound in points:
         if isinstance(value, xr.DataArray):
-            found = levels(value.quantile(FAN, SAMPLES))
+            found = levels((value.fillna(bound) if bound < np.inf else value).quantile(FAN, SAMPLES))
             values, text = list(found.values()), with_interval(found)
         else:
             values, text = [value, float("nan"), float("nan")], number(value)

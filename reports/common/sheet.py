@@ -4,6 +4,7 @@ It is drawn from the stock draws, so it is the same for every kind of study. A k
 what is its own. A rejected fit has none of this on its sheet, which shows the data.
 """
 
+import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,11 +15,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gadus.core.draws import SAMPLES
+from gadus.core.reference import assumptions_of, draws_in_use
 from gadus.core.stock_draws import GROUP, HARVEST_RATE, advised_stock, draws_of, has_history, status_by_year
 from gadus.reports.blocks import SHEET, Block, Figure, Section, Stages, Table
 from gadus.reports.common.catch_options import options_table
 from gadus.reports.common.inputs import input_blocks
-from gadus.reports.common.reference_points import Point, reference_points, reference_table
+from gadus.reports.common.reference_points import Row, reference_points, reference_table
 from gadus.reports.common.rule_figures import advised_figure
 from gadus.reports.common.rules import base_summary, standard_rules
 from gadus.reports.common.status import kobe_figure
@@ -42,8 +44,14 @@ BANDS = "Bands hold the central 50% and 90%."
 STANDARD_GRAPHS = ("catch", "recruits", "fishing", "ssb")
 _LINES = {
     "catch": {"MSY": (GREEN, "--")},
-    "ssb": {"Blim": (RED, ":"), "Bpa, Btrigger": (ORANGE, "-."), "Bmsy": (GREEN, "--")},
-    "fishing": {"Fmsy": (GREEN, "--"), "Fp05": (RED, ":")},
+    "ssb": {
+        "Blim": (RED, ":"),
+        "Bpa, Btrigger": (ORANGE, "-."),
+        "Bpa": (ORANGE, ":"),
+        "Btrigger": (ORANGE, "-."),
+        "Bmsy": (GREEN, "--"),
+    },
+    "fishing": {"Fmsy": (GREEN, "--"), "Fp05": (RED, ":"), "Fpa": (ORANGE, "-."), "Flim": (RED, "-.")},
 }
 """The reference points that are drawn on each graph, with their colours and styles."""
 
@@ -60,7 +68,7 @@ class Sheet:
     def evaluation(self) -> xr.DataTree | None:
         return self.stages.get("evaluation")
 
-    def points(self) -> list[Point]:
+    def points(self) -> list[Row]:
         """The reference points of the first stock."""
         return reference_points(self.stages)
 
@@ -87,7 +95,7 @@ class Sheet:
 
     def graph(self, quantity: str, ax: Axes, stock: int = 0) -> None:
         """One variable of the stock draws by year, with its reference points."""
-        draws = draws_of(self.fit, stock)
+        draws = draws_of(self.fit, stock) if stock else draws_in_use(self.stages)
         assert draws is not None
         values, label = draws[quantity].dropna("year", how="all"), draws[quantity].attrs["long_name"]
         levels = {
@@ -144,7 +152,7 @@ class Sheet:
             self.figure("catch", ["catch"], "Catches, against MSY with its 90% interval."),
             self.figure("biomass", ["ssb"], f"The stock at the start of each year. {BANDS}"),
             self.figure("fishing", ["fishing"], fishing),
-            kobe_figure(self.fit),
+            kobe_figure(self.stages),
         ]
 
     def blocks(self) -> list[Block]:
@@ -157,12 +165,40 @@ class Sheet:
             *(blocks or [advised_figure(self.evaluation, advised_stock(self.fit))]),
             *self.further(),
             self.reference_table(),
+            *forecast_assumptions(self.stages),
             self.options_table(),
             *_money(self.evaluation, self.earners()),
         ]
 
     def section(self) -> Section:
         return Section(SHEET, self.blocks())
+
+
+def forecast_assumptions(stages: Stages) -> list[Block]:
+    """A paragraph, unless the forecast is only the next year of the fitted model."""
+    assumed, facts, sentences = assumptions_of(stages["reference"]), stages["evaluation"].attrs, []
+    if assumed.rho is not None:
+        sentences.append(f"Today's stock is divided by {1 + assumed.rho:.2f}, for the retrospective pattern.")
+    if assumed.stock_sd is not None:
+        sentences.append(f"The peels add a log error of {assumed.stock_sd:.2f} to today's stock.")
+    if assumed.removals is not None:
+        sentences.append(f"Fishing removes {assumed.removals:.2f} times each catch, as it has in the fit.")
+    if assumed.interim_catch is not None:
+        at = "" if assumed.interim_f is None else f", at F = {number(assumed.interim_f)}"
+        basis = f" ({assumed.interim_basis})" * bool(assumed.interim_basis)
+        catch = amount(assumed.interim_catch, facts["unit"])
+        sentences.append(f"The catch in {facts['advice_year'] - 1} is {catch}{at}{basis}.")
+    if assumed.recruitment_years:
+        sentences.append(
+            "Recruits that are not yet estimated are resampled from {}–{}".format(*assumed.recruitment_years)
+            + f" (geometric mean {number(assumed.recruits)}) until {facts['advice_year'] + 2}."
+        )
+        stock = tomllib.loads(facts["study"])["stock"]
+        if "at_age" in stages["fit"].children and not {"selectivity", "weight", "maturity"} & set(stock):
+            sentences.append(
+                f"Weights, maturity and selectivity are means of the last {stock['average_years']} years."
+            )
+    return [f"The forecast. {' '.join(sentences)}"] if sentences else []
 
 
 def _bars(ax: Axes, catch: xr.DataArray) -> None:

@@ -9,8 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gadus.core.draws import SAMPLES
-from gadus.core.stock_draws import GROUP, draws_of, has_history, status_by_year
-from gadus.reports.blocks import Figure, Section
+from gadus.core.reference import draws_in_use
+from gadus.core.stock_draws import GROUP, has_history, status_by_year
+from gadus.reports.blocks import Figure, Section, Stages
 from gadus.reports.numbers import percent
 from gadus.reports.style import (
     GREEN,
@@ -54,16 +55,16 @@ def kobe_quarters(ax: Axes, right: float, top: float, labels: Sequence[str] = "_
     ax.set(xlim=(0, right), ylim=(0, top), xlabel="Stock (B/Bmsy)", ylabel="Fishing (F/Fmsy)")
 
 
-def status_history(fit: xr.DataTree) -> list[xr.DataArray]:
+def status_history(stages: Stages) -> list[xr.DataArray]:
     """Draws of B/Bmsy and of F/Fmsy, in the years that have both."""
-    draws = draws_of(fit)
+    draws = draws_in_use(stages)
     assert draws is not None
     ratios = status_by_year(draws)
     return list(ratios.isel(year=ratios.to_dataarray().notnull().any(SAMPLES).all("variable")).values())
 
 
-def kobe_plot(fit: xr.DataTree, ax: Axes) -> None:
-    ratios = status_history(fit)
+def kobe_plot(stages: Stages, ax: Axes) -> None:
+    ratios = status_history(stages)
     path = [ratio.median(SAMPLES) for ratio in ratios]
     size, fishing = (ratio.isel(year=-1).values.ravel() for ratio in ratios)
     right, top = (
@@ -90,8 +91,10 @@ def production_curve(fit: xr.DataTree, ax: Axes) -> None:
     legend(ax, columns=4)
 
 
-def kobe_figure(fit: xr.DataTree) -> Figure:
-    return Figure("kobe", partial(kobe_plot, fit), KOBE, "Fishing against stock size, both relative to MSY.")
+def kobe_figure(stages: Stages) -> Figure:
+    return Figure(
+        "kobe", partial(kobe_plot, stages), KOBE, "Fishing against stock size, both relative to MSY."
+    )
 
 
 def status_section(fit: xr.DataTree) -> Section:

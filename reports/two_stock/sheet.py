@@ -1,5 +1,6 @@
 """What two stocks add to the advice sheet: the prey's graphs, TAC and risk, and the test bed's points."""
 
+import tomllib
 from dataclasses import replace
 from functools import partial
 
@@ -9,9 +10,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gadus.core.draws import SAMPLES
+from gadus.core.reference import points_of
 from gadus.core.stock_draws import GROUP, has_history
 from gadus.reports.blocks import Block, Figure, Stages, Table
-from gadus.reports.common.reference_points import Point, blim_basis, reference_table
+from gadus.reports.common.reference_points import Row, reference_table
 from gadus.reports.common.sheet import BANDS, Sheet
 from gadus.reports.numbers import amount, percent
 from gadus.reports.style import INK, with_unit
@@ -49,20 +51,29 @@ class TwoStockSheet(Sheet):
     def _in_test_bed(self) -> bool:
         return self.evaluation is not None and self.evaluation.attrs["world"] == "test bed"
 
-    def points(self) -> list[Point]:
-        return [point for point in super().points() if not (point.name == "Blim" and self._in_test_bed)]
+    def points(self) -> list[Row]:
+        return [
+            point
+            for point in super().points()
+            if not (point.name in ("Blim", "Btrigger") and self._in_test_bed)
+        ]
 
     def reference_table(self) -> Table:
         points, caption = self.points(), f"Reference points of {name_of(self.fit, 'predator')}."
         if not self._in_test_bed:
             return reference_table(points, caption)
         evaluation, unit = self.stages["evaluation"], self.fit.attrs["unit"]
-        levels = evaluation["fans"].attrs
+        levels, agreed = (
+            evaluation["fans"].attrs,
+            tomllib.loads(evaluation.attrs["study"]).get("reference_points", {}),
+        )
+        stated = isinstance(agreed.get("blim"), int | float)
+        basis = "agreed" if stated else points_of(self.stages["reference"])["blim"].basis
         points = [point._replace(name=f"{point.name}, biomass model") for point in points]
         points += [
-            Point("Bmsy, test bed", levels["bmsy"], unit, "The spawning stock that gives the largest catch"),
-            Point("Blim, test bed", levels["blim"], unit, f"Its safe limit: {blim_basis(evaluation)}"),
-            Point("Fmsy, test bed", evaluation.attrs["fmsy"], "a year", "F at the most selected age"),
+            Row("Bmsy, test bed", levels["bmsy"], unit, "The spawning stock that gives the largest catch"),
+            Row("Blim, test bed", levels["blim"], unit, f"Its safe limit: {basis}"),
+            Row("Fmsy, test bed", evaluation.attrs["fmsy"], "a year", "F at the most selected age"),
         ]
         caption += (
             " The status, MEY and the optimal rules come from a biomass model of both stocks. Risks and "

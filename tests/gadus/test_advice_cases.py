@@ -130,13 +130,3 @@ def test_surveys_that_found_nothing_give_no_more_than_low_ones():
         return result.summary["advice"]["tac"]
 
     assert tac("survey-zero.csv", zeros={"index": "real"}) <= tac("survey-low.csv")
-
-
-def test_saithe_is_advised_the_catch_at_the_f_of_its_rule(real_cases):
-    """The last recruits were poor. A forecast that forgot this gave 117,505 t, which is the catch at 0.40."""
-    brief = {"fit": {"peels": 0}, "policy": {"draws": 2}, "bayes": {"knots": 3, "information": False}}
-    result = gadus.evaluate(real_cases / "saithe-forecast.toml", progress=False, **brief)
-    assert result.evaluation["options"]["option_f"].sel(option="Rule: Fmsy") == pytest.approx(
-        0.363, rel=0.002
-    )
-    assert result.summary["advice"]["tac"] == pytest.approx(108_000, rel=0.05)

@@ -102,7 +102,7 @@ def test_every_line_that_init_suggests_is_valid(tmp_path):
     study = gadus.init(tmp_path / "northern-cod.csv", out=tmp_path / "new" / "cod.toml")
     study.write_text(re.sub(r"(?m)^# (?=\[|\w+ = )", "", study.read_text(encoding="utf-8")), encoding="utf-8")
     loaded = load_study(study)
-    assert (loaded.evaluation.interim_catch, loaded.rules[0].name) == (171, "steady")
+    assert (loaded.forecast.interim_catch, loaded.rules[0].name) == (171, "steady")
     assert len(loaded.data.read().frame) == 30
 
 

@@ -40,7 +40,7 @@ SOURCES = {
     ),
     "assessment at age": lambda request: (
         "simulated-at-age",
-        BY_AGE | {"fit": {"peels": 0}, "start": {"interim_catch": 40_000}},
+        BY_AGE | {"fit": {"peels": 0}, "forecast": {"interim_catch": 40_000}},
     ),
     "summary table": lambda request: (FITTED_ONCE, {"policy": BY_AGE["policy"]}),
     "another assessment's tables": lambda request: (

@@ -14,7 +14,6 @@ import xarray as xr
 import gadus
 from gadus import batches
 from gadus.data import bundled
-from gadus.pipeline.kind import STAGES
 from gadus.pipeline.migration import FORMAT, STUDY_HEADING
 from gadus.pipeline.stages import prepare
 from gadus.pipeline.storage import read_tree
@@ -46,7 +45,7 @@ def folder(request):
 def test_every_stored_number_is_loaded(folder):
     """An array may get another name, but it stays in its group and keeps its values."""
     result = gadus.load(folder)
-    for stage in STAGES:
+    for stage in ("fit", "policy", "evaluation"):
         tree = getattr(result, stage)
         assert tree.attrs["format"] == FORMAT
         with xr.open_datatree(folder / f"{stage}.nc") as plain:

@@ -54,7 +54,6 @@ def edit(path):
         {"biomass": 500},
         {"name": "Another stock"},
         {"unit": "kt"},
-        {"evaluation": {"years": 3, "draws": 10, "interim_catch": 70}},
     ],
 )
 def test_a_run_from_other_data_is_set_aside_whole(tmp_path, capsys, change):

@@ -22,7 +22,8 @@ def test_every_form_states_each_of_its_parameters(form):
     arguments = inspect.signature(RULES.get(form).function).parameters.values()
     names = [one.name for one in arguments if one.kind is one.KEYWORD_ONLY]
     # The error of the estimate is a detail of the percentile, and a switch has words in place of a number.
-    values = {name: 11.0 + i for i, name in enumerate(names) if name not in ("sd", "average_below_trigger")}
+    unstated = ("sd", "average_below_trigger", "plain_closure")
+    values = {name: 11.0 + i for i, name in enumerate(names) if name not in unstated}
     text = form_in_words(form, values, TERMS)
     assert "follow the" not in text and "_" not in text
     assert [name for name, value in values.items() if not {value, 100 * value} & {*numbers(text)}] == []

@@ -8,6 +8,7 @@ import xarray as xr
 
 import gadus
 from gadus.core.stock_draws import check_stock_draws, draws_of, status_by_year
+from gadus.pipeline.migration import with_reference
 from gadus.pipeline.precision import add_stock_draws
 from gadus.reports.common.sheet import Sheet
 from gadus.studies.age_structured.stock_draws import stock_draws_of
@@ -33,7 +34,9 @@ def test_a_study_with_no_state_has_msy_and_no_status(tmp_path):
     gadus.fit(GIVEN, out=tmp_path, progress=False)
     result = gadus.load(tmp_path)
     assert list(result.summary["status"]) == ["msy"]
-    assert result.table("reference-values")["Value"].tolist() == pytest.approx([100, 500, 0.2], rel=1e-4)
+    assert result.table("reference-values")["Value"].tolist() == pytest.approx(
+        [100, 500, 0.2, 150, 250], rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("name", ["format-1/age-structured", "format-2/age-structured"])
@@ -54,7 +57,10 @@ def test_a_source_by_age_needs_only_its_series_and_its_history():
     fit["stock_draws"] = draws = stock_draws_of(fit)
     assert draws.fishing.isel(year=-1).isnull().all() and draws.exploitable.isel(year=-2).notnull().all()
     np.testing.assert_array_equal(draws.numbers, fit["posterior"]["start_numbers"])
-    assert [block.name for block in Sheet({"fit": fit}).blocks()] == ["standard-graphs", "reference-values"]
+    assert [block.name for block in Sheet(with_reference({"fit": fit})).blocks()] == [
+        "standard-graphs",
+        "reference-values",
+    ]
 
 
 def test_two_stocks_have_an_axis_with_the_advised_one_first():

@@ -32,7 +32,7 @@ def reused(study, out, until="evaluation", **changes):
 def test_a_stage_is_reused_only_while_its_inputs_stand(cod_study, tmp_path):
     out = tmp_path / "out"
     assert reused(cod_study(), out, "fit") == []
-    assert reused(cod_study(), out) == ["fit"]
+    assert reused(cod_study(), out) == ["fit", "reference"]
     assert reused(cod_study(), out) == ["fit", "policy", "evaluation"]
     assert reused(cod_study(evaluation={"years": 6}), out) == ["fit", "policy"]
     assert reused(cod_study(policy={"discount": 0.1}), out, "policy") == ["fit"]
@@ -153,7 +153,7 @@ def test_a_damaged_result_is_named_and_made_again(tmp_path, damage):
     (tmp_path / "policy.nc").write_bytes(damaged[damage])
     with pytest.raises(gadus.InputError, match=r"policy\.nc: is damaged"):
         gadus.load(tmp_path)
-    assert reused("iceland-cod", tmp_path, "policy") == ["fit"]
+    assert reused("iceland-cod", tmp_path, "policy") == ["fit", "reference"]
     assert (gadus.load(tmp_path).policy["harvest"] == harvest).all()
 
 

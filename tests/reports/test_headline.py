@@ -14,6 +14,7 @@ def test_a_stock_is_called_healthy_only_if_that_is_likely(advised, green, answer
     status = {
         "b_over_bmsy": {"median": 1.01, "low": 0.7, "high": 2.7},
         "f_over_fmsy": {"median": 0.88, "low": 0.33, "high": 1.53},
+        "biomass": {"median": 2000, "low": 1500, "high": 2500},
         "p_green": green,
     }
     card = headline(summary | {"status": summary["status"] | status})[1]

@@ -5,19 +5,20 @@ second. Refits are compared with the full data's mode, and not with the posterio
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.linalg import solve_triangular
 
-from gadus.core.checks import Check
+from gadus.core.checks import Check, Status
 from gadus.core.draws import SAMPLES
 from gadus.core.types import Array
 from gadus.estimation.age_structured.assessment.mode import Linearised, Mode, find_mode
 from gadus.estimation.age_structured.assessment.observations import CATCH, closed_years
 from gadus.estimation.age_structured.assessment.specification import Specification
-from gadus.estimation.common.checks import hindcast_checks, listed, listed_figures, runs_checks
+from gadus.estimation.common.checks import hindcast_checks, listed_figures, runs_checks
 from gadus.estimation.common.parts import described
 from gadus.estimation.common.peels import retrospective, retrospective_checks
 from gadus.estimation.common.statistics import mase, mohn_rho, runs_test
@@ -144,29 +145,45 @@ def checks(groups: dict[str, xr.Dataset], posterior: xr.Dataset) -> Iterator[Che
     rows = groups["residuals"].to_dataframe().dropna()
     yearly = rows.groupby(["fleet", "year"], sort=False)["residual"].mean().groupby("fleet", sort=False)
     remedy = "See the residuals by fleet. Split a survey whose method changed, or leave out its early years."
-    yield from runs_checks("assessment", {name or "catch": runs_test(own) for name, own in yearly}, remedy)
+    runs = runs_checks("assessment", {name or "catch": runs_test(own) for name, own in yearly}, remedy)
+    yield from map(_as_a_note, runs) if "retrospective" in groups else runs
     yield _catch_check(groups["at_age"])
     if "retrospective" in groups:
         judged = {name: COMPARED[name] for name in ("ssb", "fbar")}
-        yield from retrospective_checks(groups["retrospective"], judged, size=("ssb", "SSB"))
+        yield from map(_as_a_note, retrospective_checks(groups["retrospective"], judged, size=("ssb", "SSB")))
     if "hindcast" in groups:
         yield from hindcast_checks(groups["hindcast"]["mase"].to_series().dropna().to_dict())
     if "without_survey" in groups:
         yield _surveys_check(groups["without_survey"], posterior["ssb"])
 
 
-def _catch_check(at_age: xr.Dataset) -> Check:
+def _as_a_note(check: Check) -> Check:
+    """The peels and the fits without each survey measure what a misfit does to today's stock.
+
+    So the verdict rests on those: on the agreement of surveys, and on the forecast's rho adjustment.
+    """
+    return replace(check, status="warn") if (check.status, check.verdict) == ("fail", "accept") else check
+
+
+def catch_ratio(at_age: xr.Dataset) -> float:
+    """The fitted catch of the last five years over the recorded one, in weight."""
     aged = at_age.year[(at_age["catch"] > 0).any("age")]
     recent = at_age.sel(year=aged[-5:])
     fitted = recent["fitted_catch"].where(
         (recent["catch"] > 0) | (recent.age > recent.get("plus_age", np.inf))
     )
-    ratio = float((fitted * recent["weight"]).sum() / (recent["catch"] * recent["weight"]).sum())
+    return float((fitted * recent["weight"]).sum() / (recent["catch"] * recent["weight"]).sum())
+
+
+def _catch_check(at_age: xr.Dataset) -> Check:
+    ratio = catch_ratio(at_age)
     finding = f"The fitted catch of the last five years is {ratio:.2f} times the recorded one, in weight."
-    remedy = "The TAC is on the fitted scale. Give the main ages an error of their own with catch_sd_groups."
-    return Check(
-        "Fit to the catch", "warn" if abs(ratio - 1) > CATCH_MISFIT else "pass", finding, remedy, "caution"
-    )
+    remedy = "Look for missing catch, or give the main ages an error of their own with catch_sd_groups."
+    if ratio > 1:  # the forecast allows for it, and has its own check
+        return Check("Fit to the catch", "warn" if ratio > 1 + CATCH_MISFIT else "pass", finding, remedy)
+    status: Status = "warn" if ratio < 1 - CATCH_MISFIT else "pass"
+    case = "On the scale of the recorded catch"
+    return Check("Fit to the catch", status, finding, remedy, "caution", factor=1 / ratio, case=case)
 
 
 def _surveys_check(group: xr.Dataset, ssb: xr.DataArray) -> Check:
@@ -176,9 +193,12 @@ def _surveys_check(group: xr.Dataset, ssb: xr.DataArray) -> Check:
     outside: Sequence[str] = last.index[(last < low) | (last > high)].tolist()
     shares = listed_figures(ratio.to_dict())
     finding = f"Without each survey in turn, today's SSB is this share of the full fit's: {shares}."
-    if outside:
-        finding += f" Without {listed(outside)} it leaves the 95% interval."
     remedy = (
         "The surveys disagree, so the interval is too narrow. Decide which to trust, and compare the advice."
     )
-    return Check("Agreement of surveys", "warn" if outside else "pass", finding, remedy, "caution")
+    if not outside:
+        return Check("Agreement of surveys", "pass", finding, remedy)
+    worst = np.log(ratio[outside]).abs().idxmax()
+    finding = f"The surveys disagree: without {worst}, today's SSB is {ratio[worst]:.2f} times as large."
+    case = "Without that survey"
+    return Check("Agreement of surveys", "warn", finding, remedy, "caution", factor=ratio[worst], case=case)

@@ -5,6 +5,7 @@ hold a rough cohort analysis, so that all input can be checked at once. Afterwar
 """
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from gadus.core.checks import Check
 from gadus.core.draws import SAMPLES
 from gadus.core.errors import InputError
 from gadus.core.types import Array
+from gadus.data.ages.stated import CONFIGURATION, f_ages_in, unit_of
 from gadus.data.errors import Caveat
 from gadus.estimation.age_structured.assessment.problem import rough_numbers
 from gadus.estimation.age_structured.assessment.settings import AssessmentSettings
@@ -22,10 +24,12 @@ from gadus.estimation.age_structured.assessment.specification import Specificati
 from gadus.estimation.common.acceptance import survey_checks
 from gadus.pipeline.kind import Inputs, Job
 from gadus.policy.mse.observation import Observations
+from gadus.policy.reference.settings import STATUS_QUO, Forecast
 from gadus.studies.age_structured.assessment_inputs import read_assessment
+from gadus.studies.age_structured.assessment_tables import places_of
 from gadus.studies.age_structured.source import Estimated, source_of
 from gadus.studies.age_structured.stock import recruitment_of
-from gadus.studies.age_structured.study import AgeStructuredStudy, StartSettings
+from gadus.studies.age_structured.study import AgeStructuredStudy
 from gadus.studies.age_structured.tables import f_ages_of, history_of
 
 Tables = Mapping[str, Any]
@@ -33,26 +37,22 @@ Tables = Mapping[str, Any]
 
 def _read(study: AgeStructuredStudy) -> Inputs:
     tables, surveys, remarks = read_assessment(study)
-    low, high = f_ages_of(study.stock, tables)
+    assert study.data is not None
+    stated = f_ages_in(study.data.folder) if isinstance(study.data.folder, Path) else None
+    if stated and tables.age[0] <= stated[0] <= stated[1] <= tables.age[-1]:
+        tables.attrs["f_ages"] = list(stated)
     if study.stock.f_ages is None:
+        low, high = f_ages_of(study.stock, tables)
+        why = f"as {CONFIGURATION} says" if "f_ages" in tables.attrs else "which give most of the catch"
+        remarks.append(f"Mean F is over ages {low}-{high}, {why}. [stock] f_ages sets them.")
+    after = tables.attrs["last_catch"] + 1
+    if (total := tables.attrs.get("interim_catch")) is not None:
+        text = f"{after} has a total catch of {total:.6g}, and no catch at age. It is the interim catch"
+        remarks.append(Caveat(f"{text}, unless [forecast] states the interim year."))
+    elif after in tables.year:
         remarks.append(
-            f"Mean F is over ages {low}-{high}, which give most of the catch. [stock] f_ages sets them."
-        )
-    under_way = int(tables.year[-1]) > tables.attrs["last_catch"]
-    stated = tables.attrs.get("interim_catch")
-    if study.start.interim and not under_way and stated is None and study.start.interim_catch is None:
-        raise InputError(
-            "[start] interim needs interim_catch, as the year after the last catch has no survey."
-        )
-    if study.start.interim is False and study.start.interim_catch is not None:
-        raise InputError("[start] has an interim_catch, so leave out interim = false.")
-    if stated is not None:
-        remarks.append(_remark_on_last_total(study.start, tables.attrs["last_catch"] + 1, stated))
-    elif under_way and study.start.interim is not False and study.start.interim_catch is None:
-        year = int(tables.year[-1])
-        remarks.append(
-            f"{year} has a survey and no catch, so the advice is for {year + 1}. The catch in {year} is "
-            "taken to be that at last year's F. Give [start] interim_catch, or interim = false."
+            f"{after} has a survey and no catch. It is an interim year at the last F, and the advice is for "
+            f"{after + 1}, unless [forecast] interim_catch or interim_f says otherwise."
         )
     numbers, F = (tables["catch"].copy(data=values) for values in rough_numbers(tables))
     own = {"assessment": tables, "surveys": surveys} | _by_age(
@@ -64,14 +64,10 @@ def _read(study: AgeStructuredStudy) -> Inputs:
         raise InputError(
             '[assessment] recruits_sd is for recruits = "random-walk". With a curve, use [recruitment] sd.'
         )
-    return Inputs(own | {"as_read": _as_read(tables, surveys)}, tuple(remarks))
-
-
-def _remark_on_last_total(start: StartSettings, year: int, total: float) -> str:
-    text = f"{year} has a total catch of {total:.6g}, and no catch at age."
-    if start.interim is False or start.interim_catch is not None:
-        return Caveat(f"{text} It is not used, as [start] says otherwise.")
-    return Caveat(f"{text} It is the interim catch, and the advice is for {year + 1}.")
+    places, unit = places_of(study.data)[0], ""
+    if not (study.unit or study.data.unit) and study.data.scale == 1:
+        unit = unit_of(places["catch"].source, places["weight"].source)
+    return Inputs(own | {"as_read": _as_read(tables, surveys)}, tuple(remarks), unit)
 
 
 def _as_read(tables: xr.Dataset, surveys: pd.DataFrame) -> pd.DataFrame:
@@ -118,7 +114,7 @@ def _by_age(
 
 
 def _estimated_tables(study: AgeStructuredStudy, tables: Tables, fit: xr.DataTree) -> dict[str, Any]:
-    """`ages` and `history` at the posterior's medians, and `interim_catch` if a year is under way."""
+    """`ages` and `history` at the posterior's medians."""
     middle, read = fit["at_age"].to_dataset().sel(quantile=0.5, drop=True), tables["assessment"]
     found = _by_age(study, read, middle["numbers"], middle["fishing"], middle["fitted_catch"])
     history, last = found["history"], read.attrs["last_catch"]
@@ -130,10 +126,6 @@ def _estimated_tables(study: AgeStructuredStudy, tables: Tables, fit: xr.DataTre
     }.items():
         history[column] = fit["posterior"][name].median(SAMPLES).to_series()
     history.loc[last + 1, "fishing"] = np.nan
-    if "interim_catch" in read.attrs and study.start.interim is not False:
-        found["interim_catch"] = read.attrs["interim_catch"]
-    elif last + 1 in middle.year and study.start.interim is not False:
-        found["interim_catch"] = float(middle["fitted_total"].sel(year=last + 1))
     return found
 
 
@@ -186,6 +178,12 @@ class Assessment(Estimated):
 
     def estimates(self, result: xr.DataTree) -> Tables:
         return _estimated_tables(self.study, self.tables, result)
+
+    def interim_year(self) -> Forecast:
+        read = self.tables["assessment"]
+        if "interim_catch" in read.attrs:
+            return Forecast(interim_catch=read.attrs["interim_catch"])
+        return Forecast(interim_f=STATUS_QUO if read.attrs["last_catch"] + 1 in read.year else None)
 
     def model(self) -> Any:
         from gadus.estimation.age_structured.assessment.plain import plain_model

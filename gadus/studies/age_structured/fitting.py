@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gadus.core.checks import Check, checks_dataset, read_checks
+from gadus.core.checks import checks_dataset, read_checks
 from gadus.core.draws import SAMPLES, flat, flat_values
-from gadus.core.errors import InputError
 from gadus.models.age_structured import HIGHEST_F
 from gadus.pipeline.kind import Inputs, Job
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
+from gadus.policy.age_structured.steady import economic_points, steady_state
 from gadus.policy.economic_yield import LABELS as ECONOMIC_LABELS
 from gadus.studies.age_structured.economics import catch_table, last_profit
+from gadus.studies.age_structured.own_points import GROUP as FUTURE
+from gadus.studies.age_structured.own_points import own_points, point_checks, with_future
 from gadus.studies.age_structured.parts import PARTS, READING_ORDER
 from gadus.studies.age_structured.source import source_of
 from gadus.studies.age_structured.stock import stock_of
@@ -31,10 +33,13 @@ LABELS = ECONOMIC_LABELS | {
     "start_scale": ("Today's stock over its estimate", "1"),
     "msy": ("Maximum sustainable yield", "{stock}"),
     "bmsy": ("Spawning stock at MSY", "{stock}"),
-    "fmsy": ("Fishing mortality at MSY", "1/year"),
+    "fmsy": ("Fishing mortality at MSY in a steady state, or its proxy", "1/year"),
     "blim": ("Blim, from the stock and its recruits", "{stock}"),
     "landings": ("Landings", "{stock}"),
     "f01": ("F0.1", "1/year"),
+    "f40": ("F that leaves 40% of the unfished spawning stock per recruit", "1/year"),
+    "fmax": ("F with the largest yield per recruit", "1/year"),
+    "unfished_ssb": ("Spawning stock with no fishing", "{stock}"),
     "bmey": ("Spawning stock at maximum economic yield", "{stock}"),
     "fmey": ("Fishing mortality at maximum economic yield", "1/year"),
     "b_over_bmsy": ("Spawning stock over Bmsy", "1"),
@@ -82,6 +87,7 @@ def fallback_data(job: Job[AgeStructuredStudy]) -> "tuple[pd.Series[float], pd.D
 
 
 def fishery_of(job: Job[AgeStructuredStudy], fit: xr.DataTree) -> AgeStructuredFishery:
+    """As it was fitted. `reference.fishery_in_use` adds the forecast and the points in use."""
     study, tables, posterior = job.study, tables_of(job, fit), fit["posterior"].to_dataset()
     draws = flat(posterior.drop_dims([dim for dim in posterior.dims if dim not in (*SAMPLES, "age")]))
     values = {str(name): np.ascontiguousarray(v.values.T, dtype=float) for name, v in draws.data_vars.items()}
@@ -102,7 +108,7 @@ def fishery_of(job: Job[AgeStructuredStudy], fit: xr.DataTree) -> AgeStructuredF
         }
     demand, cost = (part.forms[0] if part else None for part in (study.demand, study.cost))
     fitted = "recruitment" in fit.children
-    return AgeStructuredFishery(
+    fishery = AgeStructuredFishery(
         stock,
         values,
         draws.draw.values,
@@ -115,6 +121,10 @@ def fishery_of(job: Job[AgeStructuredStudy], fit: xr.DataTree) -> AgeStructuredF
         factor_share=study.policy.factor_share or 0.0,
         deviation_year=int(fit["recruitment"].dataset.cohort[-1]) + stock.lag if fitted else None,
     )
+    if FUTURE not in fit.children:
+        return fishery
+    future = {str(name): flat_values(x) for name, x in fit[FUTURE].data_vars.items()}
+    return with_future(fishery, future, fit[FUTURE].attrs["proxy"])
 
 
 def _labelled(dataset: xr.Dataset) -> xr.Dataset:
@@ -126,51 +136,43 @@ def _labelled(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def fit(job: Job[AgeStructuredStudy]) -> xr.DataTree:
-    from gadus.policy.age_structured.steady import reference_points, steady_state
+    return with_points(job, fit_parts((job.study.source, *PARTS), job))
 
-    study, tree = job.study, fit_parts((job.study.source, *PARTS), job)
-    tables = tables_of(job, tree)
+
+def with_points(job: Job[AgeStructuredStudy], tree: xr.DataTree) -> xr.DataTree:
+    """The fitted parts, with the stock's history, its own reference points, its status and their checks."""
+    study, tables = job.study, tables_of(job, tree)
     source, stock, history = study.source(study, tables), stock_of(study, tables), tables.get("history")
+    if history is not None:
+        tree["history"] = _labelled(history.to_xarray())
     job.progress("Finding reference points", 0)
     fishery = fishery_of(job, tree)
-    points = reference_points(fishery, HIGHEST_F)
-    job.progress("Finding reference points", 1)
-    lost = points["msy"] <= 0
-    if lost.mean() > 0.5:
-        raise InputError(
-            "in most draws the stock dies out even with no fishing. Check that [recruitment] alpha is in the "
-            "units of numbers and biomass, and that weights, maturity and natural mortality are right."
-        )
-    # A stock that cannot last has no reference points. Judging it by the others' counts it as the loss it is.
-    points |= {
-        name: np.where(lost, np.median(points[name][~lost]), points[name]) for name in ("bmsy", "fmsy")
-    }
+    own = own_points(study, fishery, tree)
+    fishery, points = with_future(fishery, own.future, own.proxy), dict(own.draws)
     year, ssb, F = _status(fishery, history, tree)
-    points |= source.points(tree, stock, points["bmsy"])
     points |= {"b_over_bmsy": ssb / points["bmsy"], "f_over_fmsy": F / points["fmsy"]}
-    if "mey" in points:
+    if fishery.demand is not None:
+        points |= economic_points(steady := fishery.at_mean_recruitment(), HIGHEST_F)
         points["b_over_bmey"] = ssb / np.where(points["bmey"] > 0, points["bmey"], points["bmsy"])
         # Last year's profit is that of the stock's own fishery, so other species are left out here too.
-        own = steady_state(fishery, points["fmey"][None])["own_profit"][0]
-        points["rent_forgone"] = own - last_profit(fishery, study, tables, tree)
+        best = steady_state(steady, points["fmey"][None])["own_profit"][0]
+        points["rent_forgone"] = best - last_profit(fishery, study, tables, tree)
     shape = (study.fit.chains, study.fit.draws)
     posterior = (
         tree["posterior"]
         .to_dataset()
         .assign({name: (SAMPLES, v.reshape(shape)) for name, v in points.items()})
     )
-    tree["posterior"] = _labelled(posterior)
+    tree["posterior"], tree[FUTURE] = _labelled(posterior), own.group(shape)
     by_age = vars(stock.schedule) | {
         "selectivity": stock.selectivity,
         "natural_mortality": stock.natural_mortality,
     }
     columns = {name: ("age", values) for name, values in (by_age | {"numbers": stock.start.numbers}).items()}
     tree["stock"] = _labelled(xr.Dataset(columns, {"age": stock.ages}))
-    if history is not None:
-        tree["history"] = _labelled(history.to_xarray())
     checks = [
         *read_checks(tree),
-        *_checks(points, lost, fitted=source.has_history),
+        *point_checks(own, fitted=source.has_history),
         *source.checks(tree, points),
     ]
     tree["checks"] = checks_dataset(checks)
@@ -191,36 +193,12 @@ def _status(
             flat_values(fit["posterior"].dataset[name].sel(year=start.year - 1)) for name in ("ssb", "fbar")
         )
         return start.year - 1, ssb, F
-    if history is not None and start.interim_catch is None:
+    if history is not None:
         last = history.iloc[-2]
         return start.year - 1, last["ssb"] * scale, last["fishing"] / scale
-    dynamics, catch = (
-        Population(fishery, 1),
-        start.catch if start.interim_catch is None else start.interim_catch,
-    )
-    record = dynamics.step(dynamics.first(), 0, tac=np.full((1, len(scale)), catch), F=HIGHEST_F)
+    dynamics = Population(fishery, 1)
+    record = dynamics.step(dynamics.first(), 0, tac=np.full((1, len(scale)), start.catch), F=HIGHEST_F)
     return start.year, record["biomass"][0], record["fishing"][0]
-
-
-def _checks(points: dict[str, Any], lost: Any, *, fitted: bool) -> list[Check]:
-    checks = []
-    if lost.any():
-        finding = (
-            f"In {lost.sum()} of {lost.size} draws the stock dies out unfished; these are judged by the "
-            "others' median Bmsy."
-        )
-        remedy = "Tighten the prior on [recruitment] alpha."
-        checks.append(Check("Viable stock", "warn", finding, remedy, "caution"))
-    if (share := np.mean(points["fmsy"] > 0.99 * HIGHEST_F)) > 0.05:
-        finding = (
-            f"In {share:.0%} of draws yield still rises at F = {HIGHEST_F:g}, so Fmsy is that bound, not a "
-            "peak."
-        )
-        remedy = "Judge rules against [evaluation] blim_ssb, and see F0.1."
-        checks.append(
-            Check("Fmsy", "warn", finding, remedy, "reject" if share > 0.5 and fitted else "caution")
-        )
-    return checks
 
 
 def pymc_model(job: Job[AgeStructuredStudy], part: str | None) -> Any:

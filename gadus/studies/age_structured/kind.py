@@ -4,12 +4,15 @@ from collections.abc import Mapping
 
 import xarray as xr
 
+from gadus.core.errors import InputError
 from gadus.pipeline.kind import Fitting, Job, Kind, Managing, Reporting, Stage
+from gadus.policy.age_structured.change import forecast_parts
 from gadus.policy.age_structured.settings import BUILT_IN_RULES, PATHS
 from gadus.policy.mse.validation import check_size
 from gadus.reports.blocks import Section
 from gadus.studies.age_structured import fitting
 from gadus.studies.age_structured.assessed import observations
+from gadus.studies.age_structured.reference import reference
 from gadus.studies.age_structured.rule_words import AgeStructuredRules
 from gadus.studies.age_structured.stock_draws import stock_draws_of
 from gadus.studies.age_structured.study import AgeStructuredStudy, objective_of
@@ -18,6 +21,12 @@ from gadus.studies.procedure import check_procedure
 
 def check(job: Job[AgeStructuredStudy], stage: Stage) -> None:
     study = job.study
+    if isinstance(years := study.forecast.recruitment_years, tuple):
+        past = job.inputs.tables["history"].index
+        if not past[0] <= years[0] <= years[1] <= past[-1]:
+            raise InputError(f"[forecast] recruitment_years must lie within the data, {past[0]}–{past[-1]}.")
+    if study.forecast.rho_adjust and not study.fit.peels:
+        raise InputError("[forecast] rho_adjust needs Mohn's rho, so [fit] peels must be above 0.")
     if stage != "fit":
         objective_of(study)
     if stage != "evaluation":
@@ -49,10 +58,11 @@ KIND = Kind(
         fitting.read,
         fitting.fit,
         stock_draws_of,
+        reference,
         fitting.pymc_model,
         fitting.complete,
         observations=observations,
     ),
     managing,
-    Reporting(sections, AgeStructuredRules),
+    Reporting(sections, AgeStructuredRules, change_by_input=forecast_parts),
 )

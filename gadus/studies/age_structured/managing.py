@@ -23,6 +23,7 @@ from gadus.policy.mse.fallback import fallback
 from gadus.policy.mse.past import past_scores
 from gadus.studies.age_structured.fitting import fallback_data, fishery_of, tables_of
 from gadus.studies.age_structured.procedure import conditioned_stock, procedure_of, true_stock
+from gadus.studies.age_structured.reference import fishery_in_use
 from gadus.studies.age_structured.study import AgeStructuredStudy, objective_of
 
 PATH_YEARS = 30
@@ -35,14 +36,11 @@ def solve(job: Job[AgeStructuredStudy], fit: xr.DataTree) -> xr.DataTree:
     `central` has the paths at the medians.
     """
     fishery, policy, history = fishery_of(job, fit), job.study.policy, tables_of(job, fit).get("history")
-    some, middle, (objective, sigma) = (
-        fishery.thinned(policy.draws),
-        fishery.central(),
-        objective_of(job.study),
-    )
+    some, today = fishery.thinned(policy.draws), fishery_in_use(job, fit)
+    objective, sigma = objective_of(job.study)
     rules = feedback_rules(
         some,
-        middle,
+        fishery.central(),
         Objective(objective, sigma),
         discounts=policy.discounts,
         ceiling=HIGHEST_F,
@@ -59,7 +57,7 @@ def solve(job: Job[AgeStructuredStudy], fit: xr.DataTree) -> xr.DataTree:
             sigmas=policy.adjustment_sigmas,
             progress=job.progress,
         )
-        for draws in (some, middle)
+        for draws in (today.thinned(policy.draws), today.central())
     )
     central = central.isel(draw=0, drop=True)
     spread = paths[["catch", "ssb", "fishing"]].quantile(FAN, "draw", skipna=False, keep_attrs=True)
@@ -130,12 +128,12 @@ def problem(job: Job[AgeStructuredStudy], fit: xr.DataTree, policy: xr.DataTree)
     study, tables, instead = job.study, tables_of(job, fit), None
     history = tables.get("history")
     if is_rejected(fit) and (as_read := fallback_data(job)) is not None:
-        instead = fallback(*as_read)
-    fishery = fishery_of(job, fit)
+        instead = fallback(*as_read, study.forecast.last_tac)
+    fishery = fishery_in_use(job, fit)
     return AgeProblem.of(
         AgeSystem(fishery, Objective(*objective_of(study))),
         policy.to_dataset().isel(discount=0),
-        study.evaluation,
+        study.evaluation.on(job.basis),
         study.seed,
         None if history is None else History(tables["ages"], history),
         search=study.bayes,

@@ -19,6 +19,7 @@ from gadus.policy.age_structured.conditioning import conditioned
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.age_structured.kernels import IMMATURE
 from gadus.policy.age_structured.observation import SeriesErrors, biology_of
+from gadus.policy.age_structured.per_recruit import proxy_point
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
 from gadus.policy.age_structured.steady import msy_point
 from gadus.policy.age_structured.system import AgeSystem
@@ -27,8 +28,10 @@ from gadus.policy.mse.fallback import FEWEST_VALUES
 from gadus.policy.mse.observation import Observations, survey_design
 from gadus.policy.mse.procedure import Procedure, TrueStock
 from gadus.policy.mse.settings import LifeHistory
+from gadus.policy.reference.in_use import Basis
 from gadus.studies.age_structured.assessed import observations, specification_of
-from gadus.studies.age_structured.fitting import fishery_of, tables_of
+from gadus.studies.age_structured.fitting import tables_of
+from gadus.studies.age_structured.reference import fishery_in_use
 from gadus.studies.age_structured.study import AgeStructuredStudy, objective_of
 from gadus.studies.procedure import is_monitored, with_other_stocks
 
@@ -81,7 +84,7 @@ def _problem_of(job: Job[AgeStructuredStudy]) -> Problem | None:
 
 
 def true_stock(job: Job[AgeStructuredStudy], fit: xr.DataTree) -> TrueStock:
-    return _true_stock(job, fit, fishery_of(job, fit), _problem_of(job))
+    return _true_stock(job, fit, fishery_in_use(job, fit), _problem_of(job))
 
 
 def _true_stock(
@@ -99,7 +102,7 @@ def _true_stock(
         )
     at_age = None if problem is None else _series_errors(problem, posterior)
     system = AgeSystem(fishery, Objective(*objective_of(study)))
-    return TrueStock(system, study.evaluation, past.to_dataset(name="abundance"), at_age)
+    return TrueStock(system, study.evaluation.on(job.basis), past.to_dataset(name="abundance"), at_age)
 
 
 def conditioned_stock(
@@ -110,7 +113,9 @@ def conditioned_stock(
     fishery, past = conditioned(
         real, sds, LifeHistory(**life), seed=study.seed, progress=job.progress, **options
     )
-    settings = AgeStructuredEvaluation(blim=study.evaluation.blim, collapse=study.evaluation.collapse)
+    settings = AgeStructuredEvaluation(collapse=study.evaluation.collapse).on(
+        Basis(blim_share=job.basis.blim_share)
+    )
     return TrueStock(AgeSystem(fishery), settings, past.to_dataset(name="abundance"))
 
 
@@ -134,7 +139,10 @@ class RefittedAssessment:
         values = {**fishery.values, **moved, "selectivity": np.ascontiguousarray(known.selectivity.T)}
         if "largest_ssb" in values:
             values["largest_ssb"] = np.maximum(values["largest_ssb"], known.largest_ssb)
-        return msy_point(replace(fishery, values=values), HIGHEST_F)
+        fishery = replace(fishery, values=values)
+        if fishery.proxy:
+            return proxy_point(fishery, fishery.proxy, np.ones(len(fishery.draws)))
+        return msy_point(fishery.at_mean_recruitment(), HIGHEST_F)
 
     def estimate(self, known: Ensemble, catches: Sequence[Array]) -> dict[str, Any]:
         with np.errstate(all="ignore"):
@@ -183,7 +191,7 @@ def procedure_of(
     if problem is not None and isinstance(errors := own.at_age, SeriesErrors):
 
         def estimator(settings: AgeStructuredEvaluation) -> RefittedAssessment:
-            blim_moves = settings.blim_ssb is None and settings.blim_from != "recruitment"
+            blim_moves = settings.basis.blim_share is not None
             filtered = _ensemble(job, fit, fishery, problem, errors)
             return RefittedAssessment(filtered, fishery, blim_moves=blim_moves)
 

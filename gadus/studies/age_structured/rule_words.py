@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from gadus.pipeline.form_words import Terms
+from gadus.pipeline.form_words import LEAVES_BLIM, Terms
 from gadus.pipeline.rule_words import Rules
 from gadus.policy.age_structured.settings import TUNED
 from gadus.policy.rules.rule import ICES
@@ -23,7 +23,9 @@ class AgeStructuredRules(Rules):
 
     def ices(self, percentile: Any = None) -> str:
         catch = "the median" if percentile is None else f"percentile {self.terms.plain(percentile)} of the"
-        return f"{self._sliding(ICES)} (Btrigger), and take {catch} catch at that rate"
+        text = f"{self._sliding(ICES)} (Btrigger), and take {catch} catch at that rate"
+        limit = self.tuned[self.name_of(ICES)].get("limit")
+        return text + (LEAVES_BLIM.format(limit=f"{self.terms.amount(limit)} (Blim)") if limit else "")
 
     def built_in(self) -> dict[str, Callable[..., str]]:
         tuned = "; both values are tuned to the objective, within the limit on risk"

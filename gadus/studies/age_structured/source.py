@@ -12,6 +12,7 @@ A new source writes `suits` and `read`. If it estimates the stock, it extends `E
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,13 +25,13 @@ from gadus.core.errors import InputError
 from gadus.core.types import Array
 from gadus.estimation.common.acceptance import (
     precision_check,
-    recent_recruitment_check,
     sizes_seen_check,
     survey_checks,
 )
 from gadus.pipeline.kind import Inputs, Job
 from gadus.policy.age_structured.fishery import StockByAge
 from gadus.policy.mse.observation import Observations
+from gadus.policy.reference.settings import Forecast
 from gadus.studies.age_structured.stock import stock_of
 from gadus.studies.age_structured.study import AgeData, AgeStructuredStudy, StartSettings
 from gadus.studies.parts import StudyPart
@@ -74,13 +75,13 @@ class Source(StudyPart):
         for key, (given, cause) in special.items():
             if given and key not in self.takes:
                 raise InputError(f"{key} {cause}")
-        if study.evaluation.blim_from == "recruitment" and not self.estimated:
-            raise InputError(f'[evaluation] blim_from = "recruitment" {_ASSESSED}')
 
     def idle_keys(self) -> Iterator[tuple[str, str, str]]:
         """The table and name of each key that would have no effect, and what it needs."""
         if not self.assessed:
-            yield "start", "interim", "an assessment from catch at age"
+            yield "forecast", "rho_adjust", "an assessment from catch at age"
+        if not self.has_history:
+            yield "forecast", "recruitment_years", "a [data] table"
 
     def read(self, stock: Any = None) -> Inputs:
         """`ages`, `history` and any tables of its own. It raises all that can be found without sampling."""
@@ -126,8 +127,12 @@ class Source(StudyPart):
         """What the fishery needs by draw, and the posterior has only by year."""
         return {}
 
-    def points(self, fit: xr.DataTree, stock: StockByAge, bmsy: Array) -> Points:
-        """The reference points that come from the stock's history."""
+    def interim_year(self) -> Forecast:
+        """The interim year that the data imply, for a study that states none."""
+        return Forecast()
+
+    def agreed_points(self) -> Mapping[str, float]:
+        """The reference points that the data state."""
         return {}
 
     def own_checks(self, size: Array) -> Iterable[Check]:
@@ -142,7 +147,7 @@ class Source(StudyPart):
         absolute = [size * points["bmsy"], fishing * points["fmsy"]] if self.estimated else []
         yield precision_check(size, fishing, absolute)
         yield from self.own_checks(size)
-        yield sizes_seen_check(points["bmsy"], ssb.min(), ssb.max(), "recruitment")
+        yield replace(sizes_seen_check(points["bmsy"], ssb.min(), ssb.max(), "recruitment"), verdict="accept")
 
 
 class Estimated(Source):
@@ -165,11 +170,6 @@ class Estimated(Source):
             if getattr(self.study.start, key) != getattr(StartSettings(), key):
                 raise InputError(f"[start] {key} {cause}")
 
-    def defaults(self) -> dict[str, dict[str, Any]]:
-        evaluation = self.study.evaluation
-        usual = "bmsy" if "blim" in evaluation.model_fields_set else "recruitment"
-        return {"evaluation": {"blim_from": evaluation.blim_from or usual}}
-
     def sampling(self, **usual: Any) -> dict[str, Any]:
         """Those of these defaults for `[fit]` that the study does not replace."""
         return {key: value for key, value in usual.items() if key not in self.study.fit.model_fields_set}
@@ -185,20 +185,6 @@ class Estimated(Source):
         if "kappa" not in self.study.recruitment.given:
             values["largest_ssb"] = flat_values(posterior["ssb"]).max(axis=1)
         return values
-
-    def points(self, fit: xr.DataTree, stock: StockByAge, bmsy: Array) -> Points:
-        from gadus.policy.age_structured.ices import blim_from_recruitment
-
-        cohorts = fit["recruitment"].dataset.cohort.values
-        parents, recruits = (
-            flat_values(fit["posterior"].dataset[name].sel(year=cohorts + lag))
-            for name, lag in (("ssb", 0), ("recruits", stock.lag))
-        )
-        return {"blim": blim_from_recruitment(parents, recruits, bmsy)}
-
-    def checks(self, fit: xr.DataTree, points: Points) -> Iterator[Check]:
-        yield from super().checks(fit, points)
-        yield recent_recruitment_check(fit["recruitment"].dataset["deviation"].sel(quantile=0.5).to_series())
 
 
 def source_of(job: Job[AgeStructuredStudy]) -> Source:

@@ -40,12 +40,16 @@ folder = {folder}
 # [fit]
 # priors = "sam"   # SAM's default model, with wide priors
 
-# [start]
-# interim_catch = {last:.4g}   # the catch in {after}. The advice is then for the year after
+[forecast]
+# interim_catch = {last:.4g}   # the catch in {after}, if the advice is for the year after that
+# last_tac = {last:.4g}   # the TAC from which a change is measured and limited
+
+[reference_points]   # agreed values take the place of the estimates
+# fmsy = "F40%"   # or a number
+# blim = 100000
 
 [evaluation]
 risk_limit = 0.05   # on the yearly chance of a spawning stock below Blim
-# blim_ssb = 100000   # the agreed Blim. By default it comes from the stock and its recruits
 # advice = "ices"   # ICES's rule, in place of the precautionary one
 """
 _SURVEY = """

@@ -182,9 +182,6 @@ def _start(study: AgeStructuredStudy, tables: Tables, usual: Schedule, lag: int,
         recruits=tuple(settings.recruits or tables.get("coming_recruits", ())),
         recruits_sd=settings.recruits_sd,
         young_ages=settings.young_ages,
-        interim_catch=tables.get("interim_catch")
-        if settings.interim_catch is None
-        else settings.interim_catch,
     )
     _check_parents(start, lag, cannibalism=any("xi" in form.parameters for form in study.recruitment.forms))
     return start

@@ -17,7 +17,9 @@ def stock_draws_of(fit: xr.DataTree) -> xr.Dataset:
         yearly = _as_given(posterior, history, year)
     ages = fit.attrs.get("f_ages")
     labels = {
-        "fishing": "F at full selection" if ages is None else "Mean F, ages {}-{}".format(*ages),
+        "fishing": fit.attrs.get("fishing_label", "F at full selection")
+        if ages is None
+        else "Mean F, ages {}-{}".format(*ages),
         "recruits": f"Recruits at age {int(fit['stock'].dataset['age'][0])}",
     }
     further = {name: posterior[name] for name in POINTS}

@@ -196,11 +196,6 @@ class StartSettings(ByAge):
     """The further log error of those estimates, and of the youngest ages."""
     young_ages: int = Field(1, ge=1)
     """How many of the first ages have the error `recruits_sd`."""
-    interim_catch: NonNegativeFloat | None = None
-    """The catch in the start year, if it is settled. Advice is then for the year after."""
-    interim: bool | None = None
-    """Whether the start year of an assessed stock is an interim year. Its catch is then `interim_catch`, or
-    else the catch at last year's F. Default: true if that year has a survey or a total catch."""
 
 
 class AgeStructuredStudy(Study):

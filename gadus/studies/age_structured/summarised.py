@@ -31,6 +31,8 @@ from gadus.studies.summary_table import catches, fault_of, fitted_years, recruit
 Tables = Mapping[str, Any]
 AGES = 14
 """The ages that are followed by default. The last is a plus group."""
+SCALE_YEARS = 5
+"""A table with reference points of F sets the scale of F, by its own F in so many last years."""
 _FROM_THE_FIT = (
     "year",
     "numbers",
@@ -69,6 +71,11 @@ def _read(study: AgeStructuredStudy, table: Table) -> Inputs:
         "last_age": last,
     }
     tables["coming_recruits"] = coming[(coming > 0).cummin()].tolist()
+    official = pd.Series(table.official.fishing, dtype=float).reindex(years[:-1]).dropna()
+    scaled = len(official) > 0 and study.stock.selectivity is None
+    tables["agreed_points"] = {k: x for k, x in table.official.points.items() if k[0] == "b" or scaled}
+    if scaled and any(name[0] == "f" for name in table.official.points):
+        tables["official_f"] = official.iloc[-SCALE_YEARS:]
     summary = summary_of(study, tables)
     life, alive = summary.at_prior_medians()
     rough = xr.Dataset({name: ("age", x) for name, x in life._asdict().items()}, {"age": summary.ages})
@@ -84,6 +91,13 @@ def _read(study: AgeStructuredStudy, table: Table) -> Inputs:
         f'{lag}. For a model without them, set model = "biomass".',
         *table.remarks,
     ]
+    if "official_f" in tables:
+        remarks.append(
+            f"F is scaled to equal the table's own over {spans(tables['official_f'].index.tolist())}."
+        )
+    if unused := table.official.points.keys() - tables["agreed_points"]:
+        cause = "the model's F cannot be put on the scale of the table's"
+        remarks.append(Caveat(f"The table's {', '.join(sorted(unused))} is not used, as {cause}."))
     if filled := [year for year in years[:-1] if blank[year]]:
         remarks.append(Caveat(f"The catch of {spans(filled)} is inferred from the years around it."))
     if frame["catch"].loc[: years[0] - 1].notna().any():
@@ -95,7 +109,9 @@ def _read(study: AgeStructuredStudy, table: Table) -> Inputs:
         )
     if (frame["ssb"].loc[years[-1] + 1 :] > 0).any():
         remarks.append(f"The spawning stock after {years[-1]} is a forecast, and is not used.")
-    return Inputs(tables, tuple(remarks), table.unit, table.name or "", as_read={"": table})
+    return Inputs(
+        tables, tuple(remarks), table.unit, table.official.title or table.name or "", as_read={"": table}
+    )
 
 
 def _recruitment_defaults(study: AgeStructuredStudy, tables: Tables) -> dict[str, Any]:
@@ -172,7 +188,20 @@ class SummaryTable(Estimated):
 
         study = self.study
         errors, age = TableErrors(study.start.sd, study.start.recruits_sd), study.stock.fishable_age or 0
-        return fit_summary(summary_of(study, self.tables), errors, study.fit, fishable_age=age, **self.run)
+        fit = fit_summary(summary_of(study, self.tables), errors, study.fit, fishable_age=age, **self.run)
+        if (official := self.tables.get("official_f")) is not None:
+            posterior = fit["posterior"].to_dataset()
+            ratio = posterior["fbar"].sel(year=official.index.to_numpy()).mean("year") / official.mean()
+            ratio = ratio.where(ratio > 0, 1.0).values[..., None]
+            scaled = {"fbar": 1 / ratio, "selectivity": ratio, "exploitable": ratio}
+            fit["posterior"] = posterior.assign(
+                {name: posterior[name].copy(data=posterior[name].values * x) for name, x in scaled.items()}
+            )
+            fit.attrs["fishing_label"] = "F, on the table's scale"
+        return fit
+
+    def agreed_points(self) -> Mapping[str, float]:
+        return self.tables["agreed_points"]
 
     def estimates(self, result: xr.DataTree) -> Tables:
         """Recruits that the table lacks stay unknown."""
@@ -181,6 +210,7 @@ class SummaryTable(Estimated):
         history = found["history"]
         for name in ("ssb", "recruits", "immature", "fishable"):
             history[name] = result["posterior"][name].median(SAMPLES).to_series()
+        history["fishing"] = result["posterior"]["fbar"].median(SAMPLES).to_series().iloc[:-1]
         history["recruits"] = history["recruits"].where(table["recruits"].notna())
         return found
 

@@ -221,9 +221,9 @@ def reference_f(fishing: Any, selectivity: Any, ages: Any, f_ages: tuple[int, in
 
 
 def f_ages_of(stock: StockSettings, tables: xr.Dataset) -> tuple[int, int]:
-    """The study's ages of mean F, or else those that give most of the catch."""
-    if stock.f_ages is not None:
-        return stock.f_ages
+    """The study's ages of mean F, or those that the data state, or else those that give most of the catch."""
+    if stated := stock.f_ages or tables.attrs.get("f_ages"):
+        return int(stated[0]), int(stated[1])
     yearly = (tables["catch"] * tables["weight"]).to_pandas()
     shares = yearly.div(yearly.sum(axis=1).where(lambda total: total > 0), axis=0).mean().fillna(0)
     low, high = tables.age.values[np.searchsorted(shares.cumsum() / shares.sum(), MAIN_CATCH)]

@@ -52,9 +52,15 @@ def inputs_of(study: BiomassStudy, table: Table) -> Inputs:
         table.require_settled(_covariates(study))
         tables, remarks = (
             {"stock": table.frame, "timing": table.timing},
-            remarks + _spawners(table) + _keys_of_no_index(study, table) + unused_columns(study, table),
+            remarks
+            + _spawners(table)
+            + _points_of_ages(table)
+            + _keys_of_no_index(study, table)
+            + unused_columns(study, table),
         )
-    inputs = Inputs(tables, remarks, table.unit, table.name or "", as_read={"": table})
+    inputs = Inputs(
+        tables, remarks, table.unit, table.official.title or table.name or "", as_read={"": table}
+    )
     return read_parts(PARTS, study, inputs, table)
 
 
@@ -70,6 +76,14 @@ def _spawners(table: Table) -> tuple[str, ...]:
             "it as index_ssb in `[data] columns`."
         ),
     )
+
+
+def _points_of_ages(table: Table) -> tuple[str, ...]:
+    text = (
+        "The reference points in the data are not used, as they are those of another model's stock and F. "
+        "Give any that suit a biomass model in [reference_points]."
+    )
+    return (Caveat(text),) * bool(table.official.points)
 
 
 def _keys_of_no_index(study: BiomassStudy, table: Table) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from gadus.policy.mse.settings import MAX_CELLS
 from gadus.policy.mse.validation import check_size
 from gadus.policy.settings import choose_objective, swept_parameter
 from gadus.reports.blocks import Section
+from gadus.studies import production_reference
 from gadus.studies.biomass import fitting, procedure
 from gadus.studies.biomass.stock_draws import stock_draws_of
 from gadus.studies.biomass.study import BiomassStudy
@@ -29,6 +30,7 @@ def hands_over(study: BiomassStudy) -> str | None:
 
 def check(job: Job[BiomassStudy], stage: Stage) -> None:
     study = job.study
+    production_reference.check_keys(study)
     if stage == "fit":
         return
     if fitting.recruitment_alone(job):
@@ -89,6 +91,7 @@ KIND = Kind(
         fitting.read,
         fitting.fit,
         stock_draws_of,
+        production_reference.reference,
         fitting.pymc_model,
         fitting.complete,
         hands_over,

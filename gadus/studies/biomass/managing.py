@@ -1,6 +1,7 @@
 """The policy and evaluation stages of a biomass study."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,16 @@ def fishery_of(study: BiomassStudy, fit: xr.DataTree) -> Fishery:
     return Fishery(draws, tuple(study.growth.forms), demand, cost, study.policy)
 
 
+def _in_use(job: Job[BiomassStudy], fit: xr.DataTree) -> Fishery:
+    """With any rho adjustment of today's stock."""
+    fishery, factor = fishery_of(job.study, fit), job.basis.forecast.stock_factor
+    if factor == 1:
+        return fishery
+    biomass = fishery.draws["biomass"]
+    adjusted = biomass.where(biomass["year"] < biomass["year"][-1], biomass * factor)
+    return replace(fishery, draws=fishery.draws.assign(biomass=adjusted))
+
+
 def solve(job: Job[BiomassStudy], fit: xr.DataTree) -> xr.DataTree:
     fishery = fishery_of(job.study, fit)
     base = solve_rules(fishery, progress=job.progress)
@@ -82,17 +93,17 @@ def _as_the_data_allow(settings: BiomassEvaluation, fishery: Fishery, fit: xr.Da
     return settings.no_surer_than(*recent_errors(fishery.draws["biomass"].transpose("draw", "year").values))
 
 
-def _fallback(fit: xr.DataTree) -> Fallback:
+def _fallback(fit: xr.DataTree, last_tac: float | None) -> Fallback:
     indices = pd.DataFrame()
     if "observed_data" in fit.children and "abundance" in fit["observed_data"]:
         seen = fit["observed_data"].to_dataset().to_dataframe()
         indices = by_year(seen["time"], seen["of_series"], seen["abundance"])
-    return fallback(fit["constant_data"]["catch"].to_series(), indices)
+    return fallback(fit["constant_data"]["catch"].to_series(), indices, last_tac)
 
 
 def problem(job: Job[BiomassStudy], fit: xr.DataTree, policy: xr.DataTree) -> BiomassProblem:
     study = job.study
-    fishery = annual(fishery_of(study, fit))
+    fishery = annual(_in_use(job, fit))
     if study.policy.time == "annual" and not study.policy.sweep:
         optimal = policy.to_dataset()
     else:
@@ -100,16 +111,16 @@ def problem(job: Job[BiomassStudy], fit: xr.DataTree, policy: xr.DataTree) -> Bi
     return BiomassProblem.of(
         fishery,
         optimal.isel(discount=0),
-        _as_the_data_allow(study.evaluation, fishery, fit),
+        _as_the_data_allow(study.evaluation.on(job.basis), fishery, fit),
         study.seed,
         search=study.bayes,
-        fallback=_fallback(fit) if is_rejected(fit) else None,
+        fallback=_fallback(fit, study.forecast.last_tac) if is_rejected(fit) else None,
         procedure=procedure_of(job, fit, fishery),
     )
 
 
 def true_stock(job: Job[BiomassStudy], fit: xr.DataTree) -> TrueStock:
-    return true_stock_of(job, fit, fishery_of(job.study, fit))
+    return true_stock_of(job, fit, _in_use(job, fit))
 
 
 MANAGING = Managing(solve, problem, true_stock)

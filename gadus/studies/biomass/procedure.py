@@ -39,9 +39,8 @@ def true_stock_of(job: Job[BiomassStudy], fit: xr.DataTree, fishery: "Fishery") 
     posterior, study = fit["posterior"].to_dataset(), job.study
     past = flat(posterior[["biomass", *(name for name in PROPORTIONAL if name in posterior)]])
     past = thinned(past, study.policy.draws).rename(biomass="abundance")
-    return TrueStock(
-        BiomassSystem.in_advice_year(fishery, study.evaluation, study.seed), study.evaluation, past
-    )
+    settings = study.evaluation.on(job.basis)
+    return TrueStock(BiomassSystem.in_advice_year(fishery, settings, study.seed), settings, past)
 
 
 def procedure_of(job: Job[BiomassStudy], fit: xr.DataTree, fishery: "Fishery") -> "Procedure | None":
@@ -64,4 +63,4 @@ def procedure_of(job: Job[BiomassStudy], fit: xr.DataTree, fishery: "Fishery") -
     mortality = (
         mortality_at(study.growth.longevity) if study.growth.longevity else study.growth.natural_mortality
     )
-    return with_other_stocks(job, procedure, study.evaluation.interim_catch, natural_mortality=mortality)
+    return with_other_stocks(job, procedure, job.basis.forecast.interim_catch, natural_mortality=mortality)

@@ -13,6 +13,7 @@ from gadus.policy.rules.rule import SEEN, check_arguments
 from gadus.policy.two_stock.settings import ALSO_SEEN, PATHS
 from gadus.reports.blocks import Section
 from gadus.reports.two_stock.cards import ADVICE_KEYS, two_stock_cards
+from gadus.studies import production_reference
 from gadus.studies.two_stock import fitting
 from gadus.studies.two_stock.rule_words import TwoStockRules
 from gadus.studies.two_stock.stock_draws import stock_draws_of
@@ -21,6 +22,7 @@ from gadus.studies.two_stock.study import TwoStockStudy
 
 def check(job: Job[TwoStockStudy], stage: Stage) -> None:
     study = job.study
+    production_reference.check_keys(study)
     draws, policy = study.fit.chains * study.fit.draws, study.policy
     cases = len(policy.discount) * min(draws, policy.draws)
     if stage != "fit" and parallel.cluster() is None and 2 * cases * policy.nodes**2 > MAX_CELLS:
@@ -52,7 +54,7 @@ def sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
 KIND = Kind(
     TwoStockStudy,
     check,
-    Fitting(fitting.read, fitting.fit, stock_draws_of, fitting.pymc_model),
+    Fitting(fitting.read, fitting.fit, stock_draws_of, production_reference.reference, fitting.pymc_model),
     managing,
     Reporting(sections, TwoStockRules, ADVICE_KEYS, two_stock_cards),
 )

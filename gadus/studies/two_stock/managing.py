@@ -95,12 +95,12 @@ def _variation(fit: xr.DataTree) -> Variation:
     return Variation(mean=covariate.attrs["mean"], cv=min(series.std(), 10), rho=rho)
 
 
-def _fallback(history: TwoStockHistory) -> Fallback:
+def _fallback(history: TwoStockHistory, last_tac: float | None) -> Fallback:
     prey, predator = (
         fallback(
-            history.catch[role], by_year(*(history.of(role)[key] for key in ("time", "series", "value")))
+            history.catch[role], by_year(*(history.of(role)[key] for key in ("time", "series", "value"))), tac
         )
-        for role in ROLES
+        for role, tac in zip(ROLES, (None, last_tac), strict=True)
     )
     return replace(predator, others={"prey": prey})
 
@@ -172,16 +172,21 @@ def problem(job: Job[TwoStockStudy], fit: xr.DataTree, policy: xr.DataTree) -> P
         errors.append(recent_errors(biomass.values))
         name = f"{role} ({study.stocks[role].name})" if study.stocks[role].name else role
         past_stocks[records[role]] = name, biomass.median("draw").values
-    settings = study.evaluation.no_surer_than(*np.max(errors, axis=0).tolist())
+    settings = study.evaluation.on(job.basis.without_estimates() if bed else job.basis).no_surer_than(
+        *np.max(errors, axis=0).tolist()
+    )
+    of_the_fit = settings.on(job.basis.estimated_only()) if bed else settings
     solved, plug_in = _own_optima(job, setting, policy), plug_in_of(policy)
     return _NamedProblem(
         system=system,
         settings=settings,
         rule_names=settings.built_in_rules(len(plug_in.solved)),
         past=Past(setting.last_catch[1], stocks=past_stocks),
-        fallback=_fallback(history) if history is not None and is_rejected(fit) else None,
+        fallback=_fallback(history, study.forecast.last_tac)
+        if history is not None and is_rejected(fit)
+        else None,
         plug_in=plug_in,
-        uncertainty=Uncertainty(fitted, solved, study.bayes, settings, study.seed)
+        uncertainty=Uncertainty(fitted, solved, study.bayes, of_the_fit, study.seed)
         if solved.sizes["draw"]
         else None,
         study=study,

@@ -48,6 +48,8 @@ class TwoStockRules(Rules):
 
     def ices(self, percentile: Any = ICES_PERCENTILE) -> str:
         predator = self._names[0]
+        if self.name_of(ICES) in self.tuned:
+            return f"for {predator}, {super().ices(percentile)}"
         return (
             f"fish {predator} at Fmsy, less in proportion when its {self.terms.spawning} is below "
             f"{ICES_TRIGGER:.0%} of Bmsy and not at all below Blim, and take percentile "

@@ -159,7 +159,7 @@ def test_northeast_arctic_cod_needs_only_a_study_file(shared, tmp_path):
     files |= {"stock_weight": "wstock", "maturity": "maturity"}
     lines = [f"{key} = '{shared}/barents/cod/atage2018_{name}.csv'" for key, name in files.items()]
     path = tmp_path / "study.toml"
-    lines += ["scale = 0.001", "[evaluation]", "blim_ssb = 220"]  # the Blim that ICES uses
+    lines += ["scale = 0.001", "[reference_points]", "blim = 220"]  # the Blim that ICES uses
     path.write_text("\n".join(['model = "age-structured"', "[data]", *lines]))
     result = gadus.advise(path, progress=False, recruitment={"form": "beverton-holt"}, **QUICK)
     advice = result.summary["advice"]

@@ -15,7 +15,6 @@ from gadus.core.noise import Noise
 from gadus.data import bundled
 from gadus.data.ages.read import read_ages, read_fleets
 from gadus.pipeline.stages import prepare
-from gadus.policy.age_structured.ices import blim_from_recruitment
 from gadus.policy.age_structured.population import Population
 from gadus.policy.age_structured.steady import steady_state
 from gadus.studies.age_structured.fitting import fishery_of
@@ -120,18 +119,15 @@ def test_the_catch_options_do_what_their_names_say(example):
     assert points["bpa"] >= 1.4 * points["blim"] and example.summary["advice"]["p_overfishing"] < 0.5
 
 
-def test_blim_is_the_lowest_stock_with_good_recruitment_and_at_most_half_of_bmsy():
-    ssb, recruits = np.array([[10.0, 20, 30, 40, 50, 60, 70, 80]]), np.array([[1.0, 2, 9, 3, 8, 7, 4, 6]])
-    assert blim_from_recruitment(ssb, recruits, np.array([500.0])) == pytest.approx((30 + 50 + 60) / 3)
-    assert blim_from_recruitment(ssb, recruits, np.array([60.0])) == pytest.approx(30)
-
-
 def test_the_saved_study_gives_the_same_job(advised):
     saved, own = (
         prepare(source, {}, until="evaluation")
         for source in (advised("simulated-at-age"), "simulated-at-age")
     )
-    assert saved.study.evaluation.blim_from == own.study.evaluation.blim_from == "recruitment"
+    assert (saved.study.reference_points, saved.study.forecast) == (
+        own.study.reference_points,
+        own.study.forecast,
+    )
     assert (saved.study.fit, saved.study.stock) == (own.study.fit, own.study.stock)
 
 
@@ -195,8 +191,11 @@ def test_an_assessment_at_age_is_the_operating_model_of_a_biomass_study(advised,
     series = {"catch": (caught * weight).sum("age"), "index": (survey * weight.mean("year")).sum("age")}
     table = pd.DataFrame({name: values.to_series() for name, values in series.items()}).reset_index()
     scenario = {"name": "at age", "operating_model": str(advised("simulated-at-age"))}
-    evaluation = {"years": 6, "draws": 100, "interim_catch": example.summary["advice"].get("interim_catch")}
-    tried = gadus.evaluate(table, **brief | {"evaluation": evaluation, "scenarios": [scenario]})
+    evaluation = {"years": 6, "draws": 100}
+    forecast = {"interim_catch": example.summary["advice"].get("interim_catch")}
+    tried = gadus.evaluate(
+        table, forecast=forecast, **brief | {"evaluation": evaluation, "scenarios": [scenario]}
+    )
 
     year = example.summary["advice"]["year"] + 5
     there = tried.evaluation["biomass"].sel(scenario="at age", rule="closed", year=year)

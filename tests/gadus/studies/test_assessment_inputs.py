@@ -177,7 +177,7 @@ def test_two_files_for_one_table_are_queried(folder):
         ({"surveys": {"Sprung": {"use": False}}}, "Spring"),
         ({"surveys": dict.fromkeys(("Spring", "Autumn"), {"use": False})}, "no survey"),  # noqa: RUF024
         ({"start": {"sd": 0.3}}, r"\[start\] sd"),
-        ({"start": {"interim": True}}, "needs interim_catch"),
+        ({"forecast": {"recruitment_years": [1900, 1910]}}, "must lie within the data"),
         ({"stock": {"f_ages": [1, 4]}}, "f_ages"),
         ({"data": {"numbers": "n.csv"}}, "leave out either it or numbers"),
     ],

@@ -56,6 +56,11 @@ BY_HAND = [
         {"form": "recursive", "gamma": -0.3, "target": 600, "moratorium": 350, "restart": 40},
         lambda x, y, q, c: 0 if x < 350 else 40 if q == 0 else q * (1 - 0.3 * (1 - y / 600)),
     ),
+    ({"form": "p-star", "p_star": 0.5}, lambda x, y, q, c: 0.2 * x),
+    (
+        {"form": "forty-ten", "unfished": 2000, "p_star": 0.5},
+        lambda x, y, q, c: min(0.2 * x, max(0, 0.2 * 800 * (x - 200) / 600)),
+    ),
     ({"form": "fifty-percent", "rate": 0.1}, lambda x, y, q, c: x * (c / y + 0.1) / 2),
     (
         {"form": "iceland-ssb", "b": 250, "floor": 40, "ceiling": 90},

@@ -1,0 +1,25 @@
+"""ICES's rule for a production model, at the reference points in use."""
+
+from typing import Any
+
+import numpy as np
+
+from gadus.policy.mse.operating_model import OperatingModel
+from gadus.policy.mse.rule_set import overfishing_limit_sd
+from gadus.policy.rules.forms import ICES_PERCENTILE, ICES_TRIGGER
+
+
+def ices_values(model: OperatingModel) -> dict[str, Any]:
+    """The parameters of `rules.forms.ices`."""
+    fmsy, bmsy, blim = (float(np.median(model.reference[name])) for name in ("fmsy", "bmsy", "blim"))
+    agreed = model.settings.basis.agreed
+    return {
+        "fmsy": fmsy,
+        "trigger": agreed.get("btrigger")
+        or agreed.get("bpa")
+        or max(ICES_TRIGGER * bmsy, agreed.get("blim", 0)),
+        "limit": blim,
+        "percentile": ICES_PERCENTILE,
+        "sd": max(model.settings.assessment_sd, overfishing_limit_sd(model)),
+        "plain_closure": 1.0,
+    }

@@ -1,0 +1,1 @@
+"""The reference points in use, and the assumptions of the forecast."""
