@@ -11,7 +11,6 @@ from gadus.core.parameters import Prior, centre
 from gadus.estimation.common.acceptance import (
     fishing_check,
     precision_check,
-    recent_recruitment_check,
     survey_checks,
 )
 from gadus.estimation.common.settings import FitSettings
@@ -128,9 +127,3 @@ def test_a_known_stock_is_not_rejected_for_an_unknown_fmsy():
     assert precision_check(size, fishing, [size, spread**1.4]).verdict == "reject"
     check = precision_check(size, fishing, [size, spread**0.4])
     assert (check.status, check.verdict) == ("warn", "caution")
-
-
-@pytest.mark.parametrize(("recent", "status"), [(0.6, "warn"), (0.9, "pass"), (2.0, "pass")])
-def test_a_run_of_poor_recruitment_gives_caution(recent, status):
-    check = recent_recruitment_check(pd.Series(np.log([0.1] * 10 + [recent] * 10), range(2000, 2020)))
-    assert check.status == status and f"since 2010 were {recent:.2f} times" in check.finding

@@ -77,8 +77,10 @@ def test_a_posterior_repeats_its_prior_or_conflicts_with_it(sd, shift, statuses)
 
 def test_a_runs_test_fails_below_five_percent_in_any_part():
     assert runs_checks("demand", np.nan, "") == []
-    assert verdict_of(runs_checks("demand", 0.06, ""))[0] == "accept"
-    assert verdict_of(runs_checks("demand", {"a": 0.5, "b": 0.04}, ""))[0] == "caution"
+    assert [check.status for check in runs_checks("demand", 0.06, "")] == ["pass"]
+    failed = runs_checks("demand", {"a": 0.5, "b": 0.04}, "")
+    assert [check.status for check in failed] == ["warn"]
+    assert verdict_of(failed)[0] == "accept"  # alone, it does not move the TAC
 
 
 def test_coverage_warns_two_standard_errors_below_ninety_percent():
