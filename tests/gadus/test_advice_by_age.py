@@ -27,13 +27,15 @@ def tac_of(result, label):
 
 def test_saithe_has_the_catch_options_of_ices(shared, cases, tmp_path):
     study = cases / "advice" / "saithe-forecast.toml"
-    result = gadus.evaluate(study, out=tmp_path, **SHORT)
+    # The case's 108,000 t has recruits from the curve of all cohorts, which is twice the recent level.
+    tables = SHORT | {"recruitment": {"cohorts": [1967, 2014]}}
+    result = gadus.evaluate(study, out=tmp_path, forecast={"recruitment_years": "curve"}, **tables)
     assert result.summary["advice"]["f"] == pytest.approx(0.363, rel=0.002)
     assert result.summary["advice"]["tac"] == tac_of(result, "Rule: Fmsy") == pytest.approx(108_000, rel=0.05)
 
     agreed = {"fmsy": 0.363, "flower": 0.21, "fupper": 0.536, "bpa": 149_098}
     forecast = {"interim_catch": None, "interim_f": "status-quo", "last_tac": 116_008}
-    result = gadus.evaluate(study, out=tmp_path, reference_points=agreed, forecast=forecast, **SHORT)
+    result = gadus.evaluate(study, out=tmp_path, reference_points=agreed, forecast=forecast, **tables)
     official = {
         "F = Fmsy": 103_327,
         "F = Flower": 64_046,

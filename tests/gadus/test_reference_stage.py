@@ -104,73 +104,80 @@ def test_agreed_points_drive_two_stocks():
     assert result.summary["advice"]["tac"] == 0 and result.summary["advice"]["p_below_blim"] > 0.99
 
 
+BY_AGE = {"fit": {"chains": 2, "draws": 400}, "policy": {"draws": 1}, "progress": False} | QUICK
+ICES = {"evaluation": QUICK["evaluation"] | {"advice": "ices"}}
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    """Each run starts from a copy of the first one's folder."""
+    folder = tmp_path_factory.mktemp("by-age")
+
+    def run(name, points=(), **forecast):
+        if name != "base":
+            shutil.copytree(folder / "base", folder / name)
+        agreed = {"fmsy": 0.25, "blim": 20_000} | dict(points)
+        tables = {"reference_points": agreed, "forecast": {"interim_f": 0.3} | forecast}
+        return gadus.evaluate("simulated-at-age", out=folder / name, **BY_AGE | ICES | tables)
+
+    found = {
+        "base": run("base"),
+        "points": run("points", {"fmsy": 0.2}),
+        "interim": run("interim", interim_f=0.6),
+    }
+    years = found["base"].fit["history"]["recruits"].to_series().dropna()
+    found["recruits"] = run("recruits", recruitment_years=[int(years.idxmax())] * 2)
+    found["rho"] = run("rho", rho_adjust=True)
+    return folder, found
+
+
 @pytest.mark.slow
-class TestByAge:
-    STUDY = {"fit": {"chains": 2, "draws": 400}, "policy": {"draws": 1}, "progress": False} | QUICK
-    ICES = {"evaluation": QUICK["evaluation"] | {"advice": "ices"}}  # noqa: RUF012
+def test_changing_them_does_not_refit(runs):
+    folder, found = runs
+    files = {(folder / name / "fit.nc").stat().st_mtime_ns for name in found}
+    assert len(files) == 1 and len({one.summary["advice"]["tac"] for one in found.values()}) == len(found)
 
-    @pytest.fixture(scope="class")
-    def runs(self, tmp_path_factory):
-        """Each run starts from a copy of the first one's folder."""
-        folder = tmp_path_factory.mktemp("by-age")
 
-        def run(name, points=(), **forecast):
-            if name != "base":
-                shutil.copytree(folder / "base", folder / name)
-            agreed = {"fmsy": 0.25, "blim": 20_000} | dict(points)
-            tables = {"reference_points": agreed, "forecast": {"interim_f": 0.3} | forecast}
-            return gadus.evaluate("simulated-at-age", out=folder / name, **self.STUDY | self.ICES | tables)
-
-        found = {
-            "base": run("base"),
-            "points": run("points", {"fmsy": 0.2}),
-            "interim": run("interim", interim_f=0.6),
-        }
-        years = found["base"].fit["history"]["recruits"].to_series().dropna()
-        found["recruits"] = run("recruits", recruitment_years=[int(years.idxmax())] * 2)
-        found["rho"] = run("rho", rho_adjust=True)
-        return folder, found
-
-    def test_changing_them_does_not_refit(self, runs):
-        folder, found = runs
-        files = {(folder / name / "fit.nc").stat().st_mtime_ns for name in found}
-        assert len(files) == 1 and len({one.summary["advice"]["tac"] for one in found.values()}) == len(found)
-
-    def test_the_forecast_follows_its_assumptions(self, runs):
-        base, recruits = (runs[1][name] for name in ("base", "recruits"))
-        forecast = base.evaluation["forecast"].to_dataset().sel(quantile=0.5)
-        assert forecast["fishing"].values[:2] == pytest.approx([0.3, 0.25], rel=0.005)
-        N, Z = forecast["numbers"].values, (forecast["fishing_at_age"] + forecast["natural_mortality"]).values
-        assert N[1, 1:-1] == pytest.approx((N * np.exp(-Z))[0, :-2], rel=0.05)
-        assert recruits.evaluation["forecast"]["recruits"].sel(quantile=0.5)[-1] == pytest.approx(
-            float(base.fit["history"]["recruits"].max()), rel=0.01
-        )
-        assert {"forecast", "forecast-numbers-at-age", "forecast-fishing-at-age"} <= set(base.tables)
-        assert base.summary["status"]["ssb"]["median"] == pytest.approx(
-            float(base.fit["posterior"]["ssb"].sel(year=base.summary["status"]["year"]).median(SAMPLES))
-        )
-
-    def test_the_rho_adjustment_divides_the_stock_and_says_what_it_changed(self, runs):
-        base, adjusted = (runs[1][name] for name in ("base", "rho"))
-        rho = float(base.fit["retrospective"]["mohn_rho"].sel(quantity="ssb"))
-        before, after = (one.evaluation["forecast"]["numbers"].values[0, 1:] for one in (base, adjusted))
-        assert after == pytest.approx(before / (1 + rho))
-        without = json.loads(adjusted.evaluation.attrs["tac_if"])["Rho adjustment"]
-        assert without == pytest.approx(adjusted.summary["advice"]["tac"] * (1 + rho))
-
-    @pytest.mark.parametrize(
-        ("name", "cause"),
-        [
-            ("points", "Reference points"),
-            ("interim", "The interim year"),
-            ("recruits", "Recruits"),
-            ("rho", "Stock size"),
-        ],
+@pytest.mark.slow
+def test_the_forecast_follows_its_assumptions(runs):
+    base, recruits = (runs[1][name] for name in ("base", "recruits"))
+    forecast = base.evaluation["forecast"].to_dataset().sel(quantile=0.5)
+    assert forecast["fishing"].values[:2] == pytest.approx([0.3, 0.25], rel=0.005)
+    N, Z = forecast["numbers"].values, (forecast["fishing_at_age"] + forecast["natural_mortality"]).values
+    assert N[1, 1:-1] == pytest.approx((N * np.exp(-Z))[0, :-2], rel=0.05)
+    assert recruits.evaluation["forecast"]["recruits"].sel(quantile=0.5)[-1] == pytest.approx(
+        float(base.fit["history"]["recruits"].max()), rel=0.01
     )
-    def test_a_comparison_credits_the_input_that_changed(self, runs, name, cause):
-        folder, found = runs
-        parts = gadus.compare(folder / "base", folder / name, out=folder / f"{name}-compared").attrs["inputs"]
-        change = found[name].summary["advice"]["tac"] - found["base"].summary["advice"]["tac"]
-        assert sum(parts.values()) == pytest.approx(change)
-        assert parts.pop(cause) == pytest.approx(change, rel=0.2)
-        assert parts["Weights, maturity, selectivity and M"] == 0
+    assert {"forecast", "forecast-numbers-at-age", "forecast-fishing-at-age"} <= set(base.tables)
+    assert base.summary["status"]["ssb"]["median"] == pytest.approx(
+        float(base.fit["posterior"]["ssb"].sel(year=base.summary["status"]["year"]).median(SAMPLES))
+    )
+
+
+@pytest.mark.slow
+def test_the_rho_adjustment_divides_the_stock_and_says_what_it_changed(runs):
+    base, adjusted = (runs[1][name] for name in ("base", "rho"))
+    rho = float(base.fit["retrospective"]["mohn_rho"].sel(quantity="ssb"))
+    before, after = (one.evaluation["forecast"]["numbers"].values[0, 1:] for one in (base, adjusted))
+    assert after == pytest.approx(before / (1 + rho))
+    without = json.loads(adjusted.evaluation.attrs["tac_if"])["Rho adjustment"]
+    assert without == pytest.approx(adjusted.summary["advice"]["tac"] * (1 + rho))
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("points", "Reference points"),
+        ("interim", "The interim year"),
+        ("recruits", "Recruits"),
+        ("rho", "Stock size"),
+    ],
+)
+@pytest.mark.slow
+def test_a_comparison_credits_the_input_that_changed(runs, name, cause):
+    folder, found = runs
+    parts = gadus.compare(folder / "base", folder / name, out=folder / f"{name}-compared").attrs["inputs"]
+    change = found[name].summary["advice"]["tac"] - found["base"].summary["advice"]["tac"]
+    assert sum(parts.values()) == pytest.approx(change)
+    assert parts.pop(cause) == pytest.approx(change, rel=0.2)
+    assert parts["Weights, maturity, selectivity and M"] == 0
