@@ -22,6 +22,8 @@ LOW_INCOME = 0.01
 """Below this share of the income at MSY, utility is linear, so that it stays finite."""
 TODAY = ("start_numbers", "past_ssb", "past_immature")
 """The draws of an assessed stock's state: by age, and for the years of `Start.ssb`."""
+LOWEST_PARENTS = "lowest_parents"
+"""The draws of the lowest spawning stock whose recruits are known."""
 RECENT_RECRUITS, RESAMPLED_YEARS = "recent_recruits", 3
 """The draws, by year, from which recruits are resampled in any interim year and in so many years after it."""
 ESTIMATED_WEIGHTS = ("spawning_weight", "immature_weight", "catch_weight")

@@ -19,7 +19,12 @@ from gadus.core.types import Array
 from gadus.models.age_structured import prey_cycle
 from gadus.models.recruitment import immature_lag
 from gadus.policy.age_structured import kernels
-from gadus.policy.age_structured.fishery import RECENT_RECRUITS, RESAMPLED_YEARS, AgeStructuredFishery
+from gadus.policy.age_structured.fishery import (
+    LOWEST_PARENTS,
+    RECENT_RECRUITS,
+    RESAMPLED_YEARS,
+    AgeStructuredFishery,
+)
 from gadus.policy.age_structured.kernels import EXPLOITABLE, FISHABLE, IMMATURE, SPAWNING
 from gadus.policy.age_structured.other_species import bycatch_year, prey_season
 
@@ -81,6 +86,7 @@ class Population:
         self.known_recruits = known[:, None] * self._errors("known recruits", len(known))
         if fishery.assessed:
             self.known_recruits[0] = values["start_numbers"][0]
+        self._estimated = set(np.flatnonzero(np.isfinite(self.known_recruits[:, 0])).tolist())
         if RECENT_RECRUITS in values:
             self.known_recruits = self._with_resampled(self.known_recruits, productivity)
         self.survival_factor = None
@@ -246,11 +252,17 @@ class Population:
 
     def _new_year(self, state: StateByAge, t: int) -> None:
         lag, shape = self.fishery.stock.lag, state.totals.shape[1:]
-        if t < len(self.known_recruits) and np.isfinite(self.known_recruits[t, 0]):
+        if t in self._estimated:
             recruits = np.tile(self.known_recruits[t], (shape[0], 1))
         else:
             S = state.ssb[-lag] if lag else self._weighed(state, np.zeros(shape), t)[SPAWNING]
-            recruits = self.fishery.recruits(S, state.immature[-immature_lag(lag)]) * self.recruit_factor[t]
+            if t < len(self.known_recruits) and np.isfinite(self.known_recruits[t, 0]):
+                # Resampled recruits fall in proportion below the lowest stock whose recruits are known.
+                share = np.fmin(S / self.fishery.values[LOWEST_PARENTS], np.ones(shape))
+                recruits = self.known_recruits[t] * share
+            else:
+                recruits = self.fishery.recruits(S, state.immature[-immature_lag(lag)])
+                recruits = recruits * self.recruit_factor[t]
         state.totals, state.t = self._weighed(state, recruits, t), t
         state.ssb = [*state.ssb, state.totals[SPAWNING]][-max(lag, 2) :]
         state.immature = [*state.immature, state.totals[IMMATURE]][-max(lag, 2) :]

@@ -20,7 +20,7 @@ from gadus.estimation.age_structured.assessment.diagnostics import CATCH_MISFIT,
 from gadus.estimation.common.peels import MOHN_RANGE
 from gadus.models.age_structured import HIGHEST_F
 from gadus.pipeline.kind import Job
-from gadus.policy.age_structured.fishery import RECENT_RECRUITS, AgeStructuredFishery
+from gadus.policy.age_structured.fishery import LOWEST_PARENTS, RECENT_RECRUITS, AgeStructuredFishery
 from gadus.policy.age_structured.ices import BPA
 from gadus.policy.age_structured.per_recruit import WIDEST, proxy_f, proxy_point
 from gadus.policy.age_structured.population import Population
@@ -63,6 +63,9 @@ def with_forecast(
     values[scale] = values[scale] * assumed.stock_factor * np.exp(errors)
     if assumed.recruitment_years:
         values[RECENT_RECRUITS] = np.ascontiguousarray(_recruits(fit, assumed.recruitment_years))
+        history = fit["history"].dataset
+        cohorts = history["year"].values[history["recruits"].values > 0] - stock.lag
+        values[LOWEST_PARENTS] = np.fmin.reduce(past_draws(fit, "ssb", cohorts), initial=np.nan)
     start = replace(
         stock.start, interim_catch=assumed.interim_catch, fishing=stock.start.fishing / assumed.stock_factor
     )

@@ -242,3 +242,14 @@ def test_the_optimal_path_is_the_one_that_scipy_finds():
     best = minimize(loss, np.full(4, 0.3), bounds=[(0.01, 3)] * 4, tol=1e-13)
     assert ours.converged
     np.testing.assert_allclose(ours.fishing, best.x, atol=2e-3)
+
+
+@pytest.mark.parametrize(("lowest", "share"), [(100, 1), (400, None)])
+def test_resampled_recruits_fall_in_proportion_below_the_lowest_known_parents(lowest, share):
+    fishery = small(first_age=1)
+    recent = {"recent_recruits": np.full((2, 20), 70.0), "lowest_parents": np.full(20, lowest)}
+    population = Population(replace(fishery, values=fishery.values | recent), 2)
+    state = population.first()
+    population.step(state, 0, F=np.zeros((1, 20)))
+    spawners = np.sum(np.array([100, 60, 30, 20]) * W * MATURE)
+    assert state.numbers[0, 0] == pytest.approx(70 * (share or spawners / lowest))
