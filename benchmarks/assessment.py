@@ -1,7 +1,7 @@
 """The assessment at age: against SAM, on its defaults, for speed, and on simulated stocks.
 
     python benchmarks/assessment.py RESULTS sam        medians, intervals and Mohn's rho beside SAM's
-    python benchmarks/assessment.py RESULTS defaults   convergence, time, memory, reference points and advice
+    python benchmarks/assessment.py RESULTS defaults   convergence, time, memory and advice
     python benchmarks/assessment.py RESULTS speed      effective samples a second, beside the plain model
     python benchmarks/assessment.py RESULTS coverage   intervals on simulated stocks
     python benchmarks/assessment.py RESULTS medians    risk from the joint posterior and from its medians
@@ -38,7 +38,7 @@ from gadus.policy.mse.loop import simulate
 from gadus.policy.rules.forms import constant_catch
 from gadus.policy.rules.rule import Variants
 from gadus.studies.age_structured.assessed import specification_of
-from gadus.studies.age_structured.fitting import fishery_of
+from gadus.studies.age_structured.reference import fishery_in_use
 
 SAM = {
     "north-sea-cod": ((2, 4), 0.06, 0.11),
@@ -89,7 +89,7 @@ def on_defaults(stock: str, data: Path, results: Path) -> Row:
     summary, rho = result.summary, result.fit["retrospective"]["mohn_rho"]
     row = convergence(result.fit) | {"converged": result.converged, "wall": wall, "cpu": cpu, "MB": megabytes}
     row |= {"ssb rho": float(rho.sel(quantity="ssb")), "verdict": summary["verdict"]}
-    return row | summary["reference_points"] | {key: summary["advice"][key] for key in ("last_catch", "tac")}
+    return row | {key: summary["advice"][key] for key in ("last_catch", "tac")}
 
 
 def speed(stock: str, data: Path, results: Path) -> Row:
@@ -131,7 +131,7 @@ def against_medians(stock: str, data: Path, results: Path) -> Row:
     """The chances that follow from the catch of ICES's rule, if it is kept up for five years."""
     run = gadus.load(results.with_name("defaults") / stock)
     job = prepare(results.with_name("defaults") / f"{stock}.toml", {}, until="evaluation")
-    joint, row = fishery_of(job, run.fit), {}
+    joint, row = fishery_in_use(replace(job, reference=run.reference), run.fit), {}
     central = replace(joint.central().take(0 * joint.draws), draws=joint.draws)
     tac = float(run.evaluation["options"]["option_tac"].sel(option="Rule: ices"))
     for name, fishery in {"joint": joint, "medians": central}.items():

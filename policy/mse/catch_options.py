@@ -1,6 +1,7 @@
 """Catch options for the advice year, and the Kobe strategy matrix."""
 
 from collections.abc import Mapping
+from itertools import islice
 
 import numpy as np
 import xarray as xr
@@ -48,7 +49,7 @@ def catch_options(
         constant = Variants("constant", constant_catch, {"catch": tacs}, others=advised.others)
         draws = int(models.origins.max()) + 1
         parts = [
-            _fishing(models.all_draws, piece).merge(_outcomes(model, piece, models.risk, draws))
+            _first_year(models.all_draws, piece).merge(_outcomes(model, piece, models.risk, draws))
             for piece in constant.chunks(8)
         ]
         return xr.concat(parts, "rule").assign(
@@ -97,15 +98,18 @@ def _round_up(step: float) -> float:
     )
 
 
-def _fishing(model: OperatingModel, rule: Variants) -> xr.Dataset:
-    """In the advice year. `model` has the draws that today's estimates come from, so one F has one catch."""
-    record, _ = next(steps(model, rule, model.start(len(rule))))
+def _first_year(model: OperatingModel, rule: Variants) -> xr.Dataset:
+    """`model` has the draws of today's estimates, so one F has one catch, and leaves one stock."""
+    (record, _), (later, _) = islice(steps(model, rule, model.start(len(rule))), 2)
+    stock = later["biomass"]
     fishing, short = record["fishing"], record["catch"] < (1 - 1e-6) * record["wanted"].sum(axis=0)
     described = {
         "option_f": (np.median(fishing, axis=1), "Median F", "1/year"),
         "f_over_fmsy": (np.median(fishing / model.reference["fmsy"], axis=1), "Median F/Fmsy", "1"),
         "p_overfishing": (overfished(fishing, model).mean(axis=1), "P(F > Fmsy)", "1"),
         "p_not_taken": (short.mean(axis=1), "P(the fleet cannot take this catch)", "1"),
+        "next_biomass": (np.median(stock, axis=1), "Median stock a year later", STOCK),
+        "next_b_over_bmsy": (np.median(stock / model.reference["bmsy"], axis=1), "B/Bmsy a year later", "1"),
     }
     return xr.Dataset(
         {name: ("rule", v, {"long_name": text, "units": unit}) for name, (v, text, unit) in described.items()}
@@ -114,10 +118,8 @@ def _fishing(model: OperatingModel, rule: Variants) -> xr.Dataset:
 
 def _outcomes(model: OperatingModel, rule: Variants, risk: RiskLimit, draws: int) -> xr.Dataset:
     cube = simulate(model, [rule]).drop_vars("rule")
-    stock, prob3 = cube.biomass.isel(year=1, drop=True), risk.prob3(cube)
+    prob3 = risk.prob3(cube)
     described = {
-        "next_biomass": (stock.median("draw"), "Median stock a year later", STOCK),
-        "next_b_over_bmsy": ((stock / model.reference["bmsy"]).median("draw"), "B/Bmsy a year later", "1"),
         "next_p_below": (cube.p_below.isel(year=1, drop=True), "P(B < Blim) a year later", "1"),
         "prob3": (prob3, "Prob3 if this catch is kept up", "1"),
         "prob3_error": (binomial_error(prob3, draws), "Monte Carlo error of Prob3", "1"),

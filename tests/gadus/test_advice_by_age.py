@@ -128,5 +128,5 @@ def test_the_cod_plans_cap_is_lifted_by_the_spawning_stock(cases):
     exact = {"assessment_sd": 0, "draws": 400}
     result = gadus.evaluate(cases / "uncertainty" / "cod.toml", start={"sd": 0}, evaluation=exact, **BRIEF)
     ssb, tac = (result.evaluation[name].sel(rule="plan").values for name in ("biomass", "tac"))
-    beyond_the_cap, low = np.abs(tac[:, 1:] / tac[:, :-1] - 1) > 0.201, ssb[:, 1:] < 460
+    beyond_the_cap, low = np.abs(np.diff(tac)) > 0.201 * tac[:, :-1], ssb[:, 1:] < 460
     assert beyond_the_cap[low].mean() > 0.2 and not beyond_the_cap[~low].any()

@@ -114,7 +114,7 @@ def test_the_catch_options_do_what_their_names_say(example):
     options, points = example.evaluation["options"].to_dataset(), example.summary["reference_points"]
     assert float(options["option_f"].sel(option="F = Fmsy")) == pytest.approx(points["fmsy"], rel=0.01)
     assert float(options["next_biomass"].sel(option="SSB a year later = Bpa")) == pytest.approx(
-        points["bpa"], rel=0.02
+        points["bpa"], rel=0.002
     )
     assert points["bpa"] >= 1.4 * points["blim"] and example.summary["advice"]["p_overfishing"] < 0.5
 

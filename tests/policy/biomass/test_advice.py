@@ -123,7 +123,7 @@ def test_lists_and_scenarios_become_dimensions(judged):
 
 def test_catch_options_by_hand(judged, risky):
     option = judged["options"].sel(option="Last catch -50%")
-    draws = risky.draws.sel(draw=judged["draw"].values)
+    draws = risky.draws
     x = draws["biomass"].isel(year=-1)
     assert option["option_tac"] == 15
     assert option["f_over_fmsy"] == pytest.approx(np.median(15 / risky.history[0][:, -1] / (risky["r"] / 2)))
