@@ -258,7 +258,7 @@ class Population:
             S = state.ssb[-lag] if lag else self._weighed(state, np.zeros(shape), t)[SPAWNING]
             if t < len(self.known_recruits) and np.isfinite(self.known_recruits[t, 0]):
                 # Resampled recruits fall in proportion below the lowest stock whose recruits are known.
-                share = np.fmin(S / self.fishery.values[LOWEST_PARENTS], np.ones(shape))
+                share = np.fmin(S / self.fishery.values.get(LOWEST_PARENTS, np.nan), np.ones(shape))
                 recruits = self.known_recruits[t] * share
             else:
                 recruits = self.fishery.recruits(S, state.immature[-immature_lag(lag)])

@@ -34,7 +34,7 @@ def survivors(fishery: AgeStructuredFishery, F: Array) -> tuple[Array, Array]:
     stock, (selectivity, M) = fishery.stock, _rates(fishery, F)
     f = selectivity * F
     survival = np.exp(-f - M)
-    alive = np.concatenate([np.ones_like(f[:1]), survival[:-1].cumprod(axis=0)])
+    alive = np.concatenate([np.ones_like(survival[:1]), survival[:-1].cumprod(axis=0)])
     if stock.plus_group:
         alive[-1] /= 1 - survival[-1]
     return alive, alive * baranov(f, M, survival)

@@ -9,7 +9,7 @@ import pytest
 import gadus
 from gadus.data import bundled
 from gadus.pipeline.provenance import data_hash, stage_key
-from gadus.pipeline.saved_study import SavedStudy, joined
+from gadus.pipeline.saved_study import SETTINGS, SavedStudy, joined
 from gadus.pipeline.stages import prepare
 
 FORMAT_1 = Path(__file__).parent / "format-1"
@@ -115,8 +115,8 @@ def test_a_saved_study_joined_with_itself_is_the_same_study(advised, example):
     result = gadus.load(advised(example))
     saved = SavedStudy.read(advised(example), result.evaluation)
     labels = {key: result.fit.attrs[key] for key in ("name", "note")}
-    job, key = prepare(joined(saved, saved, saved) | labels, {}, until="evaluation"), ""
+    job, key = prepare(joined(dict.fromkeys(("data", *SETTINGS), saved)) | labels, {}, until="evaluation"), ""
     assert data_hash(job) == result.fit.attrs["data_hash"]
-    for stage in ("fit", "policy", "evaluation"):
+    for stage in ("fit", "reference", "policy", "evaluation"):
         assert (key := stage_key(job, stage, key)) == getattr(result, stage).attrs["key"]
     assert str(bundled.FOLDER) not in result.evaluation.attrs["stated"]

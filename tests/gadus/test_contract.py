@@ -1,6 +1,7 @@
 """What must hold of the advice from every kind of study and every source. The prices are invented."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -142,7 +143,7 @@ def every_draw_can_be_overfished_and_such_a_catch_is_marked(case):
 
 
 def without_noise_fishing_at_fmsy_settles_at_msy(case):
-    job = prepare(case.source, case.study(), until="evaluation")
+    job = replace(prepare(case.source, case.study(), until="evaluation"), reference=case.result.reference)
     system = kind_of(job.study.model).managing().problem(job, case.result.fit, case.result.policy).system
     some = np.arange(0, len(system), len(system) // 20)
     msy = case.result.fit["posterior"]["msy"].values.ravel()[some]

@@ -33,9 +33,9 @@ def test_a_stage_is_reused_only_while_its_inputs_stand(cod_study, tmp_path):
     out = tmp_path / "out"
     assert reused(cod_study(), out, "fit") == []
     assert reused(cod_study(), out) == ["fit", "reference"]
-    assert reused(cod_study(), out) == ["fit", "policy", "evaluation"]
-    assert reused(cod_study(evaluation={"years": 6}), out) == ["fit", "policy"]
-    assert reused(cod_study(policy={"discount": 0.1}), out, "policy") == ["fit"]
+    assert reused(cod_study(), out) == ["fit", "reference", "policy", "evaluation"]
+    assert reused(cod_study(evaluation={"years": 6}), out) == ["fit", "reference", "policy"]
+    assert reused(cod_study(policy={"discount": 0.1}), out, "policy") == ["fit", "reference"]
     assert [path.parts[-3] for path in out.rglob("evaluation.nc")] == ["earlier"]
     assert "advice" not in gadus.load(out).summary
     assert reused(cod_study(), out, "fit", seed=1) == []
@@ -112,7 +112,7 @@ def test_a_stop_at_each_stage_loses_nothing_and_resumes(cod_study, command, tmp_
             stage for stage in ("fit", "policy", "evaluation") if f"Reusing {stage}" in done.stderr
         ] == finished
         assert contents(out) == earlier
-    assert reused(study, out) == ["fit", "policy", "evaluation"]
+    assert reused(study, out) == ["fit", "reference", "policy", "evaluation"]
     assert gadus.load(out).summary == gadus.evaluate(study, progress=False).summary
 
 
@@ -189,7 +189,7 @@ def test_large_cubes_are_stored_small_and_a_resumed_run_equals_a_fresh_one(cod_s
     study, out = cod_study(policy={"draws": 400, "nodes": 150}), tmp_path / "out"
     fresh = gadus.evaluate(study)
     assert reused(study, out, "policy") == []
-    assert reused(study, out) == ["fit", "policy"]
+    assert reused(study, out) == ["fit", "reference", "policy"]
     stored = gadus.load(out)
     assert stored.summary == fresh.summary
     xr.testing.assert_equal(stored.evaluation, fresh.evaluation)

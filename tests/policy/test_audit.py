@@ -48,11 +48,11 @@ def falling_risk(found, *given):
 FAULTS = {
     "the catch at F": changed(assessment, "_median_catch", lambda catch, *_: 1.1 * catch),
     "one catch for one F": changed(
-        catch_options, "_fishing", lambda found, *_: found.assign(option_f=1.1 * found["option_f"])
+        catch_options, "_first_year", lambda found, *_: found.assign(option_f=1.1 * found["option_f"])
     ),
     "the first TAC": changed(OperatingModel, "observe", biased_today),
     "a closure": changed(Fleet, "revenue", lambda revenue, *_: revenue + 1),
-    "the order of the options": changed(catch_options, "_fishing", falling_risk),
+    "the order of the options": changed(catch_options, "_first_year", falling_risk),
     "MSY": changed(BiomassSystem, "catch_at_fmsy", lambda catch, *_: 1.2 * catch),
     "finite numbers": changed(Fleet, "revenue", lambda revenue, *_: np.nan * revenue),
     "the rule in words": changed(

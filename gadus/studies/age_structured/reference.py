@@ -54,15 +54,16 @@ def _recruits(fit: xr.DataTree, years: list[int] | tuple[int, int]) -> Array:
 
 
 def with_forecast(
-    fishery: AgeStructuredFishery, fit: xr.DataTree, assumed: Assumptions, seed: int
+    fishery: AgeStructuredFishery, fit: xr.DataTree, assumed: Assumptions, study: AgeStructuredStudy
 ) -> AgeStructuredFishery:
     values, stock = dict(fishery.values), fishery.stock
     scale = "start_numbers" if fishery.assessed else "start_scale"
-    errors = Noise(seed, "forecast").rng("parameters", "peels").permutation(len(fishery.draws))
+    errors = Noise(study.seed, "forecast").rng("parameters", "peels").permutation(len(fishery.draws))
     errors = (assumed.stock_sd or 0.0) * ndtri((errors + 0.5) / len(errors))
     values[scale] = values[scale] * assumed.stock_factor * np.exp(errors)
     if assumed.recruitment_years:
         values[RECENT_RECRUITS] = np.ascontiguousarray(_recruits(fit, assumed.recruitment_years))
+    if assumed.recruitment_years and study.forecast.recruitment_years is None:
         history = fit["history"].dataset
         cohorts = history["year"].values[history["recruits"].values > 0] - stock.lag
         values[LOWEST_PARENTS] = np.fmin.reduce(past_draws(fit, "ssb", cohorts), initial=np.nan)
@@ -77,7 +78,7 @@ def with_forecast(
 def fishery_in_use(job: Job[AgeStructuredStudy], fit: xr.DataTree) -> AgeStructuredFishery:
     """The fitted fishery, with the forecast and the points of the job's reference stage."""
     assert job.reference is not None
-    fishery = with_forecast(fishery_of(job, fit), fit, assumptions_of(job.reference), job.study.seed)
+    fishery = with_forecast(fishery_of(job, fit), fit, assumptions_of(job.reference), job.study)
     points = {f"{name}_in_use": flat_values(job.reference.dataset[name]) for name in (*POINTS, "blim")}
     proxy = stated if isinstance(stated := job.study.reference_points.fmsy, str) else fishery.proxy
     return replace(fishery, values={**fishery.values, **points}, proxy=proxy)
@@ -134,7 +135,7 @@ def _forecast(
             found = replace(found, recruitment_years=list(years), recruits=mean)
         elif stated.recruitment_years:
             raise InputError("[forecast] recruitment_years: the data have no recruits in those years.")
-    today = with_forecast(fishery, fit, found, job.study.seed).take(every_draw(len(fishery.draws)))
+    today = with_forecast(fishery, fit, found, job.study).take(every_draw(len(fishery.draws)))
 
     def median_catch(f: float) -> float:
         at_age = Population(today, 1, Noise(job.study.seed, "precaution")).first().at_age

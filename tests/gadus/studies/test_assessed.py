@@ -87,7 +87,8 @@ def test_the_future_has_the_fitted_survival_noise(fishery):
     state = dynamics.first()
     left = state.numbers[0] * np.exp(-0.3 * fishery.selectivity - fishery.mortality)
     dynamics.step(state, 0, F=F)
-    z = np.log(state.numbers[0, 1:-1] / left[:-2]) / fishery.values["survival_sd"]
+    sd = fishery.values["survival_sd"]
+    z = (np.log(state.numbers[0, 1:-1] / left[:-2]) + sd**2 / 2) / sd  # the factor has a mean of 1
     assert (z.mean(), z.std()) == pytest.approx((0, 1), abs=0.03)
 
 
