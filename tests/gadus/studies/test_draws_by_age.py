@@ -213,7 +213,10 @@ def test_the_advice_finds_a_known_stock(draws_by_age):
         assert summary["parameters"][name]["low"] < value < summary["parameters"][name]["high"]
     assert result.converged and summary["verdict"] == "caution" and summary["advice"]["year"] == 2021
     at_fmsy = baranov(true.isel(year=-1).assign(fishing=("age", fmsy * selectivity))) @ true.weight
-    assert 0.3 * at_fmsy < summary["advice"]["tac"] < at_fmsy
+    option = result.evaluation["options"]["option_tac"].sel(option="F = Fmsy")
+    assert float(option) == pytest.approx(float(at_fmsy), rel=0.1)
+    # The true stock is at a quarter of Bmsy. Even with no catch, it may well stay below Blim.
+    assert summary["advice"]["tac"] == 0 and summary["advice"]["p_below_blim"] > 0.05
     assert {"history", "stock"} <= set(result.fit.children)
 
 
@@ -243,7 +246,8 @@ def test_each_draw_is_simulated_with_its_own_biology(draws):
         last = own.isel(draw=int(values["supplied_draw"][k]), year=-1)
         F, M, weight = last.fishing.values, last.natural_mortality.values, last.weight.values
         spawning = (last.stock_weight * last.maturity).values
-        curve = values["recruitment_alpha"][k], values["recruitment_kappa"][k]
+        mean = np.exp(values["recruitment_sd"][k] ** 2 / 2)
+        curve = mean * values["recruitment_alpha"][k], values["recruitment_kappa"][k]
         expected = msy_point(F / F[3:6].mean(), M, weight, spawning, *curve)
         np.testing.assert_allclose([values["msy"][k], values["fmsy"][k]], expected, rtol=0.01)
         np.testing.assert_allclose(values["start_numbers"][1:-1, k], (last.numbers * np.exp(-F - M))[:-2])

@@ -432,11 +432,14 @@ def test_real_stocks_raise_no_question(shared):
 
 
 @pytest.mark.slow
-def test_the_advice_takes_the_last_total_as_it_takes_a_stated_interim_catch():
-    result = gadus.advise(CASES / "total-without-ages", progress=False)
-    advice = result.summary["advice"]
+def test_the_advice_takes_the_last_total_as_it_takes_a_stated_interim_catch(tmp_path):
+    study = {"policy": {"draws": 2}, "bayes": {"knots": 3, "information": False}, "progress": False}
+    advice, stated, lighter = (
+        gadus.evaluate(CASES / "total-without-ages", out=tmp_path, forecast=one, **study).summary["advice"]
+        for one in ({}, {"interim_catch": 8296}, {"interim_f": "status-quo"})
+    )
     assert (advice["year"], advice["interim_catch"]) == (2020, 8296)
-    assert advice["tac"] == pytest.approx(3405, rel=0.1)
+    assert advice["tac"] == stated["tac"] < 0.8 * lighter["tac"]
 
 
 @pytest.mark.slow
