@@ -252,4 +252,4 @@ def test_each_draw_is_simulated_with_its_own_biology(draws):
         np.testing.assert_allclose([values["msy"][k], values["fmsy"][k]], expected, rtol=0.01)
         np.testing.assert_allclose(values["start_numbers"][1:-1, k], (last.numbers * np.exp(-F - M))[:-2])
         assert values["past_ssb"][-1, k] == pytest.approx(last.numbers.values @ spawning)
-    assert result.summary["advice"]["tac"] > 0
+    assert result.evaluation["options"]["option_tac"].sel(option="F = Fmsy") > 0
