@@ -108,7 +108,7 @@ def _from_the_diagnostics(fit: xr.DataTree) -> Assumptions:
     """
     found = Assumptions()
     if "retrospective" in fit.children:
-        ssb = fit["retrospective"]["ssb"].values
+        ssb = fit["retrospective"].dataset["ssb"].values
         ends = np.arange(1, len(ssb))
         errors = np.log(ssb[ends, -1 - ends] / ssb[0, -1 - ends])
         found = replace(found, stock_sd=float(np.sqrt(np.mean(errors**2))))
