@@ -6,7 +6,8 @@ import numpy as np
 
 from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.mse.rule_set import overfishing_limit_sd
-from gadus.policy.rules.forms import ICES_PERCENTILE, ICES_TRIGGER
+from gadus.policy.reference.in_use import production_trigger
+from gadus.policy.rules.forms import ICES_PERCENTILE
 
 
 def ices_values(model: OperatingModel) -> dict[str, Any]:
@@ -15,9 +16,7 @@ def ices_values(model: OperatingModel) -> dict[str, Any]:
     agreed = model.settings.basis.agreed
     return {
         "fmsy": fmsy,
-        "trigger": agreed.get("btrigger")
-        or agreed.get("bpa")
-        or max(ICES_TRIGGER * bmsy, agreed.get("blim", 0)),
+        "trigger": agreed.get("btrigger") or production_trigger(agreed, bmsy),
         "limit": blim,
         "percentile": ICES_PERCENTILE,
         "sd": max(model.settings.assessment_sd, overfishing_limit_sd(model)),

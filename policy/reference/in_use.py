@@ -73,13 +73,18 @@ class Points:
                 yield Check(f"Agreed {NAMES[name]}", "warn", finding, remedy, "caution")
 
 
+def production_trigger(agreed: Mapping[str, float], bmsy: float) -> float:
+    """The Btrigger of a model without ages, if none is agreed."""
+    return agreed.get("bpa") or max(ICES_TRIGGER * bmsy, agreed.get("blim", 0))
+
+
 def production_points(draws: xr.Dataset, stated: ReferencePoints) -> Points:
     """Of a model without ages, from its stock draws."""
     points = Points(stated.numbers)
-    for name in ("msy", "bmsy", "fmsy"):
+    for name in POINTS:
         points.add(name, draws[name])
     points.add_blim(stated)
-    trigger = points.agreed.get("bpa") or max(ICES_TRIGGER * points["bmsy"], points.agreed.get("blim", 0))
+    trigger = production_trigger(points.agreed, points["bmsy"])
     basis = "half of Bmsy" if trigger == ICES_TRIGGER * points["bmsy"] else "the agreed limit"
     points.add("btrigger", trigger, basis)
     points.complete()

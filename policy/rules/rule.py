@@ -17,7 +17,7 @@ from gadus.core.forms import Formula, Value
 from gadus.core.settings import Settings, Text
 from gadus.core.types import Array
 from gadus.policy.rules.forms import BIENNIAL, RULES
-from gadus.policy.rules.own import by_simulation
+from gadus.policy.rules.own import LONGEST_FORECAST, by_simulation
 
 SEEN: tuple[str, ...] = ("biomass", "ssb", "last_biomass", "last_ssb", "last_tac", "last_catch", "year")
 SEEN += ("catch_at", "forecast")
@@ -59,7 +59,7 @@ FROM_THE_STUDY = {
 """For these forms, the parameters that take the study's own values if a rule leaves them out."""
 _RANGES = {"smoothing": (0, 1), "weight": (0, 1), "percentile": (0.1, 99.9), "trigger": (1e-300, math.inf)}
 _RANGES |= {"target": _RANGES["trigger"], "tac_interval": (1, 50), "window": (1, 100)}
-_RANGES |= {"p_star": (0.001, 0.999), "unfished": _RANGES["trigger"], "average_years": (1, 10)}
+_RANGES |= {"p_star": (0.001, 0.999), "unfished": _RANGES["trigger"], "average_years": (1, LONGEST_FORECAST)}
 _RANGES |= dict.fromkeys(
     (
         *(name for name in LIMITS if name not in _RANGES),
