@@ -166,9 +166,7 @@ class Rules:
             "fallback_cut", 0
         )
         base = "the last TAC" if "last_tac" in self.facts else "the mean of the last three catches"
-        held = ", within a limit on the rise from last year" * (
-            "last year's" in self.facts["advice_fallback"]
-        )
+        held = ", within a limit on the rise from last year" * self.facts.get("fallback_held", 0)
         return f"as the fit cannot be used, take {base} {how}{held}{cut}"
 
     def in_words(self) -> dict[str, str]:

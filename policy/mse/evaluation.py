@@ -109,7 +109,9 @@ def evaluate_rules(
     if (last_tac := settings.basis.forecast.last_tac) is not None:
         facts["last_tac"] = last_tac
     if fallback is not None:
-        fallback = fallback.after(models.judged.history["last_tac"])
+        unheld = fallback.tac
+        fallback = fallback.after(models.judged.history["last_tac"], "catch" if last_tac is None else "TAC")
+        facts["fallback_held"] = int(fallback.tac < unheld)
         uncut, fallback = fallback.tac, fallback.at_most(first_tac(model, rule_set.built_in[ICES]))
         facts["fallback_cut"] = int(fallback.tac < uncut)
         advised = replace(fallback.before(advised), name=free_name(fallback.name, (r.name for r in rules)))

@@ -43,12 +43,12 @@ class Fallback:
     others: Mapping[str, "Fallback"] = field(default_factory=dict)
     """Those of further stocks."""
 
-    def after(self, last: float) -> Self:
+    def after(self, last: float, of: str = "catch") -> Self:
         """Held to its limit on a rise from `last`: last year's TAC, or its catch."""
         others = {stock: other.after(other.last) for stock, other in self.others.items()}
         if self.tac <= self.most * last:
             return replace(self, others=others)
-        limit = "last year's catch" if self.most == 1 else f"{self.most:g} times last year's catch"
+        limit = f"{self.most:g} times " * (self.most != 1) + f"last year's {of}"
         basis = f"{self.basis} It is then cut to {limit}."
         return replace(self, tac=self.most * last, basis=basis, others=others)
 

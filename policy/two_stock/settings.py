@@ -125,12 +125,11 @@ class TwoStockRule(Rule):
             )
         if self.prey and (self.prey.swept or self.prey.tune or self.prey.is_solved):
             raise InputError("the prey's rule takes a form with one value for each of its parameters.")
-        if (
-            self.prey
-            and self.prey.form in FROM_THE_STUDY
-            and not {"fmsy", "trigger"} <= set(self.prey.values)
-        ):
-            raise InputError("the prey has no reference points, so its rule must state fmsy and trigger.")
+        if self.prey and self.prey.form in FROM_THE_STUDY:
+            if self.prey.form != ICES:
+                raise InputError(f"the prey has no reference points, which '{self.prey.form}' needs.")
+            if not {"fmsy", "trigger"} <= set(self.prey.values):
+                raise InputError("the prey has no reference points, so its rule must state fmsy and trigger.")
         return self
 
 

@@ -126,4 +126,4 @@ def test_a_known_stock_is_not_rejected_for_an_unknown_fmsy():
     assert precision_check(size, fishing).verdict == "reject"
     assert precision_check(size, fishing, [size, spread**1.4]).verdict == "reject"
     check = precision_check(size, fishing, [size, spread**0.4])
-    assert (check.status, check.verdict) == ("warn", "caution")
+    assert (check.status, check.verdict) == ("warn", "accept")

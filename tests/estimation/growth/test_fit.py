@@ -13,6 +13,8 @@ from stocks import ram
 
 import gadus.data
 from gadus.core.checks import read_checks
+from gadus.core.reference import Assumptions, reference_tree
+from gadus.core.stock_draws import draws_of
 from gadus.estimation.common.settings import FitSettings
 from gadus.estimation.growth.fit import fit_form, fit_growth, problems
 from gadus.estimation.growth.problem import PILOT
@@ -20,6 +22,8 @@ from gadus.estimation.growth.settings import GrowthSettings
 from gadus.estimation.sampling.cached.machine_code import program
 from gadus.estimation.sampling.cached.nuts import ProgramWithData
 from gadus.estimation.sampling.sampler import sample
+from gadus.policy.reference.in_use import production_points
+from gadus.policy.reference.settings import ReferencePoints
 from gadus.reports.biomass.diagnostics import diagnostic_blocks
 from gadus.reports.biomass.growth import BiomassSheet, history_section
 from gadus.reports.blocks import Figure
@@ -120,7 +124,8 @@ def test_the_intervals_that_hold_the_simulated_values_are_narrow():
 def sheet_of(fit):
     fit = fit.copy()
     fit["stock_draws"], fit.attrs["unit"] = stock_draws_of(fit), ""
-    return BiomassSheet({"fit": fit})
+    points = production_points(draws_of(fit), ReferencePoints())
+    return BiomassSheet({"fit": fit, "reference": reference_tree(points.draws, points.found, Assumptions())})
 
 
 def test_supplied_errors_are_the_ones_used_and_recorded_catches_stay(recovery):
