@@ -13,6 +13,7 @@ from gadus.core.progress import Progress, silent
 from gadus.data.formats.export import csv_text
 from gadus.pipeline.folders import Folder
 from gadus.pipeline.kind import kind_of
+from gadus.pipeline.pairing import draws_of_the_cubes, guarded, own_group
 from gadus.pipeline.storage import claimed
 from gadus.pipeline.summary import rules_in_words, summarise
 from gadus.policy.sweeps import without_sweeps
@@ -58,15 +59,15 @@ class Result:
             )
         return self._stages[name]
 
-    @property
+    @cached_property
     def fit(self) -> xr.DataTree:
-        """The posterior and its diagnostics, as in fit.nc."""
-        return self._stage("fit")
+        """The posterior and its diagnostics, as in fit.nc. To pair it with a cube, use `draws`."""
+        return guarded(self._stage("fit"), self._stages)
 
-    @property
+    @cached_property
     def reference(self) -> xr.DataTree:
         """The reference points in use and the assumptions of the forecast, as in reference.nc."""
-        return self._stage("reference")
+        return guarded(self._stage("reference"), self._stages)
 
     @property
     def policy(self) -> xr.DataTree:
@@ -77,6 +78,33 @@ class Result:
     def evaluation(self) -> xr.DataTree:
         """The rules' paths and metrics, as in evaluation.nc."""
         return self._stage("evaluation")
+
+    @cached_property
+    def draws(self) -> xr.Dataset:
+        """Every parameter and the reference points in use, on the same `draw` as the cubes."""
+        return draws_of_the_cubes(self._stages)
+
+    def group(self, name: str) -> xr.Dataset:
+        """One of the evaluation's groups, with only its own dimensions, and any rules along `rule`.
+
+        Parameters
+        ----------
+        name : str
+            Such as "summary", "fans", "options" or "regret".
+
+        Returns
+        -------
+        xarray.Dataset
+            The group, without the dimensions that it would inherit from the cube.
+
+        Examples
+        --------
+        >>> float(result.group("summary")["prob3"].sel(rule="closed"))
+        0.0
+        """
+        if name not in self.evaluation.children:
+            raise unknown("group", name, self.evaluation.children)
+        return own_group(self._reported["evaluation"], name)
 
     @cached_property
     def summary(self) -> dict[str, Any]:

@@ -36,6 +36,11 @@ def share_alive(F: Value, M: Value, share_of_f: Value, share_of_m: Value) -> Val
     return np.exp(-share_of_f * F - share_of_m * M)
 
 
+def mean_share_alive(F: Value, M: Value) -> Value:
+    """The share of an age that is alive, on average over the year."""
+    return -np.expm1(-F - M) / (F + M)
+
+
 def one_year_older(survivors: Array, plus_group: bool) -> Array:
     """Next year's numbers at every age but the first, from the numbers that survive this year."""
     oldest = survivors[..., -2] + survivors[..., -1] if plus_group else survivors[..., -2]

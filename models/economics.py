@@ -1,20 +1,26 @@
 """Inverse demand p(h), cost C(h, x), and what a fishery may maximise.
 
-A fleet with share s of the catch h earns the profit Π = p(h)·s h − C(s h, x).
+Of a catch h, the landings q are sold. A fleet with the share s earns the profit Π = p(q)·s q − C(s h, x).
+x is the year's mean stock, so the cost of a tonne rises as the stock is fished down within the year.
 """
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
-from gadus.core.forms import Form, Forms, Value
+from gadus.core.forms import Forms, Value
 
 DEMAND = Forms("demand")
 COST = Forms("cost", variables=2)
 
 OBJECTIVES = ("yield", "revenue", "profit", "value-added", "surplus")
+
+CHOKE = 100.0
+"""An isoelastic price stops at this multiple of `price`, so that revenue and surplus stay finite."""
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+AREA_NODES, AREA_WEIGHTS = ((_NODES + 1) / 2) ** 4, 2 * _WEIGHTS * ((_NODES + 1) / 2) ** 3
+"""For the area under a demand curve from 0 to 1. The nodes crowd near 0, where the price may be very high."""
 
 
 @DEMAND.add("constant", positive=["price"])
@@ -39,7 +45,8 @@ def exponential(h: Value, ceiling: Value, floor: Value, b: Value) -> Value:
 
 @DEMAND.add("isoelastic", positive=["price", "elasticity", "h0"])
 def isoelastic(h: Value, price: Value, elasticity: Value, h0: Value, rest: Value = 0.0) -> Value:
-    return price * ((rest + h) / (rest + h0)) ** (-1 / elasticity)
+    fall = ((rest + h) / (rest + h0)) ** (1 / elasticity)
+    return price / (fall + (1 / CHOKE - fall) * (fall < 1 / CHOKE))
 
 
 @COST.add("power", positive=["harvest_power"])
@@ -55,15 +62,15 @@ def power(
     return unit * h + c * h**harvest_power / x**stock_power + fixed
 
 
-def revenue_of(demand: Form, h: Value, values: Mapping[Any, Any], *, prefix: str) -> Value:
-    """p(h) · h. It is 0 at zero catch, even if the price there is infinite."""
-    return h * demand(np.where(h > 0, h, 1.0), values=values, prefix=prefix)
+def log_mean(first: Value, last: Value) -> Value:
+    """The mean of a stock that changes at a steady rate from `first` to `last`."""
+    ratio = np.maximum(last / (first + 1e-300), 1e-9)
+    return first * ((ratio - 1 + 1e-300) / (np.log(ratio) + 1e-300))
 
 
-def profit_of(demand: Form, cost: Form, share: float, values: Mapping[Any, Any], h: Value, x: Value) -> Value:
-    """Π, from parameters that have the prefixes `demand_` and `cost_`."""
-    revenue = share * revenue_of(demand, h, values, prefix="demand_")
-    return revenue - cost(share * h, x, values=values, prefix="cost_")
+def mean_value(demand: Callable[[Value], Value], landings: Value) -> Value:
+    """The area under the demand curve, over the landings: what a tonne is worth to its buyers on average."""
+    return sum(w * demand(u * landings) for u, w in zip(AREA_NODES, AREA_WEIGHTS, strict=True))
 
 
 def value_added(revenue: Value, cost: Value, factor_share: Value) -> Value:

@@ -15,11 +15,11 @@ from typing import Any, Literal
 import numpy as np
 
 from gadus.core.forms import Form, Value
-from gadus.models.economics import revenue_of
+from gadus.models.fleet import Fleet
 from gadus.models.growth import interaction, yearly_growth
 
 ROLES = ("prey", "predator")
-PairObjective = Literal["yield", "revenue", "profit"]
+PairObjective = Literal["yield", "revenue", "profit", "surplus"]
 Values = Mapping[Any, Any]
 
 CEILING = 4.0
@@ -48,20 +48,33 @@ class StockFormulas:
     def surplus(self, x: Value, other: Value, values: Values, *, annual: bool = True) -> Value:
         own = self.own_growth(x, values)
         own = yearly_growth(own, x, values[f"{self.role}_K"]) if annual else own
-        return own + interaction(x, other, values[f"{self.role}_b"])
+        return own + interaction(x, np.minimum(other, self.reach(values)), values[f"{self.role}_b"])
+
+    def reach(self, values: Values) -> Value:
+        """The size of the other stock beyond which its effect grows no more.
+
+        An effect that has the wrong sign for a prey or a predator is held within the sizes that were seen.
+        """
+        usual_sign = values[f"{self.role}_b"] * (1 if self.role == "predator" else -1) >= 0
+        return np.where(usual_sign, np.inf, values.get(f"{self.role}_other_seen", np.inf))
+
+    def fleet(self, values: Values, prefix: str = "") -> Fleet:
+        role = self.role
+        return Fleet.of(
+            self.demand, self.cost, values, f"{role}_", share=self.share, stock=role, prefix=prefix
+        )
 
     def gain(self, objective: PairObjective, h: Value, x: Value, values: Values) -> Value:
-        """This stock's term of the objective.
+        """This stock's term of the objective, at the mean stock x.
 
         Yield counts as 2√h, which is CRRA utility with σ = 0.5 measured from a closed fishery.
         """
         if objective == "yield":
             return 2 * np.sqrt(self.share * h) + 0 * x
-        assert self.demand is not None
-        revenue = self.share * revenue_of(self.demand, h, values, prefix=f"{self.role}_demand_") + 0 * x
-        if objective == "revenue" or self.cost is None:
-            return revenue
-        return revenue - self.cost(self.share * h, x, values=values, prefix=f"{self.role}_cost_")
+        fleet = self.fleet(values)
+        record = fleet.record(h, x)
+        income = fleet.revenue(record) + 0 * x - (0 if objective == "revenue" else fleet.spending(record))
+        return income + fleet.consumer_surplus(record) if objective == "surplus" else income
 
 
 @dataclass(frozen=True)

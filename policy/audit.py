@@ -21,6 +21,7 @@ from gadus.policy.mse.evaluation import Evaluation
 from gadus.policy.mse.loop import Simulator, steps
 from gadus.policy.mse.metrics import binomial_error
 from gadus.policy.mse.operating_model import BELOW_THE_CEILING
+from gadus.policy.mse.rivals import GOOD_ENOUGH
 from gadus.policy.mse.rule_set import RuleSet
 from gadus.policy.rules.forms import constant_f
 from gadus.policy.rules.rule import CLOSED, ICES, PRECAUTIONARY, Variants
@@ -73,7 +74,8 @@ class _Audit:
     def catch_at_f(self) -> Iterator[str]:
         """A rule at F gives the catch at F."""
         models = self.rule_set.models
-        exact = models.settings.model_copy(update={"years": 1, "overshoot": 1.0, "overshoot_sd": 0.0})
+        plain = {"years": 1, "overshoot": 1.0, "overshoot_sd": 0.0}
+        exact = models.settings.taking_every_tac().model_copy(update=plain)
         model = models.model(every_draw(len(models.system)), exact, Noise(models.noise.seed, "precaution"))
         asked = models.today.points["fmsy"] * np.array([0.5, 0.9])
         record = _first_year(model, Variants("", constant_f, {"f": asked}))
@@ -171,6 +173,13 @@ class _Audit:
         if chance > 0.5:
             yield f"The fleet cannot take the advised TAC in {chance:.0%} of draws."
 
+    def simple_rules(self) -> Iterator[str]:
+        """No simple rule that meets the same limits does clearly better than the default advice."""
+        found = self.result.groups.get("rivals", xr.Dataset()).attrs
+        is_default = self.result.advised.name == self.rule_set.names[PRECAUTIONARY]
+        if is_default and found.get("highest_ratio", 1) < GOOD_ENOUGH:
+            yield f"It gains {found['ratio']:.0%} of what a {found['best']} does within the same limits."
+
     def words(self) -> Iterator[str]:
         """The TAC follows from the values that the rule's sentence states."""
         facts, models, names = self.result.facts, self.rule_set.models, self.rule_set.names
@@ -182,12 +191,12 @@ class _Audit:
                 models.judged.history["last_tac"],
                 False,
             )
-            share = np.clip(today.ssb / rule["closure"] - 1, 0, 1) if rule["closure"] else 1.0
-            share = min(share, today.ssb / rule.get("trigger", 1e-300))
-            stated["F"], size = (
-                float(today.catch_at(rule["f"] * share)),
-                max(today.ssb / rule.get("bmsy", np.inf), 1),
+            width = rule["full"] - rule["closure"]
+            f = rule["f"] * (np.clip((today.ssb - rule["closure"]) / width, 0, 1) if width else 1.0)
+            stated["F"] = float(
+                today.catch_at(min(f, rule["highest_f"] * today.ssb / rule.get("trigger", 1e-300)))
             )
+            size = max(today.ssb / rule.get("bmsy", np.inf), 1)
             stated["rises"] = max(last, min(last + size * rule["rise"], size * rule["msy"]))
             chance, limit = facts["advice_p_overfishing"], models.settings.overfishing_limit
             if chance > limit + CLOSE:
@@ -211,6 +220,7 @@ _CHECKS: dict[str, Callable[[_Audit], Iterator[str]]] = {
     "MSY": _Audit.msy,
     "search bounds": _Audit.bounds,
     "a catch within reach": _Audit.in_reach,
+    "simple rules": _Audit.simple_rules,
     "the rule in words": _Audit.words,
 }
 

@@ -111,7 +111,7 @@ def money_checks(fit: xr.DataTree) -> Iterator[Check]:
             )
 
 
-_LIMITS = {"overfishing": "the chance of overfishing", "risk": "risk", "rise": "rises"}
+_LIMITS = {"overfishing": "the chance of overfishing", "rise": "rises"}
 
 
 def bearing_checks(fit: xr.DataTree, policy: xr.DataTree, evaluation: xr.DataTree) -> Iterator[Check]:

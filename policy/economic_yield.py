@@ -6,7 +6,7 @@ Stocks are arrays over (anything, draw).
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -16,7 +16,14 @@ from gadus.core.types import Array
 
 Growth = Callable[[Array], Array]
 Profit = Callable[[Array, Array], Array]
-"""Of the whole catch and the stock."""
+"""Of the whole catch and the year's mean stock."""
+
+
+class LastYear(NamedTuple):
+    catch: Array
+    stock: Array
+    mean_stock: Array
+
 
 SMALLEST = 1e-4
 """The share of Bmey below which the open-access stock counts as 0."""
@@ -60,9 +67,9 @@ def _open_access(steady: Growth, bmey: Array) -> Array:
 
 
 def economic_yield(
-    growth: Growth, profit: Profit, bmsy: Array, ceiling: Array, last: tuple[Array, Array] | None
+    growth: Growth, profit: Profit, bmsy: Array, ceiling: Array, last: LastYear | None
 ) -> tuple[dict[str, Array], xr.Dataset]:
-    """The `LABELS` by draw, and quantiles of π. `last` is the catch and stock of the last year, if any.
+    """The `LABELS` by draw, and quantiles of π. `last` is the last year with a catch, if any.
 
     No stock is steady above `ceiling`. Bmey is sought above Bmsy, because any catch that a smaller stock
     gives can be had from a larger one at no more cost. Where no catch pays, it is the unfished stock.
@@ -87,7 +94,8 @@ def economic_yield(
         points = {name: np.where(np.isfinite(best), x, np.nan) for name, x in points.items()}
         points["mey_profit"] = best
         if last is not None:
-            points |= {"b_over_bmey": last[1] / points["bmey"], "rent_forgone": best - profit(*last)}
+            points["b_over_bmey"] = last.stock / points["bmey"]
+            points["rent_forgone"] = best - profit(last.catch, last.mean_stock)
         stocks = np.linspace(0.02, 1, 80) * np.median(unfished)
         curve = np.quantile(steady(stocks[:, None] + 0 * bmsy), FAN, axis=1)
     about = {"long_name": "Yearly profit from the catch that keeps the stock steady", "units": "{money}"}
@@ -96,7 +104,7 @@ def economic_yield(
 
 
 def add_economic_yield(
-    fit: xr.DataTree, growth: Growth, profit: Profit, ceiling: Array, last: tuple[Array, Array] | None
+    fit: xr.DataTree, growth: Growth, profit: Profit, ceiling: Array, last: LastYear | None
 ) -> None:
     """Add the `LABELS` to a posterior that has `bmsy`, and the group `sustainable_profit` to its fit."""
     posterior = fit["posterior"].to_dataset()

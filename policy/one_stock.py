@@ -11,16 +11,17 @@ import xarray as xr
 
 from gadus.core.types import Array
 from gadus.policy.advice import AdviceProblem
+from gadus.policy.mse import bayes
 from gadus.policy.mse.assessment import Today
 from gadus.policy.mse.draws import FEWEST_DRAWS, Positions, repeated
 from gadus.policy.mse.evaluation import Evaluation
 from gadus.policy.mse.information import value_of_information
+from gadus.policy.mse.limits import Limits
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import independent
 from gadus.policy.mse.models import OperatingModels
 from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.mse.past import worth_replaying
-from gadus.policy.mse.precaution import precautionary
 from gadus.policy.mse.rule_comparison import FoundRules, cost_of_the_cap, find_rules, regret, rule_table
 from gadus.policy.mse.rule_set import RuleSet
 from gadus.policy.mse.settings import BayesSettings
@@ -34,9 +35,6 @@ class OneStockProblem(AdviceProblem):
 
     estimated_record: ClassVar[str] = "biomass"
     """The record that a rule's `biomass` is an estimate of."""
-
-    knows_its_size: ClassVar[bool] = False
-    """Whether the stock's scale is known well enough for a large stock to be fished above MSY."""
 
     optimal: xr.DataArray
     """The optimal harvest of the draws that were solved, over (draw, biomass)."""
@@ -63,7 +61,7 @@ class OneStockProblem(AdviceProblem):
     ) -> xr.Dataset | None:
         """The history of these draws under the rules, if there is enough of it."""
 
-    def add_rules(self, rule_set: RuleSet) -> None:
+    def add_rules(self, rule_set: RuleSet, limits: Limits) -> None:
         models, plug_in = rule_set.models, self.add_standard_rules(rule_set)
         top, stock = self.largest_estimate(models), self.estimated_record
         self._found = find_rules(
@@ -71,7 +69,13 @@ class OneStockProblem(AdviceProblem):
         )
         rule_set.add(Variants(BAYES, self._found.bayes))
         optimum = rule_set.add(Variants(OPTIMUM, self._found.free))
-        rule_set.add(precautionary(models.all_draws, optimum, self.settings, sized=self.knows_its_size))
+        rule_set.add(limits.best(optimum))
+
+    def retuned(self, limits: Limits) -> tuple[Variants, Variants]:
+        optimum = Variants(
+            OPTIMUM, bayes.optimise(limits.models.tuning, self._found.free, tail=self.search.tail)
+        )
+        return optimum, limits.best(optimum)
 
     def add_results(self, result: Evaluation, rule_set: RuleSet) -> None:
         models, found, groups, built_in = rule_set.models, self._found, result.groups, rule_set.built_in
@@ -84,7 +88,8 @@ class OneStockProblem(AdviceProblem):
         rows = models.judged_draws if everywhere else repeated(len(self.solved), FEWEST_DRAWS)
         chosen, origins = self.solved[rows], independent(rows)
         seeing, informed = (
-            models.model(chosen, self.settings, models.noise, perfect=perfect) for perfect in (False, True)
+            models.model(chosen, self.settings, models.noise, perfect=perfect, money=False)
+            for perfect in (False, True)
         )
         bound = simulate(informed, [Variants(PERFECT, draw_table(self.optimal, rows))], paths=False)
         compared = found.compared(built_in[PRECAUTIONARY].function)

@@ -10,6 +10,7 @@ from gadus.data.headers import is_code, is_total, names_a_part, terms
 from gadus.data.tables.choice import in_same_unit, one_of, summed
 from gadus.data.tables.series import (
     Series,
+    Values,
     adds_up,
     having,
     headers,
@@ -17,8 +18,12 @@ from gadus.data.tables.series import (
     misfits,
     naming,
     query,
+    ratios,
     total,
 )
+
+_ALL_LANDED = 0.98
+"""Rounding alone can put the landings this far below the catch."""
 
 
 def whole_catch(candidates: list[Series], remarks: list[str]) -> Series | None:
@@ -58,12 +63,20 @@ def whole_catch(candidates: list[Series], remarks: list[str]) -> Series | None:
         keyed = [_keyed(landings, "landings"), *(_keyed(series, "discards") for series in added)]
         landings = summed([s for s in keyed if s.values], "catch", [] if catch else remarks)
     if catch and landings:
-        return _catch_beside_landings(catch, landings, parts, remarks)
+        whole = _catch_beside_landings(catch, landings, parts, remarks)
+        return whole if parts[0].name and not added else _with_landings(whole, parts[0].values)
     if catch and added:
         remarks.append(
             Caveat(f"Took {listed(headers(added))} to be part of {quoted(catch.header)}, and did not add it.")
         )
-    return catch or landings
+        lost = total([series.values for series in added])
+        return _with_landings(catch, {at: x - lost.get(at, 0.0) for at, x in catch.values.items()})
+    return _with_landings(landings, parts[0].values) if landings else catch
+
+
+def _with_landings(catch: Series, landings: Values) -> Series:
+    shares = {at: min(share, 1.0) for at, share in ratios(landings, catch.values).items() if share > 0}
+    return replace(catch, landed=shares) if min(shares.values(), default=1.0) < _ALL_LANDED else catch
 
 
 def _keyed(series: Series, name: str) -> Series:

@@ -8,7 +8,7 @@ from statistics import median
 from gadus.data.cells import quoted, spans
 from gadus.data.errors import Caveat, DataError
 from gadus.data.options import Options
-from gadus.data.tables.series import Series, Values, is_called, toml
+from gadus.data.tables.series import Series, Values, is_called, naming, toml
 
 WEIGHTS = ("catch", "biomass", "ssb", "immature")
 _STEADY = math.log(3)
@@ -18,6 +18,8 @@ _JUMPS = dict.fromkeys((*_OPENS_AND_CLOSES, "index", "recruits"), 200.0)
 _JUMPS |= dict.fromkeys(("biomass", "ssb", "immature", "price"), 30.0)
 """By role, the factor from one value to the next that suggests another unit or decimal mark."""
 _SPIKE, _MISPLACED = 20.0, 6.0
+_YEARS_ABOVE = 3
+"""An error in an estimate can put it below the catch, but hardly in so many years."""
 
 
 def slips(
@@ -110,8 +112,8 @@ def _misplaced(series: Series, own: Values, columns: Sequence[Series]) -> str:
     return ""
 
 
-def check_together(named: dict[str, Series], remarks: list[str]) -> None:
-    """Remark on gaps in the catch, and on a catch that is out of proportion to the stock."""
+def check_together(named: dict[str, Series], options: Options, remarks: list[str]) -> Iterator[str]:
+    """Remark on gaps in the catch, and ask about a catch that is out of proportion to the stock."""
     if "catch" not in named:
         return
     catch = named["catch"].values
@@ -134,4 +136,12 @@ def check_together(named: dict[str, Series], remarks: list[str]) -> None:
                 raise DataError(f"{named[name].source}: {doubt}")
             remarks.append(Caveat(f"Check: {doubt}"))
         elif name == "biomass" and (above := [at for at, rate in rates.items() if rate > 1]):
-            remarks.append(Caveat(f"The catch is above the biomass in {spans(above)}."))
+            finding, header = f"catch is above the biomass in {spans(above)}", named[name].header
+            if len(above) < _YEARS_ABOVE or any(is_called(named[name], name, one) for one in options.checked):
+                remarks.append(Caveat(f"The {finding}."))
+            else:
+                yield (
+                    f"the {finding}. If {quoted(header)} is only a part of the stock, such as its spawners, "
+                    f"set {naming({'index': header})}. If both are right, set "
+                    f"`[data] checked = [{toml([header])}]`."
+                )

@@ -43,6 +43,8 @@ class Series:
     """The columns that it is made from, each with its key of `[data] columns`, or "" for the series' name."""
     vessels: dict[int, int] = field(default_factory=dict)
     """If it is money from rows of single vessels or trips, how many of them each year's value stands on."""
+    landed: Values = field(default_factory=dict)
+    """Of a catch that includes discards, the share that was landed."""
     doubt: str = ""
     """A question that stops a study which uses this column as money or as a price index."""
 

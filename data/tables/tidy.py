@@ -65,6 +65,20 @@ class Table:
     """The column that comes from revenue: "price", or the revenue itself where there is no catch."""
     without_index: bool = False
     """Whether the user has said that there is no index."""
+    landed: list[float] = field(default_factory=list)
+    """If the catch includes discards, the share of it that was landed in each row, or NaN."""
+
+    def as_landed(self) -> "Table":
+        """With the landings in place of the catch, and any price from revenue for a unit of them."""
+        if not self.landed:
+            return self
+        powers = {"catch": 1} | ({"price": -1} if self.revenue == "price" else {})
+        shares = [1.0 if math.isnan(share) else share for share in self.landed]
+        changed = {
+            name: [x * share**power for x, share in zip(self.columns[name], shares, strict=True)]
+            for name, power in powers.items()
+        }
+        return replace(self, columns=self.columns | changed, landed=[])
 
     @cached_property
     def frame(self) -> "pd.DataFrame":
@@ -194,7 +208,7 @@ def tidy(
                 )
         places = list(range(places[0], places[-1] + 1))
         columns["year"] = list(places)
-        check_together(ordered, remarks)
+        queries += check_together(ordered, options, remarks)
     columns |= {name: [series.values.get(at, NAN) for at in places] for name, series in ordered.items()}
     covariates = [(name, s) for name, s in ordered.items() if not (s.role or s.given or name == "year")]
     others = [name for name, s in covariates if s.companion in ("", "environment") and not s.about]
@@ -213,8 +227,10 @@ def tidy(
     table = Table(columns, list(dict.fromkeys(remarks)), unit, None, timing, source, stated, queries=queries)
     headers = {name: _made_from(s) for name, s in ordered.items() if s.role not in ("", "se", "year")}
     earned = [name for name, s in ordered.items() if "revenue" in (s.about, *s.origins.values())]
+    landed = ordered["catch"].landed if "catch" in ordered else {}
     return replace(
         table,
+        landed=[landed.get(at, NAN) for at in places] if landed else [],
         headers=headers,
         unsettled={name: f"{s.source}: {s.doubt}" for name, s in ordered.items() if s.doubt},
         vessels={name: s.vessels for name, s in ordered.items() if s.vessels},

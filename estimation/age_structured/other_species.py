@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import softmax
+from scipy.special import softmax, stdtrit
 
 from gadus.core.draws import FAN, SAMPLES
 from gadus.core.errors import InputError
@@ -134,7 +134,7 @@ def _data(rows: pd.DataFrame, priors: Priors) -> dict[str, Any]:
 def prey_model(rows: pd.DataFrame, settings: PreySettings) -> tuple[Model, Priors]:
     defaults: Priors = {
         "recruits": Prior.lognormal(1.5 * rows["observed"].median(), 1),
-        "predation": Prior(mean=0, sd=1 / rows["predator"].mean()),
+        "predation": Prior.lognormal(0.3 / rows["predator"].mean(), 1),
         "amplitude": Prior(low=-0.7, high=0.7) if settings.period else 0.0,
         "sd": Prior.lognormal(0.4, 0.7),
     }
@@ -160,6 +160,12 @@ def bycatch_model(rows: pd.DataFrame, settings: BycatchSettings) -> tuple[Model,
     return Model(build_bycatch, _data(rows, priors), jitter=0.3), priors
 
 
+def _free_predation(rows: pd.DataFrame) -> Any:
+    """Evenly spaced quantiles of the prey's predation, by least squares and of either sign."""
+    line, covariance = np.polyfit(rows["predator"], -np.log(rows["observed"]), 1, cov=True)
+    return line[0] + np.sqrt(covariance[0, 0]) * stdtrit(len(rows) - 2, np.linspace(0.0005, 0.9995, 1000))
+
+
 def _fitted(
     part: str, run: xr.DataTree, posterior: xr.Dataset, priors: Priors, rows: pd.DataFrame, expected: Any
 ) -> xr.DataTree:
@@ -167,9 +173,10 @@ def _fitted(
     if isinstance(priors[f"{part}_predation"], Prior):
         name, subject = f"Predation ({part})", f"Predation on the {part}"
         remedy = f"Give [{part}] predation a prior from stomach samples, or set it to 0."
-        checks.append(
-            effect_check(part, name, subject, posterior[f"{part}_predation"], "its coefficient", remedy)
-        )
+        effect, described_as = posterior[f"{part}_predation"].values, "its coefficient"
+        if part == "prey":  # its prior allows no negative value, and so cannot test it
+            effect, described_as = _free_predation(rows), "without a prior, its coefficient"
+        checks.append(effect_check(part, name, subject, effect, described_as, remedy))
     quantiles = np.quantile(expected, FAN, axis=(0, 1))
     variables = {
         "observed": ("year", rows["observed"].to_numpy(float), "Stock", "{stock}"),

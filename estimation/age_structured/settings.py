@@ -57,9 +57,10 @@ class DemandByAge(DemandSettings):
 
 
 class CostByAge(CostSettings):
-    stock: Literal["exploitable", "fishable"] | None = None
-    """The stock that cost depends on: biomass weighted by selectivity, or all from `fishable_age` up.
-    Default: `"exploitable"`, unless the other leaves residuals that are 15% smaller."""
+    stock: Literal["exploitable", "fishable", "january"] | None = None
+    """The stock that cost depends on: the year's mean biomass weighted by selectivity, or that of all ages
+    from `fishable_age` up. `"january"` is the exploitable stock on 1 January, which ignores depletion.
+    Default: `"exploitable"`, unless `"fishable"` leaves residuals that are 15% smaller."""
 
 
 class GivenCost(Part):
@@ -86,7 +87,8 @@ class OtherSpecies(Settings):
     Default: a prior scaled to the data."""
     predation: Parameter | None = None
     """For the prey, its mortality per unit of the main spawning stock. For the bycatch species, the biomass
-    lost per unit of the main immature stock. Default: normal around 0, scaled to the data."""
+    lost per unit of the main immature stock. Default, for the prey: a mortality of 0.3 at the mean
+    stock, log sd 1. For the bycatch species: normal around 0, scaled to the data."""
     sd: Parameter | None = None
     """The log sd of the yearly noise.
     Default: median 0.4, log sd 0.7 for the prey; median 0.2, log sd 0.8 for the bycatch species."""

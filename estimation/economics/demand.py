@@ -25,6 +25,7 @@ ELASTICITY = Prior.lognormal(2.0, 1.2)
 LOGIT_OF_RATIO = Prior(mean=-0.5, sd=1.5)
 NET_CONTROL = Prior(mean=0, sd=2)
 STRONG_INSTRUMENTS = 10
+NOTABLE_DOUBT = 0.25
 
 
 @dataclass(frozen=True)
@@ -71,9 +72,18 @@ class Demand:
         both = np.column_stack([np.ones(len(values)), (values - values.mean(axis=0)) / values.std(axis=0)])
         return both if self.settings.instruments else both[:, :0]
 
-    @property
+    @cached_property
     def log_quantity(self) -> Array:
-        return np.log(self.rows.quantity / self.rows.middle)
+        """Without instruments, only the part that the covariates leave unexplained."""
+        logs, others = np.log(self.rows.quantity / self.rows.middle), self.rows.covariates
+        return logs if self.settings.instruments else logs - others @ np.linalg.lstsq(others, logs)[0]
+
+    @property
+    def doubted(self) -> bool:
+        """Whether the slope is in doubt, because landings may respond to the price."""
+        settings = self.settings
+        sloping = self.form.name != "constant" and self.log_quantity.std() > 1e-6
+        return bool(settings.landings_respond and sloping and not settings.instruments)
 
     def model(self) -> Model:
         settings, pair = self.settings, PAIRS.get(self.form.name, ("", ""))
@@ -89,6 +99,8 @@ class Demand:
             "second_given": float(pair[1] in settings.given),
             "largest_ratio": 1 / self.rows.quantity.max() if self.form.name == "linear" else 1.0,
             "instrumented": float(bool(settings.instruments)),
+            "doubted": float(self.doubted),
+            "quantity_sd": spread,
             "regressors": self.regressors,
             "log_quantity": self.log_quantity,
         }
@@ -166,14 +178,24 @@ def fit_demand(
         "observation_sd",
         "drift_sd",
         "effect",
-        *["control"] * bool(settings.instruments),
+        *["control"] * (bool(settings.instruments) or demand.doubted),
     ]
     posterior = sampled[[f"demand_{name}" for name in kept]]
-    return results.result(demand.rows, run, posterior, groups, _checks(demand, posterior), texts)
+    return results.result(demand.rows, run, posterior, groups, _checks(demand, posterior, fall), texts)
 
 
-def _checks(demand: Demand, posterior: xr.Dataset) -> list[Check]:
+def _checks(demand: Demand, posterior: xr.Dataset, flexibility: Array) -> list[Check]:
+    """`flexibility` has draws of the percentage by which the price falls if landings rise by 1%."""
     checks = []
+    if demand.doubted:
+        low, high = np.quantile(flexibility, [0.05, 0.95])
+        matters = np.ptp(np.quantile(posterior["demand_control"], [0.05, 0.95])) > NOTABLE_DOUBT
+        finding = (
+            "Landings may respond to the price, and no instrument tells that from demand. Allowing for it, "
+            f"1% more landings lower the price by {low:.2g}% to {high:.2g}%."
+        )
+        remedy = "Give [demand] instruments, or set landings_respond = false if a quota fixed the landings."
+        checks.append(Check("Cause of the price (demand)", "warn" if matters else "pass", finding, remedy))
     if demand.settings.instruments:
         f = demand.first_stage_f()
         finding = f"The instruments' first-stage F is {f:.1f}; below {STRONG_INSTRUMENTS} they are weak"
@@ -192,7 +214,7 @@ def _checks(demand: Demand, posterior: xr.Dataset) -> list[Check]:
                 "Revenue at small catches (demand)",
                 "warn" if share > 0.05 else "pass",
                 f"In {share:.0%} of the draws the elasticity is 1 or less with no other supply, so that "
-                "revenue never falls as the catch shrinks to nothing.",
+                "a smaller catch earns more, down to a very small one.",
                 "Give [demand] rest, the supply from other stocks, or use a form with a ceiling, such as "
                 '"bounded".',
             )

@@ -4,7 +4,9 @@
     ln C_i = ln C(h_i, x_t) + l_t + β·z_i + ε_i          ln x ~ N(m, A Aᵀ), as the growth fit has it
 
 z are covariates less their means, and ε is N(0, σ²). With instruments w, the part v of quantity that they
-leave unexplained may move with the price, so the slope of D is learnt from the rest. Without them λ = 0.
+leave unexplained may move with the price, so the slope of D is learnt from the rest. Without them the data
+cannot tell λ from that slope, and λ = t σ / sd(v), with t = ρ/√(1 − ρ²). ρ is the correlation of v with the
+shock to demand, and has a Beta(2, 2) prior on −1…1. If landings do not respond to the price, λ = 0.
 
 The level l is a random walk with steps of sd s, and is 0 in the last year, so the parameters are today's.
 It is integrated out: along the eigenvectors of its covariance (eigenvalues e) the residuals are independent
@@ -61,7 +63,10 @@ def build_demand(data: Tensors, *, form: Form) -> None:
     curve = positive_log(form(data["quantities"], values=values), data["typical"])
     slope = (curve[-1] - curve[-2]) / float(np.log(1.01))
     # The data measure the sum of λ and that slope well, so the sum is sampled in place of λ.
-    control = pm.Deterministic("demand_control", data["instrumented"] * (values["net_control"] - slope))
+    free = data["instrumented"] + data["doubted"]
+    control = pm.Deterministic("demand_control", free * (values["net_control"] - slope))
+    width = values["observation_sd"] / data["quantity_sd"]
+    pm.Potential("_response", data["doubted"] * (-2.5 * np.log(1 + (control / width) ** 2) - np.log(width)))
     v = data["log_quantity"] - (data["regressors"] * values["first_stage"]).sum(axis=1)
     sd = values["first_stage_sd"]
     pm.Potential("_quantities", data["instrumented"] * (-0.5 * (v / sd) ** 2 - np.log(sd)).sum())

@@ -24,7 +24,7 @@ _LONG_NAMES = {
     "drift_sd": "sd of the log level's step",
     "effect": "change in the log for one unit of a covariate",
     "trend": "mean yearly change in the log of cost",
-    "control": "change in log price with the log quantity that instruments do not explain",
+    "control": "change in log price with the log quantity that is not caused by that quantity",
     "per_effort": "cost of one unit of effort",
 }
 

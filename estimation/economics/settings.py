@@ -81,6 +81,9 @@ class DemandSettings(EconomicsSettings):
     """The inverse demand function."""
     instruments: Columns = Field(default_factory=list)
     """Columns that move the quantity landed, and the price only through it."""
+    landings_respond: bool = True
+    """Whether landings may respond to the price. Without instruments, the slope of demand is then less sure.
+    Set `false` if a binding quota fixed the landings in every row."""
 
     @property
     def columns(self) -> list[str]:

@@ -36,8 +36,8 @@ def run_scenarios(study: TwoStockStudy, setting: Setting, policy: xr.DataTree) -
     rules = [*solved_strategies(plug_in_of(policy), STRATEGIES[:4]), *map(stated, study.rules)]
     repeated, runs = setting.at_medians(study.evaluation.draws), {}
     for scenario in study.scenarios:
-        conditions = study.evaluation.under(scenario)
-        model = TestBedSystem(repeated, bed=study.testbed).model(conditions, Noise(study.seed))
+        conditions = study.evaluation.under(scenario).taking_every_tac()
+        model = TestBedSystem(repeated, bed=study.testbed).model(conditions, Noise(study.seed), money=False)
         runs[scenario.name] = simulate(model, rules)[[*QUANTITIES, *PANELS]].compute()
     return runs
 

@@ -13,7 +13,6 @@ from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.age_structured.population import Population
 from gadus.policy.age_structured.system import AgeSystem
 from gadus.policy.mse.loop import simulate
-from gadus.policy.mse.metrics import MONEY
 from gadus.policy.rules.rule import Variants
 from gadus.studies.age_structured.study import AgeStructuredStudy
 
@@ -45,17 +44,18 @@ class Trial:
         settings = self.study.evaluation.model_copy(update=conditions)
         settings = settings.on(replace(settings.basis, agreed={"blim": blim})) if blim else settings
         model: Any = AgeSystem(self.fishery, money_for_ever=True).model(settings, Noise(self.study.seed))
-        model.labels = {**model.labels, "revenue": ("Revenue", MONEY)}
         cube = simulate(model, [self.rule(rule)], paths=paths).isel(rule=0, drop=True).compute()
         if (interim := model.dynamics.interim_record) is None:
             return cube
-        return _dated_earlier(cube, model.fleets.incomes(interim), self.fishery.discount)
+        return _dated_earlier(cube, model.fleets.all_incomes(interim), self.fishery.discount)
 
     def dated_as_the_paper(self, values: xr.Dataset) -> xr.Dataset:
         """For present values at the median parameters, without noise."""
         central = self.fishery.central()
         interim = Population(central, 1).past_interim(self.study.evaluation.max_f)[1]
-        return _dated_earlier(values, central.fleets.incomes(interim) if interim else {}, central.discount)
+        return _dated_earlier(
+            values, central.fleets.all_incomes(interim) if interim else {}, central.discount
+        )
 
     def at_point(self) -> "Trial":
         """With the parameters and today's stock known, and all the future's noise kept."""

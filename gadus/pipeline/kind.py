@@ -33,6 +33,9 @@ if TYPE_CHECKING:
 Stage = Literal["fit", "reference", "policy", "evaluation"]
 STAGES: tuple[Stage, ...] = ("fit", "reference", "policy", "evaluation")
 
+TEST_BED = "[testbed] assessment"
+"""In a job's `operating_models`, the name of the study from which its test bed is built."""
+
 KINDS = {
     "biomass": "gadus.studies.biomass.kind",
     "age-structured": "gadus.studies.age_structured.kind",
@@ -161,6 +164,8 @@ class Fitting:
     """Another `model` that suits the data better. It is used if it takes all of the study's keys."""
     observations: Callable[[Job[Any]], "Observations | None"] = lambda job: None
     """The real catches and indices of one stock."""
+    at_age: Callable[[Job[Any], "xr.DataTree"], "xr.Dataset | None"] = lambda job, fit: None
+    """The stock's numbers, mortalities, weights and maturity by year and age, at the posterior's medians."""
 
 
 @dataclass(frozen=True)

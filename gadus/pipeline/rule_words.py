@@ -59,6 +59,7 @@ class Rules:
         """What the optimal rules maximise."""
         policy = self.study["policy"]
         objective = str(policy.get("objective", "objective")).replace("-", " ")
+        objective = "profit plus consumers' surplus" if objective == "surplus" else objective
         steady = ", with a preference for steady values" if policy.get("sigma") else ""
         rates = np.ravel(policy["discount"])[:1] if discount is None else np.ravel(discount)
         return f"long-term {objective} (at a discount rate of {listed([*map(rate, rates)], 'or')}{steady})"
@@ -91,14 +92,14 @@ class Rules:
         settings = self.study["evaluation"]
         chance = f"the chance of overfishing is {terms.share(settings['overfishing_limit'])}"
         found = json.loads(self.facts["precaution"])[stock]
-        f, closure, rise, msy = (rounded(found[key]) for key in ("f", "closure", "rise", "msy"))
+        f, closure, full, rise, msy = (rounded(found[key]) for key in ("f", "closure", "full", "rise", "msy"))
         if math.isinf(closure) or f == 0:
             return "nothing at all, as no catch meets the limit on risk"
         text = f"no more than the catch at {terms.fishing} {terms.plain(f)}"
-        text += f" (where {chance})" if stock == "stock" else ""
-        if closure > 0:
+        text += f" (where {chance})" if stock == "stock" and f == rounded(found["highest_f"]) else ""
+        if full > 0:
             text += (
-                f"; lower that rate to 0 as the {terms.spawning} falls from {terms.amount(2 * closure)} to "
+                f"; lower that rate to 0 as the {terms.spawning} falls from {terms.amount(full)} to "
                 f"{terms.amount(closure)}"
             )
         rises = f"up to that level and by at most {terms.amount(rise)} a year"
@@ -111,8 +112,17 @@ class Rules:
             )
         return f"{text}; and raise the TAC only while it is below {terms.amount(msy)}, {rises}"
 
+    def wanted(self, optimum: str) -> str:
+        """How the precautionary rule goes from the `optimum` to its limits."""
+        weight = round(json.loads(self.facts["precaution"])["stock"]["weight"], 2)
+        if weight == 0:
+            return f"{optimum}, but"
+        if weight == 1:
+            return f"all that the following allows, which was tuned to {self.goal()}:"
+        return f"{optimum}, raised {weight:.0%} of the way to the following cap, which is"
+
     def precautionary(self) -> str:
-        return f"take the catch that maximises {self.goal()}, but {self.limits(self.terms)}"
+        return f"take {self.wanted(f'the catch that maximises {self.goal()}')} {self.limits(self.terms)}"
 
     def status_quo(self) -> str:
         return f"take {self.catch_now} every year, as in {self.facts['advice_year'] - 1}"

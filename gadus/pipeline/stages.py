@@ -17,8 +17,9 @@ from gadus.core.errors import InputError
 from gadus.core.progress import Progress, silent
 from gadus.pipeline import provenance
 from gadus.pipeline.folders import Notify
-from gadus.pipeline.kind import STAGES, Job, Stage, Study, kind_of
+from gadus.pipeline.kind import STAGES, TEST_BED, Job, Stage, Study, kind_of
 from gadus.pipeline.migration import FORMAT
+from gadus.pipeline.pairing import unlabel_draws
 from gadus.pipeline.precision import add_stock_draws, round_large_cubes
 from gadus.pipeline.run_folder import RunFolder
 from gadus.pipeline.saved_study import paths_in
@@ -28,6 +29,8 @@ from gadus.policy.economic_checks import advice_checks, bearing_checks, money_ch
 from gadus.policy.sweeps import without_sweeps
 from gadus.result import Result
 from gadus.studies.idle_keys import check_keys_are_used
+
+AS_IN_FORMULA = "as in its formula"
 
 
 def prepare(
@@ -59,6 +62,7 @@ def _loaded(source: Any, changes: Mapping[str, Any]) -> Study:
 
 def _other_studies(study: Study) -> dict[str, Path]:
     paths = {one.name: getattr(one, "operating_model", None) for one in getattr(study, "scenarios", ())}
+    paths[TEST_BED] = getattr(getattr(study, "testbed", None), "assessment", None)
     return {name: path for name, path in paths.items() if isinstance(path, Path)}
 
 
@@ -69,7 +73,8 @@ def _operating_models(study: Study, progress: Progress) -> dict[str, Job[Study]]
         try:
             jobs[name] = job_of(_loaded(path, {"scenarios": []}), "fit", source=path, progress=progress)
         except InputError as error:
-            raise InputError(f"[[scenarios]] '{name}' operating_model: {error}") from None
+            place = name if name == TEST_BED else f"[[scenarios]] '{name}' operating_model"
+            raise InputError(f"{place}: {error}") from None
     return jobs
 
 
@@ -176,6 +181,7 @@ def _stages(
             _check_other_fits(ready.fits, tree)
             if stage in ("policy", "evaluation"):
                 round_large_cubes(tree)
+            unlabel_draws(tree)
             _stamp(job, stages, stage, key=key, parent=parent, data=data)
             if folder:
                 folder.keep(stage, tree)
@@ -233,6 +239,18 @@ def _check_other_fits(fits: Mapping[str, xr.DataTree], evaluation: xr.DataTree) 
         evaluation["checks"] = checks_dataset([*read_checks(without_sweeps(evaluation)), *checks])
 
 
+def _money_unit(name: str) -> str | None:
+    """The unit of a parameter of demand or cost that is plain money, or money for a unit of catch."""
+    if name.endswith(("demand_price", "demand_ceiling", "demand_floor", "cost_unit")):
+        return "{money} / {stock}"
+    return "{money}" if name.endswith("cost_fixed") else None
+
+
+def _fleets_share(job: Job[Study]) -> float | None:
+    """Of the catch of the stock that the advice is for, if the profit is not that of all its fleets."""
+    return job.inputs.tables.get("demand_share", job.inputs.tables.get("predator_demand_share"))
+
+
 def _stamp(
     job: Job[Study], stages: Mapping[str, xr.DataTree], stage: Stage, *, key: str, parent: str, data: str
 ) -> None:
@@ -257,6 +275,8 @@ def _stamp(
     }
     if stage == "evaluation" and job.stated is not None:
         tree.attrs["stated"] = provenance.stated_record(job)
+    if stage == "fit" and (share := _fleets_share(job)):
+        tree.attrs["share"] = share
     if stage == "fit" and job.inputs.as_read:
         tree.attrs["inputs"] = json.dumps([table.record(name) for name, table in job.inputs.as_read.items()])
     names = {"stock": unit or "data units", "money": job.money_unit}
@@ -265,6 +285,10 @@ def _stamp(
         if not converged:
             node.attrs["warning"] = "The fit did not converge. Do not rely on these numbers."
         for name, variable in node.variables.items():
+            if (unit_of := _money_unit(str(name))) and variable.attrs.get(
+                "units", AS_IN_FORMULA
+            ) == AS_IN_FORMULA:
+                variable.attrs["units"] = unit_of
             variable.attrs.setdefault("long_name", str(name).replace("_", " "))
             if "units" in variable.attrs:
                 variable.attrs["units"] = re.sub(

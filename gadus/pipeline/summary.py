@@ -128,11 +128,25 @@ def _advice(evaluation: xr.DataTree) -> dict[str, Any]:
     if "refitting" in facts and "scenario" in (prob3 := evaluation["summary"]["prob3"]).dims:
         risks = prob3.sel(variant=facts["advice_variant"]).to_series()
         advice["risk_by_scenario"] = risks.dropna().to_dict()
+    if "rivals" in evaluation.children:
+        advice["over_best_simple_rule"] = float(evaluation["rivals"].attrs["ratio"])
+    if "cases" in evaluation.children:
+        advice["tac_by_case"] = evaluation["cases"]["case_tac"].to_series().to_dict()
     if "optimum_tac" in facts:
         keys = ("tac", "risk", "p_overfishing", "p_below_blim")
         advice["optimum"] = {key: float(facts[f"optimum_{key}"]) for key in keys}
         advice["cost_of_caution"] = float(facts["optimum_cost"])
     return advice
+
+
+def _quota_price(evaluation: xr.DataTree) -> dict[str, Any]:
+    """In the advice year. A closed fishery has no quota to price."""
+    fans, facts = evaluation["fans"].to_dataset(), evaluation.attrs
+    if "quota_price" not in fans:
+        return {}
+    levels = fans["quota_price"].sel(variant=facts["advice_variant"], quantile=[0.5, 0.05, 0.95]).isel(year=0)
+    found = levels.values.tolist() if facts["advice_tac"] > 0 else [None] * 3
+    return {"quota_price": dict(zip(("median", "low", "high"), found, strict=True))}
 
 
 def rules_in_words(evaluation: xr.DataTree) -> dict[str, str]:
@@ -166,12 +180,15 @@ def summarise(stages: Mapping[str, xr.DataTree]) -> dict[str, Any]:
     economic = {name: fit["posterior"][name] for name in ECONOMIC_POINTS if name in summary["parameters"]}
     if "mey_profit" in economic:
         summary["money_unit"] = economic["mey_profit"].attrs.get("units", "")
+    if "share" in fit.attrs:
+        summary["share"] = float(fit.attrs["share"])
     if status := _status(stages) | economic:
         summary["status"] = {key: int(v) if key == "year" else interval(v) for key, v in status.items()}
         if "b_over_bmsy" in status and "f_over_fmsy" in status:
             green = (np.asarray(status["b_over_bmsy"]) >= 1) & (np.asarray(status["f_over_fmsy"]) <= 1)
             summary["status"]["p_green"] = float(np.mean(green))
     if "evaluation" in stages:
+        summary["status"] |= _quota_price(without_sweeps(stages["evaluation"]))
         summary["advice"] = _advice(stages["evaluation"])
         summary["advice"]["rule_in_words"] = rules_in_words(stages["evaluation"])[summary["advice"]["rule"]]
     summary |= _reference(stages["reference"])

@@ -51,6 +51,8 @@ class EconomicTable:
     def read(self, rows_of: Callable[[pd.DataFrame], Rows]) -> tuple[pd.DataFrame, Account]:
         """The table to fit, and its usable rows."""
         part = self.settings
+        if self.stock is not None and self.topic == "demand":
+            self.stock = self.stock.as_landed()
         if part.file is None:
             assert self.stock is not None
             table, frame = self.stock, self.stock.frame
@@ -61,6 +63,8 @@ class EconomicTable:
             self.records = pd.Series(vessels).sort_index()
         frame, unit = self._for_the_catch(table, frame)
         unit = unit._replace(currency=unit.currency or " ".join(unit.rest))  # one that is not listed
+        if self.stock is not None and self.stock.landed and not table.landed and "catch" in table.columns:
+            frame = self._with_discards(frame, rows_of(frame))
         if self.share < 1 and self.stock is not None:
             in_accounts = "catch" not in table.columns or not {"cost", "effort"}.isdisjoint(table.columns)
             from_revenue = table.revenue == "price" or "price" not in table.columns
@@ -124,7 +128,7 @@ class EconomicTable:
         """The file in the stock's unit, and the same with the columns that it borrows from the stock."""
         part, stock, unit = self.settings, self.stock, self._unit
         try:
-            table = self._summed(read_rows(part.file, part.read))
+            table = self._summed(self._rows_of_the_file(summed=False))
             table.require_settled(catch=False)
             if table.unit and units.weight(unit) and units.factor(table.unit, unit) not in (None, 1):
                 table = _converted(table, unit)
@@ -140,6 +144,19 @@ class EconomicTable:
                 f"{table.source} has no quantities, so [{self.topic}] takes the stock's catch."
             )
         return table, frame
+
+    def _rows_of_the_file(self, *, summed: bool) -> Table:
+        table = read_rows(self.settings.file, self.settings.read, summed=summed)
+        return table.as_landed() if self.topic == "demand" else table
+
+    def _with_discards(self, frame: pd.DataFrame, rows: Rows) -> pd.DataFrame:
+        """Cost follows the whole catch, so quantities that are nearer to the landings are raised to it."""
+        assert self.stock is not None
+        landed = pd.Series(self.stock.landed, self.stock.frame["year"])
+        if self._part_of_catch(rows) / self.share > np.sqrt(landed.median()):
+            return frame
+        self.remarks.append("[cost]: the quantities are taken to be landings, and the discards are added.")
+        return frame.assign(catch=frame["catch"] / frame["year"].map(landed).fillna(1.0))
 
     def _summed(self, table: Table) -> Table:
         """The advice is for a year's catch, so ports, months or vessels are brought together by year.
@@ -157,7 +174,7 @@ class EconomicTable:
         by_day = counts.median() > _MOST_PERIODS or bool(getattr(part, "instruments", None))
         if part.scale is not None and self.topic == "demand" and by_day:
             return table
-        summed = read_rows(part.file, part.read, summed=True)
+        summed = self._rows_of_the_file(summed=True)
         if frame["year"].duplicated().any():
             columns = [part.observed, *[table.revenue] * (self.topic == "demand")]
             valued = frame.filter(columns).gt(0).any(axis=1)

@@ -6,11 +6,14 @@ table to `read_parts`: the years and catches, and any prices, costs or covariate
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gadus.core.draws import SAMPLES
 from gadus.core.errors import InputError
 from gadus.core.parameters import Prior
 from gadus.core.progress import Progress, silent
@@ -23,12 +26,20 @@ from gadus.estimation.economics.cost import cost_model, cost_rows, fit_cost
 from gadus.estimation.economics.demand import Demand, demand_model, fit_demand
 from gadus.estimation.economics.rows import Rows
 from gadus.estimation.economics.settings import EconomicsSettings
+from gadus.models.economics import log_mean
 from gadus.pipeline.kind import Inputs
 from gadus.studies.economic_tables import EconomicTable
 from gadus.studies.parts import StudyPart, given_parameters
 from gadus.studies.sources import DataSettings
 
 _FOR_A_FIT = ("scale", "deflator", "covariates", "instruments", "cost_per_effort", "trend", "drift_sd")
+RECENT_YEARS = 3
+"""The share of the catch that is landed in future is its mean over so many last years."""
+
+
+def mean_stocks(biomass: xr.DataArray) -> xr.DataArray:
+    """Each year's mean stock, from the stocks on 1 January. The last year has only its first day."""
+    return log_mean(biomass, biomass.shift(year=-1).fillna(biomass))
 
 
 class EconomicPart(StudyPart):
@@ -104,7 +115,7 @@ class EconomicPart(StudyPart):
 
     def fit(self) -> xr.DataTree:
         with self._named():
-            tree = self.sample()
+            tree = self._with_landings(self.sample())
         rows: Any = tree[f"{self.topic}_rows"]
         rows.attrs["share"] = self.share
         if (records := self.tables.get(f"{self.name}_records")) is not None:
@@ -118,7 +129,15 @@ class EconomicPart(StudyPart):
 
     def draw(self) -> xr.DataTree:
         given = given_parameters(self.key, self.settings, prefix=f"{self.name}_")
-        return drawn(given, self.shape, self.study.seed)
+        return self._with_landings(drawn(given, self.shape, self.study.seed), self.name)
+
+    def _with_landings(self, tree: xr.DataTree, prefix: str = "demand") -> xr.DataTree:
+        if (landed := self.tables.get(f"{self.name}_landed")) is not None:
+            about = {"long_name": "Share of the catch that is landed", "units": "1"}
+            posterior = tree["posterior"].to_dataset()
+            draws = SAMPLES, np.full(self.shape, landed), about
+            tree["posterior"] = posterior.assign({f"{prefix}_landed": draws})
+        return tree
 
     def _asked_of_a_fit(self) -> list[str]:
         stated = {key: getattr(self.settings, key, None) for key in _FOR_A_FIT}
@@ -165,6 +184,18 @@ class EconomicPart(StudyPart):
 class DemandPart(EconomicPart):
     name = topic = "demand"
 
+    def read(self, stock: Table | None) -> Inputs:
+        inputs = super().read(stock)
+        if stock is None or not stock.landed:
+            return inputs
+        shares = pd.Series(stock.landed).where(stock.frame["catch"] > 0).dropna()
+        landed = float(shares.iloc[-RECENT_YEARS:].mean())
+        remark = (
+            f"[{self.key}]: only landings are sold. They are {landed:.0%} of the catch, as in its last years."
+        )
+        tables = {**inputs.tables, f"{self.name}_landed": landed}
+        return replace(inputs, tables=tables, remarks=(*inputs.remarks, remark))
+
     def rows(self, table: pd.DataFrame, stock: Table | None) -> Rows:
         return Demand.read(table, self.settings).rows
 
@@ -181,7 +212,7 @@ class CostPart(EconomicPart):
     name = topic = "cost"
 
     def latent_stock(self) -> xr.DataArray:
-        """The stock that cost depends on, over (chain, draw, year), or over year alone if it is known.
+        """The mean stock that cost depends on, over (chain, draw, year), or over year if it is known.
 
         It should reach the year after the last catch.
         """

@@ -67,9 +67,9 @@ def _idle(study: Any) -> Iterator[tuple[str, int | None, tuple[str, ...], str]]:
 
     for name, number in [("evaluation", None), *(("scenarios", i) for i in range(len(study.scenarios)))]:
         if one_fishery and study.demand is None:
-            yield name, number, ("price_sd",), "a [demand] table"
+            yield name, number, ("price_sd", "price_factor"), "a [demand] table"
         if one_fishery and study.cost is None:
-            yield name, number, ("cost_sd",), "a [cost] table"
+            yield name, number, ("cost_sd", "cost_factor"), "a [cost] table"
         if nowhere("productivity"):
             yield name, number, ("productivity_year",), "`productivity`"
         if nowhere(*SURVEY_KEYS):

@@ -115,7 +115,7 @@ class RuleProblem:
         weights = year_weights(YEARS, max(each.discount, 1e-3), LAST_YEARS)
         for t, weight in enumerate(weights * 20 / weights.sum(), start=first):
             tac = _tacs(KNOTS, tacs, state.totals[FISHABLE] * per_unfished)
-            earned = each.fleets.incomes(dynamics.step(state, t, tac=tac, F=self.ceiling))[
+            earned = each.fleets.accounts(dynamics.step(state, t, tac=tac, F=self.ceiling))[
                 self.objective.income
             ]
             add_utility(earned / scale, 1.0, self.objective.sigma, LOW_INCOME, weight, total)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from gadus.core.forms import Form, Value
 from gadus.core.types import Array
 from gadus.models.economics import COST, DEMAND
+from gadus.models.fleet import Curve, Fleet
 from gadus.models.recruitment import expected_recruits
-from gadus.policy.fleets import Fleet, Fleets, Objective
+from gadus.policy.fleets import Fleets, Objective
 from gadus.policy.mse.draws import evenly_spaced
 
 NO_CROWDING = (0.0, 1.0, 1.0)
@@ -26,6 +27,8 @@ LOWEST_PARENTS = "lowest_parents"
 """The draws of the lowest spawning stock whose recruits are known."""
 RECENT_RECRUITS, RESAMPLED_YEARS = "recent_recruits", 3
 """The draws, by year, from which recruits are resampled in any interim year and in so many years after it."""
+MOST_PREY, MOST_SPAWNERS, MOST_IMMATURE = "most_prey", "most_spawners", "most_immature"
+"""The largest stocks in the data to which the effects between species were fitted."""
 ESTIMATED_WEIGHTS = ("spawning_weight", "immature_weight", "catch_weight")
 """The draws, by age, of what one fish adds to these totals, where the weights are estimated."""
 
@@ -114,7 +117,7 @@ class AgeStructuredFishery:
     share: float = 1.0
     """The share of the catch that is taken by the fleet whose profit counts."""
     cost_stock: str = "exploitable"
-    """The record that cost depends on."""
+    """The stock that cost depends on, as `[cost] stock` names it."""
     deviation_year: int | None = None
     """The year in which the recruits of `recruitment_last_deviation` were counted."""
     proxy: str = ""
@@ -172,7 +175,8 @@ class AgeStructuredFishery:
         return np.array([self.values[f"weight_{n}_at_age"] for n in ("level", "carry", "prey", "sd")])
 
     def food(self, prey: Value) -> Value:
-        return prey / self.compact["weight_prey_mean"] - 1
+        """Its effect on weight grows no more beyond the most prey that was seen."""
+        return np.minimum(prey, self.compact.get(MOST_PREY, np.inf)) / self.compact["weight_prey_mean"] - 1
 
     @cached_property
     def _highest_immature(self) -> Array | None:
@@ -204,19 +208,16 @@ class AgeStructuredFishery:
         if self.demand is None:
             return Fleets((Fleet(self.share),))
         values, flat = self.compact, DEMAND.get("constant")
-        trace = TRACE * np.nansum(self.stock.start.numbers * self.stock.schedule.weight)
-        demand = partial(self.demand, values=values, prefix="demand_")
-        cost = partial(_cost, self.cost, values, "cost_", trace) if self.cost else None
-        each = [Fleet(self.share, demand, cost, stock_record=self.cost_stock)]
+        each = [Fleet.of(self.demand, self.cost, values, share=self.share)]
         for part in self.other_species:
-            price = partial(flat, values={"price": values.get(f"{part}_price", 0.0)})
-            cost = partial(_cost, COST.get("power"), values, f"{part}_cost_", trace)
-            each.append(
-                Fleet(1.0, price, cost if f"{part}_cost_c" in values else None, None, f"{part}_catch", part)
+            price = Curve(flat, {"price": values.get(f"{part}_price", 0.0)})
+            cost = (
+                Curve.of(COST.get("power"), values, f"{part}_cost_") if f"{part}_cost_c" in values else None
             )
+            each.append(Fleet(1.0, price, cost, None, f"{part}_"))
         if "prey_late_price" in values:
-            extra = partial(flat, values={"price": values["prey_late_price"] - values["prey_price"]})
-            each.append(Fleet(1.0, extra, None, None, "prey_late_catch"))
+            extra = Curve(flat, {"price": values["prey_late_price"] - values["prey_price"]})
+            each.append(Fleet(1.0, extra, None, None, "prey_late_"))
         return Fleets(tuple(each), self.factor_share, ("profit", "revenue", "value-added"))
 
     def income_scales(self, objective: Objective, catch: Array) -> Array:
@@ -254,9 +255,3 @@ class AgeStructuredFishery:
             )
             values["start_numbers"] *= np.median(each) / summed
         return replace(self, values=values | {"start_scale": np.ones(1)}, draws=np.zeros(1, dtype=int))
-
-
-def _cost(
-    form: Form, values: Mapping[str, Value], prefix: str, trace: float, catch: Array, stock: Array
-) -> Array:
-    return form(catch, stock + trace, values=values, prefix=prefix)

@@ -18,13 +18,15 @@ import xarray as xr
 from gadus.core.noise import Noise
 from gadus.core.types import Array
 from gadus.models.age_structured import HIGHEST_F
+from gadus.models.fleet import Season
 from gadus.models.recruitment import immature_lag
 from gadus.policy.age_structured import kernels
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
+from gadus.policy.age_structured.market import Gear, market_records, season_of
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
 from gadus.policy.age_structured.system import catch_at, points_in_use
 from gadus.policy.fleets import Objective, Valuation
-from gadus.policy.mse.dynamics import Recent, Stock, mean_exploitable
+from gadus.policy.mse.dynamics import Recent, Stock
 from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.mse.past import as_it_was, replay_group
 from gadus.policy.rules.rule import Variants
@@ -61,7 +63,6 @@ class ReplayDynamics:
     """See `policy.mse.dynamics.Dynamics`. The record `biomass` is the fishable stock."""
 
     labels: Mapping[str, tuple[str, str]] = {}
-    mean_stock = staticmethod(mean_exploitable)
 
     def __init__(self, fishery: AgeStructuredFishery, past: History, since: int | None = None) -> None:
         self.fishery, self.draws, self._past = fishery, fishery.draws, past.totals
@@ -106,11 +107,7 @@ class ReplayDynamics:
         )
         exposed = (mass * fishery.selectivity.reshape(mass.shape[1], -1)).sum(axis=1)
         record = {"catch": catch, "fishing": F, "exploitable": exposed, "fishable": fishable}
-        if "demand_by_age" in fishery.values:
-            record["priced_catch"] = kernels.catch_at(
-                F, mass * fishery.values["demand_by_age"], *self._gear(t)
-            )
-        return record
+        return record | market_records(fishery, record, Gear(mass, *self._gear(t)))
 
     def start(self, variants: int) -> _State:
         numbers = self._actual(0, variants)
@@ -120,6 +117,10 @@ class ReplayDynamics:
         ssb, _, fishable = state.totals[int(self.years[state.t])]
         mass = state.numbers * self._tables["weight"][state.t][:, None]
         return {"": Stock(fishable, ssb, partial(catch_at, mass, *self._gear(state.t)))}
+
+    def seasons(self, state: _State, t: int) -> dict[str, Season]:
+        mass = state.numbers * self._tables["weight"][t][:, None]
+        return {"": season_of(self.fishery, Gear(mass, *self._gear(t)))}
 
     def step(self, state: _State, t: int, wanted: Mapping[str, Array]) -> dict[str, Array]:
         year, state.t = int(self.years[t]), t + 1
@@ -165,4 +166,4 @@ def replay(
     fleets, actual = replace(fishery.fleets, each=tuple(fishery.fleets.managed)), dynamics.as_caught()
     conditions, valuation = as_it_was(settings, len(dynamics.years)), Valuation(Objective(), fishery.discount)
     model = partial(OperatingModel, dynamics, fleets, valuation, conditions, noise)
-    return replay_group(model, rules, optimal, actual | fleets.incomes(actual))
+    return replay_group(model, rules, optimal, actual | fleets.all_incomes(actual))

@@ -76,7 +76,7 @@ class Projection:
     ) -> Array:
         total = np.zeros_like(records[0]["catch"])
         for record, weight in zip(records, weights, strict=True):
-            earned = self.fishery.fleets.incomes(record)[objective.income]
+            earned = self.fishery.fleets.accounts(record)[objective.income]
             add_utility(earned / scale, 1.0, objective.sigma, LOW_INCOME, weight, total)
         return total
 
@@ -100,7 +100,7 @@ def _adjustment(
     years, last = len(best), best[-1:]
     steady = steady_state(run.fishery, last)
     typical = run.fishery.scaled(goal.objective).scale
-    scale = np.maximum(run.fishery.fleets.incomes(steady)[goal.objective.income], 0.1 * typical)
+    scale = np.maximum(run.fishery.fleets.accounts(steady)[goal.objective.income], 0.1 * typical)
     weights = np.exp(-run.fishery.discount * np.arange(years - 1))
 
     def outcome(F: Array) -> tuple[Array, Array]:
@@ -185,10 +185,11 @@ def optimal_paths(
 def _described(run: Projection, F: Array, span: int, years: int) -> xr.Dataset:
     fishery = run.fishery
     records = ([run.interim] if run.interim else []) + run.records(F[:, None], span)
-    records = [record | fishery.fleets.incomes(record) for record in records]
+    records = [record | fishery.fleets.all_incomes(record) for record in records]
     paths = {name: np.array([record[name][0] for record in records]).T for name in records[0]}
     shown = years + (run.interim is not None)
     labels = LABELS | {
+        "profit": ("Profit", MONEY),
         "exploitable": ("Exploitable stock", STOCK),
         "own-profit": ("Profit of the stock alone", MONEY),
     }

@@ -17,6 +17,7 @@ import numpy as np
 from gadus.core.noise import Noise, NoiseSource
 from gadus.core.types import Array
 from gadus.models.age_structured import prey_cycle
+from gadus.models.economics import log_mean
 from gadus.models.recruitment import immature_lag
 from gadus.policy.age_structured import kernels
 from gadus.policy.age_structured.fishery import (
@@ -26,6 +27,7 @@ from gadus.policy.age_structured.fishery import (
     AgeStructuredFishery,
 )
 from gadus.policy.age_structured.kernels import EXPLOITABLE, FISHABLE, IMMATURE, SPAWNING
+from gadus.policy.age_structured.market import Gear, market_records
 from gadus.policy.age_structured.other_species import bycatch_year, prey_season
 
 
@@ -189,7 +191,7 @@ class Population:
             "exploitable": totals[EXPLOITABLE],
         }
         food = self._other_species(state, t, record)
-        gear = (state.at_age, self.mortality, self.fishery.selectivity)
+        gear = Gear(state.at_age, self.mortality, self.fishery.selectivity)
         if tac is None:
             record["fishing"], record["catch"] = (
                 F,
@@ -199,8 +201,7 @@ class Population:
             record["fishing"], record["catch"] = kernels.harvest_all(
                 tac, *gear, F, stock.plus_group, state.numbers
             )
-        if (prices := self.fishery.values.get("demand_by_age")) is not None:
-            record["priced_catch"] = kernels.catch_at(record["fishing"], state.at_age * prices, *gear[1:])
+        record |= market_records(self.fishery, record, gear)
         if stock.before_spawning is not None:
             state.fishing = record["fishing"]
             state.ssb[-1] = record["biomass"] = self._spawners(state, t)
@@ -220,13 +221,14 @@ class Population:
         if fishery.has("bycatch"):
             record["bycatch"] = state.bycatch
             record["bycatch_catch"], left = bycatch_year(fishery.compact, state.bycatch, record["immature"])
+            record["bycatch_mean_stock"] = log_mean(state.bycatch, left)
             state.bycatch = left * self.bycatch_factor[t]
         if not fishery.has("prey"):
             return None
         season = prey_season(fishery.compact, self.prey_recruits[t], record["biomass"])
         record["prey"], record["prey_late_catch"] = season.stock, state.prey_late_catch
         record["prey_catch"] = state.prey_late_catch + season.early
-        state.prey_late_catch = season.late
+        record["prey_mean_stock"], state.prey_late_catch = season.mean, season.late
         return fishery.food(season.stock - season.early) if self.growth is not None else None
 
     def _spawners(self, state: StateByAge, t: int) -> Array:

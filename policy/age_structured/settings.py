@@ -23,14 +23,14 @@ from gadus.policy.rules.rule import BAYES, CLOSED, ICES, OPTIMUM, PLUG_IN, PRECA
 
 TUNED = "tuned"
 BUILT_IN_RULES = (CLOSED, STATUS_QUO, ICES, TUNED, PLUG_IN, BAYES, PRECAUTIONARY, OPTIMUM)
-PATHS = 8
+PATHS = 7
 """The most yearly series that a simulation keeps."""
 
 Discount = Annotated[float, Field(ge=0, le=2)]
 
 
 class AgeStructuredPolicy(Settings):
-    objective: Literal["yield", "revenue", "profit", "value-added"] | None = None
+    objective: Literal["yield", "revenue", "profit", "value-added", "surplus"] | None = None
     """What the rules maximise.
     Default: profit with demand and cost, revenue with demand alone, else yield."""
     sigma: NonNegativeFloat | None = None

@@ -15,6 +15,7 @@ from gadus.core.types import Array
 from gadus.models.age_structured import baranov, next_condition, share_alive
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.age_structured.kernels import EXPLOITABLE, LEANEST, SPAWNING
+from gadus.policy.age_structured.market import Gear, market_records
 from gadus.policy.age_structured.other_species import bycatch_year, prey_season
 
 TOTALS = ("biomass", "immature", "fishable", "exploitable", "catch")
@@ -100,19 +101,18 @@ def steady_state(fishery: AgeStructuredFishery, F: Array) -> dict[str, Array]:
         season = prey_season(values, values["prey_recruits"], S)
         record |= {
             "prey": season.stock,
+            "prey_mean_stock": season.mean,
             "prey_catch": season.early + season.late,
             "prey_late_catch": season.late,
         }
     if fishery.has("bycatch"):
-        record["bycatch"] = values["bycatch_biomass"] + 0 * S
+        record["bycatch"] = record["bycatch_mean_stock"] = values["bycatch_biomass"] + 0 * S
         record["bycatch_catch"] = bycatch_year(values, record["bycatch"], record["immature"])[0]
-    if "demand_by_age" in values:
-        caught = survivors(fishery, F)[1] * fishery.weights[-1].reshape(len(stock.ages), 1, -1)
-        mean_price = (caught * values["demand_by_age"][:, None]).sum(axis=0) / (caught.sum(axis=0) + 1e-300)
-        record["priced_catch"] = record["catch"] * mean_price
     if fishery.demand is not None:
-        earned = fishery.fleets.incomes(record)
-        record |= {"own_profit": earned["own-profit"], "profit": earned["profit"]}
+        mass = survivors(fishery, record["fishing"])[0] * fishery.weights[-1].reshape(len(stock.ages), 1, -1)
+        gear = Gear(np.ascontiguousarray(mass.swapaxes(0, 1)), fishery.mortality, fishery.selectivity)
+        accounts = fishery.fleets.accounts(record | market_records(fishery, record, gear))
+        record = {**accounts.record, "own_profit": accounts["own-profit"], "profit": accounts["profit"]}
     return record
 
 

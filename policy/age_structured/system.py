@@ -13,17 +13,19 @@ import xarray as xr
 
 from gadus.core.noise import Noise
 from gadus.core.types import Array
+from gadus.models.fleet import Record, Season
 from gadus.policy.age_structured import kernels
 from gadus.policy.age_structured.fishery import NO_CROWDING, RECENT_RECRUITS, AgeStructuredFishery
 from gadus.policy.age_structured.kernels import EXPLOITABLE, FISHABLE, SPAWNING
+from gadus.policy.age_structured.market import Gear, season_of
 from gadus.policy.age_structured.population import Population, StateByAge
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
 from gadus.policy.age_structured.steady import steady_at_age
-from gadus.policy.fleets import Objective, Record, Valuation
+from gadus.policy.fleets import Objective, Valuation
 from gadus.policy.mse.draws import FEWEST_DRAWS, Positions, labels_of
-from gadus.policy.mse.dynamics import Recent, Stock, mean_exploitable
+from gadus.policy.mse.dynamics import Recent, Stock
 from gadus.policy.mse.loop import simulate
-from gadus.policy.mse.metrics import MONEY, STOCK
+from gadus.policy.mse.metrics import STOCK
 from gadus.policy.mse.operating_model import Measures, OperatingModel, System
 from gadus.policy.rules.own import LONGEST_FORECAST
 from gadus.policy.rules.rule import Variants
@@ -38,7 +40,6 @@ LABELS = {
     "fishing": ("Fishing mortality", "1/year"),
     "prey_catch": ("Catch of the prey", STOCK),
     "bycatch_catch": ("Catch of the bycatch species", STOCK),
-    "profit": ("Profit", MONEY),
 }
 
 
@@ -61,7 +62,6 @@ class AgeDynamics:
     """
 
     labels: Mapping[str, tuple[str, str]] = LABELS
-    mean_stock = staticmethod(mean_exploitable)
 
     def __init__(
         self,
@@ -119,6 +119,10 @@ class AgeDynamics:
             )
             ssb.append(state.totals[SPAWNING])
         return np.array(catch), np.array(ssb)
+
+    def seasons(self, state: StateByAge, t: int) -> dict[str, Season]:
+        fishery = self.fishery
+        return {"": season_of(fishery, Gear(state.at_age, fishery.mortality, fishery.selectivity))}
 
     def step(self, state: StateByAge, t: int, wanted: Mapping[str, Array]) -> dict[str, Array]:
         return self._population.step(
@@ -181,9 +185,11 @@ class AgeSystem(System):
     money_for_ever: bool = False
     noisy: bool = True
     judged_parity = 0  # the draws that are solved are mostly even ones
+    search_count = TUNING_DRAWS
 
-    def __len__(self) -> int:
-        return len(self.fishery.draws)
+    @property
+    def labels(self) -> Positions:
+        return self.fishery.draws
 
     @property
     def tuning_count(self) -> int:
@@ -225,7 +231,7 @@ class AgeSystem(System):
 def model_without_noise(fishery: AgeStructuredFishery, years: int, ceiling: float) -> OperatingModel:
     """Recruitment is at its median, the prey has no cycle, and the stock is assessed without error."""
     exact = AgeStructuredEvaluation(years=years, assessment_sd=0, assessment_rho=0, max_f=ceiling)
-    return AgeSystem(fishery, money_for_ever=True, noisy=False).model(exact, Noise(0))
+    return AgeSystem(fishery, money_for_ever=True, noisy=False).model(exact.taking_every_tac(), Noise(0))
 
 
 def run_without_noise(fishery: AgeStructuredFishery, rule: Variants, ceiling: float) -> xr.Dataset:

@@ -1,6 +1,6 @@
 """What one stock in a biomass model brings to the advice."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -35,7 +35,13 @@ class BiomassProblem(OneStockProblem):
 
     @classmethod
     def of(
-        cls, fishery: Fishery, optimal: xr.Dataset, settings: BiomassEvaluation, seed: int = 0, **rest: Any
+        cls,
+        fishery: Fishery,
+        optimal: xr.Dataset,
+        settings: BiomassEvaluation,
+        seed: int = 0,
+        sweep: Mapping[str, Sequence[float]] | None = None,
+        **rest: Any,
     ) -> "BiomassProblem":
         """`optimal` holds each draw's annual rule and its value, over (draw, biomass)."""
         biomass, catch = fishery.history
@@ -48,6 +54,14 @@ class BiomassProblem(OneStockProblem):
             optimal=optimal["harvest"],
             solved=np.arange(len(fishery)),
             fitted=fishery,
+            swept={
+                f"{key} = {value:.10g}": BiomassSystem.in_advice_year(
+                    fishery.with_value(key, value), settings, seed
+                )
+                for key, values in (sweep or {}).items()
+                for value in values
+                if key.startswith(("demand_", "cost_")) and not (key.endswith("_factor") and value == 1)
+            },
             **rest,
         )
 

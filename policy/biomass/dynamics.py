@@ -11,13 +11,15 @@ import numpy as np
 
 from gadus.core.noise import Noise
 from gadus.core.types import Array
+from gadus.models.economics import log_mean
+from gadus.models.fleet import Season
 from gadus.models.growth import yearly_growth
 from gadus.models.lengths import Lengths
 from gadus.policy.biomass.fishery import Fishery
 from gadus.policy.biomass.settings import BiomassEvaluation
 from gadus.policy.compute.compiled import ForAll, Handles, call1, call_all, handle, inner, kernel
 from gadus.policy.mse.assessment import SCALE_YEARS
-from gadus.policy.mse.dynamics import Recent, Stock, biomass_stock, mean_of_ends
+from gadus.policy.mse.dynamics import Recent, Stock, biomass_stock
 from gadus.policy.mse.metrics import STOCK
 
 REMNANT = 1e-9
@@ -70,7 +72,6 @@ class BiomassDynamics:
         "catch": ("Catch", STOCK),
         "fishing": ("Harvest rate", "1/year"),
     }
-    mean_stock = staticmethod(mean_of_ends)
 
     def __init__(
         self, fishery: Fishery, settings: BiomassEvaluation, noise: Noise, deviations: Array | None = None
@@ -108,13 +109,22 @@ class BiomassDynamics:
     def stocks(self, state: BiomassState) -> dict[str, Stock]:
         return {"": biomass_stock(state.biomass, lambda x: self.fishery.grown(x.T).T)}
 
-    def step(self, state: BiomassState, t: int, wanted: Mapping[str, Array]) -> dict[str, Array]:
-        growth, x = self.fishery.growth, state.biomass
+    def _year(self, x: Array, t: int, wanted: Array) -> Array:
+        growth = self.fishery.growth
         nature = self._productivities[t], self.highest_fishing, self._K, self._shocks[t]
-        catch, state.last_rate, state.biomass = _fish(
-            (growth.handles, growth.for_all), nature, x, wanted[""].sum(axis=0)
-        )
-        return {"biomass": x, "catch": catch, "fishing": state.last_rate}
+        return _fish((growth.handles, growth.for_all), nature, x, wanted)
+
+    def seasons(self, state: BiomassState, t: int) -> dict[str, Season]:
+        x = state.biomass
+        return {"": Season(x, self._year(x, t, np.zeros_like(x))[2], self._shocks[t])}
+
+    def step(self, state: BiomassState, t: int, wanted: Mapping[str, Array]) -> dict[str, Array]:
+        x = state.biomass
+        catch, state.last_rate, state.biomass = self._year(x, t, wanted[""].sum(axis=0))
+        record = {"biomass": x, "catch": catch, "fishing": state.last_rate}
+        if self.fishery.demand is not None or callable(self.fishery.policy.objective):
+            record["mean_stock"] = log_mean(x, state.biomass)
+        return record
 
     def sampled(self, state: BiomassState) -> dict[str, Array]:
         return {"abundance": state.biomass}

@@ -7,14 +7,14 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from gadus.core.errors import InputError
 from gadus.core.forms import Form, Forms
 from gadus.core.types import Array
 from gadus.models.economics import COST, DEMAND, OBJECTIVES
+from gadus.models.fleet import Fleet, Record
 from gadus.models.growth import msy_point, yearly_growth
-from gadus.policy.biomass.payoff import OWN, SURPLUS, YIELD, Economies, Terms, payoffs
+from gadus.policy.biomass.payoff import OWN, YIELD, Economies, Terms, payoffs
 from gadus.policy.compute.compiled import FormulaByDraw
-from gadus.policy.fleets import Fleet, Fleets, Objective, Record
+from gadus.policy.fleets import Fleets, Objective
 from gadus.policy.settings import PolicySettings, choose_objective, swept_parameter
 
 _OWN_OBJECTIVES = Forms("objective", variables=2)
@@ -78,7 +78,9 @@ class Fishery:
         """One draw, at the posterior medians. Of pooled forms it takes the most probable."""
         which = np.bincount(self.growth.which).argmax()
         chosen = self.draws.isel(draw=self.growth.which == which)
-        medians = chosen[self.parameters].map(lambda v: v.median("draw", skipna=False) if v.ndim else v)
+        medians = chosen[[*self.parameters, *{"demand_landed"} & set(chosen)]].map(
+            lambda v: v.median("draw", skipna=False) if v.ndim else v
+        )
         return replace(self, draws=medians.expand_dims(draw=[0]), growth_forms=(self.growth_forms[which],))
 
     def with_value(self, key: str, value: float) -> Self:
@@ -126,21 +128,14 @@ class Fishery:
     def economies(self) -> Economies:
         objective, sigma = self.objective
         code = OWN if callable(objective) else OBJECTIVES.index(objective)
-        terms = Terms(
-            code, self.policy.share, self.policy.factor_share or 0.0, sigma, self.utility_floor or 0.0
-        )
-        if code == SURPLUS and self.demand is DEMAND.get("isoelastic"):
-            rest = self["demand_rest"] if "demand_rest" in self.draws else 0
-            if np.any((rest == 0) & (self["demand_elasticity"] <= 1)):
-                raise InputError(
-                    "[policy] surplus is infinite for isoelastic demand with rest = 0 and elasticity ≤ 1."
-                )
+        shares = self.policy.share, self.policy.factor_share or 0.0
+        terms = Terms(code, *shares, sigma, self.utility_floor or 0.0, self.fleets.each[0].landed)
         if code == YIELD and self.demand is None:  # no formula is ever called, so none is compiled
             return Economies(terms, *[np.zeros((len(self), 2), dtype=np.int64)] * 3)
         return Economies(terms, *(formula.handles for formula in self._formulas))
 
     def payoff(self, harvest: Any, biomass: Any, *, objective: str | None = None) -> Array:
-        """The payoff on arrays over (draw, anything), or the plain income under another objective."""
+        """The payoff, or the plain income under another objective. Arrays are over (draw, anything)."""
         economies = self.economies
         if objective is not None:
             economies = economies._replace(
@@ -168,15 +163,14 @@ class Fishery:
         incomes = plain.payoff(plain.growth(stocks), stocks)
         return 0.01 * float(incomes.max() if incomes.max() > 0 else np.abs(incomes).mean() or 1.0)
 
-    @property
+    @cached_property
     def fleets(self) -> Fleets:
-        reported = ("revenue", "profit", "value-added")[: 3 - (self.policy.factor_share is None)]
-        if self.demand is None:
-            return Fleets((Fleet(self.policy.share),))
-        demand, cost, _ = self._formulas
-        _ = self.economies  # this compiles the formulas, before any thread starts
-        fleet = Fleet(self.policy.share, demand.by_column, cost.by_column if self.cost else None)
-        return Fleets((fleet,), self.policy.factor_share or 0.0, reported if self.cost else reported[:1])
+        values = {name: x.values for name, x in self.draws.items()}
+        fleet = Fleet.of(self.demand, self.demand and self.cost, values, share=self.policy.share)
+        known = (
+            0 if self.demand is None else 1 if self.cost is None else 3 - (self.policy.factor_share is None)
+        )
+        return Fleets((fleet,), self.policy.factor_share or 0.0, ("revenue", "profit", "value-added")[:known])
 
     @property
     def loop_objective(self) -> Objective:
@@ -187,4 +181,4 @@ class Fishery:
         return Objective(income, terms.sigma, terms.floor)
 
     def _own_income(self, record: Record) -> Array:
-        return self._formulas[-1].by_column(record["catch"], record["biomass"])
+        return self._formulas[-1].by_column(record["catch"], record["mean_stock"])

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gadus.core.noise import Noise
+from gadus.models.economics import log_mean
 from gadus.policy.biomass.dynamics import past_deviations
 from gadus.policy.biomass.fishery import Fishery
 from gadus.policy.biomass.settings import BiomassEvaluation
@@ -43,8 +44,7 @@ def replay(
     conditions = as_it_was(settings, len(years) - 1 - first)
     model = partial(model_of, then, conditions, noise, deviations=past_deviations(fishery)[first:])
     biomass, catch = (series.T[first : len(years) - 1] for series in fishery.history)
-    actual = fishery.fleets.incomes({"biomass": biomass, "catch": catch}) | {
-        "biomass": biomass,
-        "catch": catch,
-    }
+    actual = {"biomass": biomass, "catch": catch}
+    actual["mean_stock"] = log_mean(biomass, fishery.history[0].T[first + 1 :])
+    actual |= fishery.fleets.all_incomes(actual)
     return replay_group(model, rules, optimal, actual)

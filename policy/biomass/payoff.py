@@ -1,8 +1,8 @@
-"""A year's payoff from the harvest h at the stock x, inside the solvers' kernels.
+"""A year's payoff from the harvest h at the mean stock x, inside the solvers' kernels.
 
-With the fleet's share s, revenue is p(h)·s h and cost is C(s h, x). Surplus adds to profit the area between
-the demand curve and the price. Any of these incomes, or the yield, may pass through a CRRA utility.
-A test requires the same numbers as the accounts of `policy.fleets` give.
+With the landings q and the fleet's share s, revenue is p(q)·s q and cost is C(s h, x). Surplus adds to profit
+the area between the demand curve and the price. Any of these incomes, or the yield, may pass through a CRRA
+utility. A test requires the same numbers as the accounts of `policy.fleets` give.
 """
 
 from typing import NamedTuple
@@ -11,8 +11,8 @@ import numpy as np
 
 from gadus.core.types import Array
 from gadus.models import economics
+from gadus.models.economics import AREA_NODES, AREA_WEIGHTS
 from gadus.policy.compute.compiled import Handle, Handles, call1, call2, handle, inlined, inner, kernel
-from gadus.policy.fleets import AREA_NODES, AREA_WEIGHTS
 
 YIELD, REVENUE, PROFIT, VALUE_ADDED, SURPLUS = range(len(economics.OBJECTIVES))
 OWN = len(economics.OBJECTIVES)
@@ -28,6 +28,7 @@ class Terms(NamedTuple):
     factor_share: float
     sigma: float
     floor: float
+    landed: float = 1.0
 
 
 class Economies(NamedTuple):
@@ -59,16 +60,17 @@ def _income(economy: Economy, h: float, x: float) -> float:
     terms = economy.terms
     if terms.objective == OWN:
         return call2(economy.own, h, x)
-    landed, price = terms.share * h, 0.0
+    landings, price = terms.landed * h, 0.0
     if h > 0 and terms.objective == SURPLUS:
         for i in range(len(AREA_NODES)):
-            price += AREA_WEIGHTS[i] * call1(economy.demand, h * AREA_NODES[i])
+            price += AREA_WEIGHTS[i] * call1(economy.demand, landings * AREA_NODES[i])
     elif h > 0:
-        price = call1(economy.demand, h)
+        price = call1(economy.demand, landings)
+    revenue = price * terms.share * landings
     if terms.objective == REVENUE:
-        return price * landed
+        return revenue
     paid_out = terms.factor_share if terms.objective == VALUE_ADDED else 0.0
-    return value_added(price * landed, call2(economy.cost, landed, x), paid_out)
+    return value_added(revenue, call2(economy.cost, terms.share * h, x), paid_out)
 
 
 @inlined

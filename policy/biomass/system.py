@@ -50,8 +50,9 @@ class BiomassSystem(System):
             fishery = after_interim_year(fishery, catch, settings, Noise(seed))
         return cls(fishery, values)
 
-    def __len__(self) -> int:
-        return len(self.fishery)
+    @property
+    def labels(self) -> Positions:
+        return self.fishery.draws["draw"].values
 
     def model_of(self, chosen: Positions, settings: Any, noise: Noise, **options: Any) -> OperatingModel:
         value_left = None if self.values is None else draw_table(self.values, chosen)

@@ -12,6 +12,9 @@ from gadus.policy.mse.tuning import RiskLimit
 
 FAR_ABOVE_MSY = 2.0
 """A first TAC of more than so many times MSY gets a warning."""
+PULSES = 1.2
+SURE_TO = 0.01
+"""The share of MSY to which a TAC should be known."""
 SEEN_RANGE = (0.75, 1.1)
 """Multiples of the smallest and of the largest past stock. A future stock outside them gets a warning."""
 
@@ -54,6 +57,39 @@ def size_check(tac: float, msy: float) -> Check:
         return Check(name, "pass", f"{finding}.")
     remedy = "To spread the catch over more years, advise from a rule with max_tac or max_change."
     return Check(name, "warn", f"{finding}, so it draws the stock down and cannot last.", remedy)
+
+
+def pulse_checks(summary: xr.Dataset, optimum: str) -> Iterator[Check]:
+    """A rule that fishes in one year and rests in the next changes its catch by twice its mean."""
+    means = summary["mean"].sel(rule=optimum).isel(scenario=0, missing_dims="ignore").to_series()
+    if means["catch_change"] > PULSES * means["mean_catch"] > 0:
+        finding = (
+            f"The pure optimum fishes in pulses, and is closed for {means['years_closed']:.0f} of the "
+            "simulated years. The default advice is the best steady rule."
+        )
+        remedy = "Check whether cost really rises less than the catch, as a `harvest_power` below 1 says."
+        yield Check("Pulse fishing", "warn", finding, remedy)
+
+
+def seed_checks(tac: float, error: float, msy: float) -> Iterator[Check]:
+    """For a TAC that the limit on risk sets. `error` is its Monte Carlo error, as a share of it."""
+    if error * tac > SURE_TO * msy > 0:
+        finding = (
+            f"The TAC rests on the few draws that are near Blim, and so has a Monte Carlo error of about "
+            f"{error:.0%}, or more if the draws are correlated. Another seed can move it by that much."
+        )
+        yield Check("Monte Carlo error of the TAC", "warn", finding, "Four times the [fit] draws halve it.")
+
+
+def stopping_checks(risk: RiskLimit, own: float, if_taken: float, draws: int) -> Iterator[Check]:
+    """`own` is the advised rule's risk, and `if_taken` the same if the fleets took every TAC."""
+    if own <= risk.limit < if_taken - 2 * binomial_error(risk.limit, draws):
+        finding = (
+            "The advice is within the limit on risk only because the fleet stops when fishing does not pay. "
+            f"If it took every TAC, the risk would be {if_taken:.1%}."
+        )
+        remedy = "If the fleet fishes on at a loss, set [evaluation] fleet_stops = false."
+        yield Check("Risk if the fleet does not stop", "warn", finding, remedy, "caution")
 
 
 def extrapolation_check(future: Mapping[str, Array], past: Mapping[str, Array]) -> Check:

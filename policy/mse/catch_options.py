@@ -39,11 +39,11 @@ def catch_options(
     """The groups `options` and `tradeoff`: the outcomes of a TAC after one year, and if taken yearly.
 
     `options` has the rules' first TACs, those that the study gives and the kind's `own`. `tradeoff` has
-    evenly spaced ones. `last` is the last catch.
+    evenly spaced ones. `last` is the last catch. Each TAC is fished for, whether or not that pays.
     """
-    model, settings, given = models.judged, models.settings, models.settings.options
-    if settings.years < 2:
-        model = models.model(models.judged_draws, settings.model_copy(update={"years": 2}), models.noise)
+    settings, given = models.settings, models.settings.options
+    taken = settings.taking_every_tac().model_copy(update={"years": max(settings.years, 2)})
+    model = models.model(models.judged_draws, taken, models.noise, money=False)
 
     def outcomes(tacs: np.ndarray) -> xr.Dataset:
         constant = Variants("constant", constant_catch, {"catch": tacs}, others=advised.others)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -41,8 +42,9 @@ def every_draw(total: int) -> Positions:
 
 
 def labels_of(labels: NDArray[Any], chosen: Positions) -> NDArray[Any]:
-    """The labels of the chosen draws. If a draw is repeated, they are all numbered from 0 instead."""
-    return labels[chosen] if len(np.unique(chosen)) == len(chosen) else np.arange(len(chosen))
+    """The labels of the chosen draws. A repeat gets a label above them all."""
+    repeats = pd.Series(chosen).groupby(chosen).cumcount().to_numpy()
+    return labels[chosen] + repeats * (labels.max() + 1)
 
 
 def take(draws: xr.Dataset, chosen: Positions) -> xr.Dataset:

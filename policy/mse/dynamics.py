@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gadus.core.types import Array
+from gadus.models.fleet import Season
 
 CatchAt = Callable[[Any], Array]
 Forecast = Callable[[Any, int], tuple[Array, Array]]
@@ -100,11 +101,11 @@ class Dynamics(Protocol):
         """Take as much as can be taken of the catches `wanted`, which are over (fleet, variant, draw).
 
         Returns year t's records as new C-ordered arrays: `biomass` (the stock that Blim refers to), `catch`,
-        `fishing` (what Fmsy refers to), and any more.
+        `fishing` (what Fmsy refers to), and any more. With prices it has those that `Fleet` reads.
         """
 
-    def mean_stock(self, before: Stock, after: Stock, fishing: Array) -> Array:
-        """The mean over a year of the stock that the fleets work on."""
+    def seasons(self, state: Any, t: int) -> Mapping[str, Season]:
+        """For each stock that has a price, what a fleet expects of year t."""
 
 
 def biomass_stock(biomass: Array, grown: Callable[[Array], Array] | None = None) -> Stock:
@@ -118,15 +119,3 @@ def _projected(x: Array, grown: Callable[[Array], Array], rate: Any, years: int)
         catches.append(rate * x)
         stocks.append(x := np.maximum(grown(x) - catches[-1], 1e-9 * x))
     return np.array(catches), np.array(stocks)
-
-
-def mean_of_ends(before: Stock, after: Stock, fishing: Array) -> Array:
-    """The logarithmic mean of a stock at the two ends of a year."""
-    change = np.log(after.fishable / before.fishable)
-    return before.fishable * np.divide(np.expm1(change), change, out=np.ones_like(change), where=change != 0)
-
-
-def mean_exploitable(before: Stock, after: Stock, fishing: Array) -> Array:
-    """By Baranov's equation, the catch is F times the year's mean exploitable stock."""
-    fishing = np.maximum(fishing, 1e-9)
-    return before.catch_at(fishing) / fishing

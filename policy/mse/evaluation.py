@@ -29,6 +29,7 @@ from gadus.policy.mse.tuning import RiskLimit
 from gadus.policy.rules.rule import CLOSED, ICES, OPTIMUM, PRECAUTIONARY, Variants, free_name
 from gadus.policy.sweeps import names_in_use, with_sweeps
 
+FEWEST_PULSE_YEARS = 10
 _FROM_THE_FIT = {"assessment_sd", "assessment_rho", "manager", "survey_sd"}
 """The keys of `[evaluation]` whose defaults depend on the fit."""
 
@@ -151,6 +152,16 @@ def evaluate_rules(
         *_refit_checks(summary, trials, advised.name, distinct),
         *rule_set.checks,
     ]
+    if OPTIMUM in rule_set.built_in and settings.years >= FEWEST_PULSE_YEARS:
+        checks += advice_checks.pulse_checks(summary, rule_set.built_in[OPTIMUM].name)
+    if isinstance(advised.function, Precautionary) and facts.get("advice_held_by") == "risk":
+        msy = float(np.median(model.reference["msy"]))
+        checks += advice_checks.seed_checks(facts["advice_tac"], advised.function.error, msy)
+    if models.judged.stopping:
+        taking = models.model(models.judged_draws, settings.taking_every_tac(), models.noise, money=False)
+        watched = trials.monitored(taking, models.judged_draws, models.noise, [advised])
+        if_taken = float(risk.prob3(simulate(watched, [advised], paths=False))[0])
+        checks += advice_checks.stopping_checks(risk, facts["advice_risk"], if_taken, distinct)
     if past.stocks:
         medians = groups["fans"].sel(variant=advised.name, quantile=0.5)
         future = {name: medians[record].values for record, (name, _) in past.stocks.items()}
@@ -158,6 +169,8 @@ def evaluate_rules(
     groups = {name: group.drop_vars("draw", errors="ignore") for name, group in groups.items()}
     if not settings.paths:
         cube = cube.drop_vars([name for name, v in cube.data_vars.items() if {"draw", "year"} <= set(v.dims)])
+    about = {"long_name": "Draw of the posterior, counted through its chains", "units": "1"}
+    cube = cube.assign_coords(posterior_draw=("draw", models.system.labels[trials.draws], about))
     return Evaluation(rules, advised, cube, groups, checks, facts, with_paths)
 
 
@@ -165,8 +178,9 @@ def _precaution(rule: Variants) -> dict[str, dict[str, float]]:
     """The values that were found for the precautionary rule: under "stock", and for any other stock."""
     functions = {stock: one.function for stock, one in {"stock": rule, **rule.others}.items()}
     return {
-        stock: {"f": held.f, "closure": held.closure, "rise": held.max_rise * held.msy, "msy": held.msy}
-        | {name: x for name, x in {"bmsy": held.bmsy, "trigger": held.trigger}.items() if 0 < x < np.inf}
+        stock: {name: getattr(held, name) for name in ("f", "highest_f", "closure", "full", "weight", "msy")}
+        | {"rise": held.max_rise * held.msy}
+        | {name: x for name, x in {"bmsy": held.large, "trigger": held.trigger}.items() if 0 < x < np.inf}
         for stock, held in functions.items()
         if isinstance(held, Precautionary)
     }

@@ -38,6 +38,7 @@ LABELS: dict[str, tuple[str, str]] = {
     "objective": ("Discounted objective", "objective"),
     "pv_profit": ("Present value of profit", MONEY),
     "pv_revenue": ("Present value of revenue", MONEY),
+    "pv_surplus": ("Present value of profit plus consumers' surplus", MONEY),
     "pv_value_added": ("Present value of value added", MONEY),
 }
 

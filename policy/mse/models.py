@@ -1,14 +1,15 @@
-"""The three operating models behind an advice. They differ in their draws and their noise.
+"""The operating models behind an advice. They differ in their draws and their noise.
 
 Rules are tuned on one half of the draws and judged on the other, so that tuning cannot make a rule look
 better than it is. Today's estimates and the precautionary rule come from all the draws, so that the TAC
 depends little on the seed. `[evaluation] draws` changes only the judging, and so no first TAC.
 """
 
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from gadus.core.noise import Noise
-from gadus.policy.mse.draws import Positions, positions
+from gadus.policy.mse.draws import Positions, evenly_spaced, every_draw, positions
 from gadus.policy.mse.operating_model import OperatingModel, System
 from gadus.policy.mse.settings import EvaluationSettings
 from gadus.policy.mse.tuning import RiskLimit
@@ -19,6 +20,13 @@ TUNING_YEARS = 30
 
 def for_tuning(settings: EvaluationSettings) -> EvaluationSettings:
     return settings.model_copy(update={"years": max(settings.years, TUNING_YEARS)})
+
+
+class Limited(NamedTuple):
+    """A model, and the limit on risk for tuning on it."""
+
+    model: OperatingModel
+    risk: RiskLimit
 
 
 class OperatingModels:
@@ -41,11 +49,31 @@ class OperatingModels:
         self.judged = self.model(self.judged_draws, settings, self.noise)
         self.risk = usual_risk = RiskLimit.fair(self.judged, settings.risk_limit)
         if len(usual) != len(self.judged_draws):
-            usual_risk = RiskLimit.fair(self.model(usual, settings, self.noise), settings.risk_limit)
+            usual_risk = RiskLimit.fair(
+                self.model(usual, settings, self.noise, money=False), settings.risk_limit
+            )
 
         self.tuning_draws = positions(len(system), 1 - system.judged_parity, system.tuning_count)
-        self.tuning = self.model(self.tuning_draws, for_tuning(settings), Noise(seed, "tuning"))
+        self.tuning = self.model(self.tuning_draws, for_tuning(settings), Noise(seed, "tuning"), money=False)
         self.tuning_risk = usual_risk.for_tuning(self.tuning)
+
+    def _with_every_draw(self, most: int) -> OperatingModel:
+        chosen, noise = every_draw(len(self.system)), Noise(self.noise.seed, "precaution")
+        chosen = chosen[evenly_spaced(len(chosen), min(len(chosen), most))]
+        return self.model(chosen, for_tuning(self.settings), noise, money=False)
+
+    @cached_property
+    def limited(self) -> Limited:
+        """The draws and the noise of `all_draws`, with fleets that may stop. It sets the limit on risk."""
+        model = self._with_every_draw(len(self.all_draws.draws))
+        return Limited(model, RiskLimit.with_margin(model, self.settings.risk_limit))
+
+    def thinned(self, count: int) -> Limited:
+        """At most so many of the simulations of `limited`, with the same room for risk."""
+        if count >= len(self.all_draws.draws):
+            return self.limited
+        model = self._with_every_draw(count)
+        return Limited(model, self.limited.risk.moved_to(model))
 
     def model(self, chosen: Positions, settings: Any, noise: Noise, **options: Any) -> OperatingModel:
         """A further model, which starts from the same estimates."""

@@ -3,17 +3,19 @@
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from gadus.core.noise import Noise
 from gadus.core.types import Array
-from gadus.policy.fleets import Fleets, Record, Valuation
+from gadus.models.fleet import Record
+from gadus.policy.fleets import Fleets, Valuation
 from gadus.policy.mse.assessment import Assessment, ShortcutAssessment, Today
 from gadus.policy.mse.draws import MOST_SIMULATIONS, Positions, default_count, every_draw
 from gadus.policy.mse.dynamics import Dynamics, Stock
+from gadus.policy.mse.market import Market
 from gadus.policy.mse.metrics import MONEY, STOCK, independent
 from gadus.policy.mse.settings import EvaluationSettings
 
@@ -54,7 +56,8 @@ class OperatingModel:
     """Some draws under one set of conditions. See `policy.mse.loop.Simulator`.
 
     `today` is that of the whole posterior, if these draws are only some of it. With `perfect`, rules see the
-    true stocks. A rule sees each stock that has a name as `<name>_biomass`, `<name>_ssb` and so on.
+    true stocks. A rule sees each stock that has a name as `<name>_biomass`, `<name>_ssb` and so on. Without
+    `money`, it keeps no accounts beyond the objective, which is all that a search needs.
     """
 
     def __init__(
@@ -69,7 +72,13 @@ class OperatingModel:
         assessment: Callable[..., Assessment] = ShortcutAssessment,
         today: Today | None = None,
         perfect: bool = False,
+        money: bool = True,
     ) -> None:
+        other_market = (settings.price_factor, settings.cost_factor) != (1, 1)
+        if settings.discount not in (None, valuation.discount):
+            valuation = replace(valuation, discount=settings.discount, value_left=None)
+        elif other_market and valuation.objective.income != "yield":
+            valuation = replace(valuation, value_left=None)  # the solver's values are for today's market
         self.dynamics, self.fleets, self.valuation, self.settings = dynamics, fleets, valuation, settings
         self.years, self.draws, self._measures = dynamics.years, dynamics.draws, measures or Measures()
         self.labels: Mapping[str, tuple[str, str]] = {**dynamics.labels, **self._measures.labels}
@@ -98,12 +107,19 @@ class OperatingModel:
             for name in dynamics.recent
         }
         """For each stock, the catch that is wanted over the TAC, by (year, fleet, 1, draw)."""
-        self._shocks = settings.market_shocks(noise, shape) if settings.price_sd or settings.cost_sd else None
+        self._factors = settings.market_factors(noise, shape)
+        self.stopping = [one for one in fleets.managed if one.demand and one.cost and settings.fleet_stops]
+        self._reported, self._market = fleets.reported * money, None
+        if self._reported:
+            fleet = next(one for one in fleets.managed if one.stock == self._main)
+            season = dynamics.seasons(dynamics.start(1), 0)[self._main]
+            self._market = Market(fleets, fleet, season, history["last_catch"], self.reference["msy"])
+            self.labels = {**self.labels, **self._market.labels}
         self._weights, self._money_weights = valuation.weights(len(self.years))
 
     def start(self, variants: int) -> Simulation:
         shape, lag = (variants, len(self.draws)), self.settings.lag if self.assessment else 0
-        values = {name: np.zeros(shape) for name in ("objective", *self.fleets.reported)}
+        values = {name: np.zeros(shape) for name in ("objective", *self._reported)}
         last_catch = np.full(shape, self.history["last_catch"])
         return Simulation(self.dynamics.start(variants), deque(maxlen=lag + 1), last_catch, values)
 
@@ -126,17 +142,19 @@ class OperatingModel:
     def advance(self, state: Simulation, t: int, tac: Array, others: Mapping[str, Array]) -> dict[str, Array]:
         tacs = {name: others.get(name, 0 * tac) for name in self._takes if name != self._main}
         wanted = {name: self._takes[name][t] * one for name, one in ({self._main: tac} | tacs).items()}
-        record = self.dynamics.step(state.stock, t, wanted)
+        price, cost = (factor[t] for factor in self._factors) if self._factors else (None, None)
+        taken, seasons = dict(wanted), self.dynamics.seasons(state.stock, t) if self.stopping else {}
+        for name, fleet in {fleet.stock or "": fleet for fleet in self.stopping}.items():
+            terms = 1.0 if price is None else price / cost
+            taken[name] = wanted[name] * fleet.worth_taking(wanted[name].sum(axis=0), seasons[name], terms)
+        record = self.dynamics.step(state.stock, t, taken)
 
-        price, cost = (shock[t] for shock in self._shocks) if self._shocks else (None, None)
-        incomes, values = self.fleets.incomes(record, price, cost), state.values
-        self.valuation.objective.add(
-            self.fleets, record, incomes, price, self._weights[t], values["objective"]
-        )
-        for name in self.fleets.reported:
-            values[name] += self._money_weights[t] * incomes[name]
+        accounts, values = self.fleets.accounts(record, price, cost), state.values
+        self.valuation.objective.add(accounts, self._weights[t], values["objective"])
+        for name in self._reported:
+            values[name] += self._money_weights[t] * accounts[name]
 
-        record |= incomes | {"wanted": wanted[self._main]}
+        record |= (self._market.records(accounts) if self._market else {}) | {"wanted": wanted[self._main]}
         quotas = {"tac": tac} | {f"{name}_tac": one for name, one in tacs.items()}
         self._measures.add(state.sums, t, record | quotas, state.last_catch)
         state.last_catch = record["catch"]
@@ -147,7 +165,7 @@ class OperatingModel:
         if (value_left := self.valuation.value_left) is not None:
             weight = np.exp(-self.valuation.discount * len(self.years))
             objective = objective + weight * value_left(*(stock.fishable for stock in left.values()))
-        money = {f"pv_{name.replace('-', '_')}": state.values[name] for name in self.fleets.reported}
+        money = {f"pv_{name.replace('-', '_')}": state.values[name] for name in self._reported}
         own = self._measures.results(dict(state.sums), left[self._main], self.reference)
         return {"objective": objective} | money | own
 
@@ -161,10 +179,16 @@ class System(ABC):
 
     judged_parity = 1
     """Rules are judged on the odd draws (1) or the even ones (0), and tuned on the others."""
+    search_count = MOST_SIMULATIONS
+    """The most simulations on which the shape of the precautionary rule is sought."""
 
+    @property
     @abstractmethod
+    def labels(self) -> Positions:
+        """Each draw's place in the whole posterior."""
+
     def __len__(self) -> int:
-        """The number of draws."""
+        return len(self.labels)
 
     @abstractmethod
     def model_of(self, chosen: Positions, settings: Any, noise: Noise, **options: Any) -> OperatingModel:
@@ -191,5 +215,9 @@ class System(ABC):
         return self.model_of(np.arange(len(self)), settings, noise, **options)
 
     def all_draws(self, settings: Any, seed: int) -> OperatingModel:
-        """Of all the draws, with enough repeats that its medians depend little on the seed."""
-        return self.model_of(every_draw(len(self)), settings, Noise(seed, "precaution"))
+        """Of all the draws, with enough repeats that its medians depend little on the seed.
+
+        Its fleets take every TAC, as in a table of catch options.
+        """
+        chosen, noise = every_draw(len(self)), Noise(seed, "precaution")
+        return self.model_of(chosen, settings.taking_every_tac(), noise, money=False)

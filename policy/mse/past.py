@@ -74,7 +74,8 @@ def worth_replaying(rule_set: RuleSet) -> list[Variants]:
 
 def as_it_was(settings: Settings, years: int) -> Settings:
     """The conditions of a replay over so many years: growth, prices and costs have no further shocks."""
-    calm = settings.model_copy(update={"years": years, "productivity": 1.0, "price_sd": 0.0, "cost_sd": 0.0})
+    usual = dict.fromkeys(("productivity", "price_factor", "cost_factor"), 1.0)
+    calm = settings.model_copy(update={"years": years, "price_sd": 0.0, "cost_sd": 0.0} | usual)
     return calm.on(replace(settings.basis, forecast=Assumptions()))
 
 
@@ -97,6 +98,9 @@ def replay_group(
     runs = [(model, rule) for rule in rules]
     runs += [(model_of(perfect=True), Variants(names["perfect"], optimal))] if optimal is not None else []
     years = [[record for record, _ in steps(one, rule, one.start(len(rule)))] for one, rule in runs]
+
+    for record in (record for records in years for record in records if income not in record):
+        record[income] = model.fleets.accounts(record)[income]
 
     def joined(name: str) -> tuple[tuple[str, ...], Array]:
         replayed = (np.array([record[name] for record in records]) for records in years)

@@ -1,72 +1,94 @@
-"""The precautionary rule: the optimal rule of any kind of study, with limits on overfishing, risk and rises.
+"""The precautionary rule: the best rule that meets the limits on overfishing, on risk and on rises.
 
-    TAC = min( optimum,  catch at F · s,  last TAC + rise )        s = (SSB − closure) / closure, within 0…1
+    H = catch at F · s,        s = (SSB − closure) / (full − closure), within 0…1
+    TAC = min( H − (1 − weight) · max(H − optimum, 0),  last TAC + rise )
 
-F is set so that the chance of overfishing in the advice year is at its limit. `closure` is the lowest stock
-that keeps the risk within its limit: the fishery is closed below it, and F rises to its full value at
-twice that stock.
+H is a hockey stick. With a weight of 0 the rule is the optimal rule, capped by H. With a weight of 1 it is H
+itself. `policy.mse.limits` searches for F, `closure`, `full` and the weight together. F is at most the level
+at which the chance of overfishing in the advice year is at its limit.
 
 A yearly rise in the TAC is at most a share of MSY, and stops at MSY, because catches above MSY do harm if the
-stock is overestimated. A cut can have any size. Where the stock's scale is well known, MSY here is
-multiplied by SSB/Bmsy if that is above 1. Below an agreed Btrigger, F is at most that of ICES's sliding rule.
+stock is overestimated. Both amounts grow in proportion to a stock that is clearly above Bmsy. A cut can have
+any size. Below an agreed Btrigger, F is at most that of ICES's sliding rule.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gadus.core.forms import Value
 from gadus.core.types import Array
-from gadus.policy.compute import parallel
-from gadus.policy.mse.loop import simulate, steps
+from gadus.policy.mse.loop import steps
 from gadus.policy.mse.operating_model import OperatingModel
-from gadus.policy.mse.settings import EvaluationSettings
-from gadus.policy.mse.tuning import RiskLimit, last_true
+from gadus.policy.mse.tuning import last_true
 from gadus.policy.rules.forms import constant_f
-from gadus.policy.rules.rule import PRECAUTIONARY, Variants
+from gadus.policy.rules.rule import Variants
 
-CLOSURES = np.array([0, 0.15, 0.3, 0.45, 0.6, 0.8, 1.0, 1.4, 2.0, 3.0, 5.0, np.inf])
-"""The first closures to try, as shares of Bmsy."""
+LEVERS = ("f", "closure", "full", "weight", "most")
+"""What a search can change."""
 
 
 @dataclass(frozen=True, eq=False)
 class Precautionary:
     optimum: Variants
     f: float
+    highest_f: float
     max_rise: float
     msy: float
     closure: float = 0.0
-    bmsy: float = np.inf
+    full: float = 0.0
+    weight: float = 0.0
+    most: float = np.inf
+    """A cap on the TAC, which makes the rule a constant catch."""
+    large: float = np.inf
     """The stock above which the limits on rises grow with it."""
     trigger: float = 0.0
+    at_risk: bool = False
+    """Whether the limit on risk is a reason for F to be below `highest_f`."""
+    error: float = 0.0
+    """If that limit binds, the share by which the Monte Carlo error of the risk could change F."""
 
-    def bounds(self, seen: dict[str, Any], closure: Value) -> dict[str, Value]:
-        """The TAC that each requirement allows."""
+    def bounds(self, seen: dict[str, Any], levers: dict[str, Value]) -> dict[str, Value]:
+        """The hockey stick, the TAC that is wanted, and the most that a rise allows."""
+        f, closure, full, weight, most = (levers.get(name, getattr(self, name)) for name in LEVERS)
         last, ssb, msy = seen["last_tac"], seen["ssb"], self.msy * seen.get("msy_factor", 1.0)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            share = np.where(closure > 0, np.clip(ssb / closure - 1, 0, 1), 1.0)
-        share = np.minimum(share, ssb / self.trigger) if self.trigger else share
-        msy = msy * np.maximum(ssb / self.bmsy, 1.0) if self.bmsy < np.inf else msy
-        return {
-            "optimum": self.optimum.function(**self.optimum.inputs(seen)),
-            "rise": np.maximum(last, np.minimum(last + self.max_rise * msy, msy)),
-            "risk": seen["catch_at"](self.f * share),
-        }
+        share = np.clip((ssb - closure) / np.maximum(full - closure, 1e-12 * self.msy + 1e-300), 0, 1)
+        fishing = np.minimum(f * share, self.highest_f * ssb / self.trigger) if self.trigger else f * share
+        wanted = stick = seen["catch_at"](np.maximum(fishing, 0))
+        if np.any(weight != 1):
+            optimum = np.maximum(self.optimum.function(**self.optimum.inputs(seen)), 0)
+            wanted = stick - (1 - weight) * np.maximum(stick - optimum, 0)
+        msy = msy * np.maximum(ssb / self.large, 1.0)
+        rise = np.maximum(last, np.minimum(last + self.max_rise * msy, msy))
+        return {"stick": stick, "wanted": np.minimum(wanted, most), "rise": rise}
 
-    def __call__(self, all_seen: dict[str, Any], *, closure: Value = None) -> Value:
-        optimum, rise, risk = self.bounds(all_seen, self.closure if closure is None else closure).values()
-        return np.minimum(np.minimum(optimum, rise), risk)
+    def __call__(
+        self,
+        all_seen: dict[str, Any],
+        *,
+        f: Value = None,
+        closure: Value = None,
+        full: Value = None,
+        weight: Value = None,
+        most: Value = None,
+    ) -> Value:
+        given = zip(LEVERS, (f, closure, full, weight, most), strict=True)
+        bounds = self.bounds(all_seen, {name: value for name, value in given if value is not None})
+        return np.minimum(bounds["wanted"], bounds["rise"])
 
     def held_by(self, model: OperatingModel) -> str:
         """What sets the first TAC: "optimum", "overfishing", "risk" or "rise"."""
-        seen = _seen_today(model)
-        bounds = {"overfishing": seen["catch_at"](self.f)} | self.bounds(seen, np.array(self.closure))
-        order = ("overfishing", "risk", "rise", "optimum")  # of equal bounds, the first is named
-        return min(order, key=lambda name: max(float(np.median(bounds[name])), 0.0))
+        seen = seen_today(model)
+        stick, wanted, rise = (float(np.median(tac)) for tac in self.bounds(seen, {}).values())
+        if min(wanted, rise) >= (1 - 1e-3) * float(np.median(seen["catch_at"](self.highest_f))):
+            return "overfishing"
+        if rise < wanted:
+            return "rise"
+        return "risk" if self.at_risk and wanted >= stick else "optimum"
 
 
-def _seen_today(model: OperatingModel) -> dict[str, Any]:
+def seen_today(model: OperatingModel) -> dict[str, Any]:
     return model.observe(model.start(1), 0) | dict(model.history)
 
 
@@ -75,44 +97,12 @@ def overfished(fishing: Any, model: OperatingModel) -> Any:
     return fishing > model.reference["fmsy"] * (1 + 1e-9)
 
 
-def _highest_f(model: OperatingModel, limit: float) -> float:
+def highest_f(model: OperatingModel, limit: float) -> float:
+    """The F whose catch has this chance of overfishing in the advice year."""
+
     def holds(f: Array) -> Any:
         record, _ = next(steps(model, Variants("", constant_f, {"f": f}), model.start(len(f))))
         return overfished(record["fishing"], model).mean(axis=-1) <= limit
 
     highest = min(4 * float(np.quantile(model.reference["fmsy"], 0.99)), model.dynamics.highest_fishing)
     return last_true(holds, 0.0, highest, points=7, rounds=7)
-
-
-@parallel.here()
-def precautionary(
-    model: OperatingModel, optimum: Variants, settings: EvaluationSettings, *, sized: bool = False
-) -> Variants:
-    """Restrict `optimum` by the limits in `settings`. Its rules for other stocks are kept as they are.
-
-    `model` has all the draws, so that the TAC depends little on the seed, and noise of its own. `sized` says
-    that the stock's scale is well known.
-    """
-    msy, bmsy = (float(np.median(model.reference[key])) for key in ("msy", "bmsy"))
-    rule = Precautionary(optimum, _highest_f(model, settings.overfishing_limit), settings.max_rise, msy)
-    rule = replace(rule, bmsy=bmsy if sized else np.inf, trigger=settings.basis.agreed.get("btrigger", 0.0))
-    risk = RiskLimit.with_margin(model, settings.risk_limit)
-
-    def excess(closures: Array) -> Array:
-        each = Variants(PRECAUTIONARY, rule, {"closure": closures}, others=optimum.others)
-        return risk.excess(simulate(model, [each], paths=False)).values
-
-    # No catch is advised if the risk a year later is over the limit even with the fishery closed. The risk
-    # limit does not restrain a catch in such a year, so worse data could otherwise raise the TAC.
-    next_year = int(model.years[1])
-    over_when_closed = next_year < risk.start or next_year in risk.years_out_of_reach
-    lowest = float(np.max(_seen_today(model)["ssb"])) if over_when_closed else 0.0
-    closures = np.append(lowest, [level for level in bmsy * CLOSURES if level > lowest])
-    over = excess(closures)
-    safest = int(np.argmin(over))
-    closure = closures[safest]
-    if safest and over[safest] == 0 and np.isfinite(closure):
-        closure = last_true(
-            lambda levels: excess(levels) == 0, closure, closures[safest - 1], points=7, rounds=3
-        )
-    return Variants(PRECAUTIONARY, replace(rule, closure=float(closure)), others=optimum.others)

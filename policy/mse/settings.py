@@ -50,6 +50,13 @@ class Conditions(Settings):
     """The log sd of the yearly implementation error."""
     overshoot_rho: Rho = 0.0
     """The autocorrelation of the implementation error."""
+    price_factor: PositiveFloat = 1.0
+    """Future prices, as a multiple of those that the demand curve gives."""
+    cost_factor: PositiveFloat = 1.0
+    """Future costs, as a multiple of those that the cost function gives."""
+    fleet_stops: bool = True
+    """Whether fishing ends, short of the TAC, where the year's revenue would no longer cover its variable
+    cost."""
     price_sd: LogSd = 0.0
     """The log sd of yearly noise in the price."""
     cost_sd: LogSd = 0.0
@@ -74,11 +81,13 @@ class Conditions(Settings):
         )
         return self.overshoot * np.exp(errors)
 
-    def market_shocks(self, noise: Noise, shape: tuple[int, int]) -> tuple[Array, Array]:
-        """Multipliers of price and of cost, by (year, draw)."""
+    def market_factors(self, noise: Noise, shape: tuple[int, int]) -> tuple[Array, Array] | None:
+        """Multipliers of price and of cost, by (year, draw). None if they are all 1."""
+        if (self.price_factor, self.cost_factor, self.price_sd, self.cost_sd) == (1, 1, 0, 0):
+            return None
         return (
-            np.exp(noise.series("process", "price", shape, sd=self.price_sd)),
-            np.exp(noise.series("process", "cost", shape, sd=self.cost_sd)),
+            self.price_factor * np.exp(noise.series("process", "price", shape, sd=self.price_sd)),
+            self.cost_factor * np.exp(noise.series("process", "cost", shape, sd=self.cost_sd)),
         )
 
     def productivities(self, years: NDArray[np.int64]) -> Array:
@@ -91,6 +100,8 @@ class Scenario(Conditions):
 
     name: Text = Field(min_length=1)
     """The name of the scenario in the results."""
+    discount: float | None = Field(None, ge=0, le=2)
+    """The discount rate, in place of the first in `[policy]`."""
 
 
 def _function(given: Any) -> Any:
@@ -223,7 +234,7 @@ class EvaluationSettings(Conditions):
     """The highest probability of F above Fmsy that the precautionary rule allows in the advice year."""
     max_rise: NonNegativeFloat = 0.15
     """The precautionary rule's largest yearly rise, as a share of MSY. No rise takes the TAC past MSY.
-    By age, both limits grow in proportion to a spawning stock above Bmsy."""
+    Both limits grow in proportion to a stock that is clearly above Bmsy."""
     advice: str | None = None
     """The name of the rule whose TAC is the advice. Default: `"precautionary"`."""
     collapse: PositiveFloat = 0.1
@@ -238,6 +249,15 @@ class EvaluationSettings(Conditions):
     """The TACs of the catch-options table. Default: chosen by gadus."""
 
     _basis: Basis = Basis()
+    _discount: float | None = None
+
+    @property
+    def discount(self) -> float | None:
+        """A scenario's own rate, if it has one."""
+        return self._discount
+
+    def taking_every_tac(self) -> Self:
+        return self.model_copy(update={"fleet_stops": False})
 
     @property
     def basis(self) -> Basis:
@@ -264,5 +284,7 @@ class EvaluationSettings(Conditions):
         return self.with_defaults(assessment_sd=round(worst[0], 3), assessment_rho=round(worst[1], 3))
 
     def under(self, scenario: Scenario) -> Self:
-        changed = scenario.model_fields_set - {"name", "operating_model", "life_history"}
-        return self.model_copy(update={key: getattr(scenario, key) for key in changed})
+        changed = scenario.model_fields_set - {"name", "operating_model", "life_history", "discount"}
+        settings = self.model_copy(update={key: getattr(scenario, key) for key in changed})
+        settings._discount = scenario.discount
+        return settings

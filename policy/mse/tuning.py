@@ -15,8 +15,9 @@ from gadus.policy.mse.metrics import binomial_error, first_fair_year
 from gadus.policy.rules.forms import closed
 from gadus.policy.rules.rule import CLOSED, Variants
 
-ROUNDS = 5
+ROUNDS = 3
 POINTS = 32
+LEAST_ROOM = 0.05
 
 Bounds = Mapping[str, tuple[float, float]]
 """The lowest and the highest value of each parameter that is tuned."""
@@ -50,21 +51,33 @@ class RiskLimit:
     def with_margin(cls, model: Simulator, limit: float) -> "RiskLimit":
         """The limit for tuning on `model`, where no other operating model judges the rule."""
         risk = cls.fair(model, limit)
-        return risk._less_margin(risk.closed, len(model.draws))
+        return risk._less_margin(risk.closed, model)
 
     def for_tuning(self, model: Simulator) -> "RiskLimit":
         """The same limit, for tuning on the other draws that `model` has."""
-        return self._less_margin(_when_closed(model), len(model.draws))
+        return self._less_margin(_when_closed(model), model)
 
-    def _less_margin(self, closed: xr.DataArray, draws: int) -> "RiskLimit":
-        """With ceilings for tuning on so many `draws`, in which a closed fishery has the risks `closed`.
+    def moved_to(self, model: Simulator) -> "RiskLimit":
+        """For other draws, on which fishing may add as much to the risk of a closed fishery."""
+        closed = _when_closed(model).sel(year=self.ceilings.year)
+        ceilings = closed + (self.ceilings - self.closed).clip(min=0)
+        return replace(self, limit=1.0, ceilings=ceilings, closed=closed)
+
+    def _less_margin(self, closed: xr.DataArray, model: Simulator) -> "RiskLimit":
+        """With ceilings for tuning on `model`, in which a closed fishery has the risks `closed`.
 
         Fishing may add the difference between the limit and the risk of a closed fishery, less a margin. The
         margin is the one-sided 95% Monte Carlo error between two sets of draws. Without it, half of all tuned
         rules would be just over the limit on new draws.
+
+        In the first year that is judged, a rebuilding stock has little room or none, by chance. That would
+        decide the rule for all later years, so fishing may always add `LEAST_ROOM` of the limit.
         """
+        rebuilding, draws = self.start > model.years[0] + 1, len(model.draws)
         room = (self.limit - self.closed).clip(0, 1)
-        allowed = (room - Z90 * np.sqrt(2) * binomial_error(room, draws)).clip(min=0)
+        allowed = (room - Z90 * np.sqrt(2) * binomial_error(room, draws)).clip(
+            min=LEAST_ROOM * self.limit * rebuilding
+        )
         return replace(self, ceilings=(closed + allowed).where(self.closed <= self.limit, self.limit))
 
     def excess(self, cube: xr.Dataset) -> xr.DataArray:

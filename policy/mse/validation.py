@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from gadus.core.errors import InputError, unknown
 from gadus.policy.compute import parallel
+from gadus.policy.mse import market
 from gadus.policy.mse.draws import default_count
 from gadus.policy.mse.settings import MAX_CELLS, EvaluationSettings, Scenario
 from gadus.policy.rules.rule import Rule, built_in_names
@@ -39,10 +40,12 @@ def check_size(
     *,
     posterior_draws: int,
     paths: int,
+    priced: bool,
 ) -> None:
     """Raise if the results would not fit in memory. `paths` is the number of yearly series that are kept."""
     variants = len(built_in) + sum(rule.count for rule in rules)
     draws = settings.draws or default_count(posterior_draws // 2)
+    paths += market.PATHS * priced
     kept_here = settings.paths and parallel.cluster() is None
     cells = variants * (1 + len(scenarios)) * draws * paths * (METRICS_PER_PATH + settings.years * kept_here)
     if cells > MAX_CELLS:

@@ -13,25 +13,22 @@ from gadus.core.checks import Check
 from gadus.core.forms import Formula
 from gadus.policy.advice import AdviceProblem
 from gadus.policy.mse.evaluation import Evaluation
+from gadus.policy.mse.limits import Limits
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.models import OperatingModels
-from gadus.policy.mse.operating_model import OperatingModel
-from gadus.policy.mse.precaution import Precautionary, precautionary
+from gadus.policy.mse.precaution import Precautionary
 from gadus.policy.mse.production_rule import ices_values
 from gadus.policy.mse.rule_set import RuleSet, status_quo
-from gadus.policy.mse.settings import EvaluationSettings
 from gadus.policy.mse.tuning import best_variant
 from gadus.policy.rules.forms import closed, ices
 from gadus.policy.rules.rule import BAYES, CLOSED, ICES, OPTIMUM, PRECAUTIONARY, Variants
-from gadus.policy.two_stock.bayes import Rules, strategy
+from gadus.policy.two_stock.bayes import TRIGGERS, Rules, strategy
 from gadus.policy.two_stock.dynamics import PairDynamics
 from gadus.policy.two_stock.regret import Uncertainty, rule_tables
 from gadus.policy.two_stock.settings import GUARDED, TwoStockEvaluation
 from gadus.policy.two_stock.strategies import Guarded, Surface, solved_strategies, stated, with_prey
 from gadus.policy.two_stock.system import PairSystem, TestBedSystem
 
-TRIGGERS = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.5, 3)
-"""The closures that the guarded strategy tries, as shares of Bmsy."""
 PREY_MARGIN = 0.8
 """The share of the prey's risk limit that tuning may use. The rest allows for Monte Carlo error."""
 
@@ -51,21 +48,22 @@ def _guarded(models: OperatingModels, pair: Variants) -> Variants:
     return replace(each, values={"trigger": triggers[[best]]})
 
 
-def _precautionary(model: OperatingModel, optimum: Variants, settings: EvaluationSettings) -> Variants:
+def _precautionary(limits: Limits, optimum: Variants) -> Variants:
     """Both fisheries of `optimum`, held to the limits on overfishing and on rises, and to each one's risk.
 
     The prey's Fmsy is that with the predator at its usual size. Its rate is lowered further until it is
     collapsed in at most `risk_limit` more of the years than it would be with no catch of its own.
     """
+    model, settings = limits.models.limited.model, limits.models.settings
     bmsy, msy = cast(PairDynamics, model.dynamics).prey_point
     stock = model.dynamics.recent["prey"].size
     rate = float(np.quantile(stock * msy / bmsy, settings.overfishing_limit) / np.median(stock))
 
     def with_rate(predator: Variants, rate: float) -> Variants:
-        held = Precautionary(optimum.others["prey"], rate, settings.max_rise, float(np.median(msy)))
+        held = Precautionary(optimum.others["prey"], rate, rate, settings.max_rise, float(np.median(msy)))
         return with_prey(predator, Variants(PRECAUTIONARY, held))
 
-    predator = precautionary(model, with_rate(optimum, rate), settings)
+    predator = limits.best(with_rate(optimum, rate))
     rates = rate * np.linspace(0, 1, 9)
     cube = simulate(model, [with_rate(predator, one) for one in rates], paths=False)
     collapsed = np.maximum.accumulate(cube.prey_collapse_share.values.mean(axis=-1))
@@ -92,7 +90,7 @@ class PairProblem(AdviceProblem):
     def variants_of(self, rule: Any, solved: Mapping[str, Formula]) -> Variants:
         return stated(rule, solved)
 
-    def add_rules(self, rule_set: RuleSet) -> None:
+    def add_rules(self, rule_set: RuleSet, limits: Limits) -> None:
         rule_set.progress("Choosing a strategy", 0)
         models, plug_in = rule_set.models, self.plug_in
         prey_catch, predator_catch = self.system.setting.last_catch
@@ -115,7 +113,15 @@ class PairProblem(AdviceProblem):
                 )
                 self._versions = self.uncertainty.bayes_rules(_by_role(basis), value, rule_set.progress)
                 rule_set.add(strategy(self._versions[BAYES]))
-        rule_set.add(_precautionary(models.all_draws, basis, self.settings))
+        rule_set.add(_precautionary(limits, basis))
+
+    def retuned(self, limits: Limits) -> tuple[Variants, Variants]:
+        """The solved strategies are those for the nearest discount rate, and for the study's own prices."""
+        rates = np.array(self.discounts)
+        nearest = int(np.abs(rates - limits.models.judged.valuation.discount).argmin())
+        optimal, no_ridge = self.settings.solved_names(len(rates))
+        solved = solved_strategies(self.plug_in, [*optimal, *no_ridge])
+        return solved[nearest], _precautionary(limits, solved[len(rates) + nearest])
 
     def add_results(self, result: Evaluation, rule_set: RuleSet) -> None:
         first = [names[0] for names in self.settings.solved_names(len(self.plug_in.solved))]

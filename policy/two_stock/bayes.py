@@ -7,6 +7,7 @@ piecewise linear and never falls. The two rules are improved in turn, each by th
 the other rule held. They are found in the fitted biomass model, even if a test bed then judges them.
 """
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, cast
@@ -22,6 +23,7 @@ from gadus.policy.mse import bayes
 from gadus.policy.mse.assessment import ShortcutAssessment
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.operating_model import OperatingModel
+from gadus.policy.mse.search import tail_mean
 from gadus.policy.mse.tuning import RiskLimit, best_variant
 from gadus.policy.rules.rule import BAYES, TableRule, Variants
 from gadus.policy.rules.tables import KnotRule
@@ -31,6 +33,9 @@ from gadus.policy.two_stock.strategies import with_prey
 
 POWERS = np.array([0, 0.1, -0.1, 0.2, -0.2, 0.35, -0.35, 0.5, -0.5, 0.75, -0.75, 1, -1])
 """The values of γ that are tried. Of equally good ones, the first is taken."""
+TRIGGERS = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.5, 3)
+"""The closures that are tried, as shares of the predator's Bmsy."""
+PREY_SHARES = (1.0, 0.4)
 LARGEST_RATIO = 10
 """ŷ / y* is held within this factor of 1."""
 
@@ -118,10 +123,28 @@ def _following(model: OperatingModel, plug_in: Rules, knots: int) -> dict[str, P
     return rules
 
 
+@dataclass(frozen=True, eq=False)
+class _Closing:
+    rule: Formula
+    trigger: float
+
+    def __call__(self, prey_biomass: Value, predator_biomass: Value) -> Array:
+        return np.where(predator_biomass < self.trigger, 0.0, self.rule(prey_biomass, predator_biomass))
+
+
+def _scaled(rule: PairRule, share: float) -> PairRule:
+    return replace(rule, knots=replace(rule.knots, tacs=share * rule.knots.tacs))
+
+
+def _closing(rule: PairRule, trigger: float) -> PairRule:
+    """With every TAC lowered by that at the index `trigger`."""
+    return replace(rule, knots=replace(rule.knots, tacs=rule.knots.tacs - rule.knots.at(np.array([trigger]))))
+
+
 def _best(model: Any, candidates: list[Variants], tail: float, risk: RiskLimit | None) -> int:
     cube = simulate(model, candidates, paths=False)
     excess = np.zeros(cube.sizes["rule"]) if risk is None else risk.excess(cube).values
-    return best_variant(bayes.tail_mean(cube.objective.values, tail), excess)
+    return best_variant(tail_mean(cube.objective.values, tail), excess)
 
 
 def _with_power(model: OperatingModel, own: PairRule, other: Formula, tail: float) -> PairRule:
@@ -137,11 +160,12 @@ def _with_knots(
 
 @parallel.here()
 def find_rules(
-    model: OperatingModel, plug_in: Rules, search: TwoStockBayes, limit: float, progress: Progress = silent
+    model: OperatingModel, plug_in: Rules, search: TwoStockBayes, risk: RiskLimit, progress: Progress = silent
 ) -> tuple[Rules, Rules | None]:
     """The best pair, and the best within the predator's risk limit if the first is over it.
 
-    With little uncertainty the plug-in pair is hard to match with a few knots. It is kept if it does better.
+    With little uncertainty the plug-in pair is hard to match with a few knots. It is kept if it does better,
+    with or without a closure.
     """
     task, tail = "Tuning the Bayes rule", search.tail
     progress(task, 0)
@@ -154,11 +178,19 @@ def find_rules(
         progress(task, done / 3)
     pairs: list[Rules] = [rules, plug_in]
     free = pairs[_best(model, [strategy(pair) for pair in pairs], tail, None)]
-    risk = RiskLimit.with_margin(model, limit)
     if not risk.excess(simulate(model, [strategy(free)], paths=False)).any():
         return free, None
-    capped = dict(rules)
+    bmsy = float(np.median(model.reference["bmsy"]))
+    guarded: list[Rules] = [
+        {**plug_in, "predator": _Closing(plug_in["predator"], bmsy * x)} for x in TRIGGERS
+    ]
+    # A search from rules that are far over the limit can end at a poor optimum, so it starts within it.
+    starts: list[dict[str, PairRule]] = [
+        {"prey": _scaled(rules["prey"], share), "predator": _closing(rules["predator"], bmsy * x)}
+        for share, x in itertools.product(PREY_SHARES, TRIGGERS)
+    ]
+    capped = starts[_best(model, [strategy(pair) for pair in starts], tail, risk)]
     for own, other in reversed(turns):
         capped[own] = _with_knots(model, capped[own], capped[other], tail, risk)
-    pairs = [capped, plug_in]
+    pairs = [capped, *guarded]
     return free, pairs[_best(model, [strategy(pair) for pair in pairs], tail, risk)]

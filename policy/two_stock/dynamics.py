@@ -5,7 +5,7 @@ growth with the prey held at its usual size.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -16,8 +16,10 @@ from scipy.special import gammaincinv, ndtr
 
 from gadus.core.noise import Noise
 from gadus.core.types import Array
+from gadus.models.economics import log_mean
+from gadus.models.fleet import Season
 from gadus.models.two_stock import CEILING, ROLES, Pair, covariate_factor, sustainable_point
-from gadus.policy.mse.dynamics import Recent, Stock, biomass_stock, mean_of_ends
+from gadus.policy.mse.dynamics import Recent, Stock, biomass_stock
 from gadus.policy.mse.metrics import STOCK
 from gadus.policy.two_stock.settings import TwoStockEvaluation, Variation
 
@@ -67,7 +69,6 @@ class PairDynamics(ABC):
         "prey_tac": ("Total allowable catch of the prey", STOCK),
         "prey_catch": ("Prey catch", STOCK),
     }
-    mean_stock = staticmethod(mean_of_ends)
 
     def __init__(self, setting: Setting, conditions: TwoStockEvaluation) -> None:
         self.setting, self.conditions = setting, conditions
@@ -94,6 +95,24 @@ class PairDynamics(ABC):
         """The prey's Bmsy and MSY in the biomass model, with the predator at its usual size."""
         return sustainable_point(self.setting.formulas.prey, self.values["predator_mean"], self.values)
 
+    def _shocks(self, noise: Noise, role: str, third: Array) -> Array:
+        """The yearly factors on a stock in the biomass model."""
+        shocks = noise.series("process", f"growth {role}", self.shape, sd=self.values[f"{role}_process_sd"])
+        effect = self.values.get("covariate_effect", 0.0) if role == "prey" else 0.0
+        return np.exp(shocks) * covariate_factor(third, effect)
+
+    def _grown(self, stocks: Sequence[Array], t: int, s: int) -> Array:
+        growth = self.setting.formulas.stocks[s].surplus(stocks[s], stocks[1 - s], self.values)
+        return np.maximum(stocks[s] + np.where(growth > 0, self.productivity[t] * growth, growth), 0)
+
+    def _biomass_year(
+        self, stocks: Sequence[Array], t: int, s: int, wanted: Array, shock: Array
+    ) -> tuple[Array, Array]:
+        """The catch of stock s in the biomass model, and its size a year later."""
+        grown, start, K = self._grown(stocks, t, s), *(self.values[f"{ROLES[s]}_{x}"] for x in ("start", "K"))
+        catch = np.minimum(wanted, self.conditions.max_rate * np.minimum(stocks[s], grown))
+        return catch, np.clip((grown - catch) * shock, LEAST * start, np.maximum(CEILING * K, start))
+
     @abstractmethod
     def start(self, variants: int) -> Any: ...
 
@@ -104,9 +123,18 @@ class PairDynamics(ABC):
     def fish(self, state: Any, t: int, prey_wanted: Array, wanted: Array) -> dict[str, Array]:
         """Move `state` on a year. Gives `prey_catch`, `catch` and `fishing`."""
 
+    def seasons(self, state: Any, t: int) -> dict[str, Season]:
+        """Each stock is expected to stay as it is."""
+        return {role: Season(one.fishable, one.fishable, 0.0) for role, one in self.stocks(state).items()}
+
     def step(self, state: Any, t: int, wanted: Mapping[str, Array]) -> dict[str, Array]:
         predator, prey = self.stocks(state).values()
         record = self.fish(state, t, *(wanted[role].sum(axis=0) for role in ROLES))
+        if any(stock.demand for stock in self.setting.formulas.stocks):
+            for prefix, before, after in zip(
+                ("", "prey_"), (predator, prey), self.stocks(state).values(), strict=True
+            ):
+                record[f"{prefix}mean_stock"] = log_mean(before.fishable, after.fishable)
         return record | {
             "biomass": predator.ssb,
             "predator_biomass": predator.fishable,
@@ -121,14 +149,8 @@ class PairBiomassDynamics(PairDynamics):
         self, setting: Setting, variation: Variation, conditions: TwoStockEvaluation, noise: Noise
     ) -> None:
         super().__init__(setting, conditions)
-        self.shocks = [
-            np.exp(
-                noise.series("process", f"growth {role}", self.shape, sd=self.values[f"{role}_process_sd"])
-            )
-            for role in ROLES
-        ]
         third = covariate_paths(variation, conditions, noise, self.shape)
-        self.shocks[0] *= covariate_factor(third, self.values.get("covariate_effect", 0.0))
+        self.shocks = [self._shocks(noise, role, third) for role in ROLES]
         bmsy, msy = self.values["bmsy"], self.values["msy"]
         self.points, self.highest_fishing = (
             {"msy": msy, "bmsy": bmsy, "fmsy": msy / bmsy},
@@ -141,15 +163,14 @@ class PairBiomassDynamics(PairDynamics):
     def stocks(self, state: list[Array]) -> dict[str, Stock]:
         return {"predator": biomass_stock(state[1]), "prey": biomass_stock(state[0])}
 
+    def seasons(self, state: list[Array], t: int) -> dict[str, Season]:
+        return {
+            role: Season(state[s], self._grown(state, t, s) * self.shocks[s][t], self.shocks[s][t])
+            for s, role in enumerate(ROLES)
+        }
+
     def fish(self, state: list[Array], t: int, prey_wanted: Array, wanted: Array) -> dict[str, Array]:
-        now, catches = tuple(state), []
-        for s, (stock, most) in enumerate(
-            zip(self.setting.formulas.stocks, (prey_wanted, wanted), strict=True)
-        ):
-            x, growth = now[s], stock.surplus(now[s], now[1 - s], self.values)
-            grown = np.maximum(x + np.where(growth > 0, self.productivity[t] * growth, growth), 0)
-            catches.append(np.minimum(most, self.conditions.max_rate * np.minimum(x, grown)))
-            start, K = self.values[f"{stock.role}_start"], self.values[f"{stock.role}_K"]
-            after = (grown - catches[s]) * self.shocks[s][t]
-            state[s] = np.clip(after, LEAST * start, np.maximum(CEILING * K, start))
+        now, catches = tuple(state), [prey_wanted, wanted]
+        for s in range(len(ROLES)):
+            catches[s], state[s] = self._biomass_year(now, t, s, catches[s], self.shocks[s][t])
         return {"prey_catch": catches[0], "catch": catches[1], "fishing": catches[1] / now[1]}

@@ -17,6 +17,7 @@ from gadus.policy.mse.draws import FEWEST_DRAWS, Positions, evenly_spaced, repea
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import STOCK, independent
 from gadus.policy.mse.models import for_tuning
+from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.mse.rule_comparison import regret
 from gadus.policy.mse.tuning import RiskLimit
 from gadus.policy.rules.forms import closed
@@ -42,8 +43,12 @@ class Uncertainty:
     seed: int
 
     @cached_property
+    def _all_draws(self) -> OperatingModel:
+        return self.system.all_draws(for_tuning(self.settings), self.seed)
+
+    @property
     def _today(self) -> Today:
-        return self.system.all_draws(self.settings.model_copy(update={"years": 1}), self.seed).today
+        return self._all_draws.today
 
     def bayes_rules(self, plug_in: Rules, value: Surface, progress: Progress = silent) -> dict[str, Rules]:
         """The Bayes rule, and any other version of it, by label. `value` is that of the plug-in solution.
@@ -55,9 +60,17 @@ class Uncertainty:
         pool = unsolved if 2 * len(unsolved) >= len(even) else even
         chosen, noise = pool[evenly_spaced(len(pool), FEWEST_DRAWS)], Noise(self.seed, "tuning")
         model = self.system.model_of(
-            chosen, for_tuning(self.settings), noise, value=value, at_median_scale=True, today=self._today
+            chosen,
+            for_tuning(self.settings),
+            noise,
+            value=value,
+            at_median_scale=True,
+            today=self._today,
+            money=False,
         )
-        free, capped = find_rules(model, plug_in, self.search, self.settings.risk_limit, progress)
+        # The room for risk is measured on all the draws, as a thousand would make it hang on the seed.
+        risk = RiskLimit.fair(self._all_draws, self.settings.risk_limit).for_tuning(model)
+        free, capped = find_rules(model, plug_in, self.search, risk, progress)
         if capped is None:
             return {BAYES: free}
         if self.search.cap_risk:
@@ -77,7 +90,7 @@ class Uncertainty:
     def regret(self, strategies: Sequence[Variants]) -> xr.Dataset:
         """A closure and the strategies, one of which is the Bayes rule, in the draws that were solved."""
         positions = self.solved["draw"].values[self._simulated]
-        options: dict[str, Any] = {"value": self._surface("value"), "today": self._today}
+        options: dict[str, Any] = {"value": self._surface("value"), "today": self._today, "money": False}
         model, informed = (
             self.system.model_of(positions, self.settings, Noise(self.seed), perfect=perfect, **options)
             for perfect in (False, True)

@@ -1,5 +1,6 @@
 """The `[policy]`, `[evaluation]`, `[[rules]]` and `[testbed]` tables of a study of two stocks."""
 
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
@@ -184,8 +185,8 @@ class PredatorByAge(_ByAge):
     """The usual weight in the catch, one value for each age."""
     selectivity: list[Share]
     """F as a share of that on fully selected fish, one value for each age."""
-    mortality: PositiveFloat
-    """Natural mortality per year, without cannibalism."""
+    mortality: PositiveFloat | list[PositiveFloat]
+    """Natural mortality per year, without cannibalism: one value, or one for each age."""
     cannibalism: list[NonNegativeFloat] | None = None
     """Mortality from cannibalism at the usual density and food, one value for each age."""
     cannibalism_relief: Parameter = 0.0
@@ -243,9 +244,23 @@ class Variation(Settings):
 class TestBed(Settings):
     __test__: ClassVar[bool] = False
 
-    predator: PredatorByAge
+    assessment: Annotated[Path | None, Field(strict=False)] = None
+    """A study of the predator by age, or its results. `predator` is then estimated from it."""
+    predator: PredatorByAge | None = None
     """The predator, by age."""
-    prey: PreyByAge
-    """The prey, by age. It spawns once and dies."""
+    prey: PreyByAge | None = None
+    """The prey, by age. It spawns once and dies. Default: the prey follows its fitted biomass model."""
     covariate: Variation = Variation()
-    """How the third stock varies."""
+    """How the third stock varies, for a prey by age."""
+
+    @model_validator(mode="after")
+    def _one_predator(self) -> Self:
+        if (self.assessment is None) == (self.predator is None):
+            raise InputError("give the predator once: as `assessment`, or as the table [testbed.predator].")
+        return self
+
+    @property
+    def by_age(self) -> PredatorByAge:
+        """The predator, once it is known."""
+        assert self.predator is not None
+        return self.predator

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from gadus.core.forms import Formula, Value
+from gadus.core.forms import Formula
 from gadus.core.noise import Noise
 from gadus.core.types import Array
 from gadus.models.age_structured import HIGHEST_F
-from gadus.models.two_stock import ROLES, StockFormulas
-from gadus.policy.fleets import Fleet, Fleets, Objective, Record, Valuation
-from gadus.policy.mse.draws import Positions, take
+from gadus.models.fleet import Record
+from gadus.models.two_stock import ROLES
+from gadus.policy.fleets import Accounts, Fleets, Objective, Valuation
+from gadus.policy.mse.draws import FEWEST_DRAWS, Positions, take
 from gadus.policy.mse.dynamics import Stock
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import MONEY, STOCK
@@ -71,30 +72,20 @@ class _LongRun(Measures):
 class _EachYield(Objective):
     """Each stock's catch h counts as 2√h, as in the solver."""
 
-    def add(
-        self, fleets: Fleets, record: Record, incomes: Record, price: Value, weight: float, total: Array
-    ) -> None:
-        total += weight * sum(2 * np.sqrt(fleet.catch(record)) for fleet in fleets.each)
+    def add(self, accounts: Accounts, weight: float, total: Array) -> None:
+        total += weight * sum(2 * np.sqrt(fleet.catch(accounts.record)) for fleet in accounts.fleets.each)
 
     def income_of(self, utility: float) -> float:
         """The total of two equal catches."""
         return 2 * (utility / 4) ** 2
 
 
-def _fleet(stock: StockFormulas, values: Mapping[str, Array]) -> Fleet:
-    demand, cost = (
-        partial(form, values=values, prefix=f"{stock.role}_{part}_") if form else None
-        for part, form in (("demand", stock.demand), ("cost", stock.cost))
-    )
-    catch = "prey_catch" if stock.role == "prey" else "catch"
-    return Fleet(stock.share, demand, cost, stock.role, catch, f"{stock.role}_biomass")
-
-
 def model_of(dynamics: PairDynamics, noise: Noise, value_left: Any = None, **options: Any) -> OperatingModel:
     """`value_left` is a function of the predator and the prey. `options` are those of `OperatingModel`."""
     setting, stocks = dynamics.setting, dynamics.setting.formulas.stocks
     reported = ("revenue", "profit") if all(stock.demand for stock in stocks) else ()
-    fleets = Fleets(tuple(_fleet(stock, dynamics.values) for stock in stocks), reported=reported)
+    each = (stock.fleet(dynamics.values, "prey_" * (stock.role == "prey")) for stock in stocks)
+    fleets = Fleets(tuple(each), incomes=reported)
     objective = (
         _EachYield() if setting.formulas.objective == "yield" else Objective(setting.formulas.objective, 0.0)
     )
@@ -114,9 +105,11 @@ class PairSystem(System):
 
     setting: Setting
     variation: Variation = field(default_factory=Variation)
+    search_count = FEWEST_DRAWS
 
-    def __len__(self) -> int:
-        return self.setting.draws.sizes["draw"]
+    @property
+    def labels(self) -> Positions:
+        return self.setting.draws["draw"].values
 
     def _part(self, chosen: Positions) -> Setting:
         return replace(self.setting, draws=take(self.setting.draws, chosen))
@@ -182,7 +175,9 @@ def sustainable_peak(
     levels, years = np.append(np.arange(0.04, ceiling, 0.04), ceiling), 90
     system = TestBedSystem(setting.at_medians(100), bed=bed, uncertain=False)
     model = system.model(
-        TwoStockEvaluation(years=years, assessment_sd=0, max_f=ceiling), Noise(seed, "reference points")
+        TwoStockEvaluation(years=years, assessment_sd=0, max_f=ceiling, fleet_stops=False),
+        Noise(seed, "reference points"),
+        money=False,
     )
     cube = simulate(model, [Variants("F", constant_f, {"f": levels}, ("f",))])
     means = cube[["catch", "biomass", "fishing"]].isel(year=slice(years // 3, None)).mean(["draw", "year"])

@@ -11,6 +11,8 @@ runs as follows.
 4. Each cohort's weight follows its last weight, the prey per predator and the predator's own density. Its
    maturity follows its weight. Recruits come from the spawning stock of `first_age` years before.
 
+A prey that has no ages follows its fitted biomass model in place of the first two steps.
+Noise in survival has a mean of 1, so that it adds no fish.
 The predator's Blim and Bmsy are spawning stocks, and F is that of the fully selected ages.
 """
 
@@ -34,7 +36,7 @@ from gadus.models.forage import (
 )
 from gadus.models.two_stock import ROLES
 from gadus.policy.age_structured import kernels
-from gadus.policy.mse.dynamics import Stock, mean_exploitable
+from gadus.policy.mse.dynamics import Stock
 from gadus.policy.mse.metrics import STOCK
 from gadus.policy.two_stock.dynamics import LEAST, PairDynamics, Setting, covariate_paths
 from gadus.policy.two_stock.settings import Recruitment, TestBed, TwoStockEvaluation
@@ -79,7 +81,6 @@ class TestBedDynamics(PairDynamics):
         "prey_spawners": ("Prey that spawn", STOCK),
         "fishing": ("Fishing mortality of the predator", "1/year"),
     }
-    mean_stock = staticmethod(mean_exploitable)
 
     def __init__(
         self,
@@ -93,11 +94,14 @@ class TestBedDynamics(PairDynamics):
         third: Array | None = None,
     ) -> None:
         super().__init__(setting, conditions)
-        self.bed, self.usual_prey = bed, np.full(self.shape[1], bed.prey.mean_biomass)
-        self.selectivity = np.array(bed.predator.selectivity, dtype=float)
-        self.drawn: dict[str, Any] = {}
-        for role in ROLES:
-            table = getattr(bed, role)
+        self.bed, self.usual_prey = (
+            bed,
+            np.full(self.shape[1], bed.prey.mean_biomass) if bed.prey else self.usual_prey,
+        )
+        self.selectivity = np.array(bed.by_age.selectivity, dtype=float)
+        self.drawn: dict[str, Any] = {"prey_composition": np.ones((1, 1))}
+        tables = {role: table for role in ROLES if (table := getattr(bed, role)) is not None}
+        for role, table in tables.items():
             given = dict(table) | {f"{role}_{name}": value for name, value in table.recruitment.given.items()}
             for name, value in given.items():
                 if isinstance(value, list):
@@ -107,15 +111,18 @@ class TestBedDynamics(PairDynamics):
                     self.drawn[name] = sample(value if uncertain else centre(value), rng, self.shape[1])
         self.third = covariate_paths(bed.covariate, conditions, noise, self.shape) if third is None else third
         self.recruit_factors = {
-            role: self._recruit_factors(role, getattr(bed, role).recruitment, noise) for role in ROLES
+            role: self._recruit_factors(role, table.recruitment, noise) for role, table in tables.items()
         }
-        self.recruit_factors["prey"] *= suppression(self.third, self.drawn["recruitment_suppression"])
-        self.gain_factors = np.exp(noise.series("process", "prey gain", self.shape, sd=bed.prey.gain_sd))
-        self.condition_shocks = noise.series("process", "condition", self.shape, sd=bed.predator.condition_sd)
+        if bed.prey is None:
+            self.gain_factors = self._shocks(noise, "prey", self.third)
+        else:
+            self.recruit_factors["prey"] *= suppression(self.third, self.drawn["recruitment_suppression"])
+            self.gain_factors = np.exp(noise.series("process", "prey gain", self.shape, sd=bed.prey.gain_sd))
+        self.condition_shocks = noise.series("process", "condition", self.shape, sd=bed.by_age.condition_sd)
         years, draws = self.shape
         by_age = (years, (len(self.selectivity) - 1) * draws)
-        survival = noise.series("process", "survival", by_age, sd=bed.predator.survival_sd)
-        self.survival_factors = np.exp(survival).reshape(years, -1, draws)
+        survival = noise.series("process", "survival", by_age, sd=bed.by_age.survival_sd)
+        self.survival_factors = np.exp(survival - bed.by_age.survival_sd**2 / 2).reshape(years, -1, draws)
         fmsy, bmsy, msy = (np.full(self.shape[1], level) for level in peak)
         self.points, self.highest_fishing = {"msy": msy, "bmsy": bmsy, "fmsy": fmsy}, conditions.max_f
 
@@ -141,37 +148,38 @@ class TestBedDynamics(PairDynamics):
         prey, predator = (np.tile(self._first_biomass(role), (variants, 1, 1)) for role in ROLES)
         weight = self._first_weight() * np.ones_like(predator)
         stocks = Stocks(prey, predator / weight, weight / self.drawn["predator_weight"])
-        stocks.mortality = self._mortality(predator.sum(axis=1) / self.bed.predator.mean_biomass, 0.0)
+        stocks.mortality = self._mortality(predator.sum(axis=1) / self.bed.by_age.mean_biomass, 0.0)
         self._weigh(stocks)
         stocks.prey_spawners = stocks.prey_stock.ssb
-        stocks.spawners = [stocks.predator.ssb] * (self.bed.predator.first_age - 1)
+        stocks.spawners = [stocks.predator.ssb] * (self.bed.by_age.first_age - 1)
         return stocks
 
     def _mortality(self, density: Array, food: Any) -> Array:
         by_cannibals = cannibalism(density, food, 1.0, self.drawn["cannibalism_relief"])[:, None]
         at_age = self.drawn.get("predator_cannibalism", 0 * self.drawn["predator_weight"])
-        return self.bed.predator.mortality + by_cannibals * at_age
+        return np.reshape(self.bed.by_age.mortality, (-1, 1)) + by_cannibals * at_age
 
     def stocks(self, state: Stocks) -> dict[str, Stock]:
         return {"predator": state.predator, "prey": state.prey_stock}
 
     def _weigh(self, stocks: Stocks) -> None:
-        drawn, predator = self.drawn, self.bed.predator
+        drawn, predator = self.drawn, self.bed.by_age
         biomass = stocks.numbers * stocks.condition * drawn["predator_weight"]
         mature = mature_share(stocks.condition, drawn["predator_maturity"], predator.maturity_condition)
         total, ssb = biomass.sum(axis=1), (biomass * mature).sum(axis=1)
-        density = total / self.bed.predator.mean_biomass
-        winter = predation_survival(density, drawn["winter_survival"], drawn["winter_predation"])
-        spawners = (stocks.prey * drawn["prey_maturity"]).sum(axis=1) * np.minimum(winter, 1)
+        prey = spawners = stocks.prey.sum(axis=1)
+        if self.bed.prey is not None:
+            density = total / self.bed.by_age.mean_biomass
+            winter = predation_survival(density, drawn["winter_survival"], drawn["winter_predation"])
+            spawners = (stocks.prey * drawn["prey_maturity"]).sum(axis=1) * np.minimum(winter, 1)
         caught = caught_condition(stocks.condition, predator.catch_condition)
         stocks.catchable = stocks.numbers * caught * drawn["predator_catch_weight"]
         catch_at = partial(catch_at_f, stocks.catchable, stocks.mortality, self.selectivity)
-        prey = stocks.prey.sum(axis=1)
         stocks.predator, stocks.prey_stock = Stock(total, ssb, catch_at), Stock(prey, spawners, prey.__mul__)
 
     def fish(self, stocks: Stocks, t: int, prey_wanted: Array, wanted: Array) -> dict[str, Array]:
-        prey, usual = stocks.prey_stock.fishable, self.bed.prey.mean_biomass
-        density = stocks.predator.fishable / self.bed.predator.mean_biomass
+        prey, usual = stocks.prey_stock.fishable, self.usual_prey
+        density = stocks.predator.fishable / self.bed.by_age.mean_biomass
         prey_catch = self._prey_year(stocks, t, prey_wanted, density)
         food = food_supply(prey / usual, stocks.prey.sum(axis=1) / usual, density)
         stocks.mortality = self._mortality(density, food)
@@ -185,6 +193,11 @@ class TestBedDynamics(PairDynamics):
         }
 
     def _prey_year(self, stocks: Stocks, t: int, wanted: Array, density: Array) -> Array:
+        if self.bed.prey is None:
+            now = stocks.prey_stock.fishable, density * self.values["predator_mean"]
+            catch, after = self._biomass_year(now, t, 0, wanted, self.gain_factors[t])
+            stocks.prey, stocks.prey_spawners = after[:, None], np.maximum(now[0] - catch, 0)
+            return catch
         drawn, most, z = self.drawn, self.conditions.max_rate, self.third[t]
         maturing = stocks.prey_stock.ssb
         winter = np.minimum(wanted, most * maturing)
@@ -217,7 +230,7 @@ class TestBedDynamics(PairDynamics):
                 stocks.numbers[v, None],
             )
         stocks.numbers[:, 1:] *= self.survival_factors[t]
-        density = now.fishable / self.bed.predator.mean_biomass
+        density = now.fishable / self.bed.by_age.mean_biomass
         fed = feeding(food, density, drawn["condition_food"], drawn["condition_crowding"])
         growth = np.ones((4, *B.shape[1:]))
         growth[0], growth[1] = drawn["condition_level"], drawn["condition_carry"]

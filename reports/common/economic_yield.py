@@ -71,11 +71,12 @@ def sustainable_profit(fit: xr.DataTree, year: Any, ax: Axes) -> None:
     legend(ax, columns=4)
 
 
-def _table(posterior: xr.Dataset, status: Mapping[str, Any], year: Any) -> Table:
+def _table(posterior: xr.Dataset, status: Mapping[str, Any], year: Any, share: float) -> Table:
+    whose = dict.fromkeys(("mey_profit", "rent_forgone"), f", of the fleet with {share:.0%}" * (share < 1))
     names = [name for name in ROWS if name in status]
     labels = pd.DataFrame(
         {
-            "Quantity": [ROWS[name].format(year=year) for name in names],
+            "Quantity": [ROWS[name].format(year=year) + whose.get(name, "") for name in names],
             "Unit": [posterior[name].attrs.get("units", "1") for name in names],
         }
     ).replace({"Unit": {"1": ""}})
@@ -101,7 +102,7 @@ def economic_yield_section(fit: xr.DataTree, summary: Mapping[str, Any]) -> Sect
     )
     blocks: list[Block] = [
         text,
-        _table(fit["posterior"].to_dataset(), status, year),
+        _table(fit["posterior"].to_dataset(), status, year, summary.get("share", 1.0)),
     ]
     if status["mey"]["median"] is None:
         return Section(TITLE, blocks)

@@ -156,6 +156,9 @@ def _economics(summary: Summary) -> Card:
         detail += f" Open access would leave a stock of {stated('open_access_biomass', unit)}."
     pays = (status["mey_profit"]["median"] or 0) > 0
     answer = f"{stated('mey_profit', money)} a year" if pays else "Probably no catch pays"
+    if "share" in summary:
+        answer += f", for the fleet with {summary['share']:.0%} of the catch"
+        detail += " Profit and rent are that fleet's alone. The catch and the stocks are those of all fleets."
     return Card("What profit can last?", answer, _doubt(summary) + detail, "plain" if pays else "caution")
 
 

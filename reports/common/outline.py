@@ -12,6 +12,7 @@ from gadus.reports.blocks import SHEET, Block, Figure, Listing, Section, Stages,
 from gadus.reports.common.catch_options import options_section
 from gadus.reports.common.economic_yield import economic_yield_section
 from gadus.reports.common.inputs import input_blocks
+from gadus.reports.common.money import money_section
 from gadus.reports.common.parameters import parameter_tables, with_parameter_words
 from gadus.reports.common.procedures import procedures_section
 from gadus.reports.common.rule_tables import rules_section
@@ -36,6 +37,7 @@ def outline(
     if evaluation is not None:
         first += [
             rules_section(evaluation, rules, advised_stock(stages["fit"])),
+            money_section(stages),
             procedures_section(evaluation),
             options_section(evaluation),
         ]

@@ -9,7 +9,7 @@ import xarray as xr
 from gadus.reports.blocks import Block, Explorer, Section, Table
 from gadus.reports.common.rule_figures import advised_figure, comparison_figures
 from gadus.reports.common.rules import is_share, metric_words
-from gadus.reports.numbers import number, percent, with_error
+from gadus.reports.numbers import capital, number, percent, with_error
 from gadus.reports.style import with_unit
 
 STATISTICS = {
@@ -44,6 +44,7 @@ def rules_tables(evaluation: xr.DataTree) -> list[Table]:
         "collapse": "Collapse",
         "recovery": "Reaches Bmsy",
         "pv_profit": with_unit("Present profit", evaluation.attrs["money_unit"]),
+        "pv_surplus": "With consumers' surplus",
     }
     pairs = {"Prob3": (summary.prob3, summary.prob3_error, True)}
     for name in (name for name in metrics if name in summary.metric):
@@ -130,10 +131,30 @@ def metrics_table(evaluation: xr.DataTree) -> Table:
     return Table("metrics", frame, caption, folded=True, shown=shown, by="Rule", advised=advised)
 
 
+def rivals_table(evaluation: xr.DataTree) -> list[Table]:
+    if "rivals" not in evaluation.children:
+        return []
+    rivals = evaluation.children["rivals"].to_dataset(inherit=False)
+    titles = {"income": "Steady income", "gain": "Against the advice", "gain_error": "Monte Carlo error"}
+    titles |= {"prob3": "Prob3", "rival_tac": "First TAC", "rival_most": "Constant catch", "rival_f": "F"}
+    titles |= {"rival_closure": "Closed below", "rival_full": "Full F from"}
+    frame = pd.DataFrame({"Rule": [capital(name) for name in rivals["rival"].values]})
+    for name, title in titles.items():
+        unit = rivals[name].attrs["units"] if name in ("income", "rival_tac") else ""
+        frame[with_unit(title, unit)] = rivals[name].values
+    caption = (
+        "The advice beside the best simple rules within the same limits on overfishing, risk and rises, on "
+        f"fresh noise. Over a closed fishery, the advice gains {rivals.attrs['ratio']:.1%} of what the best "
+        f"of them, the {rivals.attrs['best']}, gains."
+    )
+    return [Table("simple-rules", frame, caption, ["Prob3"], advised=0)]
+
+
 def rules_section(evaluation: xr.DataTree, rules: Mapping[str, str], stock: str) -> Section:
     blocks: list[Block] = [
         words_table(evaluation, rules),
         *rules_tables(evaluation),
+        *rivals_table(evaluation),
         advised_figure(evaluation, stock),
         *comparison_figures(evaluation),
         Explorer("rule"),

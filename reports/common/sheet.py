@@ -20,9 +20,9 @@ from gadus.core.stock_draws import GROUP, HARVEST_RATE, advised_stock, draws_of,
 from gadus.reports.blocks import SHEET, Block, Figure, Section, Stages, Table
 from gadus.reports.common.catch_options import options_table
 from gadus.reports.common.inputs import input_blocks
+from gadus.reports.common.money import money_paragraph
 from gadus.reports.common.reference_points import Row, reference_points, reference_table
 from gadus.reports.common.rule_figures import advised_figure
-from gadus.reports.common.rules import base_summary, standard_rules
 from gadus.reports.common.status import kobe_figure
 from gadus.reports.numbers import amount, capital, listed, number
 from gadus.reports.style import (
@@ -167,7 +167,7 @@ class Sheet:
             self.reference_table(),
             *forecast_assumptions(self.stages),
             self.options_table(),
-            *_money(self.evaluation, self.earners()),
+            *money_paragraph(self.stages, self.earners()),
         ]
 
     def section(self) -> Section:
@@ -208,31 +208,6 @@ def _bars(ax: Axes, catch: xr.DataArray) -> None:
     ax.bar(years, median, color=GREY, alpha=0.6, label="Catch")
     if unsure.any():
         ax.vlines(years[unsure], low[unsure], high[unsure], color=ORANGE, linewidth=1.2, label="Estimated")
-
-
-def _money(evaluation: xr.DataTree, earners: str) -> list[Block]:
-    """What the advice is expected to earn, if the study has prices."""
-    summary, facts = base_summary(evaluation), evaluation.attrs
-    earned = next((name for name in ("profit", "revenue") if f"pv_{name}" in summary["metric"]), None)
-    if earned is None:
-        return []
-    values, years = summary.sel(metric=f"pv_{earned}"), evaluation["fans"].dataset["year"].values
-    advised = values.sel(variant=facts["advice_variant"])
-    others = {"status-quo": "if the catch stayed as it is", "optimum": "under the pure optimum"}
-    beside = [
-        f"{number(float(values['mean'].sel(variant=name)))} {text}"
-        for name, text in standard_rules(evaluation, others).items()
-        if name != facts["advice_variant"]
-    ]
-    whose = f" of {earners}" if earners else ""
-    mean, low = float(advised["mean"]), float(advised["low"])
-    spread = f", with a 5% chance of less than {number(low)}" * (number(low) != number(mean))
-    unit = facts["money_unit"] if facts["money_stated"] else f"(in units of {facts['money_unit']})"
-    span = facts.get("money_span", f"from {years[0]} to {years[-1]}")
-    return [
-        f"Money. If the rule is followed {span}, the expected present value of the "
-        f"{earned}{whose} is {amount(mean, unit)}{spread}." + f" It is {listed(beside)}." * bool(beside)
-    ]
 
 
 def sheet_sections(stages: Stages, summary: Mapping[str, Any], blocks: Sequence[Block]) -> list[Section]:

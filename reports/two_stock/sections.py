@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gadus.reports.blocks import Block, Figure, Section, Stages, Table
+from gadus.reports.blocks import Block, Figure, Listing, Section, Stages, Table
 from gadus.reports.common import economic_yield
 from gadus.reports.common.outline import DIAGNOSTICS, UNCERTAINTY
 from gadus.reports.common.rules import base_summary
@@ -225,4 +225,9 @@ def strategy_blocks(evaluation: xr.DataTree) -> list[Block]:
         Figure("strategies", partial(figures.strategies, evaluation), caption, alt, 4),
         strategy_table(evaluation),
     ]
+    if "testbed" in evaluation.attrs:
+        blocks = [
+            *blocks,
+            Listing("The test bed, as estimated from the assessment", evaluation.attrs["testbed"]),
+        ]
     return [*blocks, hindcast_figure(evaluation)] if "hindcast" in evaluation.children else blocks

@@ -1,15 +1,16 @@
 """The audit finds faults that are planted in a sound run, and the run still ends with whole results."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import gadus
 from gadus.core.checks import read_checks
+from gadus.models.fleet import Fleet
 from gadus.policy.biomass.system import BiomassSystem
-from gadus.policy.fleets import Fleet
-from gadus.policy.mse import assessment, catch_options, precaution
+from gadus.policy.mse import assessment, catch_options, limits, precaution
 from gadus.policy.mse.operating_model import OperatingModel
 
 pytestmark = pytest.mark.slow
@@ -55,6 +56,9 @@ FAULTS = {
     "the order of the options": changed(catch_options, "_first_year", falling_risk),
     "MSY": changed(BiomassSystem, "catch_at_fmsy", lambda catch, *_: 1.2 * catch),
     "finite numbers": changed(Fleet, "revenue", lambda revenue, *_: np.nan * revenue),
+    "simple rules": changed(
+        limits.Limits, "best", lambda rule, *_: replace(rule, function=replace(rule.function, f=0.05))
+    ),
     "the rule in words": changed(
         precaution.Precautionary, "bounds", lambda tacs, *_: {name: 1.05 * tac for name, tac in tacs.items()}
     ),

@@ -8,12 +8,12 @@ import xarray as xr
 from scipy.integrate import quad
 
 from gadus.core.noise import Noise
+from gadus.models.economics import COST, DEMAND
+from gadus.models.fleet import Curve, Fleet, Season
 from gadus.models.lengths import Lengths
-from gadus.policy.age_structured.system import catch_at
 from gadus.policy.biomass.dynamics import BiomassDynamics
 from gadus.policy.biomass.settings import BiomassEvaluation
 from gadus.policy.biomass.system import model_of
-from gadus.policy.mse.dynamics import Stock, mean_exploitable
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.rules.rule import Rule
@@ -29,11 +29,11 @@ def own_objective(h, x):
 @pytest.mark.parametrize("objective", ["yield", "revenue", "profit", "value-added", "surplus", own_objective])
 def test_the_accounts_give_the_payoff_that_the_solvers_maximise(make_fishery, objective):
     policy = {"objective": objective, "share": 0.6, "factor_share": 0.4, "sigma": 0.7}
-    fishery = make_fishery("logistic", "linear", r=0.4, K=1000, policy=policy, **MONEY)
-    record = {"catch": np.array([[0.0], [50], [300]]), "biomass": np.array([[300.0], [500], [350]])}
+    fishery = make_fishery("logistic", "linear", r=0.4, K=1000, policy=policy, demand_landed=0.8, **MONEY)
+    record = {"catch": np.array([[0.0], [50], [300]]), "mean_stock": np.array([[300.0], [500], [350]])}
     total, fleets = np.zeros((3, 1)), fishery.fleets
-    fishery.loop_objective.add(fleets, record, fleets.incomes(record), None, 1.0, total)
-    assert pytest.approx(fishery.payoff(record["catch"].T, record["biomass"].T)) == total.T
+    fishery.loop_objective.add(fleets.accounts(record), 1.0, total)
+    assert pytest.approx(fishery.payoff(record["catch"].T, record["mean_stock"].T)) == total.T
 
 
 def test_fleets_with_the_same_price_and_cost_give_the_results_of_one(make_fishery):
@@ -46,24 +46,54 @@ def test_fleets_with_the_same_price_and_cost_give_the_results_of_one(make_fisher
     record = two.advance(two.start(1), 0, np.full((1, 20), 100.0), {})
     h, accounts = record["catch"], fleets.accounts(record)
     assert record["wanted"] == pytest.approx(np.array([0.25 * h, 0.75 * h]))
-    assert accounts.revenue[0] - accounts.cost[0] == pytest.approx(0.25 * h * (9 - 0.01 * h - 500 / 500))
+    assert accounts.revenue[0] - accounts.cost[0] == pytest.approx(
+        0.25 * h * (9 - 0.01 * h - 500 / record["mean_stock"])
+    )
 
 
 @pytest.mark.parametrize("catch", [100.0, 300.0])
 def test_the_mean_biomass_is_that_of_a_steady_rate_of_change(make_fishery, catch):
-    dynamics = BiomassDynamics(make_fishery(r=0.4, K=1000, stock=500), BiomassEvaluation(years=1), Noise(0))
-    before = dynamics.stocks(state := dynamics.start(1))[""]
-    record = dynamics.step(state, 0, {"": np.full((1, 1, 1), catch)})
-    mean = dynamics.mean_stock(before, dynamics.stocks(state)[""], record["fishing"])
+    fishery = make_fishery("logistic", "linear", r=0.4, K=1000, stock=500, **MONEY)
+    dynamics = BiomassDynamics(fishery, BiomassEvaluation(years=1), Noise(0))
+    expected = dynamics.seasons(state := dynamics.start(1), 0)[""].mean(catch)
+    mean = dynamics.step(state, 0, {"": np.full((1, 1, 1), catch)})["mean_stock"]
+    assert expected == pytest.approx(mean)
     assert mean.item() == pytest.approx(quad(lambda t: 500 * ((600 - catch) / 500) ** t, 0, 1)[0])
 
 
-@pytest.mark.parametrize("F", [0.0, 0.8])
-def test_the_mean_exploitable_stock_is_its_integral_over_the_year(F):
-    mass, M, selectivity = np.array([30.0, 50, 20]), np.array([0.4, 0.2, 0.2]), np.array([0.1, 0.7, 1])
-    stock = Stock(None, None, lambda f: catch_at(mass[None, :, None], M[:, None], selectivity, f))
-    expected = quad(lambda t: selectivity @ (mass * np.exp(-(selectivity * F + M) * t)), 0, 1)[0]
-    assert mean_exploitable(stock, stock, np.full((1, 1), F)).item() == pytest.approx(expected, rel=1e-6)
+def fleet(harvest_power=1.0, **cost):
+    values = {"c": 400.0, "harvest_power": harvest_power, "stock_power": 1.0} | cost
+    return Fleet(1.0, Curve(DEMAND.get("constant"), {"price": 1.0}), Curve(COST.get("power"), values))
+
+
+def test_a_fleet_stops_where_the_mean_stock_no_longer_pays():
+    """Fishing pays while the mean stock is above c/p = 400. A fixed cost does not bear on that."""
+    stocks, wanted = np.array([[900.0, 450, 450, 350]]), np.array([[200.0, 50, 1e9, 100]])
+    season = Season(stocks, stocks)
+    taken = wanted * fleet(fixed=1000.0).worth_taking(wanted, season)
+    assert taken[0, [0, 1, 3]].tolist() == [200, 50, 0]
+    assert season.mean(taken)[0, 2] == pytest.approx(400, rel=0.003)
+    assert (fleet().worth_taking(wanted, season, terms=2.0)[0, 3]) == 1
+
+
+def test_the_quota_price_is_the_price_less_the_marginal_cost():
+    record = {"catch": np.array([100.0, 0.0]), "mean_stock": np.array([800.0, 800.0])}
+    price, earned, spent = replace(fleet(1.2, unit=0.1), landed=0.5).margins(record, smallest=1.0)
+    assert price == pytest.approx(1) and earned == pytest.approx(0.5)
+    assert spent == pytest.approx(0.1 + 1.2 * 400 * np.array([100, 1]) ** 0.2 / 800, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("form", "values", "expected"),
+    [
+        ("linear", {"a": 9.0, "b": 0.01}, 0.01 * 100**2 / 2),
+        ("isoelastic", {"price": 2.0, "elasticity": 3.0, "h0": 100.0}, 2 * 100 / (3 - 1)),
+        ("isoelastic", {"price": 2.0, "elasticity": 1.0, "h0": 100.0}, 2 * 100 * np.log(100)),
+    ],
+)
+def test_the_consumers_surplus_is_the_area_above_the_price(form, values, expected):
+    sold = Fleet(1.0, Curve(DEMAND.get(form), values))
+    assert sold.consumer_surplus({"catch": np.array(100.0)}) == pytest.approx(expected, rel=0.02)
 
 
 def test_mean_length_follows_the_fish_that_are_alive():

@@ -1,7 +1,7 @@
 """Demand and cost for a stock by age: the stock behind cost, and prices that depend on age or weight."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -18,9 +18,10 @@ from gadus.data.read import Table
 from gadus.estimation.common.parts import drawn
 from gadus.estimation.economics.cost import cost_rows
 from gadus.estimation.economics.demand import demand_model, fit_demand
+from gadus.models.age_structured import HIGHEST_F, mean_share_alive
 from gadus.pipeline.kind import Inputs
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
-from gadus.policy.age_structured.kernels import EXPLOITABLE, FISHABLE
+from gadus.policy.age_structured.population import Population
 from gadus.studies import economics
 from gadus.studies.age_structured.stock import STOCK_PARTS, stock_draws, stock_of
 from gadus.studies.age_structured.study import AgeStructuredStudy
@@ -38,26 +39,55 @@ def catch_table(tables: Mapping[str, Any], unit: str) -> Table | None:
     if "history" not in tables:
         return None
     catch = tables["history"]["catch"].dropna()
-    return Table({"year": catch.index.tolist(), "catch": catch.tolist()}, [], unit, source="[data]")
+    shares = (tables["history"].get("landings", catch) / catch).reindex(catch.index)
+    columns = {"year": catch.index.tolist(), "catch": catch.tolist()}
+    return Table(columns, [], unit, source="[data]", landed=shares.tolist() * bool((shares < 1).any()))
+
+
+def past_cost_stock(
+    study: AgeStructuredStudy, tables: Mapping[str, Any], name: str, draws: Callable[[], xr.Dataset]
+) -> xr.DataArray:
+    """By year, the stock that `[cost] stock` names. A year with no catch is depleted as the others are."""
+    source, history = study.source(study, tables), tables["history"]
+    stock = source.past("fishable" if name == "fishable" else "exploitable", draws)
+    if name == "january":
+        return stock
+    if name == "fishable":
+        ages = tables["ages"]
+        mass = (ages["numbers"] * ages["weight"]).where(ages["age"] >= (study.stock.fishable_age or 0), 0)
+        share = (mass * mean_share_alive(ages["fishing"], ages["natural_mortality"])).sum("age") / mass.sum(
+            "age"
+        )
+    else:
+        F = draws()["fbar"] if source.estimated else history["fishing"].to_xarray()
+        share = history["catch"].to_xarray() / F.where(F > 0) / stock
+    share = share.where(share > 0).reindex(year=stock["year"])
+    return stock * share.fillna(share.mean("year"))
 
 
 def last_profit(
     fishery: AgeStructuredFishery, study: AgeStructuredStudy, tables: Mapping[str, Any], fit: xr.DataTree
 ) -> Any:
     """By draw, in the last year with a catch. Without data, today's stock stands in for that year's."""
-    start, values, name = fishery.stock.start, fishery.values, fishery.cost_stock
-    fleet = fishery.fleets.managed[0]
-    record = {"catch": start.catch + 0 * values["start_scale"]}
+    start, values = fishery.stock.start, fishery.values
+    catch = start.catch + 0 * values["start_scale"]
     if "ages" not in tables:
-        weights = fishery.stock.weights(start.schedule)[FISHABLE if name == "fishable" else EXPLOITABLE]
-        record[name] = np.nansum(start.numbers * weights) * values["start_scale"]
-        return fleet.revenue(record) - fleet.spending(record)
-    stock = study.source(study, tables).past(name, fit["posterior"].to_dataset)
-    record[name] = stock.sel(year=start.year - 1, method="nearest").values.ravel() * values["start_scale"]
+        population = Population(fishery, 1)
+        record = population.step(population.first(), 0, tac=catch[None], F=HIGHEST_F)
+        return fishery.fleets.accounts(record)["own-profit"][0]
+    year, fleet = start.year - 1, fishery.fleets.managed[0]
+    stock = past_cost_stock(study, tables, fishery.cost_stock, fit["posterior"].to_dataset)
+    mean = stock.sel(year=year, method="nearest").values.ravel() * values["start_scale"]
+    record = {"catch": catch, "mean_stock": mean}
     if "demand_by_age" in values:
-        mass = (tables["ages"]["catch"] * tables["ages"]["weight"]).sel(year=start.year - 1).fillna(0).values
-        record["priced_catch"] = start.catch * mass @ values["demand_by_age"] / (mass.sum() or 1.0)
+        mass = _landings_at_age(tables).loc[year].to_numpy()
+        record["relative_price"] = mass @ values["demand_by_age"] / (mass.sum() or 1.0)
     return fleet.revenue(record) - fleet.spending(record)
+
+
+def _landings_at_age(tables: Mapping[str, Any]) -> pd.DataFrame:
+    ages = tables["ages"]
+    return (ages["catch"] * ages["weight"] * ages.get("landed", 1.0)).to_pandas().fillna(0)
 
 
 class CostPart(economics.CostPart):
@@ -65,7 +95,7 @@ class CostPart(economics.CostPart):
     fits_given_parameters = False
 
     def _past(self, name: str) -> xr.DataArray:
-        return self.study.source(self.study, self.tables).past(name, partial(stock_draws, self.earlier))
+        return past_cost_stock(self.study, self.tables, name, partial(stock_draws, self.earlier))
 
     def _misfit(self, name: str) -> float:
         """The residual sd of log cost on log catch, the log of this stock and time, by least squares."""
@@ -133,9 +163,8 @@ class DemandPart(economics.DemandPart):
         return (stock.schedule.weight / stock.schedule.weight.max()) ** power
 
     def _mixes(self) -> pd.DataFrame:
-        """Each age's share of the catch in weight, in the year of each row."""
-        ages = self.tables["ages"]
-        mass = (ages["catch"] * ages["weight"]).to_pandas().fillna(0)
+        """Each age's share of the landings in weight, in the year of each row."""
+        mass = _landings_at_age(self.tables)
         shares = mass.div(mass.sum(axis=1).where(lambda total: total > 0), axis=0)
         rows = self.tables[self.name]
         return shares.reindex(rows["year"].where(rows["price"].notna())).set_axis(rows.index)

@@ -14,7 +14,7 @@ from gadus.core.checks import checks_dataset, read_checks
 from gadus.core.draws import SAMPLES, flat, flat_values
 from gadus.models.age_structured import HIGHEST_F
 from gadus.pipeline.kind import Inputs, Job
-from gadus.policy.age_structured.fishery import AgeStructuredFishery
+from gadus.policy.age_structured.fishery import MOST_IMMATURE, MOST_PREY, MOST_SPAWNERS, AgeStructuredFishery
 from gadus.policy.age_structured.steady import economic_points, steady_state
 from gadus.policy.economic_yield import LABELS as ECONOMIC_LABELS
 from gadus.studies.age_structured.economics import catch_table, last_profit
@@ -22,7 +22,7 @@ from gadus.studies.age_structured.own_points import GROUP as FUTURE
 from gadus.studies.age_structured.own_points import own_points, point_checks, with_future
 from gadus.studies.age_structured.parts import PARTS, READING_ORDER
 from gadus.studies.age_structured.source import source_of
-from gadus.studies.age_structured.stock import stock_of
+from gadus.studies.age_structured.stock import food_of, stock_of
 from gadus.studies.age_structured.study import AgeStructuredStudy
 from gadus.studies.parts import fit_parts, part_model, read_parts
 
@@ -106,6 +106,7 @@ def fishery_of(job: Job[AgeStructuredStudy], fit: xr.DataTree) -> AgeStructuredF
         values |= {
             f"prey_{name}": np.full(draws.sizes["draw"], float(value)) for name, value in settled.items()
         }
+    values |= {name: np.full(draws.sizes["draw"], x) for name, x in _largest_seen(study, tables).items()}
     demand, cost = (part.forms[0] if part else None for part in (study.demand, study.cost))
     fitted = "recruitment" in fit.children
     fishery = AgeStructuredFishery(
@@ -125,6 +126,16 @@ def fishery_of(job: Job[AgeStructuredStudy], fit: xr.DataTree) -> AgeStructuredF
         return fishery
     future = {str(name): flat_values(x) for name, x in fit[FUTURE].data_vars.items()}
     return with_future(fishery, future, fit[FUTURE].attrs["proxy"])
+
+
+def _largest_seen(study: AgeStructuredStudy, tables: Mapping[str, Any]) -> dict[str, float]:
+    """For the effects between species that were fitted."""
+    found: dict[str, float] = {}
+    if (food := food_of(study, tables)) is not None:
+        found |= {MOST_PREY: food.max(), MOST_SPAWNERS: tables["history"]["ssb"].max()}
+    if "bycatch" in tables:
+        found[MOST_IMMATURE] = tables["history"]["immature"].max()
+    return found
 
 
 def _labelled(dataset: xr.Dataset) -> xr.Dataset:

@@ -35,7 +35,13 @@ def check(job: Job[AgeStructuredStudy], stage: Stage) -> None:
     check_procedure(job, observations(job), refits=study.assessed, at_age=fleets)
     draws = study.fit.chains * study.fit.draws
     check_size(
-        BUILT_IN_RULES, study.rules, study.scenarios, study.evaluation, posterior_draws=draws, paths=PATHS
+        BUILT_IN_RULES,
+        study.rules,
+        study.scenarios,
+        study.evaluation,
+        posterior_draws=draws,
+        paths=PATHS,
+        priced=study.demand is not None,
     )
 
 
@@ -62,6 +68,7 @@ KIND = Kind(
         fitting.pymc_model,
         fitting.complete,
         observations=observations,
+        at_age=lambda job, fit: fitting.tables_of(job, fit).get("ages"),
     ),
     managing,
     Reporting(sections, AgeStructuredRules, change_by_input=forecast_parts),

@@ -20,6 +20,7 @@ from gadus.policy.age_structured.system import LABELS, AgeSystem
 from gadus.policy.feedback_cube import convergence_check, rule_quantiles
 from gadus.policy.fleets import Objective
 from gadus.policy.mse.fallback import fallback
+from gadus.policy.mse.metrics import MONEY
 from gadus.policy.mse.past import past_scores
 from gadus.studies.age_structured.fitting import fallback_data, fishery_of, tables_of
 from gadus.studies.age_structured.procedure import conditioned_stock, procedure_of, true_stock
@@ -97,8 +98,9 @@ def _curves(fishery: AgeStructuredFishery) -> xr.Dataset:
         steady_state(some, F[:, None]) for some in (fishery.thinned(CURVE_DRAWS), fishery.central())
     )
     variables: dict[str, tuple] = {}
-    for name in filter(LABELS.__contains__, draws.keys() - {"fishing"}):
-        attrs = dict(zip(("long_name", "units"), LABELS[name], strict=True))
+    labels = LABELS | {"profit": ("Profit", MONEY)}
+    for name in filter(labels.__contains__, draws.keys() - {"fishing"}):
+        attrs = dict(zip(("long_name", "units"), labels[name], strict=True))
         variables[f"steady_{name}"] = (("quantile", "f"), np.quantile(draws[name], FAN, axis=1), attrs)
         variables[f"central_{name}"] = ("f", central[name][:, 0], attrs)
     return xr.Dataset(dict(sorted(variables.items())), {"f": F, "quantile": list(FAN)})
@@ -136,6 +138,7 @@ def problem(job: Job[AgeStructuredStudy], fit: xr.DataTree, policy: xr.DataTree)
         study.evaluation.on(job.basis),
         study.seed,
         None if history is None else History(tables["ages"], history),
+        discounts=study.policy.discounts,
         search=study.bayes,
         fallback=instead,
         procedure=procedure_of(job, fit, fishery),

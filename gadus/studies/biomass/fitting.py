@@ -1,6 +1,5 @@
 """The fit stage of a biomass study."""
 
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +14,10 @@ from gadus.data.errors import Caveat
 from gadus.data.read import Table
 from gadus.estimation.growth.history import History
 from gadus.estimation.growth.priors import sees_only_trends
-from gadus.models.economics import profit_of
+from gadus.models.economics import log_mean
+from gadus.models.fleet import Fleet
 from gadus.pipeline.kind import Inputs, Job
-from gadus.policy.economic_yield import add_economic_yield
+from gadus.policy.economic_yield import LastYear, add_economic_yield
 from gadus.studies.biomass.growth import GrowthPart
 from gadus.studies.biomass.parts import PARTS
 from gadus.studies.biomass.study import BiomassStudy
@@ -179,12 +179,10 @@ def _add_economic_yield(study: BiomassStudy, fit: xr.DataTree) -> None:
 
     last = None
     if "biomass" in posterior:
-        catch, stock = (
-            series.isel(year=-2).values.ravel() for series in (catches(fit), posterior["biomass"])
-        )
-        last = catch, stock
-    profit = partial(profit_of, study.demand.forms[0], study.cost.forms[0], study.policy.share, values)
-    add_economic_yield(fit, growth, profit, values["K"], last)
+        stock, after = (posterior["biomass"].isel(year=year).values.ravel() for year in (-2, -1))
+        last = LastYear(catches(fit).isel(year=-2).values.ravel(), stock, log_mean(stock, after))
+    fleet = Fleet.of(study.demand.forms[0], study.cost.forms[0], values, share=study.policy.share)
+    add_economic_yield(fit, growth, fleet.profit, values["K"], last)
 
 
 def _unused_recruits(job: Job[BiomassStudy]) -> list[Check]:

@@ -68,7 +68,13 @@ def _check_evaluation(job: Job[BiomassStudy], draws: int) -> None:
         )
     check_procedure(job, procedure.observations(job), refits=study.posterior is None)
     check_size(
-        BUILT_IN_RULES, study.rules, study.scenarios, study.evaluation, posterior_draws=draws, paths=PATHS
+        BUILT_IN_RULES,
+        study.rules,
+        study.scenarios,
+        study.evaluation,
+        posterior_draws=draws,
+        paths=PATHS,
+        priced=study.demand is not None,
     )
 
 

@@ -113,6 +113,8 @@ def problem(job: Job[BiomassStudy], fit: xr.DataTree, policy: xr.DataTree) -> Bi
         optimal.isel(discount=0),
         _as_the_data_allow(study.evaluation.on(job.basis), fishery, fit),
         study.seed,
+        study.policy.sweep,
+        discounts=study.policy.discount,
         search=study.bayes,
         fallback=_fallback(fit, study.forecast.last_tac) if is_rejected(fit) else None,
         procedure=procedure_of(job, fit, fishery),

@@ -9,7 +9,7 @@ from gadus.data.read import Table
 from gadus.estimation.economics.recursive import Decisions, fit_recursive, recursive_model
 from gadus.pipeline.kind import Inputs
 from gadus.studies.biomass.growth import GrowthPart, growth_settings
-from gadus.studies.economics import CostPart, DemandPart
+from gadus.studies.economics import CostPart, DemandPart, mean_stocks
 from gadus.studies.parts import StudyPart
 
 
@@ -17,7 +17,7 @@ class BiomassCostPart(CostPart):
     needs = ("growth",)
 
     def latent_stock(self) -> xr.DataArray:
-        return self.earlier["growth"]["posterior"].to_dataset()["biomass"]
+        return mean_stocks(self.earlier["growth"]["posterior"].to_dataset()["biomass"])
 
 
 class RecursivePart(StudyPart):

@@ -8,8 +8,8 @@ import xarray as xr
 from gadus.core.draws import SAMPLES
 from gadus.data.read import Table
 from gadus.models.two_stock import CEILING, StockFormulas
-from gadus.policy.economic_yield import add_economic_yield
-from gadus.studies.economics import CostPart, DemandPart
+from gadus.policy.economic_yield import LastYear, add_economic_yield
+from gadus.studies.economics import CostPart, DemandPart, mean_stocks
 
 
 class PreyDemand(DemandPart):
@@ -24,7 +24,7 @@ class _StockCost(CostPart):
     needs, fits_given_parameters = ("growth",), False
 
     def latent_stock(self) -> xr.DataArray:
-        return self.earlier["growth"]["posterior"].to_dataset()[f"{self.role}_biomass"]
+        return mean_stocks(self.earlier["growth"]["posterior"].to_dataset()[f"{self.role}_biomass"])
 
     def years(self, stock: Table) -> Iterable[int]:
         return self.tables["history"].years
@@ -47,10 +47,11 @@ def add_predators_yield(fit: xr.DataTree, predator: StockFormulas) -> None:
     values = {name: draws.values.ravel() for name, draws in posterior.items() if draws.dims == SAMPLES}
     prey = posterior["prey_biomass"].mean("year").values.ravel()
     catch = fit["constant_data"].to_dataset()["predator_catch"].values[-1:]
+    stock = posterior["predator_biomass"]
     add_economic_yield(
         fit,
         partial(predator.surplus, other=prey, values=values),
-        partial(predator.gain, "profit", values=values),
+        predator.fleet(values).profit,
         CEILING * values["predator_K"],
-        (catch, posterior["predator_biomass"].isel(year=-2).values.ravel()),
+        LastYear(catch, *(x.isel(year=-2).values.ravel() for x in (stock, mean_stocks(stock)))),
     )

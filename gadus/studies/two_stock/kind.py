@@ -18,6 +18,7 @@ from gadus.studies.two_stock import fitting
 from gadus.studies.two_stock.rule_words import TwoStockRules
 from gadus.studies.two_stock.stock_draws import stock_draws_of
 from gadus.studies.two_stock.study import TwoStockStudy
+from gadus.studies.two_stock.testbed import check_assessment
 
 
 def check(job: Job[TwoStockStudy], stage: Stage) -> None:
@@ -31,11 +32,18 @@ def check(job: Job[TwoStockStudy], stage: Stage) -> None:
             f"{MAX_CELLS * 8e-9:.0f} GB. Lower draws or nodes, or run on a cluster with --scheduler."
         )
     if stage == "evaluation":
+        check_assessment(job)
         for rule in (*study.rules, *(rule.prey for rule in study.rules if rule.prey)):
             check_arguments(rule, seen=(*SEEN, *ALSO_SEEN))
         built_in = study.evaluation.built_in_rules(len(policy.discount))
         check_size(
-            built_in, study.rules, study.scenarios, study.evaluation, posterior_draws=draws, paths=PATHS
+            built_in,
+            study.rules,
+            study.scenarios,
+            study.evaluation,
+            posterior_draws=draws,
+            paths=PATHS,
+            priced=study.predator.demand is not None,
         )
 
 

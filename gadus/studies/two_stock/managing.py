@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import tomli_w
 import xarray as xr
 
 from gadus.core.checks import Check, checks_dataset, is_rejected
@@ -27,6 +28,7 @@ from gadus.policy.two_stock.settings import Variation
 from gadus.policy.two_stock.strategies import ridge
 from gadus.policy.two_stock.system import PairSystem, TestBedSystem, sustainable_peak
 from gadus.studies.two_stock.study import TwoStockStudy
+from gadus.studies.two_stock.testbed import bed_of
 
 FINE = {"prey": "prey_stock", "predator": "predator_stock"}
 """The names of the plug-in rules' finer grid."""
@@ -42,6 +44,8 @@ def setting_of(study: TwoStockStudy, fit: xr.DataTree) -> Setting:
     for role in ROLES:
         biomass = posterior[f"{role}_biomass"]
         draws[f"{role}_start"], draws[f"{role}_mean"] = biomass.isel(year=-1, drop=True), biomass.mean("year")
+    for role, other in (ROLES, ROLES[::-1]) if "observed_data" in fit.children else ():
+        draws[f"{role}_other_seen"] = posterior[f"{other}_biomass"].max("year")
     prey, predator = (float(fit["constant_data"].to_dataset()[f"{role}_catch"][-1]) for role in ROLES)
     return Setting(study.formulas, draws, int(posterior.year[-1]), (prey, predator), study.policy.discount[0])
 
@@ -140,6 +144,9 @@ class _NamedProblem(PairProblem):
         result.facts |= names | {"world": "test bed" if self.study.testbed else "biomass model"}
         if not isinstance(system, TestBedSystem):
             return
+        if system.bed.assessment is not None:
+            predator = system.bed.by_age.model_dump(mode="json", exclude_none=True, exclude_unset=True)
+            result.facts["testbed"] = tomli_w.dumps({"testbed": {"predator": predator}})
         fmsy, bmsy, _ = system.peak
         result.facts |= {"fmsy": fmsy, "advice_test_bed_b_over_bmsy": rule_set.models.today.ssb / bmsy}
         if self.history is not None:
@@ -157,7 +164,7 @@ class _NamedProblem(PairProblem):
 
 def problem(job: Job[TwoStockStudy], fit: xr.DataTree, policy: xr.DataTree) -> PairProblem:
     study = job.study
-    setting, bed = setting_of(study, fit), study.testbed
+    setting, bed = setting_of(study, fit), bed_of(job, fit, _variation(fit))
     system = fitted = PairSystem(setting, _variation(fit))
     if bed:
         job.progress("Finding the test bed's reference points", 0)
@@ -185,6 +192,7 @@ def problem(job: Job[TwoStockStudy], fit: xr.DataTree, policy: xr.DataTree) -> P
         fallback=_fallback(history, study.forecast.last_tac)
         if history is not None and is_rejected(fit)
         else None,
+        discounts=study.policy.discount,
         plug_in=plug_in,
         uncertainty=Uncertainty(fitted, solved, study.bayes, of_the_fit, study.seed)
         if solved.sizes["draw"]

@@ -60,11 +60,8 @@ class TwoStockRules(Rules):
         return f"take the last catch of {self._names[0]}, {self.catch_now}, every year"
 
     def precautionary(self) -> str:
-        predator = self._names[0]
-        return (
-            f"take the catches that together maximise {self.goal()}, but of {predator} "
-            f"{self.limits(self.terms)}"
-        )
+        wanted = self.wanted(f"its part of the catches that together maximise {self.goal()}")
+        return f"of {self._names[0]} take {wanted} {self.limits(self.terms)}"
 
     def _guarded(self) -> str:
         trigger = self.terms.amount(self.tuned[self.name_of(GUARDED)]["trigger"])
@@ -87,7 +84,8 @@ class TwoStockRules(Rules):
         """With what the rule does to the prey, where the clause is about the predator alone."""
         prey = self._names[1]
         if usual == PRECAUTIONARY:
-            further = f"of {prey} take {self.limits(self._prey_terms, 'prey')}"
+            limits = self.limits(self._prey_terms, "prey")
+            further = f"of {prey} take its part of those optimal catches, but {limits}"
         else:
             further = {ICES: f"take no {prey}", STATUS_QUO: f"take the last catch of {prey} too"}.get(
                 usual, ""

@@ -1,7 +1,8 @@
 """The optimal rule in annual steps.
 
-    V(x) = max_h Π(h, x) + β W(x + g(x) − h),    W(s) = E V(s e^ε),    β = e^(−δ)
+    V(x) = max_h Π(h, x̄) + β W(s),    s = x + g(x) − h,    W(s) = E V(s e^ε),    β = e^(−δ)
 
+x̄ is the year's mean stock, the logarithmic mean of x and s.
 V and W are cubic splines on a grid that is even in u = sqrt(x/top), and the expectation is a Gauss–Hermite
 sum. Policy iteration solves for V = v + gain/(1 − β), with v = 0 at one node, so δ = 0 is no special case.
 Splines are accurate on few nodes but not monotone. If the iteration does not converge, it runs again with
@@ -14,21 +15,24 @@ from typing import NamedTuple
 import numpy as np
 
 from gadus.core.types import Array
+from gadus.models.economics import log_mean
 from gadus.models.growth import yearly_growth
 from gadus.policy.biomass.optimal.problem import (
     LOWEST,
     NEARLY_UNDISCOUNTED,
+    PULSE,
     RESIDUAL,
     ControlProblem,
     Solution,
     tabulator,
     top_of,
 )
-from gadus.policy.biomass.payoff import Economy, economy_of, payoff
+from gadus.policy.biomass.payoff import REVENUE, Economy, economy_of, payoff
 from gadus.policy.compute.compiled import Handle, call1, handle, inlined, inner, kernel
 from gadus.policy.compute.search import maximiser
 
 TOLERANCE = 1e-7
+PULSE_YEARS = 25
 _SHOCKS, _CHANCES = np.polynomial.hermite_e.hermegauss(9)
 _CHANCES = _CHANCES / _CHANCES.sum()
 
@@ -65,12 +69,21 @@ def _position(x: float, top: float, nodes: int) -> float:
     return max(math.sqrt(max(x, 0.0) / top) - LOWEST, 0.0) * ((nodes - 1) / (1 - LOWEST))
 
 
+_log_mean = inlined(log_mean)
+
+
+@inlined
+def _earned(economy: Economy, h: float, x: float, grown: float) -> float:
+    return payoff(economy, h, x if economy.terms.objective <= REVENUE else _log_mean(x, grown - h))
+
+
 @inlined
 def _worth(context: tuple[Stage, float, float], h: float) -> float:
     stage, x, grown = context
     W = stage.W
     j, a, b, c, d = _weights(_position(grown - h, stage.top, len(W)), len(W), stage.curved)
-    return payoff(stage.economy, h, x) + stage.beta * (a * W[j] + b * W[j + 1] + c * W[j + 2] + d * W[j + 3])
+    later = a * W[j] + b * W[j + 1] + c * W[j + 2] + d * W[j + 3]
+    return _earned(stage.economy, h, x, grown) + stage.beta * later
 
 
 _maximise = maximiser(_worth)
@@ -151,7 +164,7 @@ def _evaluate(stage: Stage, E: Array, x: Array, grown: Array, h: Array, A: Array
             _add_row(A[i], E[j + offset], -stage.beta * weight)
         A[i, i] += 1.0
         A[i, nodes - 1] = 1.0
-        v[i] = payoff(stage.economy, h[i], x[i])
+        v[i] = _earned(stage.economy, h[i], x[i], grown[i])
     _solve_in_place(A, v)
     gain, v[nodes - 1] = v[nodes - 1], 0.0
     for i in range(nodes):
@@ -189,6 +202,20 @@ def _iterate(stage: Stage, K: float, sd: float, rounds: int) -> tuple[float, flo
     return gain, residual
 
 
+@inner
+def _pulses(stage: Stage, x: float) -> bool:
+    """Whether the catches from the stock x, without noise, go on swinging and do not settle."""
+    least, most, last = np.inf, 0.0, np.nan
+    for year in range(2 * PULSE_YEARS):
+        h = _decide(stage, x)[0]
+        if h > 0 and abs(h - last) < 0.01 * h:
+            return False
+        if year >= PULSE_YEARS:
+            least, most = min(least, h), max(most, h)
+        x, last = _grown(stage, x) - h, h
+    return least < 0.25 * most and most > 0.02 * stage.K
+
+
 @kernel
 def solve(problem: ControlProblem, solution: Solution, first: int) -> None:
     """Fill `solution` for as many draws as it has rows, from the draw `first` on."""
@@ -207,3 +234,4 @@ def solve(problem: ControlProblem, solution: Solution, first: int) -> None:
         stage = Stage(g, K, economy, beta, problem.max_rate, top, stage.curved, stage.W, offset)
         _tabulate(stage, g, K, problem.grid, solution, row)
         solution.scalars[row, RESIDUAL] = residual
+        solution.scalars[row, PULSE] = _pulses(stage, K)

@@ -147,8 +147,8 @@ def solver_checks(cube: xr.Dataset) -> list[Check]:
         ),
         "Pulse fishing": (
             cube.pulse,
-            "fishing in pulses would beat the smooth rule that is shown",
-            "The payoff is not concave in the harvest. Check the demand curve at large catches.",
+            "fishing in pulses would earn more than any steady catch",
+            "Cost rises less than the catch, or demand flattens at large catches. Check both.",
         ),
     }
     for name, (flags, what, remedy) in notes.items():

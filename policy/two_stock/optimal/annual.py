@@ -1,8 +1,9 @@
 """The improvement step in annual time.
 
-    V(x, y) = max over u, v of  Π₁(u, x) + Π₂(v, y) + e^(−δ) W(x + f₁ − u, y + f₂ − v)
+    V(x, y) = max over u, v of  Π₁(u, x̄) + Π₂(v, ȳ) + e^(−δ) W(x + f₁ − u, y + f₂ − v)
     W(x, y) = E V(x e^ε₁, y e^ε₂)
 
+x̄ and ȳ are the year's mean stocks.
 V and W are bilinear between nodes. The expectation is taken one stock at a time, by Gauss–Hermite
 quadrature, and its two stages are further nodes of the chain. The maximum is not concave: it may pay to
 save the prey, or to fish it out. So each node scans a grid of catches, and searches locally from the best
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 from gadus.core.types import Array
 from gadus.policy.compute.compiled import cached_njit
 from gadus.policy.two_stock.optimal.chain import Chain
-from gadus.policy.two_stock.optimal.tables import Axis, best_catch, bilinear, gain_at, locate
+from gadus.policy.two_stock.optimal.tables import Axis, best_catch, bilinear, fill_row, gain_at, locate
 
 SHOCKS = 5
 LATTICE = 9
@@ -55,14 +56,17 @@ class Annual:
     def improve(self, unknowns: Array) -> float:
         """Make `harvest` and `chain` the best against this value. Returns the bound on the value's error."""
         later = self.beta * unknowns[-self.size :].reshape(self.growth.shape[1:])
-        best = _choose(*self.axes, self.growth, later, later.T.copy(), self.harvest, *self.chain)
+        rows = (
+            axis._replace(marginal=axis.marginal[:1].copy(), gain=axis.gain[:1].copy()) for axis in self.axes
+        )
+        best = _choose(*self.axes, *rows, self.growth, later, later.T.copy(), self.harvest, *self.chain)
         self.chain.weight[: self.size] *= self.beta
         self.chain.to[: self.size] += (self.layers - 1) * self.size
         return float(np.abs(best - unknowns[: self.size]).max()) / (1 - self.beta)
 
 
 @cached_njit(nogil=True, error_model="numpy")
-def _climb(axis: Axis, i: int, z: float, most: float, h: float, later: Array, j: int, b: float) -> float:
+def _climb(axis: Axis, z: float, most: float, h: float, later: Array, j: int, b: float) -> float:
     """From h, the nearest maximum of Π(h) + later(z − h), with the other stock held b along its cell j."""
     x, catch, marginal, gain, _ = axis
     if most <= 0:
@@ -70,12 +74,12 @@ def _climb(axis: Axis, i: int, z: float, most: float, h: float, later: Array, j:
     cell, heading = locate(x, z - h)[0], 0
     while True:
         rise = bilinear(later, cell, 1.0, j, b) - bilinear(later, cell, 0.0, j, b)
-        wanted = best_catch(catch, marginal, gain, i, rise / (x[cell + 1] - x[cell]), most)[0]
+        wanted = best_catch(catch, marginal, gain, 0, rise / (x[cell + 1] - x[cell]), most)[0]
         turn = -1 if z - wanted < x[cell] else 1 if z - wanted > x[cell + 1] else 0
         if turn == 0:
             return wanted
         if turn > 0 and cell == x.size - 2:
-            return best_catch(catch, marginal, gain, i, 0.0, min(z - x[-1], most))[0]
+            return best_catch(catch, marginal, gain, 0, 0.0, min(z - x[-1], most))[0]
         if turn == -heading:
             return z - x[cell + (turn > 0)]
         cell, heading = cell + turn, turn
@@ -83,6 +87,8 @@ def _climb(axis: Axis, i: int, z: float, most: float, h: float, later: Array, j:
 
 @cached_njit(nogil=True, error_model="numpy")
 def _choose(
+    prey_rows: Axis,
+    predator_rows: Axis,
     prey: Axis,
     predator: Axis,
     growth: Array,
@@ -93,22 +99,25 @@ def _choose(
     weight: Array,
     reward: Array,
 ) -> Array:
+    """`prey` and `predator` have one row each, which is filled for each node."""
     x, y = prey.stock, predator.stock
     values = np.zeros(x.size * y.size)
     cells, along, gains = np.zeros(LATTICE, np.int64), np.zeros(LATTICE), np.zeros(LATTICE)
     for node in range(values.size):
         i, j = node // y.size, node % y.size
         zx, zy = max(x[i] + growth[0, i, j], 0.0), max(y[j] + growth[1, i, j], 0.0)
+        fill_row(prey_rows, (x[i] + zx) / 2, prey)
+        fill_row(predator_rows, (y[j] + zy) / 2, predator)
         most_u, most_v = prey.max_rate * min(x[i], zx), predator.max_rate * min(y[j], zy)
         for n in range(LATTICE):
             v = most_v * (n / (LATTICE - 1)) ** 2
             cells[n], along[n] = locate(y, zy - v)
-            gains[n] = gain_at(predator.catch, predator.marginal, predator.gain, j, v)
+            gains[n] = gain_at(predator.catch, predator.marginal, predator.gain, 0, v)
         best, scanned = -np.inf, (0.0, 0.0)
         for m in range(LATTICE):
             u = most_u * (m / (LATTICE - 1)) ** 2
             k, a = locate(x, zx - u)
-            earned = gain_at(prey.catch, prey.marginal, prey.gain, i, u)
+            earned = gain_at(prey.catch, prey.marginal, prey.gain, 0, u)
             for n in range(LATTICE):
                 total = earned + gains[n] + bilinear(later, k, a, cells[n], along[n])
                 if total > best:
@@ -117,14 +126,14 @@ def _choose(
         for u, v in ((harvest[0, i, j], harvest[1, i, j]), scanned):
             n, b = locate(y, zy - v)
             for _ in range(3):
-                u = _climb(prey, i, zx, most_u, u, later, n, b)
+                u = _climb(prey, zx, most_u, u, later, n, b)
                 k, a = locate(x, zx - u)
-                before, v = v, _climb(predator, j, zy, most_v, v, later_by_predator, k, a)
+                before, v = v, _climb(predator, zy, most_v, v, later_by_predator, k, a)
                 n, b = locate(y, zy - v)
                 if abs(v - before) <= 1e-4 * v:
                     break
-            earned = gain_at(prey.catch, prey.marginal, prey.gain, i, u)
-            earned += gain_at(predator.catch, predator.marginal, predator.gain, j, v)
+            earned = gain_at(prey.catch, prey.marginal, prey.gain, 0, u)
+            earned += gain_at(predator.catch, predator.marginal, predator.gain, 0, v)
             if earned + bilinear(later, k, a, n, b) > best:
                 best = values[node] = earned + bilinear(later, k, a, n, b)
                 harvest[0, i, j], harvest[1, i, j], reward[node] = u, v, earned

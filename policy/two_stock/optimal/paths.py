@@ -38,6 +38,7 @@ class Flow(NamedTuple):
     v: Array
     growth: Array
     b: Array
+    reach: Array
     annual: bool
     max_rate: float
 
@@ -54,6 +55,7 @@ class Flow(NamedTuple):
             harvest[1],
             growth,
             b,
+            np.array([stock.reach(problem.values) for stock in problem.formulas.stocks], dtype=float),
             problem.time == "annual",
             float(problem.max_rate),
         )
@@ -95,7 +97,10 @@ def _rates(flow: Flow, x: float, y: float) -> tuple[float, float, float, float, 
     u, v = bilinear(flow.u, i, a, j, b), bilinear(flow.v, i, a, j, b)
     f, slope_x = _own_growth(flow.growth, 0, x, flow.x[-1])
     g, slope_y = _own_growth(flow.growth, 1, y, flow.y[-1])
-    f, g = f + _interaction(x, y, flow.b[0]), g + _interaction(y, x, flow.b[1])
+    f, g = (
+        f + _interaction(x, min(y, flow.reach[0]), flow.b[0]),
+        g + _interaction(y, min(x, flow.reach[1]), flow.b[1]),
+    )
     if flow.annual:
         u = min(u, flow.max_rate * max(min(x, x + f), 0.0))
         v = min(v, flow.max_rate * max(min(y, y + g), 0.0))

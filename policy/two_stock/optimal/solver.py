@@ -61,7 +61,7 @@ class TwoStockProblem:
         x, y = (np.maximum(grid, TINY * grid[-1]) for grid in grids)
         with np.errstate(all="ignore"):
             self.axes = [
-                tabulate(s, formulas.objective, g, values, self.max_rate)
+                tabulate(s, formulas.objective, g, values, self.max_rate, annual=time == "annual")
                 for s, g in zip(formulas.stocks, grids, strict=True)
             ]
             prey, predator = (

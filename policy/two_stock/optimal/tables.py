@@ -3,6 +3,10 @@
 At each grid stock, the marginal gain m(h) = ∂Π/∂h is held at fixed catches and is linear between them. It is
 made to fall, which replaces Π by its concave hull: what fishing in pulses would earn. The best catch at a
 shadow price λ is then m⁻¹(λ), and Π is the integral of m.
+
+In annual steps, cost depends on the year's mean stock, and so on the growth of both stocks. A row then stands
+for the mean stock u of a year with no catch, and the catch h lowers that to the logarithmic mean of u and
+u − h. For a steady stock that yields 30% of itself, this is within 1% of the true mean.
 """
 
 from typing import NamedTuple
@@ -40,11 +44,18 @@ def stock_grid(top: float, nodes: int) -> Array:
 
 
 def tabulate(
-    stock: StockFormulas, objective: PairObjective, grid: Array, values: Values, max_rate: float
+    stock: StockFormulas,
+    objective: PairObjective,
+    grid: Array,
+    values: Values,
+    max_rate: float,
+    *,
+    annual: bool,
 ) -> Axis:
     edges = max_rate * grid[-1] * np.linspace(0, 1, CATCHES + 1) ** 3
     edges[0] = grid[-1] * TINY**2
-    exact = stock.gain(objective, edges, np.maximum(grid, TINY * grid[-1])[:, None], values)
+    x = np.maximum(grid, TINY * grid[-1])[:, None]
+    exact = stock.gain(objective, edges, x * _depletion(edges / x) if annual else x, values)
     slopes = _falling(np.diff(exact) / np.diff(edges), np.diff(edges))
     catch = np.concatenate([[0], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
     marginal = np.hstack([slopes[:, :1], slopes, slopes[:, -1:]])
@@ -52,6 +63,12 @@ def tabulate(
     gain = np.hstack([exact[:, :1], areas]).cumsum(axis=1)
     gain[0, 0] = gain[-1, 0]  # without a catch only fixed costs remain, even where the stock is 0
     return Axis(grid, catch, marginal, gain, float(max_rate))
+
+
+def _depletion(rate: Array) -> Array:
+    """The logarithmic mean of 1 and 1 − rate. Beyond any rate that can be taken, it goes on falling."""
+    within = np.clip(rate, 1e-12, 0.95)
+    return within / (20 * np.maximum(rate - 0.95, 0) - np.log1p(-within))
 
 
 def _falling(slopes: Array, widths: Array) -> Array:
@@ -80,6 +97,15 @@ def bilinear(table: Array, i: int, a: float, j: int, b: float) -> float:
     near = table[i, j] + b * (table[i, j + 1] - table[i, j])
     far = table[i + 1, j] + b * (table[i + 1, j + 1] - table[i + 1, j])
     return near + a * (far - near)
+
+
+@cached_njit(nogil=True, error_model="numpy")
+def fill_row(axis: Axis, x: float, row: Axis) -> None:
+    """Make the one row of `row` that of the stock x, which lies between two rows of `axis`."""
+    i, along = locate(axis.stock, x)
+    for k in range(axis.catch.size):
+        row.marginal[0, k] = (1 - along) * axis.marginal[i, k] + along * axis.marginal[i + 1, k]
+        row.gain[0, k] = (1 - along) * axis.gain[i, k] + along * axis.gain[i + 1, k]
 
 
 @cached_njit(nogil=True, error_model="numpy")
