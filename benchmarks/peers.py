@@ -65,6 +65,11 @@ def costate_rule(
     return target, harvest(stocks, costates)
 
 
+def mean_stock(first: Array, last: Array) -> Array:
+    """Over a year with a steady rate of change, by the midpoint rule."""
+    return sum(first * (np.maximum(last, 1e-9) / first) ** t for t in np.linspace(0.025, 0.975, 20)) / 20
+
+
 def discrete_rule(
     growth: Callable[[Array], Array],
     payoff: Callable[[Array, Array], Array],

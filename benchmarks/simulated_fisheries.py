@@ -49,7 +49,7 @@ class Fishery:
     harvest_power: float = 1.1
     stock_power: float = 0.8
     cost_share: float = 0.7
-    """Of revenue, at a catch of 200 and an exploitable stock of 600."""
+    """Of revenue, at a catch of 200 and a mean exploitable stock of 600."""
 
     @classmethod
     def random(cls, seed: int) -> "Fishery":
@@ -113,7 +113,7 @@ class Fishery:
                 "ssb": stock_w * mature,
                 "immature": w * (1 - mature),
                 "fishable": w,
-                "exposed": w * selected,
+                "exposed": w * selected * -np.expm1(-Z) / Z,  # its mean over the year
             }
             totals["catch"] = w * F * selected / Z * -np.expm1(-Z)
             rows.append({name: N @ x for name, x in totals.items()} | {"recruits": N[0]})

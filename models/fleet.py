@@ -11,7 +11,7 @@ import numpy as np
 
 from gadus.core.forms import Form, Value
 from gadus.core.types import Array
-from gadus.models.economics import COST, DEMAND, log_mean, mean_value
+from gadus.models.economics import log_mean, mean_value
 
 Record = Mapping[str, Any]
 LEAST_LEFT = 0.02
@@ -89,7 +89,7 @@ class Fleet:
 
     @property
     def moves_the_price(self) -> bool:
-        return self.demand is not None and self.demand.form is not DEMAND.get("constant")
+        return self.demand is not None and self.demand.form.name != "constant"
 
     def record(self, catch: Value, mean_stock: Value) -> Record:
         return {f"{self.prefix}catch": catch, f"{self.prefix}mean_stock": mean_stock}
@@ -134,7 +134,7 @@ class Fleet:
         if self.cost is None:
             return catch / (record[f"{self.prefix}mean_stock"] + 1e-30)
         cost = self.cost
-        if cost.form is COST.get("power"):  # `unit` is a cost of handling, and not of effort
+        if cost.form.name == "power":  # `unit` is a cost of handling, and not of effort
             cost = replace(cost, values={**cost.values, "unit": 0.0})
         spent = self._cost(cost, catch, record) - self._cost(cost, 0.0, record)
         return spent if self.per_effort is None else spent / self.per_effort

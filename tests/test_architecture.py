@@ -158,6 +158,8 @@ def test_the_public_surface():
         "reference",
         "policy",
         "evaluation",
+        "draws",
+        "group",
         "summary",
         "converged",
         "figures",

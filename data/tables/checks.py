@@ -18,8 +18,8 @@ _JUMPS = dict.fromkeys((*_OPENS_AND_CLOSES, "index", "recruits"), 200.0)
 _JUMPS |= dict.fromkeys(("biomass", "ssb", "immature", "price"), 30.0)
 """By role, the factor from one value to the next that suggests another unit or decimal mark."""
 _SPIKE, _MISPLACED = 20.0, 6.0
-_YEARS_ABOVE = 3
-"""An error in an estimate can put it below the catch, but hardly in so many years."""
+_YEARS_ABOVE, _SHARE_ABOVE = 5, 0.2
+"""Errors or fast growth can put the catch above the biomass, but hardly in so many of the years."""
 
 
 def slips(
@@ -137,7 +137,8 @@ def check_together(named: dict[str, Series], options: Options, remarks: list[str
             remarks.append(Caveat(f"Check: {doubt}"))
         elif name == "biomass" and (above := [at for at, rate in rates.items() if rate > 1]):
             finding, header = f"catch is above the biomass in {spans(above)}", named[name].header
-            if len(above) < _YEARS_ABOVE or any(is_called(named[name], name, one) for one in options.checked):
+            rare = len(above) < max(_YEARS_ABOVE, _SHARE_ABOVE * len(rates))
+            if rare or any(is_called(named[name], name, one) for one in options.checked):
                 remarks.append(Caveat(f"The {finding}."))
             else:
                 yield (

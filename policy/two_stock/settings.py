@@ -1,6 +1,5 @@
 """The `[policy]`, `[evaluation]`, `[[rules]]` and `[testbed]` tables of a study of two stocks."""
 
-from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
@@ -8,7 +7,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, mo
 from gadus.core.errors import InputError
 from gadus.core.forms import Forms
 from gadus.core.parameters import Parameter, Part
-from gadus.core.settings import Settings
+from gadus.core.settings import DataFile, Settings
 from gadus.models.age_structured import HIGHEST_F
 from gadus.models.recruitment import RECRUITMENT
 from gadus.models.two_stock import PairObjective
@@ -244,7 +243,7 @@ class Variation(Settings):
 class TestBed(Settings):
     __test__: ClassVar[bool] = False
 
-    assessment: Annotated[Path | None, Field(strict=False)] = None
+    assessment: DataFile | None = None
     """A study of the predator by age, or its results. `predator` is then estimated from it."""
     predator: PredatorByAge | None = None
     """The predator, by age."""

@@ -68,7 +68,7 @@ class Annual:
 @cached_njit(nogil=True, error_model="numpy")
 def _climb(axis: Axis, z: float, most: float, h: float, later: Array, j: int, b: float) -> float:
     """From h, the nearest maximum of Π(h) + later(z − h), with the other stock held b along its cell j."""
-    x, catch, marginal, gain, _ = axis
+    x, catch, marginal, gain, _, _ = axis
     if most <= 0:
         return 0.0
     cell, heading = locate(x, z - h)[0], 0

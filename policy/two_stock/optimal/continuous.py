@@ -36,7 +36,7 @@ class Continuous:
         for s, axis in enumerate(self.axes):
             growth, harvest = self.growth[s].ravel(), self.harvest[s].ravel()
             stride = 1 if s else self.growth.shape[2]
-            _choose(*axis, growth, self.sigma[s], stride, 2 * s, unknowns, harvest, *self.chain)
+            _choose(*axis[:-1], growth, self.sigma[s], stride, 2 * s, unknowns, harvest, *self.chain)
         return _discount(*self.chain, self.discount, unknowns)
 
 

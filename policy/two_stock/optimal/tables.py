@@ -4,9 +4,9 @@ At each grid stock, the marginal gain m(h) = ∂Π/∂h is held at fixed catches
 made to fall, which replaces Π by its concave hull: what fishing in pulses would earn. The best catch at a
 shadow price λ is then m⁻¹(λ), and Π is the integral of m.
 
-In annual steps, cost depends on the year's mean stock, and so on the growth of both stocks. A row then stands
-for the mean stock u of a year with no catch, and the catch h lowers that to the logarithmic mean of u and
-u − h. For a steady stock that yields 30% of itself, this is within 1% of the true mean.
+In annual steps, cost depends on the year's mean stock, and so on the growth of both stocks. A row is worked
+out with the other stock at its usual size. A node takes the row in which a year with no catch has the same
+mean stock as its own, which is exact without interaction.
 """
 
 from typing import NamedTuple
@@ -31,11 +31,13 @@ class Axis(NamedTuple):
     gain: Array
     max_rate: float
     """The cap on catch over stock. In annual steps that stock is the smaller of x and x + f."""
+    unfished: Array
+    """Each row's mean stock in a year with no catch."""
 
     def thinned(self, step: int) -> "Axis":
-        rows = (np.ascontiguousarray(table[::step]) for table in (self.stock, self.marginal, self.gain))
-        stock, marginal, gain = rows
-        return Axis(stock, self.catch, marginal, gain, self.max_rate)
+        tables = self.stock, self.marginal, self.gain, self.unfished
+        stock, marginal, gain, unfished = (np.ascontiguousarray(table[::step]) for table in tables)
+        return Axis(stock, self.catch, marginal, gain, self.max_rate, unfished)
 
 
 def stock_grid(top: float, nodes: int) -> Array:
@@ -55,20 +57,24 @@ def tabulate(
     edges = max_rate * grid[-1] * np.linspace(0, 1, CATCHES + 1) ** 3
     edges[0] = grid[-1] * TINY**2
     x = np.maximum(grid, TINY * grid[-1])[:, None]
-    exact = stock.gain(objective, edges, x * _depletion(edges / x) if annual else x, values)
+    other = values.get(f"{'predator' if stock.role == 'prey' else 'prey'}_mean", 0.0)
+    grown = np.maximum(x + stock.surplus(x, other, values), 0.2 * x)
+    exact = stock.gain(objective, edges, _mean_stock(x, grown, edges) if annual else x, values)
     slopes = _falling(np.diff(exact) / np.diff(edges), np.diff(edges))
     catch = np.concatenate([[0], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
     marginal = np.hstack([slopes[:, :1], slopes, slopes[:, -1:]])
     areas = (marginal[:, 1:] + marginal[:, :-1]) / 2 * np.diff(catch)
     gain = np.hstack([exact[:, :1], areas]).cumsum(axis=1)
     gain[0, 0] = gain[-1, 0]  # without a catch only fixed costs remain, even where the stock is 0
-    return Axis(grid, catch, marginal, gain, float(max_rate))
+    unfished = (grid + np.maximum.accumulate(grown[:, 0])) / 2
+    return Axis(grid, catch, marginal, gain, float(max_rate), unfished)
 
 
-def _depletion(rate: Array) -> Array:
-    """The logarithmic mean of 1 and 1 − rate. Beyond any rate that can be taken, it goes on falling."""
-    within = np.clip(rate, 1e-12, 0.95)
-    return within / (20 * np.maximum(rate - 0.95, 0) - np.log1p(-within))
+def _mean_stock(x: Array, grown: Array, catch: Array) -> Array:
+    """The logarithmic mean of x and what is left. Beyond any catch that can be taken, it goes on falling."""
+    rate = catch / grown
+    fall = np.log(x / grown) - np.log1p(-np.minimum(rate, 0.95)) + 20 * np.maximum(rate - 0.95, 0) + 1e-300
+    return x * -np.expm1(-fall) / fall
 
 
 def _falling(slopes: Array, widths: Array) -> Array:
@@ -101,8 +107,8 @@ def bilinear(table: Array, i: int, a: float, j: int, b: float) -> float:
 
 @cached_njit(nogil=True, error_model="numpy")
 def fill_row(axis: Axis, x: float, row: Axis) -> None:
-    """Make the one row of `row` that of the stock x, which lies between two rows of `axis`."""
-    i, along = locate(axis.stock, x)
+    """Make the one row of `row` that of the unfished mean stock x, between two rows of `axis`."""
+    i, along = locate(axis.unfished, x)
     for k in range(axis.catch.size):
         row.marginal[0, k] = (1 - along) * axis.marginal[i, k] + along * axis.marginal[i + 1, k]
         row.gain[0, k] = (1 - along) * axis.gain[i, k] + along * axis.gain[i + 1, k]

@@ -49,7 +49,7 @@ def market():
 
 @pytest.fixture(scope="module")
 def market_fit(market):
-    return demand(market, h0=100, covariates="income", deflator="CPI")
+    return demand(market, h0=100, covariates="income", deflator="CPI", landings_respond=False)
 
 
 def test_demand_is_recovered_at_the_last_level_in_real_money(market_fit):
@@ -70,7 +70,9 @@ def test_demand_is_recovered_at_the_last_level_in_real_money(market_fit):
 
 def test_demand_does_not_depend_on_units(market, market_fit):
     rows = market.assign(catch=market.catch * 1000, price=market.price / 1000)
-    scaled = demand(rows, h0=100_000, covariates="income", deflator="cpi")["posterior"].median()
+    scaled = demand(rows, h0=100_000, covariates="income", deflator="cpi", landings_respond=False)[
+        "posterior"
+    ].median()
     plain = market_fit["posterior"].median()
     assert 1000 * scaled["demand_price"] == pytest.approx(float(plain["demand_price"]), rel=0.005)
     assert scaled["demand_elasticity"] == pytest.approx(float(plain["demand_elasticity"]), rel=0.005)
@@ -81,13 +83,27 @@ def test_the_fulton_market(shared):
         columns={"avgprc": "price", "totqty": "catch"}
     )
     keys = {"form": "isoelastic", "rest": 0, "drift_sd": 0, "covariates": ["mon", "tues", "wed", "thurs"]}
-    plain, instrumented = demand(rows, **keys), demand(rows, instruments=["wave2", "wave3"], **keys)
+    plain, instrumented = (
+        demand(rows, landings_respond=False, **keys),
+        demand(rows, instruments=["wave2", "wave3"], **keys),
+    )
     assert plain.attrs["converged"] and instrumented.attrs["converged"]
     assert 1 / plain["posterior"]["demand_elasticity"].median() == pytest.approx(0.169, abs=0.02)
     slope = 1 / instrumented["posterior"]["demand_elasticity"]
     assert slope.median() > (0.169 + 1.22) / 2
     assert holds(slope, 1.22, level=0.9)
     assert verdicts(instrumented)["Instruments (demand)"] == "warn"
+
+
+def test_where_landings_respond_to_the_price_the_interval_carries_that_doubt():
+    """Simulated: an elasticity of 2, and a supply that rises with the price."""
+    taste, luck = np.random.default_rng(0).normal(0, [[0.2], [0.4]], (2, 200))
+    log_h = (luck + taste) / 1.5
+    rows = pd.DataFrame({"catch": np.exp(log_h), "price": np.exp(taste - log_h / 2)})
+    sure, doubted = demand(rows, h0=1, landings_respond=False), demand(rows, h0=1)
+    assert doubted.attrs["converged"] and holds(doubted["posterior"]["demand_elasticity"], 2, level=0.9)
+    assert not holds(sure["posterior"]["demand_elasticity"], 2)
+    assert verdicts(doubted)["Cause of the price (demand)"] == "warn"
 
 
 @pytest.mark.parametrize(
@@ -102,7 +118,7 @@ def test_the_fulton_market(shared):
 )
 def test_each_form_has_the_likelihood_of_an_explicit_random_walk(market, keys):
     rows = market.assign(year=np.repeat([1990, 1991, 1995, 2000, 2001, 2003], 5))
-    model, form = demand_model(rows, DemandSettings(**keys)), DEMAND.get(keys["form"])
+    model, form = demand_model(rows, DemandSettings(landings_respond=False, **keys)), DEMAND.get(keys["form"])
     names = [*form.parameters, "observation_sd", "drift_sd"]
     outputs = model.replace_rvs_by_values([model["_rows"], *(model[f"demand_{name}"] for name in names)])
     graph = pytensor.function(model.value_vars, outputs, mode=pytensor.compile.Mode("py", None))

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 from four_parts import fitted, share_of_the_path
+from peers import discrete_rule, mean_stock
+from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 
 from gadus.core.noise import Noise
@@ -43,12 +45,15 @@ def caught(numbers, F):
     return numbers * W * S * F / (S * F + M) * -np.expm1(-S * F - M)
 
 
+def mean_of(mass, F):
+    return quad(lambda t: mass @ np.exp(-(S * F + M) * t), 0, 1)[0]
+
+
 def logistic(S, J, r, K):
     return np.maximum(r * S * (1 - S / K), 0)
 
 
-@pytest.mark.parametrize("money", [{}, {"demand": DEMAND, "cost": COST}], ids=["yield", "profit"])
-def test_a_stock_whose_ages_are_all_alike_has_the_biomass_models_rule(money, make_fishery):
+def all_alike(objective, **money):
     """With no natural death, B' = B − catch + recruits, and the recruits are the logistic growth."""
     alike = {name: [1.0, 1.0] for name in ("weight", "selectivity", "maturity")}
     by_age = stock(
@@ -57,16 +62,38 @@ def test_a_stock_whose_ages_are_all_alike_has_the_biomass_models_rule(money, mak
         recruitment={"form": logistic, "r": 0.5, "K": 1000},
         **money,
     ).central()
-    prices = {"demand_a": 3.0, "demand_b": 0.004} | {f"cost_{name}": x for name, x in COST.items()}
-    lumped = make_fishery(r=0.5, K=1000, **(prices | {"demand": "linear"} if money else {}))
-    exact = solve_rules(lumped).isel(discount=0, draw=0)
-    objective = Objective("profit", 0) if money else Objective("yield", 0.5)
-    ours = feedback_rules(by_age, by_age, objective, discounts=[0.05], ceiling=3, noise=None)
-    ours, stocks, msy = ours.isel(discount=0, draw=0), np.arange(50, 1000, 50), 125
-    assert ours.solved
+    rule = feedback_rules(by_age, by_age, objective, discounts=[0.05], ceiling=3, noise=None)
+    assert rule.solved
+    return rule.isel(discount=0, draw=0)
+
+
+def test_a_stock_whose_ages_are_all_alike_has_the_biomass_models_rule(make_fishery):
+    ours, exact = all_alike(Objective()), solve_rules(make_fishery(r=0.5, K=1000)).isel(discount=0, draw=0)
+    stocks, msy = np.arange(50, 1000, 50), 125
     np.testing.assert_allclose(*(x.harvest.interp(biomass=stocks) for x in (ours, exact)), atol=0.05 * msy)
     assert float(ours.target_biomass) == pytest.approx(float(exact.target_biomass), rel=0.02)
-    assert (ours.moratorium > 100) == (exact.moratorium > 100) == bool(money)
+    assert ours.moratorium < 100
+
+
+def test_with_prices_it_has_the_rule_of_a_plain_dynamic_programme():
+    """Its recruits come at the end of the year, so only the catch changes the stock within it."""
+
+    def profit(h, x):
+        return (3 - 0.004 * h) * h - 300 * h**1.1 / mean_stock(x, x - h)
+
+    x, harvest, _ = discrete_rule(
+        lambda x: logistic(x, 0, 0.5, 1000), profit, top=1100, sd=0, discount=0.05, nodes=550
+    )
+    ours, stocks, msy = (
+        all_alike(Objective("profit", 0), demand=DEMAND, cost=COST),
+        np.arange(50, 1000, 50),
+        125,
+    )
+    np.testing.assert_allclose(
+        ours.harvest.interp(biomass=stocks), np.interp(stocks, x, harvest), atol=0.05 * msy
+    )
+    assert float(ours.target_biomass) == pytest.approx(x[harvest < logistic(x, 0, 0.5, 1000)].max(), rel=0.02)
+    assert ours.moratorium > 100
 
 
 @pytest.mark.parametrize("money", [{}, {"demand": DEMAND, "cost": COST}], ids=["yield", "profit"])
@@ -94,13 +121,34 @@ def test_a_higher_discount_rate_lowers_the_target():
 )
 def test_price_follows_the_whole_catch_and_its_ages_and_cost_the_fleets_share(key, relative):
     fishery = stock(demand=DEMAND | key, cost=COST, policy={"share": 0.4})
-    model = AgeSystem(fishery).model(CALM, Noise(0))
+    model = AgeSystem(fishery).model(CALM.taking_every_tac(), Noise(0))
     cube = simulate(model, [Rule(name="rule", form="constant-f", f=0.9).variants()])
     by_age, exposed = caught(NUMBERS, 0.9), NUMBERS * W * S
     h, usual = by_age.sum(), exposed @ relative / exposed.sum()
     revenue = 0.4 * (3 - 0.004 * h) * (by_age @ relative) / usual
-    profit = revenue - 300 * (0.4 * h) ** 1.1 / exposed.sum()
-    assert cube.profit.values[0, 0, 0] == pytest.approx(profit, rel=1e-6)
+    profit = revenue - 300 * (0.4 * h) ** 1.1 / mean_of(exposed, 0.9)
+    assert cube.profit.values[0, 0, 0] == pytest.approx(profit, abs=1e-6 * revenue)
+
+
+@pytest.mark.parametrize(("name", "counted"), [("exploitable", S), ("fishable", np.array([0, 1, 1, 1]))])
+def test_only_landings_are_sold_and_cost_follows_the_mean_stock(name, counted):
+    fishery, landed = stock(demand=DEMAND, cost=COST | {"stock": name}), np.array([0, 0.5, 1, 1])
+    fishery = replace(fishery, stock=replace(fishery.stock, landed=landed, fishable_age=3))
+    rule = Rule(name="rule", form="constant-f", f=0.4).variants()
+    first = simulate(AgeSystem(fishery).model(CALM.taking_every_tac(), Noise(0)), [rule]).isel(
+        rule=0, draw=0, year=0
+    )
+    h, sold = caught(NUMBERS, 0.4).sum(), caught(NUMBERS, 0.4) @ landed
+    cost = 300 * h**1.1 / mean_of(NUMBERS * W * counted, 0.4)
+    assert (first.price, first.revenue - first.profit) == pytest.approx((3 - 0.004 * sold, cost), rel=1e-6)
+    assert first.revenue == pytest.approx(sold * (3 - 0.004 * sold), rel=1e-6)
+
+
+def test_a_fleet_by_age_stops_where_it_breaks_even():
+    rule = Rule(name="all", form="constant-catch", catch=1e4).variants()
+    cube = simulate(AgeSystem(stock(demand=DEMAND, cost=COST)).model(CALM, Noise(0)), [rule])
+    assert (cube.catch > 0).all() and (cube.fishing < 2).all()
+    assert (abs(cube.profit) < 0.05 * cube.revenue).all()
 
 
 def test_economic_reference_points_match_rickers_closed_form():
@@ -111,12 +159,14 @@ def test_economic_reference_points_match_rickers_closed_form():
         ssb = KAPPA * np.log(ALPHA * per_recruit)
         N = alive * ssb / per_recruit
         h = caught(N, F).sum()
-        return (3 - 0.004 * h) * h - 300 * h**1.1 / (N @ (W * S)), ssb, h
+        return (3 - 0.004 * h) * h - 300 * h**1.1 / mean_of(N * W * S, F), ssb, h
 
     values = {name: x[0] for name, x in stock(demand=DEMAND, cost=COST).values.items()}
     best, bmey, mey = steady(minimize_scalar(lambda F: -steady(F)[0], bounds=(0.01, 1)).x)
-    open_access = steady(brentq(lambda F: steady(F)[0], 0.5, 1.5))[1]
-    last = (3 - 0.004 * 50) * 50 - 300 * 50**1.1 / (NUMBERS @ (W * S))
+    open_access = steady(brentq(lambda F: steady(F)[0], 0.4, 1.5))[1]
+    last = (3 - 0.004 * 50) * 50 - 300 * 50**1.1 / mean_of(
+        NUMBERS * W * S, brentq(lambda F: caught(NUMBERS, F).sum() - 50, 0, 1)
+    )
     names = "mey", "bmey", "open_access_biomass", "rent_forgone", "b_over_bmey"
     expected = mey, bmey, open_access, best - last, NUMBERS @ (W * MATURE) / bmey
     np.testing.assert_allclose([values[name] for name in names], expected, rtol=3e-3)

@@ -52,7 +52,7 @@ def iceland():
 
 
 def run(fishery, form="constant-f", conditions=CALM, **values):
-    model = AgeSystem(fishery).model(AgeStructuredEvaluation(**conditions), Noise(0))
+    model = AgeSystem(fishery).model(AgeStructuredEvaluation(fleet_stops=False, **conditions), Noise(0))
     return simulate(model, [Rule(name="rule", form=form, **values).variants()]).isel(rule=0)
 
 

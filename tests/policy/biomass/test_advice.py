@@ -199,7 +199,8 @@ def test_a_replay_of_the_real_catches_gives_the_real_history(history):
     replayed = replay(fishery, rules, BiomassEvaluation(replay_from=1991), Noise(0)).sel(quantile=0.5)
     assert replayed.biomass.sel(variant="same").values == pytest.approx([1000, 500])
     profit = sum(
-        ((1.25 * 138.569 + 0.2 * h) / (138.569 + h) - 200.857 / x) * h for x, h in ((1000, 200), (500, 100))
+        ((1.25 * 138.569 + 0.2 * h) / (138.569 + h) - 200.857 / x) * h
+        for x, h in ((500 / np.log(2), 200), (100 / np.log(1.25), 100))
     )
     assert replayed.forgone.sel(variant=["same", "closed"]).values == pytest.approx([0, -profit], abs=1e-6)
 

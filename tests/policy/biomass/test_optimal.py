@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from peers import costate_rule, discrete_rule
+from peers import costate_rule, discrete_rule, mean_stock
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
@@ -159,6 +159,32 @@ def test_linear_profit_gives_the_most_rapid_approach(make_fishery):
     assert rule.capped_from == close(golden)
 
 
+def golden_rule(r, K, c, discount):
+    """Clark's optimal stock in continuous time, at a price of 1."""
+    a = c / K + 1 - discount / r
+    return K / 4 * (a + np.sqrt(a**2 + 8 * c * discount / (K * r)))
+
+
+@pytest.mark.parametrize("discount", [0.02, 0.05, 0.1])
+def test_the_annual_target_of_a_textbook_fishery_is_clarks_golden_rule(make_fishery, discount):
+    rng = np.random.default_rng(0)
+    r, K = rng.uniform(0.2, 1, 100), rng.lognormal(7, 0.5, 100)
+    c = K * rng.uniform(0.1, 0.7, 100)
+    money = {"demand_price": 1, "cost_c": c, "cost_harvest_power": 1, "cost_stock_power": 1}
+    fishery = make_fishery(
+        "logistic", "constant", draws=100, r=r, K=K, policy={"discount": discount}, **money
+    )
+    rules = solve_rules(fishery).isel(discount=0)
+    assert rules.solved.all() and not rules.pulse.any()
+    assert rules.target_biomass.values == pytest.approx(golden_rule(r, K, c, discount), rel=0.02)
+
+
+def test_pulses_are_found_where_cost_rises_less_than_the_catch(make_fishery):
+    money = {"demand_price": 1, "cost_c": [2000, 400], "cost_harvest_power": [0.7, 1], "cost_stock_power": 1}
+    rules = solve_rules(make_fishery("logistic", "constant", draws=2, r=0.5, K=1000, **money))
+    assert rules.pulse.values.tolist() == [[True, False]]
+
+
 @pytest.mark.parametrize("sd", [0, 0.1])
 def test_reeds_constant_escapement(make_fishery, sd):
     rule = one(make_fishery("logistic", "constant", r=0.5, K=100, process_sd=sd, demand_price=3))
@@ -177,7 +203,13 @@ def test_reeds_constant_escapement(make_fishery, sd):
 def test_annual_solver_agrees_with_quantecon(make_fishery, nodes):
     values = {"r": 0.5, "K": 3000, "process_sd": 0.15, "demand_price": 80, "cost_c": 120} | QUADRATIC
     rule = one(make_fishery("logistic", "constant", **values), nodes=nodes)
-    growth, profit = lambda x: 0.5 * x * (1 - x / 3000), lambda h, x: 80 * h - 120 * h**2 / x
+
+    def growth(x):
+        return 0.5 * x * (1 - x / 3000)
+
+    def profit(h, x):
+        return 80 * h - 120 * h**2 / mean_stock(x, x + growth(x) - h)
+
     x, harvest, value = discrete_rule(growth, profit, top=5000, sd=0.15, discount=0.05, nodes=700)
     seen = (x > 300) & (x < 3000)
     assert rule.value.interp(biomass=x[seen]).values == pytest.approx(value[seen], rel=0.001)

@@ -97,11 +97,13 @@ def test_the_biomass_model_follows_its_equations():
     for t in range(12):
         assert (cube.prey_biomass[t], cube.biomass[t]) == pytest.approx((x, y))
         u, v = 0.1 * x, 0.15 * y
-        profits.append(u - 500 * u / x + 8 * v - 500 * v / y)
+        before = np.array([x, y])
         x, y = (
             x + 0.9 * x * (1 - x / 5000) - 1e-4 * x * y - u,
             y + 0.4 * y * (1 - y / 2500) + 2e-5 * x * y - v,
         )
+        means = (before - [x, y]) / np.log(before / [x, y])
+        profits.append(u + 8 * v - 500 * (np.array([u, v]) / means).sum())
     profit = np.exp(-0.05 * np.arange(12)) @ profits
     later = np.mean(profits[-7:]) * np.exp(-0.05 * np.arange(12, 1000)).sum()
     assert (cube.objective, cube.pv_profit) == pytest.approx((profit + later, profit))
@@ -159,14 +161,14 @@ def test_the_test_bed_starts_from_the_ages_of_the_advice_year():
     assert simulate(bed_model(links=links), [CLOSED]).biomass[0, 0, 0] == pytest.approx(0.5 * 1500)
 
 
-def test_survival_noise_has_its_sd():
+def test_survival_noise_has_its_sd_and_adds_no_fish():
     only_old = {"start_composition": [0, 0, 1], "survival_sd": 0.2}
     bed = TestBed(predator=BED["predator"] | only_old, prey=BED["prey"])
     model = TestBedSystem(setting(2000), bed=bed, peak=(0.3, 1000, 300)).model(
         TwoStockEvaluation(years=2), Noise(0)
     )
     change = np.log(simulate(model, [CLOSED]).biomass[0, :, 1] / 1500)
-    assert (change.mean(), change.std()) == pytest.approx((-0.2, 0.2), abs=0.015)
+    assert (change.mean(), change.std()) == pytest.approx((-0.2 - 0.2**2 / 2, 0.2), abs=0.015)
 
 
 def simulated_past(years=10, later_recruits=1):
@@ -241,6 +243,9 @@ CHANGES = {
     "overshoot": 1.3,
     "overshoot_sd": 0.4,
     "overshoot_rho": 0.8,
+    "price_factor": 1.2,
+    "cost_factor": 1.2,
+    "fleet_stops": False,
     "price_sd": 0.3,
     "cost_sd": 0.3,
     "productivity": 0.5,
@@ -252,7 +257,7 @@ CHANGES = {
 class TestBothOperatingModels:
     def test_every_condition_acts(self, model):
         assert set(CHANGES) == set(Conditions.model_fields)
-        base = {"overshoot_sd": 0.1, "productivity": 0.9}
+        base = {"overshoot_sd": 0.1, "productivity": 0.9, "cost_factor": 6.0}
         before = simulate(model(True, **base), [RULE]).objective
         for key, value in CHANGES.items():
             assert not np.allclose(simulate(model(True, **base | {key: value}), [RULE]).objective, before), (
