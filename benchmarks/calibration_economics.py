@@ -16,6 +16,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import xarray as xr
+from peers import mean_stock
 
 from gadus.core.parameters import Prior, sample
 from gadus.estimation.common.settings import FitSettings
@@ -26,6 +27,7 @@ from gadus.estimation.economics.settings import CostSettings, DemandSettings
 from gadus.estimation.growth.fit import fit_form, problems
 from gadus.estimation.growth.settings import GrowthSettings
 from gadus.models.economics import DEMAND
+from gadus.studies.economics import mean_stocks
 
 YEARS = np.arange(1990, 2020)
 FIT = FitSettings(chains=2, draws=500, tune=300, attempts=1, peels=0)
@@ -72,7 +74,13 @@ def demand_trial(form: str, seed: int) -> Trial:
     shifts = level(noise["drift_sd"], rng) + effect * (income - income.mean())
     price = DEMAND.get(form)(h, values=truth) * np.exp(rng.normal(shifts, noise["observation_sd"]))
     rows = pd.DataFrame({"year": YEARS, "catch": h, "price": price, "income": income})
-    fit = fit_demand(rows, DemandSettings(form=form, covariates=["income"]), FIT, seed=seed, cores=1)
+    fit = fit_demand(
+        rows,
+        DemandSettings(form=form, covariates=["income"], landings_respond=False),
+        FIT,
+        seed=seed,
+        cores=1,
+    )
     truth.pop("h0", None)
     truth |= noise | {"effect": effect}
     return fit, {name: (value, fit["posterior"][f"demand_{name}"]) for name, value in truth.items()}
@@ -105,16 +113,17 @@ def cost_trial(seed: int, *, by_quota: bool) -> Trial:
     seen = rng.lognormal(0, growth["observation_sd"], len(YEARS)) if by_quota else np.ones(len(YEARS))
     rates = np.minimum(rates * seen, 0.9)
     x = [growth["K"] * growth["initial_depletion"] * rng.lognormal(0, growth["process_sd"])]
-    for rate in rates[:-1]:
+    for rate in rates:
         x.append(
             x[-1]
             * (1 + growth["r"] * (1 - x[-1] / growth["K"]) - rate)
             * rng.lognormal(0, growth["process_sd"])
         )
+    x, mean = np.array(x[:-1]), mean_stock(np.array(x[:-1]), np.array(x[1:]))
     h = rates * x
     truth = draw(POWERS | {"observation_sd": OBSERVATION_SD, "drift_sd": DRIFT_SD, "trend": TREND}, rng)
     truth["c"] = rng.lognormal(5, 1)
-    costs = truth["c"] * h ** truth["harvest_power"] / np.power(x, truth["stock_power"])
+    costs = truth["c"] * h ** truth["harvest_power"] / np.power(mean, truth["stock_power"])
     shifts = level(truth["drift_sd"], rng) + truth["trend"] * (YEARS - YEARS[-1])
     seen = seen if by_quota else rng.lognormal(0, growth["observation_sd"], len(YEARS))
     survey = 0.01 * np.array(x) * seen
@@ -123,9 +132,10 @@ def cost_trial(seed: int, *, by_quota: bool) -> Trial:
 
     problem = problems(table, GrowthSettings(process_rho=0, **GROWTH), FIT)[0]
     stock = fit_form(problem, FIT, seed=seed, cores=1).run
-    fit = fit_cost(table, stock["posterior"]["biomass"], CostSettings(), FIT, seed=seed, cores=1)
+    stocks = mean_stocks(stock["posterior"].to_dataset()["biomass"])
+    fit = fit_cost(table, stocks, CostSettings(), FIT, seed=seed, cores=1)
     draws = {name: fit["posterior"][f"cost_{name}"] for name in truth}
-    last = stock["posterior"]["biomass"].isel(year=-1)
+    last = stocks.sel(year=YEARS[-1])
     # This one tests the pairing: it takes the stock from the growth draw, and the rest from the cost draw.
     draws["last year's cost"] = draws["c"] * h[-1] ** draws["harvest_power"] / last ** draws["stock_power"]
     truth["last year's cost"] = costs[-1]

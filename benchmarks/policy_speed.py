@@ -15,7 +15,7 @@ from timing import on_cores, process, seconds, show
 
 from gadus.core.noise import Noise
 from gadus.data import bundled
-from gadus.models.economics import COST, DEMAND
+from gadus.models.economics import COST, DEMAND, log_mean
 from gadus.models.growth import GROWTH
 from gadus.policy.biomass.fishery import Fishery
 from gadus.policy.biomass.optimal.feedback import solve_rules
@@ -88,7 +88,13 @@ def annual() -> dict[str, Any]:
 
     def quantecon(d: int, nodes: int) -> np.ndarray:
         r, K = fishery["r"][d], fishery["K"][d]
-        growth, profit = lambda x: r * x * (1 - x / K), lambda h, x: PRICE * h - C * h**2 / x
+
+        def growth(x: np.ndarray) -> np.ndarray:
+            return r * x * (1 - x / K)
+
+        def profit(h: np.ndarray, x: np.ndarray) -> np.ndarray:
+            return PRICE * h - C * h**2 / log_mean(x, np.maximum(x + growth(x) - h, 1e-9))
+
         x, h, _ = discrete_rule(growth, profit, top=1.3 * K, sd=SD, discount=DISCOUNT, nodes=nodes)
         return np.interp(STOCKS * K, x, h)
 

@@ -43,6 +43,8 @@ _PLAIN = np.array([1.0, 0.0, 0.0, 0.0, NO_CAP])
 _LINEAR, _SQUARED = np.array([-0.002, 0, 0, 0.003, 0]), np.array([0.004, 0.025, 0.004, 0.003, 0])
 """The share of the fishery's value that a step away from `_PLAIN` must gain. Many rules are nearly as good as
 the best, and without this the seed would choose among them. A closure must gain the most."""
+LEAST_F = 0.01
+"""A rule with less than this share of the highest F is a closure."""
 SURE = 0.9
 """A stock is clearly above Bmsy if it is so with this probability."""
 
@@ -217,4 +219,5 @@ def _at_the_limit(search: Search, points: Sequence[Array], *, may_rise: bool) ->
                 close = 0.02 * abs(now - safer) + 1e-12
                 along(brentq(along, *ends, xtol=close) + np.sign(safer - now) * close / 2)
     outcomes = search.outcomes(np.array(tried))
-    return tried[best_variant(outcomes[:, 0], np.maximum(search.excess(outcomes), 0))]
+    best = tried[best_variant(outcomes[:, 0], np.maximum(search.excess(outcomes), 0))]
+    return best if best[_F] >= LEAST_F else tried[0]

@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import h5netcdf
 import pandas as pd
 import pytest
 
@@ -98,6 +99,9 @@ def test_a_year_added_to_the_same_spreadsheet(cod_study, tmp_path):
 @pytest.mark.slow
 def test_a_run_of_an_earlier_release_gets_a_part_for_the_version(tmp_path):
     old = shutil.copytree(FORMAT_1 / "age-structured", tmp_path / "old") / "run"
+    # The hash covers catches worked out from F, whose last bit depends on the processor.
+    with h5netcdf.File(old / "fit.nc", "r+") as fit:
+        fit.attrs["data_hash"] = data_hash(prepare(old / "study.toml", {}, until="evaluation"))
     today = gadus.evaluate(old / "study.toml", progress=False).summary["advice"]["tac"]
     rules = [{"name": "fixed", "form": "constant-catch", "catch": 33}]
     gadus.evaluate(

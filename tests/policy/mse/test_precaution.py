@@ -55,10 +55,17 @@ def test_the_chance_of_overfishing_sets_the_tac_of_a_healthy_stock(posterior):
     assert 0 < facts["optimum_cost"] < 0.2
 
 
-@pytest.mark.parametrize(("last", "expected"), [(0, 15), (40, 55), (95, 100), (120, 120)])
-def test_a_rise_is_gradual_and_stops_at_msy(make_fishery, last, expected):
-    facts = advice(make_fishery(r=0.4, K=1000, stock=900, last_catch=last), years=3).attrs
+@pytest.mark.parametrize(
+    ("stock", "last", "expected"), [(500, 0, 15), (500, 40, 55), (900, 0, 27), (900, 120, 147), (600, 0, 18)]
+)
+def test_a_rise_is_gradual_and_grows_with_a_stock_above_bmsy(make_fishery, stock, last, expected):
+    facts = advice(make_fishery(r=0.4, K=1000, stock=stock, last_catch=last), years=3).attrs
     assert (facts["advice_tac"], facts["advice_held_by"]) == (pytest.approx(expected), "rise")
+
+
+def test_a_rise_stops_at_msy_unless_the_stock_is_clearly_above_bmsy(posterior):
+    facts = advice(posterior(900, 95, sd=0.6), years=3).attrs
+    assert (facts["advice_tac"], facts["advice_held_by"]) == (pytest.approx(100, rel=0.02), "rise")
 
 
 def test_the_risk_a_year_later_sets_the_tac_of_a_small_stock(make_fishery):
