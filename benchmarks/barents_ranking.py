@@ -25,7 +25,7 @@ def main(data: Path) -> None:
         study = job.study.model_copy(update={"testbed": TestBed(**calibrate(barents, form=form))})
         runs = scenarios.run_scenarios(study, setting_of(study, solved.fit), solved.policy)
         assert study.testbed is not None
-        print(f"{form}: sd of log recruits {study.testbed.predator.recruitment.sd:.3f}")
+        print(f"{form}: sd of log recruits {study.testbed.by_age.recruitment.sd:.3f}")
         for herring in ("constant", "varying"):
             print(f"  {herring} herring: {scenarios.ranking(study, runs, herring)[1]}")
         print(scenarios.long_run(next(iter(runs.values()))).xs("mean", axis=1, level=1).round().to_string())

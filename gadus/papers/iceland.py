@@ -18,7 +18,7 @@ from gadus.papers.iceland_trials import BASE, Trial
 from gadus.pipeline.stages import prepare, run
 from gadus.policy.age_structured.paths import optimal_paths
 from gadus.policy.age_structured.system import run_without_noise
-from gadus.reports.blocks import Section
+from gadus.reports.blocks import Section, Stages
 from gadus.studies.age_structured.reference import fishery_in_use
 
 CITATION = (
@@ -27,12 +27,12 @@ CITATION = (
 )
 
 
-def _fitted(study: Any, seed: int, progress: Progress) -> tuple[Trial, xr.DataTree]:
+def _fitted(study: Any, seed: int, progress: Progress) -> tuple[Trial, Stages]:
     job = prepare(study, {"seed": seed}, until="fit", progress=progress)
     result = run(job, until="fit")
     job = replace(job, reference=result.reference)
     study = job.study.model_copy(update={"evaluation": job.study.evaluation.on(job.basis)})
-    return Trial(study, fishery_in_use(job, result.fit)), result.fit
+    return Trial(study, fishery_in_use(job, result.fit)), {"fit": result.fit, "reference": result.reference}
 
 
 def _optimal(trial: Trial, *, rising: bool) -> xr.Dataset:
@@ -103,9 +103,10 @@ def reproduce(*, data: Path | None, seed: int, progress: Progress = silent) -> C
     if lacks := lacking(data, iceland_today.FILES):
         notices.append(f"The history, and the same rules on today's stock, need its data: {lacks}")
     elif data is not None:
-        today, fit = _fitted(iceland_today.assessed_study(data), seed, progress)
+        today, stages = _fitted(iceland_today.assessed_study(data), seed, progress)
+        fit = stages["fit"]
         history = fit["history"].to_dataset()[["fishable", "catch"]].to_dataframe()
-        later = [iceland_today.today_section(today, fit)]
+        later = [iceland_today.today_section(today, stages)]
         if not fit.attrs["converged"]:
             converged, notices = False, [*notices, "The assessment of today's stock did not converge."]
 

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import xarray as xr
 
 from gadus.core.checks import read_checks, verdict_of
 from gadus.papers import iceland_tables
@@ -14,7 +13,7 @@ from gadus.papers.figures import Curve, line_figure
 from gadus.papers.iceland_trials import BASE, Trial
 from gadus.policy.age_structured.system import run_without_noise
 from gadus.reports.age_structured.sheet import AgeStructuredSheet
-from gadus.reports.blocks import Block, Figure, Section, Table
+from gadus.reports.blocks import Block, Figure, Section, Stages, Table
 from gadus.reports.common.sheet import STANDARD_GRAPHS
 
 COD = "at-age/iceland-cod"
@@ -58,7 +57,8 @@ def swings_figure(trial: Trial, doubt: str = "") -> Figure:
     return line_figure("swings", lines, "Year", "Spawning stock (kt)", caption + doubt)
 
 
-def today_section(trial: Trial, fit: xr.DataTree) -> Section:
+def today_section(trial: Trial, stages: Stages) -> Section:
+    fit = stages["fit"]
     checks = read_checks(fit)
     verdict, reasons = verdict_of(checks)
     recent = [check.finding for check in checks if check.name in ("Cannibalism", "Recent recruitment")]
@@ -70,9 +70,7 @@ def today_section(trial: Trial, fit: xr.DataTree) -> Section:
         "results. Shrimp and economics are left out for want of data. This is a test of the rules, and not "
         "advice.",
         " ".join(dict.fromkeys([f"The verdict on the fit, without peels: {verdict}.", *reasons, *recent])),
-        Figure(
-            "assessment", partial(AgeStructuredSheet({"fit": fit}).graphs, STANDARD_GRAPHS), caption, alt, 4
-        ),
+        Figure("assessment", partial(AgeStructuredSheet(stages).graphs, STANDARD_GRAPHS), caption, alt, 4),
         rules_table(trial, doubt),
         swings_figure(trial, doubt),
     ]

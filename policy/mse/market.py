@@ -1,7 +1,8 @@
 """What an operating model records of prices, effort and money in each year.
 
 The quota price is the revenue from one more tonne of catch, less its cost. Tradable quota would sell at that
-price. With no quota, a tax of that size on each tonne would lead the fleet to the same catch.
+price. With no quota, a tax of that size on each tonne would lead the fleet to the same catch. Where that
+tonne loses money, the quota does not bind, and is worth nothing.
 """
 
 from collections.abc import Mapping
@@ -52,6 +53,6 @@ class Market:
             "profit": accounts["profit"],
             "consumer_surplus": accounts.consumer_surplus,
             "price": of_price * price,
-            "quota_price": of_price * earned - of_cost * spent,
+            "quota_price": np.maximum(of_price * earned - of_cost * spent, 0),
             "effort": self._fleet.effort(accounts.record) / self._unit,
         }

@@ -122,7 +122,7 @@ def yearly_table(evaluation: xr.DataTree, whose: str) -> Table:
     caption = (
         f"The advised rule by year: medians, with 90% intervals in brackets. Revenue and profit are "
         f"those{whose or ' of the whole fishery'}. "
-        f"{fans['effort'].attrs['long_name']}. The quota price is the price less the marginal cost."
+        f"{fans['effort'].attrs['long_name']}. The quota price is the price less the marginal cost, or 0."
     )
     return Table("economics-by-year", frame, caption, shown=shown, left_out="The CSV has every interval.")
 

@@ -119,9 +119,11 @@ def test_catches_above_the_biomass_are_asked_about_before_any_fit(cases):
         gadus.fit(cases / "catch-above-biomass.csv", progress=False)
 
 
-def test_yellowfin_gets_a_steady_catch_and_a_fleet_that_stops(cases):
+def test_yellowfin_gets_a_steady_tac_and_a_fleet_that_stops(cases):
     result = gadus.evaluate(cases / "yellowfin.toml", **BRISK)
-    assert medians(result)["catch"].min() > 5000
+    assert medians(result)["tac"].min() > 5000
+    first = result.evaluation.dataset.sel(rule="precautionary").isel(year=0)
+    assert (idle := first["catch"] == 0).any() and (first["quota_price"][idle.values] == 0).all()
     assert result.evaluation["profit"].min() > -0.01 * result.evaluation["revenue"].max()
     assert means(result)["precautionary"] > means(result)["status-quo"] > 0
     assert_no_simple_rule_is_better(result)

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from gadus.papers.iceland import reproduce
+from gadus.core.progress import silent
+from gadus.papers.iceland import _fitted, reproduce
 from gadus.papers.iceland_causes import ended_after
-from gadus.papers.iceland_today import assessed_study
+from gadus.papers.iceland_tables import todays_study
+from gadus.papers.iceland_today import assessed_study, today_section
 from gadus.papers.scorecard import scores
 from gadus.pipeline.stages import prepare
 from gadus.reports.blocks import Figure
@@ -110,3 +112,11 @@ def test_a_shorter_horizon_is_the_plain_sum_of_its_years():
 def test_todays_stock_is_our_own_assessment(shared):
     study = prepare(assessed_study(shared), {}, until="fit").study
     assert study.assessed and "floor 165" in [rule.name for rule in study.rules]
+
+
+@pytest.mark.slow
+def test_todays_stock_is_drawn_with_its_reference_points(shared):
+    section = today_section(*_fitted(todays_study(shared), 0, silent))
+    figure, axes = next(block for block in section.blocks if isinstance(block, Figure)), panels(4)
+    figure.draw(axes)
+    assert "Blim" in [line.get_label() for line in axes[3].lines]
