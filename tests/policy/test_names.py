@@ -63,11 +63,13 @@ def plain(request):
     return request.param, run(request.param, rules=[], scenarios=[{"name": "poor", "productivity": 0.8}])
 
 
-def test_a_parameter_can_have_a_name_that_the_results_use(plain, tmp_path):
+@pytest.mark.parametrize("half", [0, 1])
+def test_a_parameter_can_have_a_name_that_the_results_use(plain, half, tmp_path):
+    """The names are tried in two halves, since a netCDF variable has at most 32 dimensions."""
     kind, before = plain
     dimensions = {dim for node in before.evaluation.subtree for dim in node.dims}
     others = {"summary", "mean_catch", "biomass", "gain", "sd", "status", "capped", "max_tac", "catch_at"}
-    names = sorted(dimensions | others)
+    names = sorted(dimensions | others)[half::2]
     rule = {"name": "own", "form": adding_up(*names)} | {name: [0.5] for name in names}
     run(kind, rules=[rule], scenarios=[{"name": "poor", "productivity": 0.8}], out=tmp_path)
     after = gadus.load(tmp_path)
