@@ -18,7 +18,10 @@ from gadus.policy.age_structured.kernels import SPAWNING
 from gadus.policy.age_structured.steady import conditions, per_recruit, steady_state
 from gadus.policy.reference.settings import F01, FMAX, spawning_share
 
-FEWEST_SPAWNERS = 0.1
+FEWEST_SPAWNERS, FEWEST_IF_SURE = 0.1, 0.05
+"""The least share of the unfished spawners per recruit that Fmsy must leave: as a rule, and if it is sure."""
+SURE = 2.0
+"""Fmsy is sure if its 90% interval spans less than this factor, and does not reach the highest F."""
 WIDEST = 5.0
 """The curve is not identified if the 90% interval of its Fmsy spans more than this factor."""
 _STEP = 1e-5
@@ -69,8 +72,10 @@ def why_a_proxy(fishery: AgeStructuredFishery, fmsy: Array, proxy: Array) -> str
     low, middle, high = np.quantile(fmsy, [0.05, 0.5, 0.95])
     if not np.median(proxy) < middle:
         return ""
-    if (left := np.median(share_of_unfished(fishery, fmsy))) < FEWEST_SPAWNERS:
+    bounded = high > 0.99 * HIGHEST_F
+    fewest = FEWEST_SPAWNERS if bounded or high > SURE * low else FEWEST_IF_SURE
+    if (left := np.median(share_of_unfished(fishery, fmsy))) < fewest:
         return f"the curve's Fmsy would leave only {left:.0%} of the unfished spawners per recruit"
-    if high > WIDEST * low or high > 0.99 * HIGHEST_F:
+    if high > WIDEST * low or bounded:
         return "the data do not identify the stock-recruitment curve"
     return ""

@@ -130,3 +130,11 @@ def test_the_cod_plans_cap_is_lifted_by_the_spawning_stock(cases):
     ssb, tac = (result.evaluation[name].sel(rule="plan").values for name in ("biomass", "tac"))
     beyond_the_cap, low = np.abs(np.diff(tac)) > 0.201 * tac[:, :-1], ssb[:, 1:] < 460
     assert beyond_the_cap[low].mean() > 0.2 and not beyond_the_cap[~low].any()
+
+
+def test_a_curve_that_the_data_fix_keeps_its_fmsy_though_that_leaves_few_spawners(cases):
+    """Northeast Arctic cod has an official Fmsy of 0.40. Its F40% is 0.12."""
+    summary = gadus.fit(cases / "uncertainty" / "cod.toml", progress=False).summary
+    assert "proxy" not in summary["reference_basis"]["fmsy"]
+    assert summary["reference_points"]["fmsy"] == pytest.approx(0.4, rel=0.25)
+    assert summary["status"]["mey"]["median"] < summary["reference_points"]["msy"]
