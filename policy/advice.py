@@ -24,6 +24,8 @@ from gadus.policy.mse.rule_set import RuleSet
 from gadus.policy.mse.settings import EvaluationSettings, Scenario, refits
 from gadus.policy.mse.trials import Trials
 from gadus.policy.rules.rule import OPTIMUM, PRECAUTIONARY, Rule, Variants
+from gadus.policy.uncertainty.analysis import analyse
+from gadus.policy.uncertainty.question import Question
 
 
 @dataclass(eq=False, kw_only=True)
@@ -58,6 +60,10 @@ class AdviceProblem(ABC):
     @abstractmethod
     def add_results(self, result: Evaluation, rule_set: RuleSet) -> None:
         """Add the groups, facts and checks that only this kind has."""
+
+    @abstractmethod
+    def question(self, models: OperatingModels) -> Question | None:
+        """What the analysis of uncertainty works on. None if the study leaves it out."""
 
     def variants_of(self, rule: Any, solved: Mapping[str, Formula]) -> Variants:
         """One of the study's own rules."""
@@ -99,6 +105,8 @@ def advise(
     )
     progress("Measuring what uncertainty costs", 0)
     problem.add_results(result, rule_set)
+    if question := problem.question(models):
+        result.groups |= analyse(question, result, rule_set)
     if problem.fallback is None:
         progress("Testing the advice against simple rules", 0)
         result.groups["rivals"] = rivals(limits, rule_set)

@@ -2,36 +2,36 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar
 
 import numpy as np
 import xarray as xr
 
+from gadus.core.noise import Noise
 from gadus.core.types import Array
 from gadus.policy.advice import AdviceProblem
 from gadus.policy.mse import bayes
 from gadus.policy.mse.assessment import Today
 from gadus.policy.mse.draws import FEWEST_DRAWS, Positions, repeated
 from gadus.policy.mse.evaluation import Evaluation
-from gadus.policy.mse.information import value_of_information
 from gadus.policy.mse.limits import Limits
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import independent
-from gadus.policy.mse.models import OperatingModels
-from gadus.policy.mse.operating_model import OperatingModel
+from gadus.policy.mse.models import OperatingModels, for_tuning
 from gadus.policy.mse.past import worth_replaying
 from gadus.policy.mse.rule_comparison import FoundRules, cost_of_the_cap, find_rules, regret, rule_table
 from gadus.policy.mse.rule_set import RuleSet
 from gadus.policy.mse.settings import BayesSettings
 from gadus.policy.rules.rule import BAYES, ICES, OPTIMUM, PERFECT, PRECAUTIONARY, TableRule, Variants
 from gadus.policy.rules.tables import DrawTable, draw_table
+from gadus.policy.uncertainty.question import Draws, Question
 
 
 @dataclass(eq=False, kw_only=True)
 class OneStockProblem(AdviceProblem):
-    """To the groups of `evaluate_rules` this adds `rules`, `regret`, `information` and `replay`."""
+    """To the groups of `evaluate_rules` this adds `rules`, `regret` and `replay`."""
 
     estimated_record: ClassVar[str] = "biomass"
     """The record that a rule's `biomass` is an estimate of."""
@@ -50,10 +50,6 @@ class OneStockProblem(AdviceProblem):
     @abstractmethod
     def largest_estimate(self, models: OperatingModels) -> float:
         """How far the knots of the Bayes rule reach."""
-
-    @abstractmethod
-    def knowledge(self, model: OperatingModel) -> dict[str, Array]:
-        """For each part of the model that could become known, its values, over (draw, number)."""
 
     @abstractmethod
     def replay(
@@ -77,15 +73,35 @@ class OneStockProblem(AdviceProblem):
         )
         return optimum, limits.best(optimum)
 
+    def _solved_rows(self, models: OperatingModels) -> Positions:
+        """Perfect information needs each draw's own rule, so it is measured on draws that were solved."""
+        everywhere = len(self.solved) == len(self.system)
+        return models.judged_draws if everywhere else repeated(len(self.solved), FEWEST_DRAWS)
+
+    def question(self, models: OperatingModels) -> Question | None:
+        if not self.search.information:
+            return None
+        rows, found = self._solved_rows(models), self._found
+        judged = Draws(
+            self.system, models.judged_draws, for_tuning(self.settings), models.noise, {"today": models.today}
+        )
+        start = bayes.through(found.plug_in, found.free.top, self.search.knots)
+        return Question(
+            tuning=replace(judged, positions=models.tuning_draws, noise=Noise(models.noise.seed, "tuning")),
+            judged=judged,
+            solved=judged if rows is models.judged_draws else replace(judged, positions=self.solved[rows]),
+            own_rules=Variants(PERFECT, draw_table(self.optimal, rows)),
+            optimum=Variants(OPTIMUM, found.free),
+            search=lambda model: Variants(OPTIMUM, bayes.optimise(model, start, tail=self.search.tail)),
+        )
+
     def add_results(self, result: Evaluation, rule_set: RuleSet) -> None:
         models, found, groups, built_in = rule_set.models, self._found, result.groups, rule_set.built_in
         result.facts["estimate"] = estimate = models.today.fishable
         tabled = {name: partial(_as_today, built_in[name], models.today) for name in (ICES, PRECAUTIONARY)}
         groups["rules"] = rule_table(found, tabled, estimate)
 
-        # Perfect information needs each draw's own rule, so it is measured on draws that were solved.
-        everywhere = len(self.solved) == len(self.system)
-        rows = models.judged_draws if everywhere else repeated(len(self.solved), FEWEST_DRAWS)
+        rows = self._solved_rows(models)
         chosen, origins = self.solved[rows], independent(rows)
         seeing, informed = (
             models.model(chosen, self.settings, models.noise, perfect=perfect, money=False)
@@ -94,15 +110,11 @@ class OneStockProblem(AdviceProblem):
         bound = simulate(informed, [Variants(PERFECT, draw_table(self.optimal, rows))], paths=False)
         compared = found.compared(built_in[PRECAUTIONARY].function)
         groups["regret"] = regret(seeing, compared, bound, models.risk, origins)
-        if self.search.information:
-            groups["information"] = value_of_information(
-                models.tuning, seeing, self.knowledge, found.free, bound.objective.values[0], origins
-            )
         if rule_set.advised() is built_in[BAYES] and found.capped is not None:
             result.facts["capped_tac"] = float(found.capped.at(np.array([estimate]))[0])
             result.checks.append(cost_of_the_cap(groups["regret"], found, estimate))
 
-        rows = rows if everywhere else np.arange(len(self.solved))
+        rows = rows if len(self.solved) == len(self.system) else np.arange(len(self.solved))
         rules, optimal = worth_replaying(rule_set), draw_table(self.optimal, rows)
         if (replay := self.replay(models, self.solved[rows], rules, optimal)) is not None:
             groups["replay"] = replay

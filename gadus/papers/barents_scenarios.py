@@ -34,7 +34,7 @@ def run_scenarios(study: TwoStockStudy, setting: Setting, policy: xr.DataTree) -
     """Every strategy and scenario meets the same random numbers."""
     assert study.testbed is not None and study.evaluation.draws is not None
     rules = [*solved_strategies(plug_in_of(policy), STRATEGIES[:4]), *map(stated, study.rules)]
-    repeated, runs = setting.at_medians(study.evaluation.draws), {}
+    repeated, runs = setting.at_best_estimate(study.evaluation.draws), {}
     for scenario in study.scenarios:
         conditions = study.evaluation.under(scenario).taking_every_tac()
         model = TestBedSystem(repeated, bed=study.testbed).model(conditions, Noise(study.seed), money=False)

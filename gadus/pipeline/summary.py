@@ -149,6 +149,23 @@ def _quota_price(evaluation: xr.DataTree) -> dict[str, Any]:
     return {"quota_price": dict(zip(("median", "low", "high"), found, strict=True))}
 
 
+def _uncertainty(evaluation: xr.DataTree) -> dict[str, Any]:
+    groups = {name: node.to_dataset(inherit=False) for name, node in evaluation.children.items()}
+    if "ignoring" not in groups:
+        return {}
+    naive = groups["ignoring"].isel(tuned_to=0)
+    found: dict[str, Any] = {
+        "unit": naive["gain"].attrs["units"],
+        "cost_of_ignoring": 0 - float(naive["gain"]),
+        "cost_of_ignoring_error": float(naive["gain_error"]),
+        "information": groups["information"]["gain"].to_series().to_dict(),
+    }
+    if "shares" in groups:
+        shares = groups["shares"]["part_share"]
+        found["shares"] = {one["outcome"].item(): one.to_series().to_dict() for one in shares}
+    return {"uncertainty": found}
+
+
 def rules_in_words(evaluation: xr.DataTree) -> dict[str, str]:
     return kind_of(evaluation.attrs["model"]).reporting.rules(without_sweeps(evaluation)).in_words()
 
@@ -191,5 +208,6 @@ def summarise(stages: Mapping[str, xr.DataTree]) -> dict[str, Any]:
         summary["status"] |= _quota_price(without_sweeps(stages["evaluation"]))
         summary["advice"] = _advice(stages["evaluation"])
         summary["advice"]["rule_in_words"] = rules_in_words(stages["evaluation"])[summary["advice"]["rule"]]
+        summary |= _uncertainty(without_sweeps(stages["evaluation"]))
     summary |= _reference(stages["reference"])
     return summary | {"seed": int(fit.attrs["seed"]), "versions": json.loads(fit.attrs["versions"])}

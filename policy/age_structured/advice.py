@@ -10,21 +10,16 @@ import numpy as np
 import xarray as xr
 
 from gadus.core.noise import Noise
-from gadus.core.types import Array
 from gadus.policy.age_structured import ices
 from gadus.policy.age_structured.crossings import crossings
 from gadus.policy.age_structured.forecast import forecast_group
-from gadus.policy.age_structured.kernels import FISHABLE, IMMATURE, SPAWNING
 from gadus.policy.age_structured.past import FEWEST_YEARS, History, replay
 from gadus.policy.age_structured.population import Population
 from gadus.policy.age_structured.settings import BUILT_IN_RULES, TUNED, AgeStructuredEvaluation
-from gadus.policy.age_structured.steady import conditions, per_recruit
 from gadus.policy.age_structured.system import AgeDynamics, AgeSystem, run_without_noise
 from gadus.policy.mse.draws import Positions
 from gadus.policy.mse.evaluation import Evaluation, Past
-from gadus.policy.mse.information import logs_where_positive
 from gadus.policy.mse.models import OperatingModels
-from gadus.policy.mse.operating_model import OperatingModel
 from gadus.policy.mse.rule_set import RuleSet
 from gadus.policy.one_stock import OneStockProblem
 from gadus.policy.rules import forms
@@ -97,22 +92,6 @@ class AgeProblem(OneStockProblem):
 
     def further_options(self, models: OperatingModels) -> Mapping[str, float]:
         return ices.standard_options(models.all_draws, self.system.fishery.stock.start.fishing)
-
-    def knowledge(self, model: OperatingModel) -> dict[str, Array]:
-        """Growth is all that sets the yield of one recruit."""
-        dynamics = cast(AgeDynamics, model.dynamics)
-        fishery, values, each = dynamics.fishery, dynamics.fishery.values, np.ones(len(dynamics.draws))
-        usual = Population(self.system.central, 1).first().totals[:, 0] * each
-        per_fish = per_recruit(fishery, np.outer([0.1, 0.5], each), conditions(fishery)[:, :1, 0])
-        recruits = [fishery.recruits(size * usual[SPAWNING], usual[IMMATURE]) for size in (0.5, 1, 2)]
-        parts = {
-            "growth": [*per_fish[-1], per_fish[SPAWNING, 0]],
-            "recruitment": [*recruits, values["recruitment_sd"]],
-        }
-        for part, form in (("demand", fishery.demand), ("cost", fishery.cost)):
-            parts[part] = [values[f"{part}_{name}"] for name in form.parameters] if form else []
-        parts["today's stock"] = list(dynamics.first.totals[[SPAWNING, FISHABLE], 0])
-        return {name: np.column_stack(logs_where_positive(x)) for name, x in parts.items() if x}
 
     def replay(
         self, models: OperatingModels, chosen: Positions, rules: Sequence[Variants], optimal: DrawTable

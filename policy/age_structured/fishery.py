@@ -13,6 +13,7 @@ from gadus.core.types import Array
 from gadus.models.economics import COST, DEMAND
 from gadus.models.fleet import Curve, Fleet
 from gadus.models.recruitment import expected_recruits
+from gadus.policy.best_estimate import FITTED_APART, best_estimate
 from gadus.policy.fleets import Fleets, Objective
 from gadus.policy.mse.draws import evenly_spaced
 
@@ -241,10 +242,14 @@ class AgeStructuredFishery:
         return self.take(evenly_spaced(len(self.draws), min(count, len(self.draws))))
 
     def central(self) -> Self:
-        """One draw: the medians, within the recruitment form that has most weight, and today's estimate."""
+        """One draw: today's stock, and the best estimate within the recruitment form of most weight."""
         form = self.values.get("recruitment_form", np.zeros(len(self.draws))).astype(int)
         chosen = self.take(form == np.bincount(form).argmax())
         values = {name: np.median(value, axis=-1, keepdims=True) for name, value in chosen.values.items()}
+        parameters = {
+            name: x for name, x in chosen.values.items() if x.ndim == 1 and FITTED_APART.match(name)
+        }
+        values |= {name: np.array([x]) for name, x in best_estimate(parameters).items()}
         if self.assessed:
             values |= {name: np.median(self.values[name], axis=-1, keepdims=True) for name in TODAY}
             # A sum of medians is below the median of the sum.

@@ -6,7 +6,7 @@ The record `biomass` is the spawning stock, and `fishing` is F. A rule's `biomas
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -15,12 +15,12 @@ from gadus.core.noise import Noise
 from gadus.core.types import Array
 from gadus.models.fleet import Record, Season
 from gadus.policy.age_structured import kernels
-from gadus.policy.age_structured.fishery import NO_CROWDING, RECENT_RECRUITS, AgeStructuredFishery
-from gadus.policy.age_structured.kernels import EXPLOITABLE, FISHABLE, SPAWNING
+from gadus.policy.age_structured.fishery import NO_CROWDING, RECENT_RECRUITS, TODAY, AgeStructuredFishery
+from gadus.policy.age_structured.kernels import EXPLOITABLE, FISHABLE, IMMATURE, SPAWNING
 from gadus.policy.age_structured.market import Gear, season_of
 from gadus.policy.age_structured.population import Population, StateByAge
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
-from gadus.policy.age_structured.steady import steady_at_age
+from gadus.policy.age_structured.steady import conditions, per_recruit, steady_at_age
 from gadus.policy.fleets import Objective, Valuation
 from gadus.policy.mse.draws import FEWEST_DRAWS, Positions, labels_of
 from gadus.policy.mse.dynamics import Recent, Stock
@@ -29,6 +29,7 @@ from gadus.policy.mse.metrics import STOCK
 from gadus.policy.mse.operating_model import Measures, OperatingModel, System
 from gadus.policy.rules.own import LONGEST_FORECAST
 from gadus.policy.rules.rule import Variants
+from gadus.policy.uncertainty.parts import log_size
 
 TUNING_DRAWS = 1000
 CALM_YEARS = 60
@@ -212,6 +213,36 @@ class AgeSystem(System):
         valuation = Valuation(objective, part.discount, tail=tail, money_for_ever=self.money_for_ever)
         measures = _LongRun(dynamics.years, settings)
         return OperatingModel(dynamics, part.fleets, valuation, settings, noise, measures=measures, **options)
+
+    @cached_property
+    def at_best_estimate(self) -> "AgeSystem":
+        values = self.fishery.values
+        kept = {name: values[name] for name in (*TODAY, "start_scale", "supplied_draw") if name in values}
+        same = self.central.take(np.zeros(len(self), dtype=int))
+        return replace(self, fishery=replace(same, values={**same.values, **kept}, draws=self.fishery.draws))
+
+    def biology(self, model: OperatingModel) -> dict[str, list[Array]]:
+        """Growth is all that sets the yield of one recruit."""
+        dynamics = cast(AgeDynamics, model.dynamics)
+        fishery, each = dynamics.fishery, np.ones(len(dynamics.draws))
+        usual = Population(self.central, 1).first().totals[:, 0] * each
+        per_fish = per_recruit(fishery, np.outer([0.1, 0.5], each), conditions(fishery)[:, :1, 0])
+        stocks = (0.5, 1), (1, 1), (2, 1), (1, 0.5)
+        recruits = [fishery.recruits(S * usual[SPAWNING], J * usual[IMMATURE]) for S, J in stocks]
+        parts = {
+            "stock": dynamics.first.totals[[SPAWNING, FISHABLE], 0],
+            "growth": [*per_fish[-1], per_fish[SPAWNING, 0]],
+            "recruitment": [*recruits, fishery.values["recruitment_sd"]],
+        }
+        return {name: [log_size(x) for x in values] for name, values in parts.items()}
+
+    def parameters(self, model: OperatingModel) -> dict[str, Array]:
+        fishery = cast(AgeDynamics, model.dynamics).fishery
+        names = [f"recruitment_{name}" for name in ("sd", "rho")] + ["natural_mortality_scale"]
+        forms = {"demand": fishery.demand, "cost": fishery.cost}
+        forms |= {"recruitment": fishery.recruitment[0]} if len(fishery.recruitment) == 1 else {}
+        names += [f"{part}_{name}" for part, form in forms.items() if form for name in form.parameters]
+        return {name: fishery.values[name] for name in names if name in fishery.values}
 
     def catch_at_fmsy(self, chosen: Positions, years: int, size: float = 1.0) -> Array | None:
         if self.fishery.proxy:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gadus.core.types import Array
 from gadus.policy.biomass.fishery import Fishery
 from gadus.policy.biomass.past import replay
 from gadus.policy.biomass.settings import BUILT_IN_RULES, BiomassEvaluation
@@ -16,7 +15,6 @@ from gadus.policy.biomass.solved_rules import IcesRule, PlugInRule
 from gadus.policy.biomass.system import BiomassSystem
 from gadus.policy.mse.draws import Positions, take
 from gadus.policy.mse.evaluation import Evaluation, Past
-from gadus.policy.mse.information import logs_where_positive
 from gadus.policy.mse.models import OperatingModels
 from gadus.policy.mse.production_rule import ices_values
 from gadus.policy.mse.rule_set import RuleSet
@@ -78,15 +76,6 @@ class BiomassProblem(OneStockProblem):
 
     def largest_estimate(self, models: OperatingModels) -> float:
         return 1.1 * float(np.median(self.fitted["K"][models.tuning_draws]))
-
-    def knowledge(self, model: Any) -> dict[str, Array]:
-        fishery, points = model.dynamics.fishery, model.dynamics.points
-        parts = {"growth": [*np.log([points["bmsy"], points["msy"], fishery["K"]]), fishery["process_sd"]]}
-        for part in ("demand", "cost"):
-            names = (name for name in fishery.parameters if name.startswith(f"{part}_"))
-            parts[part] = logs_where_positive(fishery[name] for name in names)
-        parts["today's stock"] = [np.log(model.dynamics.recent[""].size)]
-        return {name: np.column_stack(columns) for name, columns in parts.items() if columns}
 
     def replay(
         self, models: OperatingModels, chosen: Positions, rules: Sequence[Variants], optimal: DrawTable

@@ -16,7 +16,7 @@ from gadus.policy.mse.dynamics import Stock, biomass_stock
 class FilterAssessment:
     """Updates the estimate from a yearly survey, with an extended Kalman filter on log biomass.
 
-    The filter's model is the growth curve at the posterior medians, not the draw's own.
+    The filter's model is the growth curve at the best estimate, not the draw's own.
     """
 
     def __init__(
@@ -26,7 +26,7 @@ class FilterAssessment:
         shape = len(dynamics.years), len(dynamics.draws)
         survey = noise.series("assessment", "survey", shape, sd=settings.survey_sd)
         self._errors = settings.assessment_bias * np.exp(persistent + survey)
-        self._model = dynamics.fishery.at_medians()
+        self._model = dynamics.fishery.at_best_estimate()
         self._survey_variance = settings.survey_sd**2
         self._today = today.fishable, float(fading.var())
 

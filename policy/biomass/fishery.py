@@ -12,6 +12,7 @@ from gadus.core.types import Array
 from gadus.models.economics import COST, DEMAND, OBJECTIVES
 from gadus.models.fleet import Fleet, Record
 from gadus.models.growth import msy_point, yearly_growth
+from gadus.policy.best_estimate import at_best_estimate
 from gadus.policy.biomass.payoff import OWN, YIELD, Economies, Terms, payoffs
 from gadus.policy.compute.compiled import FormulaByDraw
 from gadus.policy.fleets import Fleets, Objective
@@ -74,14 +75,12 @@ class Fishery:
         """The draws at these positions, with their labels."""
         return replace(self, draws=self.draws.isel(draw=draws))
 
-    def at_medians(self) -> Self:
-        """One draw, at the posterior medians. Of pooled forms it takes the most probable."""
+    def at_best_estimate(self) -> Self:
+        """One draw. Of pooled forms it takes the most probable."""
         which = np.bincount(self.growth.which).argmax()
         chosen = self.draws.isel(draw=self.growth.which == which)
-        medians = chosen[[*self.parameters, *{"demand_landed"} & set(chosen)]].map(
-            lambda v: v.median("draw", skipna=False) if v.ndim else v
-        )
-        return replace(self, draws=medians.expand_dims(draw=[0]), growth_forms=(self.growth_forms[which],))
+        best = at_best_estimate(chosen[[*self.parameters, *{"demand_landed"} & set(chosen)]])
+        return replace(self, draws=best, growth_forms=(self.growth_forms[which],))
 
     def with_value(self, key: str, value: float) -> Self:
         """With a parameter set to `value` or, for the key `<parameter>_factor`, multiplied by it."""
@@ -151,14 +150,14 @@ class Fishery:
     def _utility_floor(self) -> float:
         """The income below which utility is linear, if it would otherwise be infinite at some income.
 
-        It is 1% of the highest sustainable income, at the posterior medians.
+        It is 1% of the highest sustainable income, at the best estimate.
         """
         objective, sigma = self.objective
         if sigma == 0 or (sigma < 1 and objective in ("yield", "revenue")):
             return 0.0
         plain = replace(
             self, policy=self.policy.model_copy(update={"objective": objective, "sigma": 0.0})
-        ).at_medians()
+        ).at_best_estimate()
         stocks = plain["K"][:, None] * np.linspace(0.01, 0.99, 99)
         incomes = plain.payoff(plain.growth(stocks), stocks)
         return 0.01 * float(incomes.max() if incomes.max() > 0 else np.abs(incomes).mean() or 1.0)

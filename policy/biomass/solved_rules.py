@@ -33,17 +33,17 @@ class _Family:
 
 
 class PlugInRule(_Family):
-    """The optimal annual rule at the posterior medians."""
+    """The optimal annual rule at the best estimate."""
 
     def __call__(self, biomass: Array, discount: Value = None) -> Array:
         return self._apply(biomass, self.fishery.policy.discount[0] if discount is None else discount)
 
     def _work_out(self, value: float) -> TableRule:
-        medians = annual(self.fishery.at_medians(), discount=value)
-        grid = shared_grid(medians, 500) * 1.2
-        harvest = solve_rules(medians, grid=grid).harvest.values[0, 0]
+        best = annual(self.fishery.at_best_estimate(), discount=value)
+        grid = shared_grid(best, 500) * 1.2
+        harvest = solve_rules(best, grid=grid).harvest.values[0, 0]
         # Far above K the growth curve makes the optimal harvest fall again. The rule does not follow that.
-        above = grid > medians["K"][0]
+        above = grid > best["K"][0]
         harvest[above] = np.maximum.accumulate(harvest[above])
         return TableRule(np.append(0, grid), np.append(0, harvest))
 

@@ -15,8 +15,8 @@ FAR_ABOVE_MSY = 2.0
 PULSES = 1.2
 SURE_TO = 0.01
 """The share of MSY to which a TAC should be known."""
-SEEN_RANGE = (0.75, 1.1)
-"""Multiples of the smallest and of the largest past stock. A future stock outside them gets a warning."""
+MOST_UNSEEN = 0.25
+"""The share of simulated years in which a stock may be outside the range of its data, without a warning."""
 
 
 def risk_checks(risk: RiskLimit, first_year: int, draws: int, advice: str, prob3: float) -> Iterator[Check]:
@@ -93,23 +93,22 @@ def stopping_checks(risk: RiskLimit, own: float, if_taken: float, draws: int) ->
 
 
 def extrapolation_check(future: Mapping[str, Array], past: Mapping[str, Array]) -> Check:
-    """Whether the advised rule keeps each stock near the sizes in its data.
+    """Whether the advised rule keeps each stock within the sizes in its data.
 
-    Both arguments hold the median stock by year, under the stock's name.
+    `future` has each stock in all simulations and years, and `past` has its median by year.
     """
     title, findings = "Stock sizes never seen", []
     for name, seen in past.items():
-        low, high = future[name].min() / np.nanmin(seen), future[name].max() / np.nanmax(seen)
-        if high > SEEN_RANGE[1] or low < SEEN_RANGE[0]:
-            size = (
-                f"{high:.1f} times the largest" if high > SEEN_RANGE[1] else f"{low:.1f} times the smallest"
-            )
-            findings.append(f"The advised rule takes the {name} to {size} size in the data.")
+        above, below = np.mean(future[name] > np.nanmax(seen)), np.mean(future[name] < np.nanmin(seen))
+        if above + below > MOST_UNSEEN:
+            sides = {"above the largest": above, "below the smallest": below}
+            sizes = [f"{side} size in the data in {x:.0%}" for side, x in sides.items() if x >= 0.05]
+            findings.append(f"Under the advised rule the {name} is {' and '.join(sizes)} of simulated years.")
     if findings:
         remedy = "Growth there rests on the form and the priors: try other forms."
         return Check(title, "warn", " ".join(findings), remedy)
     stocks = " and the ".join(past)
-    return Check(title, "pass", f"The advised rule keeps the {stocks} near the range that the data cover.")
+    return Check(title, "pass", f"The advised rule mostly keeps the {stocks} within the range of the data.")
 
 
 def failure_checks(summary: xr.Dataset, draws: int) -> Iterator[Check]:

@@ -51,6 +51,7 @@ class Today:
         }
         self.recent = {name: Recent(*map(np.median, one)) for name, one in dynamics.recent.items()}
         self.points = {name: float(np.median(points[name])) for name in ("fmsy", "bmsy")}
+        self.msy = float(np.median(points["msy"]))
         self.fishable, self.ssb = next(iter(self._medians.values())).tolist()
         """Of the stock that the advice is for."""
 

@@ -163,8 +163,8 @@ def evaluate_rules(
         if_taken = float(risk.prob3(simulate(watched, [advised], paths=False))[0])
         checks += advice_checks.stopping_checks(risk, facts["advice_risk"], if_taken, distinct)
     if past.stocks:
-        medians = groups["fans"].sel(variant=advised.name, quantile=0.5)
-        future = {name: medians[record].values for record, (name, _) in past.stocks.items()}
+        paths = simulate(model, [advised]).isel(rule=0)
+        future = {name: _on_one_scale(paths[record], models) for record, (name, _) in past.stocks.items()}
         checks.append(advice_checks.extrapolation_check(future, dict(past.stocks.values())))
     groups = {name: group.drop_vars("draw", errors="ignore") for name, group in groups.items()}
     if not settings.paths:
@@ -172,6 +172,14 @@ def evaluate_rules(
     about = {"long_name": "Draw of the posterior, counted through its chains", "units": "1"}
     cube = cube.assign_coords(posterior_draw=("draw", models.system.labels[trials.draws], about))
     return Evaluation(rules, advised, cube, groups, checks, facts, with_paths)
+
+
+def _on_one_scale(paths: xr.DataArray, models: OperatingModels) -> Array:
+    """A stock's paths over (draw, year), as if every draw's history had the median scale."""
+    recent = models.judged.dynamics.recent
+    stock = "prey" if paths.name == "prey_biomass" else next(iter(recent))
+    error = models.today.recent[stock].log_scale - recent[stock].log_scale
+    return paths.values * np.exp(np.reshape(error, (-1, 1)))
 
 
 def _precaution(rule: Variants) -> dict[str, dict[str, float]]:

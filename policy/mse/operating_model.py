@@ -202,6 +202,22 @@ class System(ABC):
         """
 
     @property
+    @abstractmethod
+    def at_best_estimate(self) -> "System":
+        """As many draws, which all have the best estimate of the parameters and of the stock's scale.
+
+        Each keeps the rest of its error in today's stock.
+        """
+
+    @abstractmethod
+    def biology(self, model: OperatingModel) -> dict[str, list[Array]]:
+        """For "stock", "growth" and any "recruitment", a few numbers by draw that describe that part."""
+
+    @abstractmethod
+    def parameters(self, model: OperatingModel) -> dict[str, Array]:
+        """By draw, each parameter that is one number and means the same in all draws."""
+
+    @property
     def tuning_count(self) -> int:
         """The number of simulations that rules are tuned on."""
         return min(default_count((len(self) + self.judged_parity) // 2), MOST_SIMULATIONS)

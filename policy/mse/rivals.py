@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from gadus.policy.mse.information import gains
+from gadus.policy.mse.incomes import gains
 from gadus.policy.mse.limits import Limits
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import STOCK

@@ -14,7 +14,7 @@ from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
 from gadus.policy.compute import parallel
 from gadus.policy.mse import bayes
-from gadus.policy.mse.information import gains
+from gadus.policy.mse.incomes import gains
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import STOCK
 from gadus.policy.mse.models import OperatingModels

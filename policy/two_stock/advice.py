@@ -28,6 +28,7 @@ from gadus.policy.two_stock.regret import Uncertainty, rule_tables
 from gadus.policy.two_stock.settings import GUARDED, TwoStockEvaluation
 from gadus.policy.two_stock.strategies import Guarded, Surface, solved_strategies, stated, with_prey
 from gadus.policy.two_stock.system import PairSystem, TestBedSystem
+from gadus.policy.uncertainty.question import Question
 
 PREY_MARGIN = 0.8
 """The share of the prey's risk limit that tuning may use. The rest allows for Monte Carlo error."""
@@ -82,10 +83,22 @@ class PairProblem(AdviceProblem):
     system: PairSystem
     settings: TwoStockEvaluation
     plug_in: xr.Dataset
-    """The optimal rules at the posterior medians."""
+    """The optimal rules at the best estimate."""
     uncertainty: Uncertainty | None = None
     _versions: dict[str, Rules] = field(default_factory=dict)
     """Of the Bayes rule, by label."""
+    _basis: Rules = field(init=False)
+    """The plug-in pair, from which the search for it starts."""
+
+    @property
+    def _value(self) -> Surface:
+        plug_in = self.plug_in
+        return Surface(plug_in.prey.values, plug_in.predator.values, plug_in.value.values[0].astype(float))
+
+    def question(self, models: OperatingModels) -> Question | None:
+        if self.uncertainty is None or not self._versions or not self.uncertainty.search.information:
+            return None
+        return self.uncertainty.question(self._basis, self._value, self._versions)
 
     def variants_of(self, rule: Any, solved: Mapping[str, Formula]) -> Variants:
         return stated(rule, solved)
@@ -108,10 +121,8 @@ class PairProblem(AdviceProblem):
             rule_set.add(guarded, tuned={"trigger": float(guarded.values["trigger"][0])})
             rule_set.add(replace(rule_set.built_in[optimal[0]], name=OPTIMUM))
             if self.uncertainty is not None:
-                value = Surface(
-                    plug_in.prey.values, plug_in.predator.values, plug_in.value.values[0].astype(float)
-                )
-                self._versions = self.uncertainty.bayes_rules(_by_role(basis), value, rule_set.progress)
+                self._basis = _by_role(basis)
+                self._versions = self.uncertainty.bayes_rules(self._basis, self._value, rule_set.progress)
                 rule_set.add(strategy(self._versions[BAYES]))
         rule_set.add(_precautionary(limits, basis))
 

@@ -33,6 +33,7 @@ from gadus.policy.two_stock.strategies import with_prey
 
 POWERS = np.array([0, 0.1, -0.1, 0.2, -0.2, 0.35, -0.35, 0.5, -0.5, 0.75, -0.75, 1, -1])
 """The values of γ that are tried. Of equally good ones, the first is taken."""
+_TURNS = (ROLES, ROLES[::-1])
 TRIGGERS = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.5, 3)
 """The closures that are tried, as shares of the predator's Bmsy."""
 PREY_SHARES = (1.0, 0.4)
@@ -159,25 +160,35 @@ def _with_knots(
 
 
 @parallel.here()
+def best_pair(
+    model: OperatingModel, plug_in: Rules, search: TwoStockBayes
+) -> tuple[dict[str, PairRule], Rules]:
+    """The best pair of rules with knots, and the better of that and the plug-in pair.
+
+    With little uncertainty the plug-in pair is hard to match with a few knots.
+    """
+    rules, tail = _following(model, plug_in, search.knots), search.tail
+    for own, other in _TURNS:
+        rules[own] = _with_power(model, rules[own], rules[other], tail)
+    for own, other in _TURNS:
+        tuned = _with_knots(model, rules[own], rules[other], tail)
+        rules[own] = _with_power(model, tuned, rules[other], tail)
+    pairs: list[Rules] = [rules, plug_in]
+    return rules, pairs[_best(model, [strategy(pair) for pair in pairs], tail, None)]
+
+
+@parallel.here()
 def find_rules(
     model: OperatingModel, plug_in: Rules, search: TwoStockBayes, risk: RiskLimit, progress: Progress = silent
 ) -> tuple[Rules, Rules | None]:
     """The best pair, and the best within the predator's risk limit if the first is over it.
 
-    With little uncertainty the plug-in pair is hard to match with a few knots. It is kept if it does better,
-    with or without a closure.
+    The plug-in pair is kept if it does better, with or without a closure.
     """
     task, tail = "Tuning the Bayes rule", search.tail
     progress(task, 0)
-    rules, turns = _following(model, plug_in, search.knots), (ROLES, ROLES[::-1])
-    for own, other in turns:
-        rules[own] = _with_power(model, rules[own], rules[other], tail)
-    for done, (own, other) in enumerate(turns, start=1):
-        tuned = _with_knots(model, rules[own], rules[other], tail)
-        rules[own] = _with_power(model, tuned, rules[other], tail)
-        progress(task, done / 3)
-    pairs: list[Rules] = [rules, plug_in]
-    free = pairs[_best(model, [strategy(pair) for pair in pairs], tail, None)]
+    rules, free = best_pair(model, plug_in, search)
+    progress(task, 2 / 3)
     if not risk.excess(simulate(model, [strategy(free)], paths=False)).any():
         return free, None
     bmsy = float(np.median(model.reference["bmsy"]))
@@ -190,7 +201,7 @@ def find_rules(
         for share, x in itertools.product(PREY_SHARES, TRIGGERS)
     ]
     capped = starts[_best(model, [strategy(pair) for pair in starts], tail, risk)]
-    for own, other in reversed(turns):
+    for own, other in reversed(_TURNS):
         capped[own] = _with_knots(model, capped[own], capped[other], tail, risk)
-    pairs = [capped, *guarded]
+    pairs: list[Rules] = [capped, *guarded]
     return free, pairs[_best(model, [strategy(pair) for pair in pairs], tail, risk)]

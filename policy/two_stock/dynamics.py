@@ -19,6 +19,7 @@ from gadus.core.types import Array
 from gadus.models.economics import log_mean
 from gadus.models.fleet import Season
 from gadus.models.two_stock import CEILING, ROLES, Pair, covariate_factor, sustainable_point
+from gadus.policy.best_estimate import at_best_estimate
 from gadus.policy.mse.dynamics import Recent, Stock, biomass_stock
 from gadus.policy.mse.metrics import STOCK
 from gadus.policy.two_stock.settings import TwoStockEvaluation, Variation
@@ -38,9 +39,9 @@ class Setting:
     last_catch: tuple[float, float]
     discount: float
 
-    def at_medians(self, runs: int) -> Self:
-        """So many draws that all have the median of every value."""
-        draws = self.draws.median("draw").expand_dims(draw=np.arange(runs))
+    def at_best_estimate(self, runs: int) -> Self:
+        """So many draws that all have the best estimate."""
+        draws = at_best_estimate(self.draws).isel(draw=0, drop=True).expand_dims(draw=np.arange(runs))
         return replace(self, draws=draws.copy(deep=True))
 
 

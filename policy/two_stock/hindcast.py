@@ -93,7 +93,7 @@ def hindcast(
     to the real stock and in which the 90% band has `_covered` it, and the share of the catch that was
     `_taken`.
     """
-    draws = setting.at_medians(RUNS).draws
+    draws = setting.at_best_estimate(RUNS).draws
     for role in ROLES:
         draws[f"{role}_start"] = "draw", np.full(RUNS, float(past[f"{role}_biomass"][0]))
     setting = replace(setting, draws=draws, year=int(past.year[0]))

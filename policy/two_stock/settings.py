@@ -77,6 +77,8 @@ class TwoStockBayes(Settings):
     """The share of draws, worst first, whose mean objective is maximised."""
     knots: int = Field(6, ge=3, le=40)
     """The number of points at which each stock's rule may change its slope."""
+    information: bool = True
+    """Whether to work out what uncertainty costs, where it comes from, and the value of information."""
 
 
 class TwoStockConditions(Settings):

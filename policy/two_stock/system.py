@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from gadus.core.types import Array
 from gadus.models.age_structured import HIGHEST_F
 from gadus.models.fleet import Record
 from gadus.models.two_stock import ROLES
+from gadus.policy.best_estimate import FITTED_APART
 from gadus.policy.fleets import Accounts, Fleets, Objective, Valuation
 from gadus.policy.mse.draws import FEWEST_DRAWS, Positions, take
 from gadus.policy.mse.dynamics import Stock
@@ -24,7 +25,10 @@ from gadus.policy.rules.rule import Variants
 from gadus.policy.two_stock.dynamics import PairBiomassDynamics, PairDynamics, Setting
 from gadus.policy.two_stock.settings import TestBed, TwoStockEvaluation, Variation
 from gadus.policy.two_stock.testbed import TestBedDynamics
+from gadus.policy.uncertainty.parts import log_size
 
+_SIGNED = ("_b", "_effect")
+"""The endings of the parameters of growth that can be negative."""
 SETTLING = 1 / 3
 """The share of the horizon that the long-run means and standard deviations leave out."""
 LONG_RUN = {
@@ -133,6 +137,30 @@ class PairSystem(System):
         scales = [np.median(x) / x if at_median_scale else 1.0 for x in means]
         return model_of(dynamics, noise, value and partial(_value_left, value, scales), **options)
 
+    @property
+    def at_best_estimate(self) -> "PairSystem":
+        draws = self.setting.draws
+        best = self.setting.at_best_estimate(len(self)).draws.assign_coords(draw=draws["draw"])
+        for role in ROLES:
+            best[f"{role}_start"] = draws[f"{role}_start"] / draws[f"{role}_mean"] * best[f"{role}_mean"]
+        return replace(self, setting=replace(self.setting, draws=best))
+
+    def biology(self, model: OperatingModel) -> dict[str, list[Array]]:
+        values = cast(PairDynamics, model.dynamics).values
+        growth = [name for name in self.parameters(model) if not FITTED_APART.match(name)]
+        return {
+            "stock": [log_size(values[f"{role}_start"]) for role in ROLES],
+            "growth": [values[name] if name.endswith(_SIGNED) else log_size(values[name]) for name in growth],
+        }
+
+    def parameters(self, model: OperatingModel) -> dict[str, Array]:
+        values, names = cast(PairDynamics, model.dynamics).values, ["covariate_effect"]
+        for stock in self.setting.formulas.stocks:
+            forms = {"": stock.growth, "demand_": stock.demand, "cost_": stock.cost}
+            own = [part + name for part, form in forms.items() if form for name in form.parameters]
+            names += [f"{stock.role}_{name}" for name in (*own, "b", "process_sd")]
+        return {name: values[name] for name in names if name in values}
+
     def catch_at_fmsy(self, chosen: Positions, years: int, size: float = 1.0) -> Array | None:
         part = self._part(chosen)
         calm = replace(part, draws=part.draws.assign(predator_process_sd=0 * part.draws["msy"]))
@@ -161,6 +189,10 @@ class TestBedSystem(PairSystem):
         )
         return model_of(dynamics, noise, **options)
 
+    @property
+    def at_best_estimate(self) -> "TestBedSystem":
+        return replace(self, setting=super().at_best_estimate.setting, uncertain=False)
+
     def catch_at_fmsy(self, chosen: Positions, years: int, size: float = 1.0) -> None:
         return None
 
@@ -173,7 +205,7 @@ def sustainable_peak(
     The prey is not fished, estimates are exact, and all else varies as usual.
     """
     levels, years = np.append(np.arange(0.04, ceiling, 0.04), ceiling), 90
-    system = TestBedSystem(setting.at_medians(100), bed=bed, uncertain=False)
+    system = TestBedSystem(setting.at_best_estimate(100), bed=bed, uncertain=False)
     model = system.model(
         TwoStockEvaluation(years=years, assessment_sd=0, max_f=ceiling, fleet_stops=False),
         Noise(seed, "reference points"),

@@ -17,8 +17,7 @@ from gadus.reports.age_structured.paths import future_section, paths_section
 from gadus.reports.age_structured.sheet import AgeStructuredSheet
 from gadus.reports.age_structured.summary_table import summary_sections
 from gadus.reports.blocks import Block, Figure, Section, Stages, Table
-from gadus.reports.common.feedback import cost_of_uncertainty, feedback_section
-from gadus.reports.common.outline import UNCERTAINTY
+from gadus.reports.common.feedback import feedback_section
 from gadus.reports.common.past import past_section
 from gadus.reports.common.status import kobe_figure, trail
 from gadus.reports.parts.sections import part_sections
@@ -175,10 +174,7 @@ def _feedback_sections(stages: Stages) -> list[Section]:
     if "history" in fit.children:
         past = fit["history"].to_dataset()[["fishable", "catch"]].dropna("year")
         history = past["fishable"], past["catch"]
-    sections = [feedback_section(stages, steady, history), past_section(stages, history)]
-    if "evaluation" in stages:
-        sections.append(Section(UNCERTAINTY, cost_of_uncertainty(stages["evaluation"])))
-    return sections
+    return [feedback_section(stages, steady, history), past_section(stages, history)]
 
 
 def age_structured_sections(stages: Stages) -> list[Section]:

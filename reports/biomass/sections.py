@@ -8,8 +8,8 @@ from gadus.core.stock_draws import has_history
 from gadus.reports.biomass.diagnostics import diagnostic_blocks
 from gadus.reports.biomass.growth import BiomassSheet, history_section
 from gadus.reports.blocks import Section
-from gadus.reports.common.feedback import cost_of_uncertainty, feedback_section
-from gadus.reports.common.outline import DIAGNOSTICS, UNCERTAINTY
+from gadus.reports.common.feedback import feedback_section
+from gadus.reports.common.outline import DIAGNOSTICS
 from gadus.reports.common.past import past_section
 from gadus.reports.common.status import median_history, status_section
 from gadus.reports.parts.sections import part_sections
@@ -26,6 +26,4 @@ def biomass_sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
         growth = fit["production"].dataset["growth"].sel(quantile=0.5)
         history = median_history(fit) if has_history(fit) else None
         sections += [feedback_section(stages, growth, history), past_section(stages, history)]
-    if "evaluation" in stages:
-        sections.append(Section(UNCERTAINTY, cost_of_uncertainty(stages["evaluation"])))
     return sections

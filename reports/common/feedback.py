@@ -1,4 +1,4 @@
-"""The optimal feedback rule, the rule behind the advice, and what uncertainty costs."""
+"""The optimal feedback rule, and the rule behind the advice."""
 
 from functools import partial
 
@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter
 from gadus.reports.blocks import Block, Figure, Section, Stages, Table
 from gadus.reports.common.status import History, trail
 from gadus.reports.intervals import interval_frames
-from gadus.reports.numbers import amount, number, rate, with_error
+from gadus.reports.numbers import amount, number, rate
 from gadus.reports.style import (
     BLUE,
     COLOURS,
@@ -91,17 +91,6 @@ def advice_rule(evaluation: xr.DataTree, ax: Axes) -> None:
     ax.set(xlim=0, ylim=(0, top or None), ylabel=with_unit("TAC", unit))
     stock_axis(ax, f"Estimate of the {evaluation.attrs.get('estimate_of', 'stock')}", unit)
     legend(ax)
-
-
-def information_bars(evaluation: xr.DataTree, ax: Axes) -> None:
-    values = evaluation["information"].to_dataset()
-    names = [name.capitalize() for name in values["group"].values]
-    ax.barh(
-        names, values["gain"], xerr=2 * values["gain_error"], color=BLUE, height=0.6, error_kw={"ecolor": INK}
-    )
-    ax.invert_yaxis()
-    ax.set_xlabel(with_unit("Gain in steady yearly income", values["gain"].attrs["units"]))
-    ax.locator_params(axis="x", nbins=5)
 
 
 def _objective(policy: xr.DataTree) -> str:
@@ -208,44 +197,3 @@ def _lookup(evaluation: xr.DataTree) -> list[Block]:
     caption = "The rules as a table to look the TAC up in"
     left_out = "Every fourth row is shown, and today's. The CSV has them all."
     return [text, Table("bayes-rule", frame, caption, folded=True, shown=shown, left_out=left_out)]
-
-
-def cost_of_uncertainty(evaluation: xr.DataTree) -> list[Block]:
-    regret = evaluation["regret"].to_dataset()
-    titles = {
-        "policy": "Rule",
-        "income": with_unit("Steady income", regret["income"].attrs["units"]),
-        "gain": "Against Bayes",
-        "gain_error": "Against Bayes, Monte Carlo error",
-        "regret": "Regret",
-        "regret_error": "Regret, Monte Carlo error",
-        "prob3": "Prob3",
-    }
-    frame = pd.DataFrame({title: regret[name].values for name, title in titles.items()})
-    caption = (
-        "Each rule's value, as the steady yearly income that is worth the same, on draws "
-        "and noise that it was "
-        "not tuned on. Regret is the loss against perfect information: a bound that no manager can reach, "
-        "since it knows each draw's parameters and true stock. ± is the Monte Carlo error."
-    )
-    shown = frame.drop(columns=[titles["gain_error"], titles["regret_error"]])
-    for name in ("gain", "regret"):
-        shown[titles[name]] = list(map(with_error, regret[name].values, regret[f"{name}_error"].values))
-    tables: list[Block] = [Table("regret", frame, caption, percent=["Prob3"], shown=shown)]
-    if "information" not in evaluation.children:
-        return tables
-    values = evaluation["information"]
-    titles = {"group": "Known", "gain": "Gain", "gain_error": "Monte Carlo error"}
-    frame = pd.DataFrame({title: values[name].values for name, title in titles.items()})
-    caption = (
-        "Value of information: what a manager would gain from knowing one thing exactly, ± two Monte Carlo "
-        "errors. The gains for single things are lower bounds. Everything includes the true stock in "
-        "each year to come."
-    )
-    figure = Figure(
-        "information",
-        partial(information_bars, evaluation),
-        caption,
-        "Bars of the gain from knowing each part of the model.",
-    )
-    return [figure, *tables, Table("information", frame, "The value of information, in figures", folded=True)]

@@ -17,6 +17,7 @@ from gadus.reports.common.parameters import parameter_tables, with_parameter_wor
 from gadus.reports.common.procedures import procedures_section
 from gadus.reports.common.rule_tables import rules_section
 from gadus.reports.common.sheet import sheet_sections
+from gadus.reports.common.uncertainty import uncertainty_blocks
 from gadus.reports.common.variance import variance_blocks
 
 UNCERTAINTY = "What drives the uncertainty"
@@ -41,7 +42,7 @@ def outline(
             procedures_section(evaluation),
             options_section(evaluation),
         ]
-        last.insert(0, Section(UNCERTAINTY, variance_blocks(evaluation)))
+        last.insert(0, Section(UNCERTAINTY, [*variance_blocks(evaluation), *uncertainty_blocks(stages)]))
     last.insert(0, economic_yield_section(stages["fit"], summary))
     common = {section.title for section in (*first, *last)}
     middle = [section for section in own if section.title not in common]

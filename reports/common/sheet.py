@@ -24,6 +24,7 @@ from gadus.reports.common.money import money_paragraph
 from gadus.reports.common.reference_points import Row, reference_points, reference_table
 from gadus.reports.common.rule_figures import advised_figure
 from gadus.reports.common.status import kobe_figure
+from gadus.reports.common.uncertainty import worth_finding_out
 from gadus.reports.numbers import amount, capital, listed, number
 from gadus.reports.style import (
     BLUE,
@@ -168,6 +169,7 @@ class Sheet:
             *forecast_assumptions(self.stages),
             self.options_table(),
             *money_paragraph(self.stages, self.earners()),
+            *worth_finding_out(self.evaluation),
         ]
 
     def section(self) -> Section:

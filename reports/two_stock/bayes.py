@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 
 from gadus.models.two_stock import ROLES
 from gadus.reports.blocks import Block, Figure, Table
-from gadus.reports.common.feedback import cost_of_uncertainty
 from gadus.reports.common.rules import built_in_name
 from gadus.reports.numbers import amount
 from gadus.reports.style import BLUE, GREEN, INK, ORANGE, legend, short, stock_axis, with_unit
@@ -62,8 +61,8 @@ def bayes_blocks(evaluation: xr.DataTree) -> list[Block]:
     )
     caption = (
         "Each stock's TAC under the Bayes rule, with the other stock at multiples of today's. Dashes are "
-        f"'{json.loads(evaluation.attrs['first_solved'])[1]}', which takes the median parameters and the "
-        "estimates as true. The dotted line is today's estimate."
+        f"'{json.loads(evaluation.attrs['first_solved'])[1]}', which takes the best estimate and the "
+        "yearly estimates as true. The dotted line is today's estimate."
     )
     alt = "The TAC of each stock against its estimate."
     return [
@@ -84,4 +83,4 @@ def regret_blocks(evaluation: xr.DataTree) -> list[Block]:
     )
     if table.attrs["objective"] == "yield":
         text += " The steady income is a total catch, of which each stock gives half."
-    return [text, *cost_of_uncertainty(evaluation)]
+    return [text]

@@ -9,6 +9,7 @@ import pytest
 
 import gadus
 from gadus.core.checks import read_checks
+from gadus.pipeline.precision import BITS
 
 pytestmark = pytest.mark.slow
 
@@ -163,15 +164,15 @@ def test_hake_s_table_says_whose_rent_it_is(hake):
     assert "of the fleet with 33% of the catch" in hake.html()
     table = hake.table("economics-by-year")
     assert {"TAC (kt)", "Profit (million USD)", "Effort (index)"} <= set(table)
-    assert table["Revenue (million USD)"][0] == pytest.approx(
-        0.33 * table["TAC (kt)"][0] * table.filter(regex="^Price").iloc[0, 0], rel=0.01
-    )
+    first = hake.evaluation.dataset.sel(rule="precautionary").isel(year=0)
+    revenue = 0.33 * first["catch"] * first["price"]
+    assert table["Revenue (million USD)"][0] == pytest.approx(float(revenue.median()), rel=1e-4)
 
 
 def test_hake_s_draws_line_up_or_fail(hake):
     cube, draws = hake.evaluation.dataset.sel(rule="closed"), hake.draws
     assert cube["biomass"].isel(year=0).values == pytest.approx(
-        draws["biomass"].isel(year=-1).values, rel=1e-5
+        draws["biomass"].isel(year=-1).values, rel=2.0**-BITS
     )
     with pytest.raises(ValueError, match="draw"):
         _ = cube["biomass"] < hake.fit["posterior"]["bmsy"]

@@ -13,6 +13,7 @@ from gadus.core.draws import flat
 from gadus.estimation.two_stock.history import TwoStockHistory
 from gadus.models.two_stock import ROLES
 from gadus.pipeline.kind import Job, Managing
+from gadus.policy.best_estimate import at_best_estimate
 from gadus.policy.compute import parallel
 from gadus.policy.mse.assessment import recent_errors
 from gadus.policy.mse.draws import thinned
@@ -22,7 +23,7 @@ from gadus.policy.mse.rule_set import RuleSet
 from gadus.policy.two_stock.advice import PairProblem
 from gadus.policy.two_stock.dynamics import Setting
 from gadus.policy.two_stock.hindcast import hindcast
-from gadus.policy.two_stock.optimal.cube import at_medians, portrait, shared_grids, solve_draws, solver_checks
+from gadus.policy.two_stock.optimal.cube import portrait, shared_grids, solve_draws, solver_checks
 from gadus.policy.two_stock.regret import Uncertainty
 from gadus.policy.two_stock.settings import Variation
 from gadus.policy.two_stock.strategies import ridge
@@ -53,7 +54,7 @@ def setting_of(study: TwoStockStudy, fit: xr.DataTree) -> Setting:
 def solve(job: Job[TwoStockStudy], fit: xr.DataTree) -> xr.DataTree:
     study = job.study
     policy, formulas, every = study.policy, study.formulas, setting_of(study, fit).draws
-    draws, central = thinned(every, policy.draws), at_medians(every)
+    draws, central = thinned(every, policy.draws), at_best_estimate(every)
     history = fit["posterior"].to_dataset()[[f"{role}_biomass" for role in ROLES]].median(["chain", "draw"])
     seen = (float(history.prey_biomass.max()), float(history.predator_biomass.max()))
     cube = solve_draws(

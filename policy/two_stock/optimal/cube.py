@@ -55,10 +55,6 @@ def rows(draws: xr.Dataset) -> list[dict[str, float]]:
     return [dict(zip(names, row, strict=True)) for row in table.tolist()]
 
 
-def at_medians(draws: xr.Dataset) -> xr.Dataset:
-    return draws.median("draw", skipna=False).expand_dims(draw=[0])
-
-
 def shared_grids(
     formulas: Pair, draws: xr.Dataset, nodes: int, *, seen: tuple[float, float] = (0, 0)
 ) -> Grids:

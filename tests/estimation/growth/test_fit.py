@@ -388,7 +388,7 @@ def test_a_saved_fit_opens_with_arviz_and_draws_every_figure(name, request, tmp_
     assert all("long_name" in x.attrs for x in saved["posterior"].data_vars.values())
     saved["posterior"]["demand_b"] = saved["posterior"]["r"]
     sheet = sheet_of(saved)
-    for block in [*sheet.blocks(), *history_section(sheet.fit).blocks, *diagnostic_blocks(saved)]:
+    for block in [*sheet.blocks(), *history_section(sheet.stages).blocks, *diagnostic_blocks(saved)]:
         if isinstance(block, Figure):
             axes = panels(block.panels)
             block.draw(axes if block.panels > 1 else axes[0])

@@ -74,7 +74,7 @@ def test_the_example_has_every_result_that_a_biomass_study_has(example):
     assert example.policy["solved"].all()
     assert {"eta", "phi"} <= set(example.policy["past"].data_vars)
     parts = example.evaluation["information"]["group"].values.tolist()
-    assert parts == ["growth", "recruitment", "demand", "cost", "today's stock", "everything"]
+    assert parts[:-3] == ["today's stock", "growth", "recruitment", "demand", "cost"]
     regret = example.evaluation["regret"].to_dataset().sel(policy="bayes")
     assert regret["regret"] > -2 * regret["regret_error"]
     replayed = example.evaluation["replay"].to_dataset().sel(quantile=0.5, variant="actual")

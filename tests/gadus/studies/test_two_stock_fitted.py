@@ -64,8 +64,13 @@ def test_the_predators_demand_and_cost_are_found(fitted):
 
 
 def test_the_case_with_both_fisheries_fitted(shared):
+    """The case's costs were simulated at the first stock of each year. Here they move to its mean stock."""
     path = shared.parent / "cases/economics/two-stock-fitted.toml"
-    posterior = gadus.fit(path, fit=SHORT | {"peels": 0}, progress=False).fit["posterior"]
+    table = pd.read_csv(path.with_name("simulated-predator.csv"))
+    first, last = table["biomass"], table["biomass"].shift(-1)
+    table["cost"] *= (first * np.log(first / last) / (first - last)) ** 0.8
+    tables = {"predator": {"data": {"file": table}}, "fit": SHORT | {"peels": 0}}
+    posterior = gadus.fit(path, **tables, progress=False).fit["posterior"]
     for name, truth in {"demand_elasticity": 2.5, "cost_harvest_power": 1.2, "cost_stock_power": 0.8}.items():
         draws = posterior[f"predator_{name}"]
         assert holds(draws, truth) and draws.median() == pytest.approx(truth, rel=0.1)

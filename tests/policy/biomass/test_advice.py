@@ -103,7 +103,13 @@ def test_a_horizon_too_short_to_recover_in_does_not_lift_the_cap(make_fishery):
 
 def test_information_has_value_only_where_there_is_doubt(judged):
     values = judged["information"]
-    assert values["group"].values.tolist() == ["growth", "today's stock", "everything"]
+    assert values["group"].values.tolist() == [
+        "today's stock",
+        "growth",
+        "yearly assessment",
+        "remainder",
+        "everything",
+    ]
     growth, everything = (values["gain"].sel(group=name) for name in ("growth", "everything"))
     assert 3 * values["gain_error"].sel(group="growth") < growth < everything
 

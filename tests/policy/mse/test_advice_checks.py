@@ -9,9 +9,14 @@ PAST = {"prey": np.array([100, 400, np.nan]), "predator": np.array([50.0, 80])}
 @pytest.mark.parametrize(
     ("prey", "predator", "status", "words"),
     [
-        ([76, 439], [60, 70], "pass", "keeps the prey and the predator near"),
-        ([100, 400], [60, 120], "warn", "takes the predator to 1.5 times the largest"),
-        ([200, 40], [60, 70], "warn", "takes the prey to 0.4 times the smallest"),
+        ([100, 200, 400, 500], [60, 70], "pass", "keeps the prey and the predator within"),
+        (
+            [100, 400],
+            [[60, 70, 70, 81], [60, 70, 90, 90]],
+            "warn",
+            "predator is above the largest size in the data in 38%",
+        ),
+        ([200, 40], [60, 70], "warn", "prey is below the smallest size in the data in 50%"),
     ],
 )
 def test_a_stock_that_leaves_the_range_of_its_data_is_named(prey, predator, status, words):

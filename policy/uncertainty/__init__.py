@@ -1,0 +1,1 @@
+"""What uncertainty does to the advice: its cost, its sources, and the value of removing it."""
