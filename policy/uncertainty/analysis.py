@@ -37,17 +37,16 @@ def analyse(question: Question, result: Evaluation, rule_set: RuleSet) -> dict[s
         cube = cube.sel(rule=[label for rule in rules for label in rule.labels])
     groups["best_estimate"] = with_and_without(models, rules, cube)
 
-    judged = Draws(models.system, models.judged_draws, models.settings, models.noise, {"today": models.today})
-    once, parts = _distinct(judged)
+    judged = replace(question.judged, positions=models.judged_draws)
+    (once, parts), (first, known), outcomes = _distinct(judged), _distinct(solved), {}
+    if len(first) >= FEWEST and (tac := extended(perfect["first_tac"].values[first], known, parts)):
+        outcomes["tac"] = tac
+    # Rules may be judged in another model than the fit's, such as a test bed. Its results have other parts.
+    if result.advised.name in cube["rule"] and models.system is judged.system:
+        advised = cube.sel(rule=result.advised.name).isel(draw=once)
+        outcomes |= {n: Outcome(advised[n].values) for n in ("mean_catch", "pv_profit") if n in advised}
     if len(once) >= FEWEST:
-        outcomes = {}
-        first, known = _distinct(solved)
-        if len(first) >= FEWEST:
-            outcomes["tac"] = extended(perfect["first_tac"].values[first], known, parts)
-        if result.advised.name in cube["rule"]:
-            advised = cube.sel(rule=result.advised.name).isel(draw=once)
-            outcomes |= {n: Outcome(advised[n].values) for n in ("mean_catch", "pv_profit") if n in advised}
-        parameters = {name: x[once] for name, x in models.system.parameters(judged.model).items()}
+        parameters = {name: x[once] for name, x in judged.system.parameters(judged.model).items()}
         groups["shares"] = shares_group(outcomes, parts, parameters)
     return groups
 

@@ -32,10 +32,15 @@ class Outcome(NamedTuple):
     """The share of the real outcome's variance that `values` have."""
 
 
-def extended(values: Array, known: Parts, wanted: Parts) -> Outcome:
-    """An outcome that is known for a few draws and has no noise, as predicted for the `wanted` draws."""
+def extended(values: Array, known: Parts, wanted: Parts) -> Outcome | None:
+    """An outcome that has no noise and is known for some draws, as predicted for the `wanted` draws.
+
+    None if the prediction misses most of its variance.
+    """
     fit = Regression(np.hstack(list(known.values())), values[:, None])
-    return Outcome(fit(np.hstack(list(wanted.values())))[:, 0], fit.explained)
+    return (
+        Outcome(fit(np.hstack(list(wanted.values())))[:, 0], fit.explained) if fit.explained > 0.5 else None
+    )
 
 
 def shapley_effects(outcome: Array, parts: Parts) -> dict[str, float]:
