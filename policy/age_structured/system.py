@@ -229,7 +229,7 @@ class AgeSystem(System):
         per_fish = per_recruit(fishery, np.outer([0.1, 0.5], each), conditions(fishery)[:, :1, 0])
         stocks = (0.5, 1), (1, 1), (2, 1), (1, 0.5)
         recruits = [fishery.recruits(S * usual[SPAWNING], J * usual[IMMATURE]) for S, J in stocks]
-        parts = {
+        parts: dict[str, Any] = {
             "stock": dynamics.first.totals[[SPAWNING, FISHABLE], 0],
             "growth": [*per_fish[-1], per_fish[SPAWNING, 0]],
             "recruitment": [*recruits, fishery.values["recruitment_sd"]],

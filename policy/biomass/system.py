@@ -67,7 +67,7 @@ class BiomassSystem(System):
     @cached_property
     def at_best_estimate(self) -> "BiomassSystem":
         best, draws = self.fishery.at_best_estimate(), self.fishery.draws
-        scale = np.log(draws["biomass"].isel(year=slice(-SCALE_YEARS, None))).mean("year")
+        scale = xr.ufuncs.log(draws["biomass"].isel(year=slice(-SCALE_YEARS, None))).mean("year")
         biomass = draws["biomass"] * np.exp(scale.median() - scale)
         same = best.draws.isel(draw=np.zeros(len(self), int)).assign_coords(draw=draws["draw"])
         fishery = replace(best, draws=same.assign(biomass=biomass, catch=draws["catch"]))

@@ -28,7 +28,8 @@ class Regression:
         self._axes = np.zeros((values.shape[1], int(kept.sum())))
         self._axes[varies] = axes[:, kept] / np.sqrt(sizes[kept]) / spread[varies, None]
 
-        errors, fits = [], []
+        errors: list[float] = []
+        fits: list[Array] = []
         for design in self._designs(values):
             if fits and 2 * design.shape[1] > len(design):
                 break
@@ -44,7 +45,8 @@ class Regression:
     def _designs(self, values: Array) -> Iterator[Array]:
         z = np.clip((values - self._mean) @ self._axes, -FARTHEST, FARTHEST).T
         columns = [np.ones(len(values))]
-        for more in ([], z, z**2 - 1, (a * b for a, b in itertools.combinations(z, 2))):
+        yield np.column_stack(columns)
+        for more in (z, z**2 - 1, (a * b for a, b in itertools.combinations(z, 2))):
             columns += list(more)
             yield np.column_stack(columns)
 

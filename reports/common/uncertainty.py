@@ -1,6 +1,7 @@
 """What uncertainty costs, where it comes from, and what is worth finding out."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -156,8 +157,8 @@ def _shares(stages: Stages) -> list[Block]:
 def _information_bars(values: xr.Dataset, ax: Axes) -> None:
     names = values["group"].values.tolist()
     colours = [GREY if name in _SUMS else BLUE for name in names]
-    errors = {"xerr": 2 * values["gain_error"], "error_kw": {"ecolor": INK}}
-    ax.barh(list(map(capital, names)), values["gain"], color=colours, height=0.6, **errors)
+    bars: dict[str, Any] = {"color": colours, "height": 0.6, "xerr": 2 * values["gain_error"], "ecolor": INK}
+    ax.barh(list(map(capital, names)), values["gain"], **bars)
     ax.invert_yaxis()
     ax.set_xlabel(with_unit("Gain in steady yearly income", values["gain"].attrs["units"]))
     ax.locator_params(axis="x", nbins=5)
