@@ -39,8 +39,8 @@ def analyse(question: Question, result: Evaluation, rule_set: RuleSet) -> dict[s
 
     judged = replace(question.judged, positions=models.judged_draws)
     (once, parts), (first, known), outcomes = _distinct(judged), _distinct(solved), {}
-    if len(first) >= FEWEST and (tac := extended(perfect["first_tac"].values[first], known, parts)):
-        outcomes["tac"] = tac
+    if len(first) >= FEWEST:
+        outcomes["tac"] = extended(perfect["first_tac"].values[first], known, parts)
     # Rules may be judged in another model than the fit's, such as a test bed. Its results have other parts.
     if result.advised.name in cube["rule"] and models.system is judged.system:
         advised = cube.sel(rule=result.advised.name).isel(draw=once)

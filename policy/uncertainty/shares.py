@@ -32,15 +32,15 @@ class Outcome(NamedTuple):
     """The share of the real outcome's variance that `values` have."""
 
 
-def extended(values: Array, known: Parts, wanted: Parts) -> Outcome | None:
+def extended(values: Array, known: Parts, wanted: Parts) -> Outcome:
     """An outcome that has no noise and is known for some draws, as predicted for the `wanted` draws.
 
-    None if the prediction misses most of its variance.
+    Outliers are moved in to Tukey's fences, since one of a hundred draws could otherwise hold most variance.
     """
+    low, high = np.quantile(values, [0.25, 0.75])
+    values = np.clip(values, low - 1.5 * (high - low), high + 1.5 * (high - low))
     fit = Regression(np.hstack(list(known.values())), values[:, None])
-    return (
-        Outcome(fit(np.hstack(list(wanted.values())))[:, 0], fit.explained) if fit.explained > 0.5 else None
-    )
+    return Outcome(fit(np.hstack(list(wanted.values())))[:, 0], fit.explained)
 
 
 def shapley_effects(outcome: Array, parts: Parts) -> dict[str, float]:

@@ -19,9 +19,14 @@ TOLERANCE = {False: 0.005, True: 0.05}
 
 
 def figures(result):
-    """Without the rule `bayes`. With two stocks, rounding alone can move its search to another optimum."""
+    """Without the rule `bayes`. With two stocks, rounding alone can move its search to another optimum.
+
+    Also without a TAC that the risk limit sets from a sampler's draws, since other draws move it by 10%.
+    """
     summary, means = result.summary, result.evaluation["summary"]["mean"].sel(metric="mean_catch")
     found = {"tac": summary["advice"]["tac"], "msy": summary["status"]["msy"]["median"]}
+    if summary["fitted"] and summary["advice"].get("held_by") == "risk" and found["tac"] > 0:
+        del found["tac"]
     means = means.isel(scenario=0, missing_dims="ignore").to_series().drop("bayes", errors="ignore")
     return found | {f"mean catch under {rule}": catch for rule, catch in means.items()}
 
