@@ -128,7 +128,7 @@ def test_yellowfin_gets_a_steady_tac_and_a_fleet_that_stops(cases):
     result = gadus.evaluate(cases / "yellowfin.toml", **BRISK)
     assert medians(result)["tac"].min() > 5000
     first = result.evaluation.dataset.sel(rule="precautionary").isel(year=0)
-    assert (idle := first["catch"] == 0).any() and (first["quota_price"][idle.values] == 0).all()
+    assert (idle := first["catch"] == 0).any() and not (idle * first["quota_price"]).any()
     assert result.evaluation["profit"].min() > -0.01 * result.evaluation["revenue"].max()
     assert means(result)["precautionary"] > means(result)["status-quo"] > 0
     assert_no_simple_rule_is_better(result)
