@@ -84,7 +84,9 @@ def test_shares_and_values_have_their_closed_forms(market):
     values = {"demand": 0.8, "cost": 0.2, "yearly assessment": 0, "remainder": 0, "everything": 1}
     assert found["information"] == pytest.approx({k: x * whole for k, x in values.items()}, abs=0.1 * whole)
     single = market.group("shares")["parameter_share"].sel(outcome="tac").to_series().to_dict()
-    assert single == pytest.approx({"demand_a": 0.8, "cost_c": 0.2}, abs=0.05)
+    a, c = (market.draws[name].values for name in ("demand_a", "cost_c"))
+    squared_correlations = np.corrcoef([a - c, a, c])[0, 1:] ** 2
+    assert [single["demand_a"], single["cost_c"]] == pytest.approx(squared_correlations, abs=0.01)
     assert "Knowing demand exactly has the highest value" in market.html()
 
 

@@ -71,7 +71,13 @@ def test_north_sea_cod_and_norway_pout(north_sea):
     assert facts["world"] == "test bed" and bed["first_age"] == 1
     total = north_sea["predator"]["data"]["file"]["biomass"]
     assert bed["mean_biomass"] == pytest.approx(total.mean(), rel=0.02)  # the plus group's weight is rough
-    assert result.evaluation["hindcast"].attrs["predator_covered"] > 0.75
+    # The test bed is well below the real cod of 1987–2002. The run must say so.
+    past = result.evaluation["hindcast"].to_dataset(inherit=False)
+    low, high = past["predator_biomass"].values[[0, -1], 1:]
+    real = total.to_numpy()[1:]
+    held = (low <= real) & (real <= high)
+    assert held[-10:].all() and held.mean() < 0.75
+    assert any(f"holds the real predator in {held.mean():.0%}" in text for text in result.summary["warnings"])
     assert not [text for text in result.summary["warnings"] if "fails its audit" in text]
     assert "as estimated from the assessment" in result.html()
 
