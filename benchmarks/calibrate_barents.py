@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 
 from gadus.estimation.two_stock.testbed import (
-    Predator,
     drivers_of,
     fitted,
     growth_keys,
@@ -48,18 +47,18 @@ HERRING_MEAN = 650.0
 
 def predator_table(cod: Cod, years: slice, drivers: pd.DataFrame, form: str) -> dict[str, Any]:
     """ICES's natural mortality of this cod is a constant plus the cannibalism that stomachs show."""
-    predator, base = Predator(*cod[: len(Predator._fields)]), cod.mortality.min().min()
+    base = cod.mortality.min().min()
     eaten = (cod.mortality - base).loc[years]
     table = pd.DataFrame({"M": eaten[3]}).join(drivers[["crowd", "food"]])
     (level, relief), errors, _ = fitted(cannibalism, table, [0.1, 0.1])
     return {
-        **schedule_keys(predator, years, START),
+        **schedule_keys(cod, years, START),
         "mortality": base,
         "survival_sd": cod.survival_sd,
         "cannibalism": (level * eaten.mean() / eaten[3].mean()).round(4).tolist(),
         "cannibalism_relief": slope(relief, errors[1]),
-        **growth_keys(predator, years, drivers, OLDEST_WEIGHED),
-        "recruitment": recruitment_keys(predator, slice(FIRST_RECRUITS, years.stop), form),
+        **growth_keys(cod, years, drivers, OLDEST_WEIGHED),
+        "recruitment": recruitment_keys(cod, slice(FIRST_RECRUITS, years.stop), form),
     }
 
 

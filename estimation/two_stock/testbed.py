@@ -6,7 +6,8 @@ cannot show, such as that on weights which never change, is left out.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,8 @@ Keys = dict[str, Any]
 """Keys of `[testbed.predator]`."""
 
 
-class Predator(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Predator:
     """By year and age. Numbers times weight are in the study's unit."""
 
     numbers: pd.DataFrame

@@ -1,5 +1,6 @@
 """The history of the Barents Sea: our assessment of its cod, the capelin survey, and the young herring."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gadus.core.errors import InputError
+from gadus.estimation.two_stock.testbed import Predator
 from gadus.papers.data_files import lowestoft_files, read_columns
 from gadus.pipeline import stages as pipeline
 from gadus.studies.age_structured.assessed import specification_of
@@ -22,21 +24,12 @@ FISHING_GROUPS = list(range(3, 12))
 spawning stock of 2019 is 1.8 times that of the ICES assessment of 2021. With these it is within 6%."""
 
 
-class Cod(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Cod(Predator):
     """By year and age: millions of fish, kg, and yearly rates. The catch is in kt, by year."""
 
-    numbers: pd.DataFrame
-    fishing: pd.DataFrame
-    mortality: pd.DataFrame
-    weight: pd.DataFrame
-    catch_weight: pd.DataFrame
-    maturity: pd.DataFrame
     catch: pd.Series
     survival_sd: float
-
-    @property
-    def biomass(self) -> pd.DataFrame:
-        return self.numbers * self.weight
 
     @property
     def survival(self) -> pd.DataFrame:

@@ -304,9 +304,8 @@ def _describe_the_rules(tree: "xr.DataTree") -> "xr.DataTree":
     """`suspend_below` always tested the fishable stock, and the fallback's trend counted values."""
     if _is_evaluation(tree):
         tree.attrs |= {"suspends_on_stock": 1, "trend_counts": "values"}
-    if (
-        "precaution" in tree.attrs
-    ):  # F was always at its highest, and at its full value from twice the closure
+    if "precaution" in tree.attrs:
+        # F was always at its highest, and at its full value from twice the closure.
         found = json.loads(tree.attrs["precaution"])
         for rule in found.values():
             rule |= {"highest_f": rule["f"], "full": 2 * rule["closure"], "weight": 0.0}

@@ -205,9 +205,10 @@ def summarise(stages: Mapping[str, xr.DataTree]) -> dict[str, Any]:
             green = (np.asarray(status["b_over_bmsy"]) >= 1) & (np.asarray(status["f_over_fmsy"]) <= 1)
             summary["status"]["p_green"] = float(np.mean(green))
     if "evaluation" in stages:
-        summary["status"] |= _quota_price(without_sweeps(stages["evaluation"]))
+        unswept = without_sweeps(stages["evaluation"])
+        summary["status"] |= _quota_price(unswept)
         summary["advice"] = _advice(stages["evaluation"])
         summary["advice"]["rule_in_words"] = rules_in_words(stages["evaluation"])[summary["advice"]["rule"]]
-        summary |= _uncertainty(without_sweeps(stages["evaluation"]))
+        summary |= _uncertainty(unswept)
     summary |= _reference(stages["reference"])
     return summary | {"seed": int(fit.attrs["seed"]), "versions": json.loads(fit.attrs["versions"])}

@@ -54,8 +54,7 @@ class Limits:
 
     def __init__(self, models: OperatingModels, *, sized: bool = False) -> None:
         self.models, self._sized = models, sized
-        reference, risk = models.all_draws.reference, models.limited.risk
-        self._msy, self._bmsy = (float(np.median(reference[key])) for key in ("msy", "bmsy"))
+        self._msy, self._bmsy, risk = models.today.msy, models.today.points["bmsy"], models.limited.risk
         # No catch is advised if the risk a year later is over the limit even with the fishery closed. The
         # limit does not restrain a catch in such a year, so worse data could otherwise raise the TAC.
         next_year = int(models.all_draws.years[1])

@@ -11,6 +11,7 @@ from matplotlib.ticker import PercentFormatter
 
 from gadus.reports.blocks import Block, Figure, Stages, Table
 from gadus.reports.common.parameters import parameter_words
+from gadus.reports.common.variance import share_bars
 from gadus.reports.numbers import capital, number, percent, with_error
 from gadus.reports.style import BLUE, COLOURS, GREY, INK, ORANGE, as_list, legend, short, with_unit
 
@@ -108,15 +109,8 @@ def _best_estimate(evaluation: xr.DataTree) -> list[Block]:
 
 
 def _share_bars(shares: pd.DataFrame, ax: Axes) -> None:
-    left = np.zeros(shares.shape[1])
-    for (part, row), colour in zip(shares.iterrows(), (*COLOURS[: len(shares) - 1], GREY), strict=True):
-        if row.any():
-            ax.barh(shares.columns, row, left=left, color=colour, height=0.6, label=str(part))
-            left = left + row.to_numpy()
-    ax.invert_yaxis()
-    ax.set(xlim=(0, 1), xlabel="Share of the variance")
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
-    legend(ax)
+    colours, shown = pd.Series([*COLOURS[: len(shares) - 1], GREY], shares.index), shares.any(axis=1)
+    share_bars(shares[shown], colours[shown].tolist(), ax, height=0.6)
 
 
 def _shares(stages: Stages) -> list[Block]:

@@ -1,8 +1,10 @@
 """Where the spread of each metric comes from."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
@@ -10,6 +12,18 @@ from matplotlib.ticker import PercentFormatter
 from gadus.reports.blocks import Block, Figure, Table
 from gadus.reports.common.rules import metric_words
 from gadus.reports.style import BLUE, ORANGE, SKY, legend
+
+
+def share_bars(shares: pd.DataFrame, colours: Sequence[str], ax: Axes, *, height: float = 0.8) -> None:
+    """A stacked bar for each column. Each row is a source of variance, and has one of the colours."""
+    left = np.zeros(shares.shape[1])
+    for (source, row), colour in zip(shares.iterrows(), colours, strict=True):
+        ax.barh(shares.columns, row, left=left, color=colour, height=height, label=str(source))
+        left = left + row.to_numpy()
+    ax.invert_yaxis()
+    ax.set(xlim=(0, 1), xlabel="Share of the variance")
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    legend(ax)
 
 
 def variance_split(evaluation: xr.DataTree, ax: Axes) -> None:
@@ -24,25 +38,9 @@ def variance_split(evaluation: xr.DataTree, ax: Axes) -> None:
     }
     share = evaluation["variance"]["share"].sel(variant=evaluation.attrs["advice_variant"])
     share = share.sel(metric=[name for name in labels if name in share.metric]).dropna("metric")
-    left = np.zeros(share.sizes["metric"])
-    sources = {
-        "parameters": ("Parameters", BLUE),
-        "process": ("Process noise", SKY),
-        "assessment": ("Assessment", ORANGE),
-    }
-    for source, (label, colour) in sources.items():
-        ax.barh(
-            [labels[m] for m in share.metric.values],
-            share.sel(source=source),
-            left=left,
-            color=colour,
-            label=label,
-        )
-        left = left + share.sel(source=source).values
-    ax.invert_yaxis()
-    ax.set(xlim=(0, 1), xlabel="Share of the variance")
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
-    legend(ax)
+    sources = {"parameters": "Parameters", "process": "Process noise", "assessment": "Assessment"}
+    frame = share.sel(source=list(sources)).to_series().unstack("metric", sort=False)
+    share_bars(frame.rename(index=sources, columns=labels), (BLUE, SKY, ORANGE), ax)
 
 
 def variance_blocks(evaluation: xr.DataTree) -> list[Block]:
