@@ -5,14 +5,16 @@ A scalar is one column. A vector has a column `name[label]` for each element. Th
 """
 
 import io
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import BeforeValidator
 
 from gadus.core.errors import InputError
 from gadus.data.cells import is_number, number
@@ -34,6 +36,25 @@ def read_draws(source: Any) -> pd.DataFrame:
         table = as_table(open_draws(source))
     names = [_ALIASES.get(str(name), str(name)) for name in table.columns]
     return table.set_axis([f"{m[1]}[{m[2]}]" if (m := _NUMBERED.fullmatch(n)) else n for n in names], axis=1)
+
+
+def _draws(given: Any) -> Any:
+    if isinstance(given, str | os.PathLike):
+        return Path(given)
+    return given if given is None or hasattr(given, "columns") else as_table(given)
+
+
+DrawsKey = Annotated[Any, BeforeValidator(_draws)]
+"""The type of a study's key that takes draws: it holds a path or a table."""
+
+
+def variables_of(source: Any) -> set[str]:
+    """The names of the variables in a file or in any set of draws."""
+    if isinstance(source, Path) and source.suffix.lower() == ".nc":
+        source = open_draws(source)
+    if isinstance(source, Path) or hasattr(source, "columns"):
+        return {name.partition("[")[0] for name in read_draws(source).columns}
+    return set(map(str, source if isinstance(source, dict | xr.Dataset) else groups_of(source)["posterior"]))
 
 
 def open_draws(path: Path) -> xr.DataTree:

@@ -3,16 +3,20 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gadus.core.errors import InputError
+from gadus.core.progress import silent
 from gadus.data.ages.folder import holds_assessment
 from gadus.data.errors import DataError
-from gadus.pipeline.kind import Stage, kind_of
+from gadus.pipeline.kind import Job, Stage, kind_of
 from gadus.pipeline.stages import prepare, run
 from gadus.pipeline.storage import read_stages
-from gadus.result import Result, write_report
+from gadus.result import Result, with_job, write_report
+from gadus.studies.parts import part_model
 from gadus.terminal import progress_bars
 
 if TYPE_CHECKING:
@@ -44,7 +48,8 @@ def _run(
         job = prepare(
             source, study, until=until, data=Path(data_folder) if data_folder else None, progress=bars
         )
-        return run(job, until=until, out=Path(out) if out else None, report=report, source=source)
+        result = run(job, until=until, out=Path(out) if out else None, report=report, source=source)
+    return with_job(result, partial(replace, replace(job, progress=silent)))
 
 
 def advise(
@@ -69,8 +74,8 @@ def advise(
     progress
         Whether to show progress bars.
     **study
-        Keys and tables of the study, merged into those of `source`. `posterior` takes draws of the growth
-        model or of a stock by age, from PyMC or any other program, in place of a fit.
+        Keys and tables of the study, merged into those of `source`. `posterior` takes draws of growth,
+        recruitment, demand, cost or a stock by age, from PyMC or any other program, in place of a fit.
 
     Returns
     -------
@@ -184,7 +189,12 @@ def load(folder: PathLike) -> Result:
     --------
     >>> status = gadus.load("advice").summary["status"]
     """
-    return Result(read_stages(Path(folder)))
+    return with_job(Result(read_stages(Path(folder))), partial(_saved_job, Path(folder).resolve()))
+
+
+def _saved_job(folder: Path) -> Job[Any]:
+    with one_error():
+        return prepare(folder / "study.toml", {}, until="fit")
 
 
 def report(folder: PathLike) -> Path:
@@ -258,7 +268,7 @@ def pymc_model(
     Returns
     -------
     pymc.Model
-        Draws of a biomass study's growth model can be passed to `advise` as `posterior`.
+        Draws of growth, recruitment, demand or cost can be passed to `advise` as `posterior`.
 
     Examples
     --------
@@ -267,4 +277,4 @@ def pymc_model(
     """
     with one_error():
         job = prepare(source, study, until="fit", data=Path(data_folder) if data_folder else None)
-        return kind_of(job.study.model).fitting.pymc_model(job, part)
+        return part_model(kind_of(job.study.model).fitting.parts(job.study), job, part)

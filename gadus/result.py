@@ -1,6 +1,6 @@
 """What a run gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ from gadus.core.errors import InputError, unknown
 from gadus.core.progress import Progress, silent
 from gadus.data.formats.export import csv_text
 from gadus.pipeline.folders import Folder
-from gadus.pipeline.kind import kind_of
+from gadus.pipeline.kind import Job, kind_of
 from gadus.pipeline.pairing import draws_of_the_cubes, guarded, own_group
 from gadus.pipeline.storage import claimed
 from gadus.pipeline.summary import rules_in_words, summarise
@@ -51,6 +51,7 @@ class Result:
     def __init__(self, stages: Mapping[str, xr.DataTree]) -> None:
         self._stages = dict(stages)
         self._reported = {name: without_sweeps(tree) for name, tree in stages.items()}
+        self._job: Callable[[], Job[Any]] | None = None
 
     def _stage(self, name: str) -> xr.DataTree:
         if name not in self._stages:
@@ -105,6 +106,66 @@ class Result:
         if name not in self.evaluation.children:
             raise unknown("group", name, self.evaluation.children)
         return own_group(self._reported["evaluation"], name)
+
+    def _part(self, name: str) -> Any:
+        from gadus.inference import part_of
+
+        if self._job is None:
+            raise InputError("this result does not have its study. Open its folder with gadus.load.")
+        return part_of(self._job(), self._stage("fit"), name)
+
+    def inference(self, part: str, *, form: str | None = None) -> Any:
+        """ArviZ's own object for one fitted part. The part is sampled again, with the run's seed.
+
+        Parameters
+        ----------
+        part : str
+            "growth", "assessment", "recruitment", "demand" or "cost". With two stocks, the last two are
+            named as "prey_demand" is.
+        form : str, optional
+            One of the part's pooled forms. By default it is the one with the most weight.
+
+        Returns
+        -------
+        arviz.InferenceData, or xarray.DataTree from ArviZ 1.0
+            With the posterior, the prior, both predictives, `log_likelihood` and `log_prior`. The attribute
+            `left_out` says what leave-one-out leaves out.
+
+        Examples
+        --------
+        >>> growth = gadus.fit("simulated-survey", progress=False).inference("growth")
+        >>> growth["log_likelihood"]["abundance"].dims
+        ('chain', 'draw', 'point')
+        """
+        from gadus.inference import inference
+
+        return inference(self._part(part), self._stage("fit"), form)
+
+    def leave_future_out(self, part: str, *, years: int = 5) -> "pd.DataFrame":
+        """Score each of a part's last years by a fit to the years before it.
+
+        Parameters
+        ----------
+        part : str
+            As for `inference`.
+        years : int, optional
+            How many of the last years to score. Each takes one fit for each form.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `form` and `year`. `log_score` is the log predictive density of the logarithms of
+            that year's observations, and `converged` is for the fit before it.
+
+        Examples
+        --------
+        >>> scores = gadus.fit("simulated-survey", progress=False).leave_future_out("growth", years=2)
+        >>> scores.columns.tolist()
+        ['form', 'year', 'log_score', 'converged']
+        """
+        from gadus.inference import leave_future_out
+
+        return leave_future_out(self._part(part), years)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -255,6 +316,12 @@ class Result:
         from gadus.reports.page import notebook_summary
 
         return notebook_summary(self._opening)
+
+
+def with_job(result: Result, job: Callable[[], Job[Any]]) -> Result:
+    """`job` gives the study and its data, if they are asked for."""
+    result._job = job
+    return result
 
 
 def cards_of(result: Result, summary: Mapping[str, Any] | None = None) -> list[Card]:

@@ -160,6 +160,8 @@ def test_the_public_surface():
         "evaluation",
         "draws",
         "group",
+        "inference",
+        "leave_future_out",
         "summary",
         "converged",
         "figures",

@@ -1,4 +1,4 @@
-"""How far the data moved each parameter from its prior.
+"""How far the data moved each parameter from its prior, and how well its chains mixed.
 
 Each posterior is put on the scale on which its prior is standard normal. It repeats the prior if it keeps
 most of that variance and its mean has hardly moved. It conflicts with the prior if its mean is far in a tail.
@@ -15,25 +15,55 @@ from gadus.core.parameters import Prior
 from gadus.estimation.common.priors import ParameterPrior
 
 KEPT_VARIANCE, SMALL_SHIFT, LARGE_SHIFT = 0.75, 0.5, 2.6
+DENSITY_BINS, RANK_BINS = 20, 10
 AnyPrior = float | Prior | ParameterPrior
 
 
 def influence(
-    part: str, priors: Mapping[str, AnyPrior], draws: Any, labels: Mapping[str, str] | None = None
-) -> xr.Dataset:
-    """The group `<part>_influence`, for each parameter that is in `draws` and has a normal prior."""
-    rows = {}
+    part: str,
+    priors: Mapping[str, AnyPrior],
+    draws: Any,
+    labels: Mapping[str, str] | None = None,
+    *,
+    ranked: Mapping[str, Any] | None = None,
+) -> dict[str, xr.Dataset]:
+    """The groups `<part>_influence` and `<part>_ranks`. `draws` are over (chain, draw), as they were sampled.
+
+    They cover each parameter that is in `draws` and has a normal prior, unless `ranked` has other draws to
+    rank.
+    """
+    scores = {}
     for name, given in priors.items():
         prior = given if isinstance(given, ParameterPrior) else ParameterPrior.of(given)
         if prior.precision > 0 and name in draws:
             z = (prior.unbounded(np.asarray(draws[name])) - prior.mean) * prior.precision**0.5
-            rows[(labels or {}).get(name, name.removeprefix(f"{part}_"))] = z.std(), z.mean()
-    dim, (ratios, shifts) = f"{part}_parameter", np.reshape(list(rows.values()), (-1, 2)).T
+            scores[(labels or {}).get(name, name.removeprefix(f"{part}_"))] = z
+    dim, each = f"{part}_parameter", scores.values()
+    ends = np.reshape([np.quantile(z, [0.002, 0.998]) for z in each], (-1, 2))
+    counts = [np.histogram(z, DENSITY_BINS, own)[0] / z.size for z, own in zip(each, ends, strict=True)]
     variables = {
-        "sd_ratio": (dim, ratios, {"long_name": "posterior sd over prior sd", "units": "1"}),
-        "shift": (dim, shifts, {"long_name": "shift of the mean, in prior sds", "units": "1"}),
+        "sd_ratio": (dim, [z.std() for z in each], "posterior sd over prior sd"),
+        "shift": (dim, [z.mean() for z in each], "shift of the mean, in prior sds"),
+        "ends": ((dim, "end"), ends, "range of the posterior, in prior sds from the prior's median"),
+        "density": ((dim, "bin"), np.reshape(counts, (-1, DENSITY_BINS)), "share of draws across that range"),
     }
-    return xr.Dataset(variables, {dim: np.array(list(rows), dtype=str)})
+    moved = {
+        name: (dims, x, {"long_name": text, "units": "1"}) for name, (dims, x, text) in variables.items()
+    }
+    groups = {f"{part}_influence": xr.Dataset(moved, {dim: np.array(list(scores), dtype=str)})}
+    return groups | _ranks(part, ranked or scores)
+
+
+def _ranks(part: str, draws: Mapping[str, Any]) -> dict[str, xr.Dataset]:
+    counts, dim = [], f"{part}_ranked"
+    for x in map(np.asarray, draws.values()):
+        bins = x.ravel().argsort().argsort().reshape(x.shape) * RANK_BINS // x.size
+        counts.append([np.bincount(chain, minlength=RANK_BINS) for chain in bins])
+    if not counts:
+        return {}
+    about = {"long_name": "draws of a chain in each tenth of the ranks", "units": "1"}
+    count = (dim, "of_chain", "tenth"), np.array(counts, dtype=np.int32), about
+    return {f"{part}_ranks": xr.Dataset({"count": count}, {dim: np.array(list(draws), dtype=str)})}
 
 
 def prior_checks(

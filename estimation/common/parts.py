@@ -1,7 +1,7 @@
 """The result of one part of a study, such as recruitment or demand. Every part's has the same layout.
 
 - `posterior` has its draws over (chain, draw), named `<part>_<parameter>`.
-- A part that was fitted also has `sample_stats`, `<part>_influence`, and any groups of its own.
+- A part that was fitted also has `sample_stats`, `<part>_influence`, `<part>_ranks` and groups of its own.
 - `checks` has those on convergence and on the priors, and then the part's own.
 - The root has the attributes `converged` (0 or 1) and `priors`, which is JSON of each prior as text.
 """
@@ -35,7 +35,7 @@ def fitted_part(
     labels: Labels | None = None,
     checks: Iterable[Check] = (),
     groups: Mapping[str, xr.Dataset] | None = None,
-    moved: xr.Dataset | None = None,
+    moved: Mapping[str, xr.Dataset] | None = None,
     texts: Mapping[str, str] | None = None,
     minor: Collection[str] = (),
     verdict: Verdict = "accept",
@@ -46,7 +46,11 @@ def fitted_part(
     are not on the parameters that it reports. `minor` and `verdict` are those of `prior_checks`.
     """
     moved = influence(part, priors, posterior) if moved is None else moved
-    all_checks = [*read_checks(run), *prior_checks(part, moved, minor=minor, verdict=verdict), *checks]
+    all_checks = [
+        *read_checks(run),
+        *prior_checks(part, moved[f"{part}_influence"], minor=minor, verdict=verdict),
+        *checks,
+    ]
     texts = {name: prior_text(prior) for name, prior in priors.items()} if texts is None else texts
     return xr.DataTree.from_dict(
         {
@@ -54,7 +58,7 @@ def fitted_part(
             "posterior": _labelled(posterior, labels),
             "sample_stats": run["sample_stats"].to_dataset(),
             "checks": checks_dataset(all_checks),
-            f"{part}_influence": moved,
+            **moved,
             **(groups or {}),
         }
     )

@@ -75,6 +75,14 @@ def stacking_weights(log_scores: Array) -> Array:
     return w
 
 
+def behind_the_best(log_scores: Array) -> tuple[Array, Array]:
+    """Each model's total log score less the best one, and the standard error of that difference."""
+    behind = log_scores - log_scores[:, [log_scores.sum(axis=0).argmax()]]
+    if len(behind) < 2:
+        return behind.sum(axis=0), np.full(behind.shape[1], np.nan)
+    return behind.sum(axis=0), np.sqrt(len(behind) * behind.var(axis=0, ddof=1))
+
+
 def log_mean_exp(values: Array) -> float:
     return float(values.max() + np.log(np.mean(np.exp(values - values.max()))))
 

@@ -27,7 +27,7 @@ from gadus.estimation.economics.graph import anchor, build_cost, cost_terms, pos
 from gadus.estimation.economics.rows import Priors, Rows, form_priors
 from gadus.estimation.economics.settings import CostSettings
 from gadus.estimation.sampling.model import Model
-from gadus.estimation.sampling.sampler import Sampling, sample
+from gadus.estimation.sampling.sampler import Sampling
 
 POWERS: Priors = {"harvest_power": Prior.lognormal(1.1, 0.3), "stock_power": Prior.lognormal(0.7, 0.6)}
 TREND = Prior(mean=0, sd=0.02)
@@ -115,6 +115,18 @@ class Cost:
         }
         return Model(build_cost, data, coords, shape={"form": self.form}, jitter=0.5)
 
+    @property
+    def reported(self) -> list[str]:
+        """The variables of the graph that users see."""
+        per_effort = ["per_effort"] * (self.settings.cost_per_effort is not None)
+        return [*self.form.parameters, "observation_sd", "drift_sd", "trend", "effect", *per_effort]
+
+    def terms(self, draws: dict[str, Array]) -> tuple[Array, Array, Array]:
+        """The log of the form at each row, the trend, and no further term."""
+        rows, x = self.rows, draws["biomass"][:, self.place]
+        curve = positive_log(self.fitted_part(draws, rows.quantity, x), rows.typical)
+        return curve, draws["trend"] * (rows.time - rows.time.max()), np.zeros(1)
+
     def fitted_part(self, draws: dict[str, Array], h: Any, x: Any) -> Array:
         """What the rows measure. Effort stands for the power term alone."""
         effort = self.settings.cost_per_effort is not None and self.form.name == "power"
@@ -122,11 +134,6 @@ class Cost:
             self.form(h, x, values=draws | ({"unit": 0.0, "fixed": 0.0} if effort else {}))
             / draws["per_effort"]
         )
-
-
-def cost_model(rows: pd.DataFrame, stock: xr.DataArray, settings: CostSettings) -> Any:
-    """The `pm.Model`. `rows` has the columns `year`, `catch`, and `cost` or `effort`."""
-    return Cost.read(rows, stock, settings).model().pymc()
 
 
 def fit_cost(
@@ -143,31 +150,28 @@ def fit_cost(
 
     `stock` is the biomass over (chain, draw, year). It may be the same in all draws.
     """
-    cost, rng = Cost.read(rows, stock, settings), np.random.default_rng([seed, *b"cost"])
+    cost = Cost.read(rows, stock, settings)
     sampling = sampling.model_copy(update=dict(zip(("chains", "draws"), cost.biomass.shape, strict=False)))
-    run = sample(
-        cost.model(), sampling, part="cost", seed=int(rng.integers(2**62)), cores=cores, progress=progress
-    )
+    run, rng = results.sample_part("cost", cost.model(), sampling, seed=seed, cores=cores, progress=progress)
     sampled = run["posterior"].to_dataset()
     labels = {"c_base": "the cost at a typical catch and stock"} if cost.anchored else {}
     groups = _groups(cost, results.thinned(sampled, "cost"), rng)
-    groups["cost_influence"] = results.term_influence("cost", sampled, cost.priors, labels)
+    moved = results.term_influence("cost", sampled, cost.priors, labels)
 
     texts = results.prior_texts("cost", cost.priors)
     if "cost_c_base" in texts:
         through = f"through the {settings.observed} at a catch of {cost.rows.middle:.4g} and the mean stock: "
         texts["cost_c"] = through * cost.anchored + texts.pop("cost_c_base")
-    kept = [*cost.form.parameters, "observation_sd", "drift_sd", "trend", "effect", "per_effort"]
     if settings.cost_per_effort is None:
-        del kept[-1], texts["cost_per_effort"]
-    posterior = _paired(cost, run)[[f"cost_{name}" for name in kept]]
-    return results.result(cost.rows, run, posterior, groups, _checks(cost, rows), texts)
+        del texts["cost_per_effort"]
+    posterior = _paired(cost, run)[[f"cost_{name}" for name in cost.reported]]
+    return results.result(cost.rows, run, posterior, groups, _checks(cost, rows), texts, moved)
 
 
 def _groups(cost: Cost, draws: dict[str, Array], rng: np.random.Generator) -> dict[str, xr.Dataset]:
     rows, x = cost.rows, draws["biomass"][:, cost.place]
-    curve = positive_log(cost.fitted_part(draws, rows.quantity, x), rows.typical)
-    groups = results.row_groups(rows, draws, curve, draws["trend"] * (rows.time - rows.time.max()), 0.0, rng)
+    curve, trend, control = cost.terms(draws)
+    groups = results.row_groups(rows, draws, curve, trend, control, rng)
     # The curve is drawn against the stock over its mean, because costs say nothing of its absolute size.
     mean = np.exp(np.log(draws["biomass"]).mean(axis=1, keepdims=True))
     relative = np.median(x / mean, axis=0)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from gadus.estimation.economics.graph import MONEY, PAIRS, build_demand, demand_
 from gadus.estimation.economics.rows import Priors, Rows, form_priors
 from gadus.estimation.economics.settings import DemandSettings
 from gadus.estimation.sampling.model import Model
-from gadus.estimation.sampling.sampler import Sampling, sample
+from gadus.estimation.sampling.sampler import Sampling
 
 ELASTICITY = Prior.lognormal(2.0, 1.2)
 LOGIT_OF_RATIO = Prior(mean=-0.5, sd=1.5)
@@ -85,14 +85,34 @@ class Demand:
         sloping = self.form.name != "constant" and self.log_quantity.std() > 1e-6
         return bool(settings.landings_respond and sloping and not settings.instruments)
 
+    @property
+    def spread(self) -> float:
+        return float(self.log_quantity.std()) or 1.0
+
+    @property
+    def first_stage_priors(self) -> list[Prior]:
+        return [Prior(mean=0, sd=self.spread)] * self.regressors.shape[1]
+
+    @property
+    def first_stage_sd(self) -> Prior:
+        return Prior.lognormal(0.7 * self.spread, 0.7)
+
+    @property
+    def reported(self) -> list[str]:
+        """The variables of the graph that users see."""
+        control = ["control"] * (bool(self.settings.instruments) or self.doubted)
+        return [*self.form.parameters, "observation_sd", "drift_sd", "effect", *control]
+
+    def terms(self, draws: dict[str, Array]) -> tuple[Array, Array, Array]:
+        """The log of the form at each row, the trend, and the term λ v."""
+        unexplained = self.log_quantity - draws["first_stage"] @ self.regressors.T
+        curve = positive_log(self.form(self.rows.quantity, values=draws), self.rows.typical)
+        return curve, np.zeros(1), draws["control"] * unexplained
+
     def model(self) -> Model:
-        settings, pair = self.settings, PAIRS.get(self.form.name, ("", ""))
-        rows, spread = self.rows, float(self.log_quantity.std()) or 1.0
-        priors = self.priors | {
-            "net_control": NET_CONTROL,
-            "first_stage_sd": Prior.lognormal(0.7 * spread, 0.7),
-        }
-        first_stage = [Prior(mean=0, sd=spread)] * self.regressors.shape[1]
+        settings, pair, rows = self.settings, PAIRS.get(self.form.name, ("", "")), self.rows
+        priors = self.priors | {"net_control": NET_CONTROL, "first_stage_sd": self.first_stage_sd}
+        first_stage = self.first_stage_priors
         data = rows.data([priors[name] for name in demand_terms(self.form)], first_stage=first_stage) | {
             "quantities": np.append(rows.quantity, [rows.middle, 1.01 * rows.middle]),
             "first_given": float(pair[0] in settings.given),
@@ -100,7 +120,7 @@ class Demand:
             "largest_ratio": 1 / self.rows.quantity.max() if self.form.name == "linear" else 1.0,
             "instrumented": float(bool(settings.instruments)),
             "doubted": float(self.doubted),
-            "quantity_sd": spread,
+            "quantity_sd": self.spread,
             "regressors": self.regressors,
             "log_quantity": self.log_quantity,
         }
@@ -133,11 +153,6 @@ class Demand:
         return (without - within) / count / max(within / (len(y) - self.regressors.shape[1]), 1e-12)
 
 
-def demand_model(rows: pd.DataFrame, settings: DemandSettings) -> Any:
-    """The `pm.Model`. `rows` has the columns `price` and `catch`, and may have `year`."""
-    return Demand.read(rows, settings).model().pymc()
-
-
 def fit_demand(
     rows: pd.DataFrame,
     settings: DemandSettings,
@@ -148,20 +163,18 @@ def fit_demand(
     progress: Progress = silent,
 ) -> xr.DataTree:
     """The posterior of the form's parameters, at the last level and the covariates' means."""
-    demand, rng = Demand.read(rows, settings), np.random.default_rng([seed, *b"demand"])
-    run = sample(
-        demand.model(), sampling, part="demand", seed=int(rng.integers(2**62)), cores=cores, progress=progress
+    demand = Demand.read(rows, settings)
+    run, rng = results.sample_part(
+        "demand", demand.model(), sampling, seed=seed, cores=cores, progress=progress
     )
     sampled, labels = run["posterior"].to_dataset(), demand.labels()
     draws = results.thinned(sampled, "demand")
-    unexplained = demand.log_quantity - draws["first_stage"] @ demand.regressors.T
-    curve = positive_log(demand.form(demand.rows.quantity, values=draws), demand.rows.typical)
-    groups = results.row_groups(demand.rows, draws, curve, np.zeros(1), draws["control"] * unexplained, rng)
+    groups = results.row_groups(demand.rows, draws, *demand.terms(draws), rng)
     grid = np.linspace(0.8 * demand.rows.quantity.min(), 1.1 * demand.rows.quantity.max(), 80)
     groups["demand_curve"] = results.curve_group(
         "demand", "catch", grid, demand.form(grid, values=draws), "price"
     )
-    groups["demand_influence"] = results.term_influence("demand", sampled, demand.priors, labels)
+    moved = results.term_influence("demand", sampled, demand.priors, labels)
     middle = demand.rows.middle
     fall = -np.log(demand.form(1.01 * middle, values=draws) / demand.form(middle, values=draws)) / np.log(
         1.01
@@ -173,15 +186,8 @@ def fit_demand(
     for name in PAIRS.get(demand.form.name, ()):
         text, label = texts.pop(f"demand_{name}_base"), labels.get(f"{name}_base")
         texts[f"demand_{name}"] = f"through {label}: {text}" if label else text
-    kept = [
-        *demand.form.parameters,
-        "observation_sd",
-        "drift_sd",
-        "effect",
-        *["control"] * (bool(settings.instruments) or demand.doubted),
-    ]
-    posterior = sampled[[f"demand_{name}" for name in kept]]
-    return results.result(demand.rows, run, posterior, groups, _checks(demand, posterior, fall), texts)
+    posterior = sampled[[f"demand_{name}" for name in demand.reported]]
+    return results.result(demand.rows, run, posterior, groups, _checks(demand, posterior, fall), texts, moved)
 
 
 def _checks(demand: Demand, posterior: xr.Dataset, flexibility: Array) -> list[Check]:

@@ -57,11 +57,7 @@ def build_demand(data: Tensors, *, form: Form) -> None:
     values = _parameters(
         "demand", data, demand_terms(form), ("effect", "covariate"), ("first_stage", "regressor")
     )
-    if form.name in PAIRS:
-        values |= _pair(data, form, values)
-    # The last two quantities are a typical one and 1% more, for the curve's slope there.
-    curve = positive_log(form(data["quantities"], values=values), data["typical"])
-    slope = (curve[-1] - curve[-2]) / float(np.log(1.01))
+    curve, slope = demand_curve(data, form, values)
     # The data measure the sum of λ and that slope well, so the sum is sampled in place of λ.
     free = data["instrumented"] + data["doubted"]
     control = pm.Deterministic("demand_control", free * (values["net_control"] - slope))
@@ -70,7 +66,16 @@ def build_demand(data: Tensors, *, form: Form) -> None:
     v = data["log_quantity"] - (data["regressors"] * values["first_stage"]).sum(axis=1)
     sd = values["first_stage_sd"]
     pm.Potential("_quantities", data["instrumented"] * (-0.5 * (v / sd) ** 2 - np.log(sd)).sum())
-    _likelihood(data, values, curve[:-2] + control * v)
+    _likelihood(data, values, curve + control * v)
+
+
+def demand_curve(data: Tensors, form: Form, values: dict[str, Any]) -> tuple[Value, Value]:
+    """The log price at each row's quantity, and its slope on the log quantity at a typical one."""
+    if form.name in PAIRS:
+        values = values | _pair(data, form, values)
+    # The last two quantities are a typical one and 1% more.
+    curve = positive_log(form(data["quantities"], values=values), data["typical"])
+    return curve[:-2], (curve[-1] - curve[-2]) / float(np.log(1.01))
 
 
 def _pair(data: Tensors, form: Form, values: dict[str, Any]) -> dict[str, Any]:
@@ -92,11 +97,18 @@ def _pair(data: Tensors, form: Form, values: dict[str, Any]) -> dict[str, Any]:
 
 def build_cost(data: Tensors, *, form: Form) -> None:
     import pymc as pm
-    import pytensor.tensor as pt
 
     values = _parameters("cost", data, cost_terms(form), ("effect", "covariate"))
     z = pm.Flat("_stock", dims="cost_year")
     pm.Potential("_growth_posterior", -0.5 * (z**2).sum())
+    _likelihood(data, values, cost_curve(data, form, values, z))
+
+
+def cost_curve(data: Tensors, form: Form, values: dict[str, Any], z: Value) -> Value:
+    """The log of what each row measures, with the trend. `z` are the stock's standard normal errors."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
     u = data["log_stock"] + (data["stock_loadings"] * z).sum(axis=1)
     x = pm.Deterministic("cost_biomass", np.exp(u), dims="cost_year")[data["year"]]
     if form.name == "power":
@@ -104,7 +116,7 @@ def build_cost(data: Tensors, *, form: Form) -> None:
         values["c"] = pm.Deterministic("cost_c", pt.switch(data["first_given"], values["c_base"], anchored))
         values |= {name: data["whole_cost"] * values[name] for name in ("unit", "fixed")}
     curve = positive_log(form(data["quantities"], x, values=values) / values["per_effort"], data["typical"])
-    _likelihood(data, values, curve + values["trend"] * data["time"])
+    return curve + values["trend"] * data["time"]
 
 
 def anchor(form: Form, values: Mapping[str, Value], h: Value, x: Value) -> Value:

@@ -9,12 +9,15 @@ import xarray as xr
 from gadus.core.checks import Check
 from gadus.core.draws import FAN, flat_values
 from gadus.core.parameters import Prior, prior_text
+from gadus.core.progress import Progress
 from gadus.core.types import Array
 from gadus.estimation.common.checks import coverage_check, runs_checks
 from gadus.estimation.common.influence import influence
 from gadus.estimation.common.parts import described, fitted_part
 from gadus.estimation.common.statistics import runs_test
 from gadus.estimation.economics.rows import Priors, Rows
+from gadus.estimation.sampling.model import Model
+from gadus.estimation.sampling.sampler import Sampling, sample
 
 SHOWN_DRAWS = 500
 _MINOR = "drift_sd", "trend", "per_effort"
@@ -29,10 +32,20 @@ _LONG_NAMES = {
 }
 
 
-def thinned(posterior: xr.Dataset, part: str) -> dict[str, Array]:
+def sample_part(
+    part: str, model: Model, sampling: Sampling, *, seed: int, cores: int | None, progress: Progress
+) -> tuple[xr.DataTree, np.random.Generator]:
+    """The sampler's run, and the part's own stream of random numbers."""
+    rng = np.random.default_rng([seed, *part.encode()])
+    return sample(
+        model, sampling, part=part, seed=int(rng.integers(2**62)), cores=cores, progress=progress
+    ), rng
+
+
+def thinned(posterior: xr.Dataset, part: str, most: int | None = SHOWN_DRAWS) -> dict[str, Array]:
     """Evenly spaced draws under their bare names. Scalars are columns."""
     size = posterior.sizes["chain"] * posterior.sizes["draw"]
-    chosen = np.linspace(0, size - 1, min(size, SHOWN_DRAWS)).astype(int)
+    chosen = np.linspace(0, size - 1, min(size, most or size)).astype(int)
     draws = {
         str(name).removeprefix(f"{part}_"): flat_values(values)[chosen] for name, values in posterior.items()
     }
@@ -81,7 +94,9 @@ def curve_group(part: str, along: str, grid: Array, curves: Array, long_name: st
     return described({"curve": (dims, quantiles, long_name)}, {dims[0]: FAN, dims[1]: grid})
 
 
-def term_influence(part: str, sampled: xr.Dataset, priors: Priors, labels: Mapping[str, str]) -> xr.Dataset:
+def term_influence(
+    part: str, sampled: xr.Dataset, priors: Priors, labels: Mapping[str, str]
+) -> dict[str, xr.Dataset]:
     """`priors` and `labels` are by the graph's terms, which have no prefix."""
     draws = {name: sampled[f"{part}_{name}"] for name, prior in priors.items() if isinstance(prior, Prior)}
     return influence(part, priors, draws, {name: name.removesuffix("_base") for name in priors} | {**labels})
@@ -119,6 +134,7 @@ def result(
     groups: dict[str, xr.Dataset],
     checks: list[Check],
     texts: dict[str, str],
+    moved: dict[str, xr.Dataset],
 ) -> xr.DataTree:
     part, form = rows.part, rows.settings.forms[0]
     for name, prior in zip(rows.settings.covariates, rows.effects, strict=True):
@@ -130,7 +146,7 @@ def result(
         values.attrs["long_name"] = _LONG_NAMES.get(
             bare, f"{bare} of the {form.name} {part} form, at the last level"
         )
-    checks, moved = [*row_checks(rows, groups[f"{part}_rows"]), *checks], groups.pop(f"{part}_influence")
+    checks = [*row_checks(rows, groups[f"{part}_rows"]), *checks]
     tree = fitted_part(
         part, run, posterior, {}, checks=checks, groups=groups, moved=moved, texts=texts, minor=_MINOR
     )

@@ -1,5 +1,6 @@
 """A demand or cost table as its model reads it: complete rows, in real money, on the stock's scale."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -24,6 +25,7 @@ OBSERVATION_SD = Prior.lognormal(0.15, 0.9)
 DRIFT_SD = Prior.lognormal(0.05, 0.7)
 EFFECT_SD = 0.5
 """Of the change in the log, for one sd of a covariate."""
+_BY_ROW = ("observed", "covariates", "quantities", "regressors", "log_quantity", "year", "time")
 
 
 def find_column(table: pd.DataFrame, name: str) -> str | None:
@@ -133,17 +135,20 @@ class Rows:
             times if len(times) <= MOST_PERIODS else np.bincount(group, self.time) / np.bincount(group)
         ), group
 
-    @cached_property
-    def walk(self) -> tuple[Array, Array]:
-        """The eigenvalues of the level's covariance over the rows, and its eigenvectors by period."""
+    def walk(self, kept: Any = slice(None)) -> tuple[Array, Array]:
+        """The eigenvalues of the level's covariance over the rows, and its eigenvectors by period.
+
+        `kept` chooses the rows before some time.
+        """
         times, place = self.periods
-        root, before = np.sqrt(np.bincount(place)), times[-1] - times
+        root = np.sqrt(np.bincount(place[kept]))
+        before = times[-1] - times[: len(root)]
         eigenvalues, vectors = np.linalg.eigh(np.minimum.outer(before, before) * np.outer(root, root))
         return np.maximum(eigenvalues, 0), vectors / root[:, None]
 
     def levels(self, residuals: Array, sd: Array, drift_sd: Array, rng: np.random.Generator) -> Array:
         """Draws of the level over (draw, period), given residuals over (draw, row) and each draw's sds."""
-        eigenvalues, basis = self.walk
+        eigenvalues, basis = self.walk()
         prior = drift_sd**2 * eigenvalues
         share = prior / (prior + sd**2)
         along = residuals @ basis[self.periods[1]]
@@ -155,7 +160,6 @@ class Rows:
 
     def data(self, scalars: list[float | Prior], **vectors: list[Prior]) -> dict[str, Any]:
         """What both graphs read, with the priors of θ's entries in order."""
-        eigenvalues, basis = self.walk
         terms, data = list(scalars), dict[str, Any]()
         for name, priors in {"effect": self.effects, **vectors}.items():
             data[f"{name}_slot"] = len(terms) + np.arange(len(priors))
@@ -168,11 +172,19 @@ class Rows:
             "typical": self.typical,
             "middle": self.middle,
             "covariates": self.covariates,
-            "period": self.periods[1],
-            "eigenvalues": eigenvalues,
-            "basis": basis,
-            "spare_rows": float(len(self.observed) - len(eigenvalues)),
+            **self._level_data(slice(None)),
         }
+
+    def _level_data(self, kept: Any) -> dict[str, Any]:
+        (eigenvalues, basis), period = self.walk(kept), self.periods[1][kept]
+        spare = float(len(period) - len(eigenvalues))
+        return {"period": period, "eigenvalues": eigenvalues, "basis": basis, "spare_rows": spare}
+
+    def keeping(self, kept: Any, data: Mapping[str, Any]) -> dict[str, Any]:
+        """A graph's data with only the rows before some time. The parameters keep their meanings."""
+        dropped = np.flatnonzero(~kept)
+        shorter = {name: np.delete(data[name], dropped, axis=0) for name in _BY_ROW if name in data}
+        return {**data, **shorter, **self._level_data(kept)}
 
 
 def _in_real_money(

@@ -8,6 +8,7 @@ from gadus.core.errors import InputError
 from gadus.core.forms import Forms
 from gadus.core.parameters import Parameter, Part, Prior
 from gadus.core.settings import DataFile, Settings
+from gadus.data.draws import DrawsKey
 from gadus.data.options import Options
 from gadus.models.economics import COST, DEMAND
 
@@ -48,6 +49,8 @@ class EconomicsSettings(Part):
     drift_sd: Parameter | None = None
     """The sd of the log level's yearly step. 0 holds the level constant.
     Default: median 0.05, log sd 0.7; 0 if the rows have no year."""
+    posterior: DrawsKey = None
+    """Draws of this part to use in place of its fit: a file, or in Python any set of draws."""
     fit: bool | None = None
     """`false` takes the parameters as given, whatever the data hold. `true` fits them even if all are
     given."""

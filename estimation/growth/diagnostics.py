@@ -10,7 +10,7 @@ from gadus.core.draws import SAMPLES
 from gadus.core.parameters import Prior
 from gadus.core.types import Array
 from gadus.estimation.common.parts import described
-from gadus.estimation.common.statistics import power_scaling, runs_test
+from gadus.estimation.common.statistics import behind_the_best, power_scaling, runs_test
 from gadus.estimation.growth.draws import Draws
 from gadus.estimation.growth.harvest_rate import log_past_fishing
 from gadus.estimation.growth.history import History
@@ -39,7 +39,7 @@ def _points(history: History) -> dict[str, Any]:
     }
 
 
-def _observed_data(history: History) -> xr.Dataset:
+def observed_data(history: History) -> xr.Dataset:
     """`se` is a coordinate, because ArviZ takes each variable here for one that the model predicts."""
     seen = history.observations
     se = "point", seen["se"].to_numpy(), {"long_name": "supplied log standard error (0 if none)"}
@@ -89,7 +89,7 @@ def observation_groups(
     }
     coords = _points(history) | {"level": levels, "series": history.series}
     return {
-        "observed_data": _observed_data(history),
+        "observed_data": observed_data(history),
         "posterior_predictive": replicates,
         "residuals": described(residuals, coords),
     }
@@ -155,7 +155,7 @@ def _trend(logs: Array) -> Any:
 
 def sensitivity(draws: Draws, posterior: xr.Dataset, prior: xr.Dataset) -> xr.Dataset:
     """How far the data moved each parameter, and how it responds to a stronger prior or likelihood."""
-    log_prior, log_likelihood = _log_densities(draws)
+    log_prior, log_likelihood = sum(prior_terms(draws).values(), 0 * draws["K"]), _log_likelihood(draws)
     before, after = _columns(prior), _columns(posterior)
     last = posterior["biomass"].sel(year=draws.problem.history.last) / posterior["bmsy"]
     rows = {}
@@ -197,37 +197,42 @@ def _columns(draws: xr.Dataset) -> dict[str, Array]:
     return columns
 
 
-def _log_densities(draws: Draws) -> tuple[Array, Array]:
-    """The priors that users set (not the process model, nor catch errors), and the observations."""
-    problem, u = draws.problem, np.log(draws["biomass"])
+def prior_terms(draws: Draws) -> dict[str, Array]:
+    """The log densities of the priors that users set: not of the process model, nor of catch errors."""
+    problem, u, terms = draws.problem, np.log(draws["biomass"]), {}
     history, priors = problem.history, problem.priors
-    log_prior = np.zeros(len(u))
-    for key, v in problem.unbounded(draws.sampled).items():
-        if key[0] != "catch":
-            log_prior += problem.parameters[key].log_density(v)
+    for (name, label), v in problem.unbounded(draws.sampled).items():
+        if name != "catch" and ((prior := problem.parameters[name, label]).proper or prior.slope):
+            terms[name if label is None else f"{name}[{label}]"] = prior.log_density(v)
     depletion = u - np.log(draws["K"])[:, None]
     if isinstance(priors.initial_depletion, Prior):
         mean, sd = priors.initial_depletion.normal
         variance = sd**2 + draws["process_sd"] ** 2
-        log_prior -= 0.5 * ((depletion[:, 0] - mean) ** 2 / variance + np.log(variance))
-    for year, prior in priors.depletion.items():
-        log_prior -= 0.5 * ((depletion[:, year - history.first] - prior.normal[0]) / prior.normal[1]) ** 2
-    bmsy, msy = draws.reference_points
-    log_prior += log_past_fishing(u, np.log(msy / bmsy), problem.fishing_data())
-    expected, spread = draws.expected(u, history.observations)
-    errors = (np.log(history.observations["value"].to_numpy()) - expected) / spread
-    return log_prior, -(0.5 * errors**2 + np.log(spread)).sum(axis=1)
+        terms["initial_depletion"] = -0.5 * ((depletion[:, 0] - mean) ** 2 / variance + np.log(variance))
+    for year, given in priors.depletion.items():
+        apart = (depletion[:, year - history.first] - given.normal[0]) / given.normal[1]
+        terms[f"depletion[{year}]"] = -0.5 * apart**2
+    if priors.past_fishing:
+        bmsy, msy = draws.reference_points
+        terms["past_fishing"] = log_past_fishing(u, np.log(msy / bmsy), problem.fishing_data())
+    return terms
+
+
+def _log_likelihood(draws: Draws) -> Array:
+    seen = draws.problem.history.observations
+    expected, spread = draws.expected(np.log(draws["biomass"]), seen)
+    errors = (np.log(seen["value"].to_numpy()) - expected) / spread
+    return -(0.5 * errors**2 + np.log(spread)).sum(axis=1)
 
 
 def comparison(forms: list[str], scores: Array, weights: Array, converged: list[int]) -> xr.Dataset:
     """`scores` are over (left-out year, form)."""
-    behind = scores - scores[:, [scores.sum(axis=0).argmax()]]
-    error = np.sqrt(len(scores) * behind.var(axis=0, ddof=1)) if len(scores) > 1 else np.nan * weights
+    behind, error = behind_the_best(scores)
     variables = {
         "weight": ("form", weights, "stacking weight"),
         "log_score": (
             "form",
-            behind.sum(axis=0),
+            behind,
             "log predictive density of the left-out years, less the best",
         ),
         "log_score_se": ("form", error, "standard error of that difference"),

@@ -52,13 +52,6 @@ def check_growth(table: pd.DataFrame, growth: GrowthSettings, fit: FitSettings) 
     problems(table, growth, fit)
 
 
-def growth_model(table: pd.DataFrame, growth: GrowthSettings, fit: FitSettings) -> Any:
-    """The plain `pm.Model` of the first form."""
-    from gadus.estimation.growth.plain import plain_model
-
-    return plain_model(problems(table, growth, fit)[0])
-
-
 def fit_growth(
     table: pd.DataFrame,
     growth: GrowthSettings,
@@ -135,6 +128,9 @@ def _groups(fits: list[FormFit], weights: Array, peels: int, seed: int) -> dict[
     prior = pooled(priors, weights, seed, label="growth_form")
     statistics = [one.run["sample_stats"].to_dataset() for one in fits]
     form_priors = {name: problem.priors.scalars[name] for name in problem.priors.form.parameters}
+    sampled = draws[best].sampled
+    ranked = {name: sampled[name] for name, one in problem.priors.scalars.items() if not one.fixed}
+    ranked["biomass"] = sampled["biomass"].sel(year=history.last)
     groups = {
         "posterior": with_long_names(pooled(posteriors, weights, seed, label="growth_form")),
         "sample_stats": pooled(statistics, weights, seed),
@@ -142,7 +138,7 @@ def _groups(fits: list[FormFit], weights: Array, peels: int, seed: int) -> dict[
         "prior": with_long_names(prior.drop_vars("depletion")),
         "prior_predictive": diagnostics.prior_predictive(problem, prior, rng),
         "influence": diagnostics.sensitivity(draws[best], posteriors[best], priors[best]),
-        "growth_influence": influence("growth", form_priors, draws[best].sampled),
+        **influence("growth", form_priors, sampled, ranked=ranked),
     }
     for figure, worst in {"rhat": max, "ess": min, "divergences": sum, "attempts": max}.items():
         groups["sample_stats"].attrs[figure] = worst(one.attrs[figure] for one in statistics)  # type: ignore[operator]
@@ -173,6 +169,9 @@ def _assumptions(each: list[GrowthProblem]) -> dict[str, str]:
         for name, by_form in texts.items()
     }
     names = [problem.priors.form.name for problem in each]
+    if len(names) > 1 and "r" in priors:  # r means another thing in each form
+        del priors["r"]
+        priors |= {f"r[{form}]": text for form, text in texts["r"].items()}
     resolved = {name: found[0] for name, found in values.items() if all(one == found[0] for one in found)}
     form = {"form": names if len(names) > 1 else names[0]}
     return {"priors": json.dumps(priors), "resolved": json.dumps(form | resolved)}

@@ -16,7 +16,6 @@ is uniform on the log scale. Here it has a wide prior around the value that suit
 can simulate data. That prior favours no path over another.
 """
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -26,14 +25,12 @@ import pytensor
 import pytensor.tensor as pt
 
 from gadus.core.forms import Form, Value
-from gadus.estimation.common.priors import ParameterPrior
+from gadus.estimation.common.plain import CATCHABILITY_SD, parameter, vector
 from gadus.estimation.growth.dynamics import log_bearable, multiplier, soft_log
 from gadus.estimation.growth.harvest_rate import log_fmsy_line
 from gadus.estimation.growth.problem import GrowthProblem
 from gadus.models.growth import interaction
 
-CATCHABILITY_SD = 1.0
-"""Where q has no prior: the sd of ln q around the value that gives the series its observed mean."""
 LOWEST_DEPLETION = 1e-6
 """A simulated stock that cannot give its catches stays here."""
 
@@ -43,12 +40,12 @@ def plain_model(problem: GrowthProblem) -> pm.Model:
     history, priors, years = problem.history, problem.priors, problem.history.years
     coords = {"year": years, "series": history.series, "point": range(len(history.observations))}
     with pm.Model(coords=coords | {"covariate": list(priors.covariate_b)}) as model:
-        values = {name: _parameter(name, prior) for name, prior in priors.scalars.items()}
-        catch = _vector("catch", [problem.parameters["catch", year] for year in years.tolist()], "year")
+        values = {name: parameter(name, prior) for name, prior in priors.scalars.items()}
+        catch = vector("catch", [problem.parameters["catch", year] for year in years.tolist()], "year")
         effect = pt.zeros(len(years))
         if priors.covariate_b:
             y = pm.Data("covariate_anomaly", problem.anomalies(years), dims=("year", "covariate"))
-            effect = interaction(1, y, _vector("covariate_b", priors.covariate_b.values(), "covariate")).sum(
+            effect = interaction(1, y, vector("covariate_b", priors.covariate_b.values(), "covariate")).sum(
                 axis=1
             )
 
@@ -120,7 +117,7 @@ def _observe_abundance(problem: GrowthProblem, log_depletion: Value, K: Value) -
     history, priors, seen = problem.history, problem.priors, problem.history.observations
     series = np.array([history.series.index(name) for name in seen["series"]])
     sd, trend, power = (
-        _vector(name, getattr(priors, name).values(), "series")[series]
+        vector(name, getattr(priors, name).values(), "series")[series]
         for name in ("observation_sd", "catchability_trend", "index_power")
     )
     before, timing = seen["year"].to_numpy() - history.first, seen["timing"].to_numpy()
@@ -146,7 +143,7 @@ def _catchability(problem: GrowthProblem, log_stock: Value) -> Value:
         q = pm.LogNormal("catchability", suited, CATCHABILITY_SD, dims="series")
     else:
         each = [
-            _parameter(f"catchability_{i}", prior)
+            parameter(f"catchability_{i}", prior)
             if prior.proper
             else pm.LogNormal(f"catchability_{i}", suited[i], CATCHABILITY_SD)
             for i, prior in enumerate(priors.values())
@@ -170,31 +167,3 @@ def _observe_fishing(problem: GrowthProblem, log_biomass: Value, values: dict[st
         log_rate = ((data["log_catch"] - log_biomass) * data["catch_share"]).sum()
         mean, sd = priors.past_fishing.normal
         pm.LogNormal("past_fishing", log_rate - log_fmsy, sd, observed=np.exp(mean))
-
-
-def _parameter(name: str, prior: ParameterPrior) -> Value:
-    if prior.fixed:
-        return pm.Data(name, float(prior.value(prior.mean)))
-    if prior.precision == 0:  # an inverse gamma prior on the square of an sd
-        return pm.CustomDist(
-            name,
-            logp=lambda value: prior.log_density(pt.log(value)) - pt.log(value),
-            random=lambda rng, size: prior.draw(rng, size),
-            support_point=lambda value, size: pt.zeros_like(value) + np.exp(prior.mean),
-            default_transform=pm.distributions.transforms.log,
-        )
-    if prior.link == "tanh":
-        return pm.Deterministic(name, pt.tanh(pm.Normal(f"atanh_{name}", prior.mean, tau=prior.precision)))
-    return (pm.LogNormal if prior.link == "log" else pm.Normal)(name, prior.mean, tau=prior.precision)
-
-
-def _vector(name: str, each: Any, dim: str) -> Value:
-    """One variable if the priors are of one family, and else a stack of the variables `<name>_<position>`."""
-    priors: Sequence[ParameterPrior] = list(each)
-    if all(prior.fixed for prior in priors):
-        return pm.Data(name, np.array([prior.value(prior.mean) for prior in priors], dtype=float), dims=dim)
-    if all(prior.precision > 0 and prior.link == priors[0].link for prior in priors):
-        family = pm.LogNormal if priors[0].link == "log" else pm.Normal
-        return family(name, [p.mean for p in priors], tau=[p.precision for p in priors], dims=dim)
-    parts = [p.value(p.mean) if p.fixed else _parameter(f"{name}_{i}", p) for i, p in enumerate(priors)]
-    return pm.Deterministic(name, pt.stack(parts), dims=dim)

@@ -17,6 +17,7 @@ from gadus.core.draws import SAMPLES
 from gadus.core.errors import InputError
 from gadus.core.types import Array
 from gadus.estimation.common.priors import ParameterPrior
+from gadus.estimation.common.supplied import by_chain, chains_and_draws, column, convergence_of
 from gadus.estimation.growth import diagnostics
 from gadus.estimation.growth.checks import posterior_checks
 from gadus.estimation.growth.draws import Draws, with_long_names
@@ -25,10 +26,8 @@ from gadus.estimation.growth.fast.graph import VECTORS
 from gadus.estimation.growth.history import label
 from gadus.estimation.growth.priors import PROPORTIONAL
 from gadus.estimation.growth.problem import GrowthProblem
-from gadus.estimation.sampling.convergence import Convergence
 from gadus.models.growth import GROWTH
 
-FEWEST_DRAWS, MOST_DRAWS, MOST_CHAINS = 20, 100_000, 64
 LEAST_HARVEST_RATE = 0.001
 """A stock that was never fished harder than this is taken to be in a unit 1,000 times too small."""
 ROUNDING = 0.003
@@ -45,18 +44,6 @@ FACTORS = np.exp(np.outer([-1, 1], [0.1, 0.2, 0.35, 0.5, 0.7, 1, 1.5])).ravel()
 JUDGED_DRAWS = 4000
 
 
-def chains_and_draws(table: pd.DataFrame) -> tuple[int, int]:
-    lengths = (
-        table["chain"].value_counts(dropna=False).to_numpy() if "chain" in table else np.array([len(table)])
-    )
-    if len(set(lengths)) != 1 or not FEWEST_DRAWS <= lengths[0] <= MOST_DRAWS or len(lengths) > MOST_CHAINS:
-        raise InputError(
-            f"posterior: needs at most {MOST_CHAINS} chains of equal length, with {FEWEST_DRAWS} to "
-            f"{MOST_DRAWS:,} draws each. Their lengths are: {', '.join(map(str, lengths[:8])) or 0}."
-        )
-    return len(lengths), int(lengths[0])
-
-
 @dataclass
 class SuppliedDraws:
     """A table of draws, as `data.draws` reads it, set against a stock's history."""
@@ -69,11 +56,7 @@ class SuppliedDraws:
 
     def __post_init__(self) -> None:
         """Raises all that is wrong with the table."""
-        self.shape = chains_and_draws(self.table)
-        if len(repeated := self.table.columns[self.table.columns.duplicated()].difference([""])):
-            raise InputError(f"posterior: has more than one column '{repeated[0]}'.")
-        if "chain" in self.table:
-            self.table = self.table.sort_values("chain", kind="stable")
+        self.shape, self.table = chains_and_draws(self.table), by_chain(self.table)
         self.rng, priors = np.random.default_rng([self.seed, *b"supplied"]), self.problem.priors
         self.values = {name: self._scalar(name, prior) for name, prior in priors.scalars.items()}
         self.values |= {name: self._vector(name) for name in VECTORS}
@@ -95,24 +78,12 @@ class SuppliedDraws:
             ),
         )
 
-    def _column(self, name: str, *, above: float = -np.inf, below: float = np.inf) -> Array:
-        values = pd.to_numeric(self.table[name], errors="coerce").to_numpy(float)
-        if len(bad := np.flatnonzero(~((above < values) & (values < below)))):
-            bounds = f" above {above:g}" * bool(np.isfinite(above)) + f" and below {below:g}" * bool(
-                np.isfinite(below)
-            )
-            raise InputError(
-                f"posterior: '{name}' must be a number{bounds}, but is {self.table[name].iloc[bad[0]]} in "
-                f"draw {bad[0] + 1}."
-            )
-        return values
-
     def _scalar(self, name: str, prior: ParameterPrior) -> Array:
         if name in self.table:
             if name == "process_rho":
-                return self._column(name, above=-1, below=1)
+                return column(self.table, name, above=-1, below=1)
             positive = name in ("K", "process_sd", *self.problem.priors.form.positive)
-            return self._column(name, above=0 if positive else -np.inf)
+            return column(self.table, name, above=0 if positive else -np.inf)
         if prior.fixed:
             return np.full(len(self.table), prior.value(prior.mean))
         if name != "process_rho":
@@ -130,8 +101,8 @@ class SuppliedDraws:
             spellings = [f"{name}[{element}]", f"{name}[{label(str(element))}]", *[name] * (len(keys) == 1)]
             found = next((column for column in spellings if column in self.table), None)
             if found and not (name == "catch" and prior.fixed):
-                values[:, i] = self._column(
-                    found, above=0 if name in ("catchability", "index_power") else -np.inf
+                values[:, i] = column(
+                    self.table, found, above=0 if name in ("catchability", "index_power") else -np.inf
                 )
             elif prior.fixed or name == "catch":
                 values[:, i] = prior.value(prior.mean)
@@ -154,7 +125,7 @@ class SuppliedDraws:
                 f"of each year from {history.first} to {history.last}, and has {len(columns)} years."
             )
         wanted = sorted({*history.years.tolist(), history.last + 1} & set(columns))
-        return pd.DataFrame({year: self._column(columns[year], above=0) for year in wanted})
+        return pd.DataFrame({year: column(self.table, columns[year], above=0) for year in wanted})
 
     def _complete_path(self) -> None:
         """A survey after the last catch needs the stock of the next year, which may have to be projected."""
@@ -173,7 +144,7 @@ class SuppliedDraws:
         if (recorded := f"surplus_production[{history.last}]") in self.table:
             expected = form(self.biomass[[history.last]].to_numpy(), values=draws.values)[:, 0]
             if not np.allclose(
-                self._column(recorded), expected, rtol=1e-3, atol=1e-6 * np.median(draws["K"])
+                column(self.table, recorded), expected, rtol=1e-3, atol=1e-6 * np.median(draws["K"])
             ):
                 raise InputError(
                     f"posterior: its surplus_production is not that of the form '{form.name}'. Give the "
@@ -279,10 +250,12 @@ class SuppliedDraws:
         """What `fit_growth` gives, without the groups on priors and peels."""
         draws, history, form = self.draws, self.problem.history, self.problem.priors.form.name
         diverging = (
-            self._column("diverging") > 0 if "diverging" in self.table else np.zeros(len(self.table), bool)
+            column(self.table, "diverging") > 0
+            if "diverging" in self.table
+            else np.zeros(len(self.table), bool)
         )
         judged = {name: draws.sampled[name].values for name in (*self.problem.priors.scalars, "biomass")}
-        convergence = Convergence.of(judged, int(diverging.sum()), len(diverging))
+        convergence = convergence_of(self.table, judged)
         figures: dict[str, Any] = {
             name: getattr(convergence, name) for name in ("rhat", "ess", "divergences")
         }

@@ -5,6 +5,7 @@ out in turn with all that follows it. A forecast has only the observed stock to 
 as exact. The forms' draws are then pooled by stacking weights.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,18 +19,22 @@ from gadus.core.draws import FAN, SAMPLES, flat_values
 from gadus.core.errors import InputError
 from gadus.core.forms import Form
 from gadus.core.noise import Noise
-from gadus.core.parameters import Prior, Priors
+from gadus.core.parameters import Prior, Priors, prior_text
 from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
 from gadus.estimation.common.checks import comparison_check, coverage_check, effect_check, runs_checks
 from gadus.estimation.common.influence import influence
 from gadus.estimation.common.parts import fitted_part, given_part, pooled
 from gadus.estimation.common.priors import (
-    ParameterPrior,
     chosen,
     given_draws,
 )
-from gadus.estimation.common.statistics import normal_log_density, runs_test, stacking_weights
+from gadus.estimation.common.statistics import (
+    behind_the_best,
+    normal_log_density,
+    runs_test,
+    stacking_weights,
+)
 from gadus.estimation.recruitment.conditional import given_each_draw
 from gadus.estimation.recruitment.graph import (
     FEWEST,
@@ -37,6 +42,7 @@ from gadus.estimation.recruitment.graph import (
     cohorts_of,
     innovations_of,
     model_of,
+    parameter_priors,
     priors_for,
 )
 from gadus.estimation.recruitment.settings import RecruitmentSettings
@@ -66,14 +72,8 @@ def check_recruitment(table: pd.DataFrame, settings: RecruitmentSettings) -> Non
         priors_for(form, cohorts, settings)
 
 
-def recruitment_model(table: pd.DataFrame, settings: RecruitmentSettings) -> Any:
-    """The `pm.Model` of the first form."""
-    cohorts, form = cohorts_of(table, settings), settings.forms[0]
-    return model_of(form, cohorts, settings, priors_for(form, cohorts, settings), shear=False).pymc()
-
-
 @dataclass(frozen=True)
-class _Fitter:
+class Fitter:
     settings: RecruitmentSettings
     seed: int
     cores: int | None
@@ -86,12 +86,11 @@ class _Fitter:
         part = "recruitment" if len(self.settings.forms) == 1 else f"{form.name} recruitment"
         return sample(model, sampling, part=part, seed=self.seed, cores=self.cores, progress=self.progress)
 
-    def scores(self, form: Form, cohorts: Cohorts) -> Array:
-        """Log predictive densities of the left-out cohorts, given the stock and the cohort before."""
-        left_out = np.arange(max(len(cohorts) - len(cohorts) // 3, FEWEST), len(cohorts))
+    def scores(self, form: Form, cohorts: Cohorts, blocks: Iterable[Any]) -> Array:
+        """Log predictive densities of the cohorts in these blocks, given the stock and the cohort before."""
         scores: list[float] = []
         exact = replace(self, settings=self.settings.model_copy(update={"ssb_sd": 0, "immature_sd": 0}))
-        for block in filter(len, np.array_split(left_out, BLOCKS)):
+        for block in filter(len, blocks):
             refit = exact.fit(form, cohorts.first(block[0]), REFIT)
             self.unsettled.extend([] if refit.attrs["converged"] else [form.name])
             values = _flat(refit["posterior"].to_dataset())
@@ -122,9 +121,11 @@ def fit_recruitment(
     belongs to the same draw of those.
     """
     cohorts, forms = cohorts_of(table, settings), settings.forms
-    fitter = _Fitter(settings, seed, cores, progress)
+    fitter = Fitter(settings, seed, cores, progress)
     runs = [fitter.fit(form, cohorts, sampling) for form in forms]
-    scores = np.array([fitter.scores(form, cohorts) for form in forms]).T if runs[1:] else np.zeros((0, 1))
+    left_out = np.arange(max(len(cohorts) - len(cohorts) // 3, FEWEST), len(cohorts))
+    blocks = np.array_split(left_out, BLOCKS) if runs[1:] else []
+    scores = np.array([fitter.scores(form, cohorts, blocks) for form in forms]).T
     weights = stacking_weights(scores)
     priors = [priors_for(form, cohorts, settings) for form in forms]
     # The built-in forms share one graph, which also records the parameters that a form lacks.
@@ -148,6 +149,8 @@ def fit_recruitment(
         scores.sum(axis=0),
         {"long_name": "Log score on left-out cohorts", "units": "1"},
     )
+    about = {"long_name": "Standard error of the log score less the best", "units": "1"}
+    group["score_se"] = "form", behind_the_best(scores)[1], about
     group.attrs["left_out"] = len(scores)
     checks = _checks(cohorts, group)
     if unsettled := ", ".join(dict.fromkeys(fitter.unsettled)):
@@ -165,11 +168,29 @@ def fit_recruitment(
     run = runs[best].copy()
     run.attrs["converged"] = min(other.attrs["converged"] for other in runs)
     run["checks"] = checks_dataset(check for other in runs for check in read_checks(other))
-    rho = {"recruitment_rho": ParameterPrior.correlation(priors[best]["recruitment_rho"])}
-    moved, groups = influence("recruitment", priors[best] | rho, each[best]), {"recruitment": group}
+    moved = influence("recruitment", parameter_priors(priors[best]), each[best])
+    texts, groups = _texts(forms, priors, used), {"recruitment": group}
     return fitted_part(
-        "recruitment", run, posterior, used, labels=LABELS, checks=checks, groups=groups, moved=moved
+        "recruitment",
+        run,
+        posterior,
+        used,
+        labels=LABELS,
+        checks=checks,
+        groups=groups,
+        moved=moved,
+        texts=texts,
     )
+
+
+def _texts(forms: list[Form], priors: Sequence[Priors], used: Priors) -> dict[str, str]:
+    """Kappa means another thing in each form, so with several it is reported for each."""
+    texts, kappa = {name: prior_text(prior) for name, prior in used.items()}, "recruitment_kappa"
+    if len(forms) > 1 and kappa in texts:
+        del texts[kappa]
+        each = zip(forms, priors, strict=True)
+        texts |= {f"{kappa}[{form.name}]": prior_text(own[kappa]) for form, own in each if kappa in own}
+    return texts
 
 
 def _drawn(cohorts: Cohorts, series: xr.Dataset) -> Cohorts:
@@ -197,11 +218,10 @@ def _condition(
     """Move the draws of the k-th form, in place, to their own stocks and recruits."""
     values = _flat(posterior)
     own = values.get("recruitment_form", np.zeros(drawn.S.shape[1])) == k
-    rho = {"recruitment_rho": ParameterPrior.correlation(priors["recruitment_rho"])}
     moved = given_each_draw(
         form,
         replace(drawn, S=drawn.S[:, own], J=drawn.J[:, own], R=drawn.R[:, own]),
-        {name: ParameterPrior.of(prior) for name, prior in priors.items()} | rho,
+        parameter_priors(priors),
         {name: values[name][own] for name in priors},
         others,
         Noise(seed, "fit").rng("parameters", f"recruitment {k}"),
@@ -223,14 +243,24 @@ def _described(
     return posterior.assign(recruitment_last_deviation=(SAMPLES, last)), group
 
 
+def described_curve(
+    cohorts: Cohorts, form: Form, posterior: xr.Dataset, series: xr.Dataset | None, seed: int
+) -> tuple[xr.Dataset, xr.Dataset, list[Check]]:
+    """The same with their checks, for draws of one form that were fitted elsewhere."""
+    drawn = replace(cohorts, S=cohorts.S[:, None], J=cohorts.J[:, None], R=cohorts.R[:, None])
+    posterior, group = _described(
+        cohorts, drawn if series is None else _drawn(cohorts, series), [form], posterior, seed
+    )
+    return posterior, group, _checks(cohorts, group)
+
+
 def describe_recruitment(
     table: pd.DataFrame, settings: RecruitmentSettings, joint: xr.Dataset, *, seed: int
 ) -> xr.DataTree:
     """The same groups for a curve that was fitted inside another model. `joint` is that model's posterior."""
     cohorts, form = cohorts_of(table, settings), settings.forms[0]
     priors = priors_for(form, cohorts, settings)
-    posterior, group = _described(cohorts, _drawn(cohorts, joint), [form], joint[list(priors)], seed)
-    checks = _checks(cohorts, group)
+    posterior, group, checks = described_curve(cohorts, form, joint[list(priors)], joint, seed)
     if isinstance(priors.get("recruitment_xi"), Prior):
         checks.append(_cannibalism(posterior["recruitment_xi"], priors["recruitment_xi"]))
     result = given_part(posterior[["recruitment_last_deviation"]], {}, LABELS)
@@ -246,7 +276,7 @@ def _summary(
     spread = np.exp(Noise(seed, "fit").rng("process", "scatter").normal(0, values["recruitment_sd"]))
     new, sd = innovations_of(cohorts, deviation, values)
     q, per_grid, per_cohort = FAN, ("quantile", "spawning"), ("quantile", "cohort")
-    variables = {
+    variables: dict[str, Any] = {
         "ssb": ("cohort", cohorts.S, "Observed spawning stock", "{stock}"),
         "recruits": ("cohort", cohorts.R, "Observed recruits", "recruits"),
         "curve": (
@@ -264,19 +294,42 @@ def _summary(
             "1",
         ),
     }
-    if np.ptp(cohorts.J):
-        variables["immature"] = ("cohort", cohorts.J, "Observed immature stock", "{stock}")
+    coords = {
+        "cohort": cohorts.year,
+        "spawning": grid,
+        "quantile": list(q),
+        "form": [form.name for form in forms],
+    }
+    if (J := cohorts.immature) is not None:
+        coords["cannibals"] = sizes = np.linspace(0.85 * J.min(), 1.1 * J.max(), 21)
+        usual = np.full((1, 1), np.median(cohorts.S))
+        by_size = expected_recruits(forms, usual + 0 * sizes[:, None], sizes[:, None], values)
+        at_usual, at_own = (
+            expected_recruits(forms, S + 0 * J[:, None], J[:, None], values)
+            for S in (usual, cohorts.S[:, None])
+        )
+        text = "recruits at the median spawning stock"
+        variables |= {
+            "immature": ("cohort", J, "Observed immature stock", "{stock}"),
+            "by_immature": (
+                ("quantile", "cannibals"),
+                np.quantile(by_size, q, axis=1),
+                f"Median {text}",
+                "recruits",
+            ),
+            "adjusted": (
+                "cohort",
+                cohorts.R * np.median(at_usual / at_own, axis=1),
+                f"Observed {text}",
+                "recruits",
+            ),
+        }
     return xr.Dataset(
         {
             name: (dims, x, {"long_name": text, "units": unit})
             for name, (dims, x, text, unit) in variables.items()
         },
-        {
-            "cohort": cohorts.year,
-            "spawning": grid,
-            "quantile": list(q),
-            "form": [form.name for form in forms],
-        },
+        coords,
     )
 
 

@@ -17,9 +17,9 @@ import pandas as pd
 
 from gadus.core.errors import InputError
 from gadus.core.forms import Form, Value
-from gadus.core.parameters import Prior
+from gadus.core.parameters import Prior, Priors
 from gadus.core.types import Array
-from gadus.estimation.common.priors import chosen, correlation_data
+from gadus.estimation.common.priors import ParameterPrior, chosen, correlation_data
 from gadus.estimation.common.statistics import normal_log_density
 from gadus.estimation.recruitment.settings import RecruitmentSettings
 from gadus.estimation.sampling.model import Model, Tensors, term_data
@@ -41,9 +41,15 @@ class Cohorts:
     lag: int
     left_out: tuple[int, ...] = ()
     """Years with recruits that could not be paired with a stock."""
+    immature: Array | None = None
+    """The immature stock, if the table has it for all these cohorts, whether or not a form asks for it."""
 
     def __len__(self) -> int:
         return len(self.year)
+
+    def has_immature(self, form: Form) -> bool:
+        """Whether the immature stock is known, and enters this form."""
+        return bool(np.ptp(self.J)) and (form.name not in RECRUITMENT.names or "xi" in form.parameters)
 
     def first(self, count: int) -> Self:
         return type(self)(self.year[:count], self.S[:count], self.J[:count], self.R[:count], self.lag)
@@ -74,11 +80,10 @@ def cohorts_of(table: pd.DataFrame, settings: RecruitmentSettings) -> Cohorts:
         recruits = recruits.loc[settings.cohorts[0] + lag : settings.cohorts[1] + lag]
     counted = recruits.index.to_numpy(dtype=int)
     S = table["ssb"].reindex(counted - lag).to_numpy(dtype=float)
-    J = (
-        table["immature"].reindex(counted - immature_lag(lag)).to_numpy(float)
-        if with_immature
-        else np.ones_like(S)
+    immature = table.reindex(index=counted - immature_lag(lag), columns=["immature"])["immature"].to_numpy(
+        float
     )
+    J = immature if with_immature else np.ones_like(S)
     R = recruits.to_numpy(dtype=float)
     used = (S > 0) & (J > 0) & (R > 0)
     if used.sum() < FEWEST:
@@ -89,7 +94,8 @@ def cohorts_of(table: pd.DataFrame, settings: RecruitmentSettings) -> Cohorts:
             f"years earlier, and `ssb` {span}, which pairs only {used.sum()} of {len(R)} years of recruits; "
             f"{FEWEST} are needed. Add earlier years, or check lag and cohorts."
         )
-    return Cohorts(counted[used] - lag, S[used], J[used], R[used], lag, tuple(counted[~used].tolist()))
+    seen = immature[used] if (immature[used] > 0).all() and np.ptp(immature[used]) else None
+    return Cohorts(counted[used] - lag, S[used], J[used], R[used], lag, tuple(counted[~used].tolist()), seen)
 
 
 def priors_for(form: Form, cohorts: Cohorts, settings: RecruitmentSettings) -> dict[str, float | Prior]:
@@ -107,6 +113,17 @@ def priors_for(form: Form, cohorts: Cohorts, settings: RecruitmentSettings) -> d
     return chosen(
         "recruitment", settings, own | {"sd": Prior.lognormal(0.5, 0.7), "rho": Prior(low=-0.5, high=0.8)}
     )
+
+
+def parameter_priors(priors: Priors) -> dict[str, ParameterPrior]:
+    rho = {"recruitment_rho": ParameterPrior.correlation(priors["recruitment_rho"])}
+    return {name: ParameterPrior.of(prior) for name, prior in priors.items()} | rho
+
+
+def memory_of(cohorts: Cohorts, rho: Value) -> Value:
+    """The share of the deviation before it that each cohort keeps. The last axis is the cohorts."""
+    _, gap, linked = links(cohorts).values()
+    return linked * rho**gap
 
 
 def innovations(
@@ -140,7 +157,7 @@ def build(data: Tensors, *, own: Form | None) -> None:
         values = {name: theta[k] for k, name in enumerate(names)}
         return np.log(sum(data["form"][k] * form(S, J, values=values) for k, form in enumerate(forms)))
 
-    # With `shear`, alpha rises as density dependence does, so that the sampler's variable sets the recruits
+    # Through `shear`, alpha rises with density dependence, so that the sampler's variable sets the recruits
     # of a typical stock. The data tell those far better. The potential keeps the prior on alpha itself.
     sampled, typical = pm.Normal("_z", dims="term"), data["typical"]
     u, theta = linked(sampled)
@@ -174,12 +191,10 @@ def links(cohorts: Cohorts) -> dict[str, Any]:
     return {"before": np.maximum(count - 1, 0), "gap": gap, "linked": 1.0 * (count > 0)}
 
 
-def model_of(
-    form: Form, cohorts: Cohorts, settings: RecruitmentSettings, priors: dict[str, Any], *, shear: bool = True
-) -> Model:
+def model_of(form: Form, cohorts: Cohorts, settings: RecruitmentSettings, priors: dict[str, Any]) -> Model:
     own = None if form.name in RECRUITMENT.names else form
     forms, names = _forms_and_names(own)
-    with_immature = bool(np.ptp(cohorts.J)) and (own is not None or "xi" in form.parameters)
+    with_immature = cohorts.has_immature(form)
     terms = [term_data(priors.get(f"recruitment_{name}", 0.0)) for name in names]
     terms += [
         np.append(correlation_data(priors["recruitment_rho"]), 0),
@@ -193,9 +208,7 @@ def model_of(
     slot = np.where(error_sd > 0, np.cumsum(error_sd > 0).reshape(error_sd.shape), 0)
     data = links(cohorts) | dict(zip(("mean", "sd", "log"), np.transpose(terms), strict=True))
     data |= {
-        "shear": np.eye(len(terms))[0] / terms[0][1]
-        if shear and not own and terms[0][1]
-        else np.zeros(len(terms)),
+        "shear": np.eye(len(terms))[0] / terms[0][1] if not own and terms[0][1] else np.zeros(len(terms)),
         "typical": [np.median(cohorts.S), np.median(cohorts.J)],
         "form": [float(other.name == form.name) for other in forms],
         "log_recruits": np.log(cohorts.R),

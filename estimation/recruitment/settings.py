@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from gadus.core.errors import InputError
 from gadus.core.forms import Forms
 from gadus.core.parameters import Parameter, Part, Prior, central_90
+from gadus.data.draws import DrawsKey
 from gadus.models.recruitment import RECRUITMENT
 
 
@@ -43,6 +44,8 @@ class RecruitmentSettings(Part):
     """The log error of the observed spawning biomass."""
     immature_sd: float = Field(0.1, ge=0, le=1)
     """The log error of the observed immature biomass."""
+    posterior: DrawsKey = None
+    """Draws of this part to use in place of its fit: a file, or in Python any set of draws."""
     correlation: list[list[float]] | None = None
     """The correlation matrix of the priors of the form's parameters, in the form's order. It is used where
     they are drawn without data."""

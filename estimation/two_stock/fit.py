@@ -19,9 +19,10 @@ import xarray as xr
 
 from gadus.core.draws import flat_values
 from gadus.core.errors import InputError
-from gadus.core.forms import Form
+from gadus.core.forms import Form, Value
 from gadus.core.parameters import Prior, centre
 from gadus.core.progress import Progress, silent
+from gadus.core.types import Array
 from gadus.estimation.common.parts import described
 from gadus.estimation.common.priors import ParameterPrior
 from gadus.estimation.common.statistics import NEARLY_EXACT, runs_test
@@ -173,6 +174,25 @@ def two_stock_model(
     return Model(build, data, coords, {"prey_form": forms[0], "predator_form": forms[1]}, jitter=0.5)
 
 
+def when_observed(logs: Value, data: Tensors) -> Value:
+    """The log stocks, which are along the last axis, at the time of each observation."""
+    before, fraction = data["before"], data["fraction"]
+    return (1 - fraction) * logs[..., before] + fraction * logs[..., before + 1]
+
+
+def expected_logs(logs: Value, theta: Value, data: Tensors, prey_form: Form, predator_form: Form) -> Value:
+    """The log stocks after each year with a catch, before noise."""
+    values = {name.removesuffix("_of"): theta[at] for name, at in data.items() if name.endswith("_of")}
+    now = logs[data["now"]]
+    x = np.exp(now)
+    growth = prey_form(x, values=values)
+    if predator_form != prey_form:
+        growth = data["is_prey"] * growth + (1 - data["is_prey"]) * predator_form(x, values=values)
+    growth = yearly_growth(growth, x, values["K"])
+    left = 1 + (growth + interaction(x, np.exp(logs[data["other"]]), values["b"]) - data["catch"]) / x
+    return now + soft_log(left, floor=0.02) + np.log(covariate_factor(data["covariate"], theta[0]))
+
+
 def build(data: Tensors, *, prey_form: Form, predator_form: Form) -> None:
     import pymc as pm
 
@@ -186,22 +206,13 @@ def build(data: Tensors, *, prey_form: Form, predator_form: Form) -> None:
     relative = data["line"] + pm.Flat("_states", dims="state") / np.sqrt(precision)
     logs = pm.Deterministic("log_biomass", relative + level, dims="state")
 
-    before, fraction = data["before"], data["fraction"]
-    miss = data["logs"] - (1 - fraction) * relative[before] - fraction * relative[before + 1]
-    variance = tau[before] ** 2 + data["se"] ** 2
+    miss = data["logs"] - when_observed(relative, data)
+    variance = tau[data["before"]] ** 2 + data["se"] ** 2
     observed = (miss - theta[data["q_at"]]) ** 2 / variance + np.log(variance)
 
-    values = {name.removesuffix("_of"): theta[at] for name, at in data.items() if name.endswith("_of")}
     now, sd = logs[data["now"]], sigma[data["now"]]
-    x = np.exp(now)
-    growth = prey_form(x, values=values)
-    if predator_form != prey_form:
-        growth = data["is_prey"] * growth + (1 - data["is_prey"]) * predator_form(x, values=values)
-    growth = yearly_growth(growth, x, values["K"])
-    left = 1 + (growth + interaction(x, np.exp(logs[data["other"]]), values["b"]) - data["catch"]) / x
-    log_left = soft_log(left, floor=0.02)
-    step = logs[data["now"] + 1] - now - log_left - np.log(covariate_factor(data["covariate"], theta[0]))
-    first = data["is_first"] * (now - np.log(values["K"]) - FIRST_DEPLETION[0]) / FIRST_DEPLETION[1]
+    step = logs[data["now"] + 1] - expected_logs(logs, theta, data, prey_form, predator_form)
+    first = data["is_first"] * (now - np.log(theta[data["K_of"]]) - FIRST_DEPLETION[0]) / FIRST_DEPLETION[1]
     process = (step / sd) ** 2 + 2 * np.log(sd) + first**2
     squares = (data["proper"] * z**2).sum() + np.log(precision).sum() + observed.sum() + process.sum()
     pm.Potential("_density", -0.5 * squares)
@@ -238,12 +249,16 @@ def named_draws(sampled: xr.Dataset, history: TwoStockHistory, priors: Mapping[s
     return posterior.assign_coords(year=history.years)
 
 
-def _residuals(sampled: xr.Dataset, data: Mapping[str, Any], history: TwoStockHistory) -> xr.Dataset:
-    theta, before, fraction = flat_values(sampled["parameters"]), data["before"], data["fraction"]
+def misses(sampled: xr.Dataset, data: Mapping[str, Any]) -> tuple[Array, Array]:
+    """Each log observation less its expected value, and its sd, over (draw, observation)."""
+    theta = flat_values(sampled["parameters"])
     relative = flat_values(sampled["log_biomass"]) - theta[:, data["level_at"]]
-    expected = (1 - fraction) * relative[:, before] + fraction * relative[:, before + 1]
-    miss = data["logs"] - expected - theta[:, data["q_at"]]
-    sd = np.hypot(theta[:, data["observation_sd_at"][before]], data["se"])
+    miss = data["logs"] - when_observed(relative, data) - theta[:, data["q_at"]]
+    return miss, np.hypot(theta[:, data["observation_sd_at"][data["before"]]], data["se"])
+
+
+def _residuals(sampled: xr.Dataset, data: Mapping[str, Any], history: TwoStockHistory) -> xr.Dataset:
+    miss, sd = misses(sampled, data)
     # An observation is in its 90% predictive interval if a new one falls below it with a chance of 5 to 95%.
     below = np.vectorize(NormalDist().cdf)((miss / sd)[:: max(1, len(sd) // 500)]).mean(axis=0)
     seen = history.observations.assign(residual=miss.mean(axis=0))

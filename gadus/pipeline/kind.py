@@ -156,8 +156,8 @@ class Fitting:
     """From the fit's tree alone, as `core.stock_draws` defines them. They give the status and the sheet."""
     reference: Callable[[Job[Any], "xr.DataTree"], "xr.DataTree"]
     """The stage that follows the fit, as `core.reference` defines it."""
-    pymc_model: Callable[[Job[Any], str | None], Any]
-    """The `pm.Model` of a part, such as "growth"; by default the first."""
+    parts: Callable[[Any], Sequence[Any]]
+    """The subclasses of `studies.parts.StudyPart` that a study may have, in the order of their fits."""
     complete: Callable[[Any, Inputs], Any] = lambda study, inputs: study
     """The study with any defaults that depend on what the data hold."""
     hands_over: Callable[[Any], str | None] = lambda study: None

@@ -16,6 +16,7 @@ from gadus.data.ages.folder import holds_assessment
 from gadus.data.formats.text import decode
 from gadus.pipeline.kind import Study, kind_of
 from gadus.pipeline.migration import FORMAT, STUDY_HEADING, migrate_study, move_to_new_tables
+from gadus.pipeline.supplied import hand_out_draws
 from gadus.policy.mse.settings import Scenario
 
 MAX_BYTES = 5_000_000
@@ -124,6 +125,7 @@ def load_study(source: Any, changes: Mapping[str, Any] | None = None) -> Study:
     for key, value in (changes or {}).items():
         own: Any = given.get(key)
         given[key] = {**own, **value} if _is_table(own) and _is_table(value) else value
+    remarks += hand_out_draws(given, folder)
     at_age = isinstance(given.get("data"), Mapping) and {"folder", "surveys"} & set(given["data"])
     at_age = at_age or {"stock", "life_history"} & set(given)
     try:

@@ -27,11 +27,29 @@ def interval(draws: Any) -> dict[str, float | None]:
     return dict(zip(("median", "low", "high"), levels, strict=True))
 
 
+def _forms(fit: xr.DataTree, parameter: str) -> dict[str, Any]:
+    """Which draws are of each form of a parameter's part."""
+    if parameter.startswith("recruitment_"):
+        names, places = (
+            fit["recruitment"].dataset["form"].values.tolist(),
+            fit["posterior"]["recruitment_form"],
+        )
+    else:
+        names, places = json.loads(fit.attrs["growth_forms"]), fit["posterior"]["growth_form"]
+    return {name: places.values == place for place, name in enumerate(names)}
+
+
 def _parameters(fit: xr.DataTree) -> dict[str, Any]:
-    """Every scalar, and each element of a vector that has a prior of its own, as `name[label]`."""
-    found, priors = {}, json.loads(fit.attrs.get("priors", "{}"))
+    """Every scalar, and each element of a vector that has a prior of its own, as `name[label]`.
+
+    A parameter that has a prior for each pooled form is given for each, as `name[form]`.
+    """
+    found, priors = dict[str, Any](), json.loads(fit.attrs.get("priors", "{}"))
     for name, draws in fit["posterior"].data_vars.items() if "posterior" in fit.children else ():
-        if draws.dims == ("chain", "draw") and draws.dtype.kind == "f":
+        if draws.ndim == 2 and any(key.startswith(f"{name}[") for key in priors):
+            each = ((f"{name}[{form}]", own) for form, own in _forms(fit, str(name)).items())
+            found |= {key: interval(draws.values[own]) for key, own in each if key in priors}
+        elif draws.dims == ("chain", "draw") and draws.dtype.kind == "f":
             found[str(name)] = interval(draws)
         elif draws.ndim == 3:
             labels = (f"{name}[{label}]" for label in draws[draws.dims[-1]].values)

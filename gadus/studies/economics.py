@@ -15,17 +15,20 @@ import xarray as xr
 
 from gadus.core.draws import SAMPLES
 from gadus.core.errors import InputError
-from gadus.core.parameters import Prior
+from gadus.core.parameters import Prior, Priors
 from gadus.core.progress import Progress, silent
 from gadus.data.errors import Caveat
 from gadus.data.headers import understand
 from gadus.data.read import Table
 from gadus.data.tables.series import naming
 from gadus.estimation.common.parts import drawn, for_one_stock
-from gadus.estimation.economics.cost import cost_model, cost_rows, fit_cost
-from gadus.estimation.economics.demand import Demand, demand_model, fit_demand
+from gadus.estimation.common.supplied import SuppliedPart
+from gadus.estimation.economics.cost import Cost, cost_rows, fit_cost
+from gadus.estimation.economics.demand import Demand, fit_demand
+from gadus.estimation.economics.evidence import EconomicEvidence
 from gadus.estimation.economics.rows import Rows
 from gadus.estimation.economics.settings import EconomicsSettings
+from gadus.estimation.economics.supplied import supplied_draws, supplied_result
 from gadus.models.economics import log_mean
 from gadus.pipeline.kind import Inputs
 from gadus.studies.economic_tables import EconomicTable
@@ -81,6 +84,21 @@ class EconomicPart(StudyPart):
     def rows(self, table: pd.DataFrame, stock: Table | None) -> Rows:
         raise NotImplementedError
 
+    def data(self) -> Demand | Cost:
+        """The rows with the priors of their model."""
+        raise NotImplementedError
+
+    def evidence(self, form: int) -> EconomicEvidence:
+        return EconomicEvidence(self.data(), self.sampling)
+
+    def supplied(self) -> SuppliedPart:
+        draws = self.tables[self.draws_key].rename(columns=lambda name: name.removeprefix(f"{self.role}_"))
+        return supplied_draws(self.topic, draws, self.settings, self.default_priors())
+
+    def default_priors(self) -> Priors:
+        """Those that depend on the rows alone."""
+        return {}
+
     def sample(self) -> xr.DataTree:
         """The fit, with its names as in a study of one stock."""
         raise NotImplementedError
@@ -92,6 +110,8 @@ class EconomicPart(StudyPart):
         has_column = stock is not None and settings.observed in stock.columns
         with self._named():
             if settings.fit is False or (settings.file is None and not (has_column and self._wants_a_fit())):
+                if self.is_supplied:
+                    return Inputs(shared)
                 self._check_given(stock)
                 unused = (
                     f"The {settings.observed} column is not used, as [{self.key}] gives every parameter. "
@@ -105,7 +125,7 @@ class EconomicPart(StudyPart):
         span = f", {rows.time.min():.0f}–{rows.time.max():.0f}" if rows.dated else ""
         money = f", in {rows.money}" if rows.money else ""
         fitted = f"[{self.topic}] is fitted to {len(rows.observed)} rows of {settings.observed}{span}{money}."
-        remarks = tuple(map(self._with_key, (*table.remarks, fitted)))
+        remarks = tuple(map(self._with_key, (*table.remarks, *[fitted] * (not self.is_supplied))))
         return Inputs(
             shared | summed | {self.name: frame},
             remarks,
@@ -122,6 +142,14 @@ class EconomicPart(StudyPart):
             counts = records.reindex(rows["time"].values, fill_value=1).to_numpy()
             about = {"long_name": "rows of the file in this sum", "units": "1"}
             rows["records"] = xr.Variable(rows["time"].dims, counts, about)
+        return self._for_its_stock(tree)
+
+    def take(self) -> xr.DataTree:
+        with self._named():
+            tree = supplied_result(self.supplied(), self.data() if self.has_data else None, self.shape)
+        return self._for_its_stock(self._with_landings(tree))
+
+    def _for_its_stock(self, tree: xr.DataTree) -> xr.DataTree:
         if not self.role:
             return tree
         title = getattr(self.study, self.role).name or f"the {self.role}"
@@ -202,8 +230,11 @@ class DemandPart(EconomicPart):
     def sample(self) -> xr.DataTree:
         return fit_demand(self.tables[self.name], self.settings, self.sampling, **self.run)
 
-    def model(self) -> Any:
-        return demand_model(self.tables[self.name], self.settings)
+    def data(self) -> Demand:
+        return Demand.read(self.tables[self.name], self.settings)
+
+    def default_priors(self) -> Priors:
+        return Demand.read(self.tables[self.name], self.settings).priors if self.has_data else {}
 
 
 class CostPart(EconomicPart):
@@ -231,8 +262,8 @@ class CostPart(EconomicPart):
     def sample(self) -> xr.DataTree:
         return fit_cost(self.tables[self.name], self._stock(), self.settings, self.sampling, **self.run)
 
-    def model(self) -> Any:
-        return cost_model(self.tables[self.name], self._stock(), self.settings)
+    def data(self) -> Cost:
+        return Cost.read(self.tables[self.name], self._stock(), self.settings)
 
     def _stock(self) -> xr.DataArray:
         stock = self.latent_stock()
@@ -257,6 +288,7 @@ def has_priors(owner: Any) -> bool:
     """Whether demand or cost is uncertain, so that one draw would not do."""
     return any(
         (part.fit is not False and part.file is not None)
+        or part.posterior is not None
         or any(isinstance(value, Prior) for value in part.given.values())
         for part in (owner.demand, owner.cost)
         if part is not None

@@ -1,5 +1,7 @@
 """The parts of a study, such as growth and demand. Each is fitted if it has data, and else drawn as given.
 
+Draws that the study supplies for a part take the place of either.
+
 A kind of study lists its parts as subclasses of `StudyPart`. The functions here then read them, fit them,
 join their results and hand out their PyMC models. `estimation.common.parts` gives a part's result its checks,
 and `reports.parts.sections` gives it a section in the report.
@@ -8,7 +10,7 @@ and `reports.parts.sections` gives it a section in the report.
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import xarray as xr
 
@@ -16,10 +18,15 @@ from gadus.core.checks import checks_dataset, read_checks
 from gadus.core.errors import InputError, unknown
 from gadus.core.parameters import Part, Prior
 from gadus.core.progress import Progress, silent
+from gadus.data.draws import read_draws
+from gadus.data.errors import Caveat
 from gadus.data.read import Table
 from gadus.pipeline.kind import Inputs, Job, Study
 from gadus.policy.compute import parallel
 from gadus.studies.money import check_together, one_currency
+
+if TYPE_CHECKING:
+    from gadus.estimation.common.evidence import Evidence
 
 _JOINED = ("posterior", "prior")
 
@@ -54,6 +61,19 @@ class StudyPart:
             return first["posterior"].sizes["chain"], first["posterior"].sizes["draw"]
         return self.study.fit.chains, self.study.fit.draws
 
+    @property
+    def form_names(self) -> list[str]:
+        return [form.name for form in getattr(self.settings, "forms", ())]
+
+    @property
+    def draws_key(self) -> str:
+        """The name of its supplied draws among the `tables`."""
+        return f"{self.name}_posterior"
+
+    @property
+    def is_supplied(self) -> bool:
+        return self.draws_key in self.tables
+
     def read(self, stock: Table | None) -> Inputs:
         """The part's own tables and remarks. It raises all that can be found without sampling."""
         return Inputs()
@@ -65,13 +85,25 @@ class StudyPart:
         """The result where there are no data."""
         raise NotImplementedError
 
+    def supplied(self) -> Any:
+        """Its supplied draws, as a `SuppliedPart`."""
+        raise NotImplementedError
+
+    def take(self) -> xr.DataTree:
+        """The result from supplied draws."""
+        raise NotImplementedError
+
     def estimates(self, result: xr.DataTree) -> Mapping[str, Any]:
         """The tables that later parts take from this part's result, in place of any that were read."""
         return {}
 
+    def evidence(self, form: int) -> "Evidence":
+        """Of the form at this place in the part's list."""
+        raise InputError(f"{self.name} has no checks in ArviZ. gadus.pymc_model gives its model.")
+
     def model(self) -> Any:
-        """The `pm.Model` that `fit` samples."""
-        raise NotImplementedError
+        """A `pm.Model` with the density that `fit` samples, for the first form."""
+        return self.evidence(0).model()
 
 
 Parts = Sequence[type[StudyPart]]
@@ -81,7 +113,7 @@ def read_parts(parts: Parts, study: Any, inputs: Inputs, stock: Table | None = N
     """`inputs`, with each part's tables and remarks added."""
     for kind in parts:
         if (part := kind(study, inputs.tables)).present:
-            own = part.read(stock)
+            own = _with_draws(part, stock)
             inputs = replace(
                 inputs,
                 tables={**inputs.tables, **own.tables},
@@ -95,16 +127,45 @@ def read_parts(parts: Parts, study: Any, inputs: Inputs, stock: Table | None = N
     return inputs
 
 
+def _with_draws(part: StudyPart, stock: Table | None) -> Inputs:
+    """What the part reads, with any draws in its key `posterior`."""
+    if (source := getattr(part.settings, "posterior", None)) is None:
+        return part.read(stock)
+    draws = read_draws(source)
+    part.tables = {**part.tables, part.draws_key: draws}
+    own = part.read(stock)
+    part.tables = {**part.tables, **own.tables}
+    supplied, title = part.supplied(), part.name.replace("_", " ").capitalize()
+    remarks = [
+        f"{title} is not fitted here: {len(next(iter(supplied.values.values()))):,} draws were supplied."
+    ]
+    remarks += [
+        Caveat(f"The draws of {name} are not used, as the study fixes it.") for name in supplied.overruled
+    ]
+    return replace(own, tables={**own.tables, part.draws_key: draws}, remarks=(*own.remarks, *remarks))
+
+
 def fit_parts(parts: Parts, job: Job[Study]) -> xr.DataTree:
     """One tree with the results of all the parts that the study has."""
     return merge_fits(_results(parts, job)[0])
 
 
+def fitted_parts(parts: Parts, job: Job[Study], fit: xr.DataTree | None = None) -> dict[str, StudyPart]:
+    """The parts that have data. With the study's `fit`, each has the results of those before it."""
+    found: dict[str, StudyPart] = {}
+    tables, earlier = job.inputs.tables, dict[str, xr.DataTree]()
+    for kind in parts:
+        if (part := kind(job.study, tables, job.progress)).present:
+            part.earlier = dict(earlier)
+            found |= {part.name: part} if part.has_data else {}
+            if fit is not None:
+                earlier[part.name], tables = fit, {**tables, **part.estimates(fit)}
+    return found
+
+
 def part_model(parts: Parts, job: Job[Study], name: str | None) -> Any:
     """The `pm.Model` of a part, by default the first. Any part that it needs is fitted first."""
-    each = (kind(job.study, job.inputs.tables, job.progress) for kind in parts)
-    fitted = {part.name: part for part in each if part.present and part.has_data}
-    if not fitted:
+    if not (fitted := fitted_parts(parts, job)):
         raise InputError("a study without data has no model to fit.")
     if (name := name or next(iter(fitted))) not in fitted:
         raise unknown("fitted part", name, fitted)
@@ -120,7 +181,9 @@ def _results(parts: Parts, job: Job[Study]) -> tuple[dict[str, xr.DataTree], Map
     for kind in parts:
         if (part := kind(job.study, tables, job.progress)).present:
             part.earlier = results
-            results[part.name] = part.fit() if part.has_data else part.draw()
+            results[part.name] = (
+                part.take() if part.is_supplied else part.fit() if part.has_data else part.draw()
+            )
             tables = {**tables, **part.estimates(results[part.name])}
     return results, tables
 

@@ -19,9 +19,11 @@ from gadus.reports.common.rule_tables import rules_section
 from gadus.reports.common.sheet import sheet_sections
 from gadus.reports.common.uncertainty import uncertainty_blocks
 from gadus.reports.common.variance import variance_blocks
+from gadus.reports.parts.draws import draw_figures
 
 UNCERTAINTY = "What drives the uncertainty"
 DIAGNOSTICS = "Diagnostics"
+SAMPLER = "Chains and priors"
 INPUTS = "Data, priors and versions"
 
 
@@ -34,7 +36,11 @@ def outline(
     """
     evaluation = stages.get("evaluation")
     first = sheet_sections(stages, summary, [one for s in own if s.title == SHEET for one in s.blocks])
-    last = [Section(DIAGNOSTICS, _checks(stages)), Section(INPUTS, _inputs(stages, summary))]
+    last = [
+        Section(DIAGNOSTICS, _checks(stages)),
+        Section(SAMPLER, draw_figures(stages["fit"])),
+        Section(INPUTS, _inputs(stages, summary)),
+    ]
     if evaluation is not None:
         first += [
             rules_section(evaluation, rules, advised_stock(stages["fit"])),

@@ -43,6 +43,20 @@ def recruitment_curve(fit: xr.DataTree, axes: list[Axes]) -> None:
     deviations.set(xlabel="Year of spawning", ylabel="Log deviation from the curve")
 
 
+def against_immature(fit: xr.DataTree, ax: Axes) -> None:
+    group = fit["recruitment"].to_dataset()
+    fan(ax, group.cannibals, group.by_immature, label="Median recruitment")
+    ax.plot(group.immature[:-RECENT], group.adjusted[:-RECENT], "o", color=INK, label="Cohorts")
+    ax.plot(group.immature[-RECENT:], group.adjusted[-RECENT:], "s", color=ORANGE, label="Latest cohorts")
+    ax.set(
+        xlabel=with_unit("Immature stock", fit.attrs.get("unit", "")),
+        ylabel="Recruits at the median SSB",
+        ylim=0,
+    )
+    ax.locator_params(axis="x", nbins=5)
+    legend(ax)
+
+
 def weight_fit(fit: xr.DataTree, axes: list[Axes]) -> None:
     group = fit["weight"].to_dataset()
     years, ages = axes
@@ -83,11 +97,20 @@ def _recruitment(fit: xr.DataTree) -> Section:
         *findings(fit, "recruitment"),
         Figure("recruitment", partial(recruitment_curve, fit), caption, alt, 2),
     ]
+    if "by_immature" in group:
+        caption = (
+            "Recruits against the immature fish that could eat them, with each cohort moved along the curve "
+            "to the median spawning stock. Cannibalism shows as a fall. The curve is level if no form has it."
+        )
+        alt = "Recruits against the immature stock, with the fitted curve."
+        blocks.append(Figure("recruitment-immature", partial(against_immature, fit), caption, alt))
     if group.sizes["form"] > 1:
         frame = pd.DataFrame({"Form": group.form, "Log score": group.score, "Weight": group.weight})
+        frame["Log score less the best"] = frame["Log score"] - frame["Log score"].max()
+        frame["Its error"] = group.get("score_se", np.nan)
         caption = (
             f"The forms' forecasts of {group.attrs['left_out']} left-out cohorts, and their shares of the "
-            "draws."
+            "draws. A gap within two errors does not tell forms apart."
         )
         blocks.append(Table("recruitment-forms", frame, caption, percent=["Weight"]))
     return Section("Recruitment", blocks)

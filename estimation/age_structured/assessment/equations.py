@@ -79,6 +79,15 @@ def log_expected(stock: Stock, data: Data) -> Value:
     return joined([catches, surveyed, _log_sums(stock, data)])[data["order"]]
 
 
+def observation_errors(stock: Stock, theta: Value, data: Data) -> tuple[Value, Value, Value]:
+    """The mean of each log observation, the sd of what is new in its error, and the share that it keeps of
+    the error before it, which is that of the next younger age. `data` is `Problem.observation_data`."""
+    surveyed = data["q_slot"] > 0
+    mean = log_expected(stock, data) + np.log(surveyed * theta[data["q_slot"]] + ~surveyed)
+    sd, rho = np.sqrt(theta[data["sd"]] ** 2 + data["known"] ** 2), theta[data["rho"]] ** data["gap"]
+    return mean, sd * np.sqrt(1 - rho**2), rho * sd / sd[np.arange(len(surveyed)) - 1]
+
+
 def _log_sums(stock: Stock, data: Data) -> Value:
     """Each sum is of the fish that are alive after a share of F and of M, or are selected, or are caught."""
     log_n, F, Z = (x[data["sum_year"]] for x in (stock.log_n, stock.F, stock.Z))

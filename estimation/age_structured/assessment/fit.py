@@ -59,7 +59,7 @@ def fit_assessment(
         fast_model(mode), specification.fit, part="assessment", seed=seed, cores=cores, progress=progress
     )
     draws = run["posterior"].to_dataset()
-    posterior = _parameters(draws, problem, specification)
+    posterior = named_parameters(draws, problem, curve=specification.fits_recruitment)
     posterior = posterior.merge(_joint_draws(draws, problem, specification, seed))
     progress("Peeling years and leaving out surveys", 0)
     groups = {"at_age": _at_age(draws, problem), "residuals": diagnostics.residuals(mode)}
@@ -73,7 +73,7 @@ def fit_assessment(
     priors = {
         key: prior for key, prior in problem.parameters.by_name.items() if key.split("[")[0] in posterior
     }
-    values = dict(zip(problem.parameters.by_name, _by_parameter(draws, problem), strict=True))
+    values = dict(zip(problem.parameters.by_name, by_parameter(draws, problem), strict=True))
     run.attrs["f_ages"] = list(specification.f_ages)
     return fitted_part(
         "assessment",
@@ -89,16 +89,16 @@ def fit_assessment(
     )
 
 
-def _by_parameter(draws: xr.Dataset, problem: Problem) -> list[Array]:
+def by_parameter(draws: xr.Dataset, problem: Problem) -> list[Array]:
     slots = problem.parameters.slots.values()
     return [draws["parameters"].values[..., slot] for labels in slots for slot in labels.values()]
 
 
-def _parameters(draws: xr.Dataset, problem: Problem, specification: Specification) -> xr.Dataset:
+def named_parameters(draws: xr.Dataset, problem: Problem, *, curve: bool) -> xr.Dataset:
     posterior = xr.Dataset(coords={dim: draws[dim] for dim in SAMPLES})
     for name, labels in problem.parameters.slots.items():
         values = draws["parameters"].values[..., list(labels.values())]
-        if name.startswith("recruitment_") and not specification.fits_recruitment:
+        if name.startswith("recruitment_") and not curve:
             continue
         if "" in labels:
             posterior[name] = SAMPLES, values[..., 0]
@@ -108,7 +108,7 @@ def _parameters(draws: xr.Dataset, problem: Problem, specification: Specificatio
     return posterior
 
 
-def _stock(draws: xr.Dataset, problem: Problem, chosen: slice) -> Stock:
+def stock_in(draws: xr.Dataset, problem: Problem, chosen: slice) -> Stock:
     states, theta = (
         draws[name].values.reshape(-1, *draws[name].shape[2:])[chosen] for name in ("states", "parameters")
     )
@@ -122,7 +122,7 @@ def _joint_draws(draws: xr.Dataset, problem: Problem, specification: Specificati
     after = tables.attrs["last_catch"] + 1 - int(tables.year[0])
     recent, blocks = np.flatnonzero(~closed_years(tables)[:after])[-specification.average_years :], []
     for first in range(0, np.prod(shape), BLOCK):
-        stock = _stock(draws, problem, slice(first, first + BLOCK))
+        stock = stock_in(draws, problem, slice(first, first + BLOCK))
         F = stock.F[:, recent].mean(axis=1)
         by_age = {
             "start_numbers": _start(stock, after, problem),
@@ -158,7 +158,7 @@ def _start(stock: Stock, after: int, problem: Problem) -> Any:
 def _at_age(draws: xr.Dataset, problem: Problem) -> xr.Dataset:
     """The data as they were used, and quantiles of the states."""
     total = draws.sizes["chain"] * draws.sizes["draw"]
-    stock, dims = _stock(draws, problem, slice(None, None, max(total // AT_AGE_DRAWS, 1))), ("year", "age")
+    stock, dims = stock_in(draws, problem, slice(None, None, max(total // AT_AGE_DRAWS, 1))), ("year", "age")
     caught = stock.numbers * baranov(stock.F, stock.Z - stock.F, np.exp(-stock.Z))
     in_weight = (caught * problem.tables["weight"].values).sum(axis=-1)
     numbers, F, total_catch = (np.quantile(x, FAN, axis=0) for x in (stock.numbers, stock.F, in_weight))

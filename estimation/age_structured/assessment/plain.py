@@ -4,21 +4,31 @@
 samples `fast`, which has the same posterior.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from gadus.core.forms import Value
+from gadus.core.types import Array
 from gadus.estimation.age_structured.assessment import equations
+from gadus.estimation.age_structured.assessment.mode import Mode
+from gadus.estimation.age_structured.assessment.priors import WIDE
 from gadus.estimation.age_structured.assessment.problem import BIOLOGY, Problem
 from gadus.estimation.age_structured.assessment.rows import form_values
 from gadus.estimation.age_structured.assessment.specification import Specification
+from gadus.estimation.common.evidence import NormalErrors
+from gadus.estimation.common.plain import observe, states
+from gadus.estimation.common.statistics import normal_log_density
+
+FARTHEST = 20.0
+"""A simulated ln N or ln F stays within this distance of the likeliest one."""
 
 
-def plain_model(specification: Specification) -> Any:
+def plain_model(specification: Specification, mode: Mode) -> Any:
     """Its chains start at the likeliest states."""
-    mode = specification.mode()
     problem, ages, start = mode.problem, mode.problem.ages, mode.at.states
     years, observations = problem.tables.year.values, problem.observations
     coords = {
@@ -28,64 +38,94 @@ def plain_model(specification: Specification) -> Any:
         "observation": np.arange(len(observations)),
     }
     with pm.Model(coords=coords) as model:
-        data = problem.data | {
-            name: pm.Data(name, problem.data[name], dims=("year", "age")) for name in BIOLOGY
-        }
+        biology = [pm.Data(name, problem.data[name], dims=("year", "age")) for name in BIOLOGY]
         theta = _parameters(problem, model)
-
-        def parameter(name: str) -> Any:
-            return theta[problem.slot(name)]
-
-        # The states get their distributions from the four potentials that follow.
-        log_n = _flat("log_n", start[:, :ages], ("year", "age"))
-        log_f = _flat("log_f", start[:, ages:], ("year", "f_group"))
-        stock = equations.stock_of(log_n, log_f, parameter("natural_mortality_scale"), data)
+        log_f = states(
+            "log_f",
+            start[:, ages:],
+            [theta],
+            log_density=partial(_fishing_density, problem),
+            simulate=partial(_simulated_fishing, mode),
+            dims=("year", "f_group"),
+        )
+        log_n = states(
+            "log_n",
+            start[:, :ages],
+            [log_f, theta, *biology],
+            log_density=partial(_numbers_density, problem),
+            simulate=partial(_simulated_numbers, mode),
+            dims=("year", "age"),
+        )
+        stock = _stock(problem, log_n, log_f, theta, *biology)
         for name, total in specification.totals(stock).items():
             pm.Deterministic(name, total, dims="year")
-
-        first = equations.first_deviations(pt.concatenate([log_n[0], log_f[0]]), data)
-        pm.Potential("first_year", pm.logp(pm.Normal.dist(0, problem.first_sd), first).sum())
-
-        steps, sd = log_f[1:] - log_f[:-1], theta[problem.step_sd]
-        pm.Potential("fishing_steps", _autoregressive(steps.T, sd[:, None], parameter("fishing_rho")))
-
-        if problem.curve is None:
-            recruits = pm.Normal.dist(log_n[:-1, 0], parameter("recruits_sd"))
-            pm.Potential("recruitment", pm.logp(recruits, log_n[1:, 0]).sum())
-        else:
-            values = form_values(problem.form, theta, data)
-            deviations = log_n[1:, 0] - equations.log_curve(
-                problem.form, stock.ssb, stock.immature, values, data
-            )
-            sd, rho = parameter("recruitment_sd"), parameter("recruitment_rho")
-            pm.Potential("recruitment", _autoregressive(deviations, sd, rho))
-
-        survivors = pm.Normal.dist(equations.log_survivors(stock, data), parameter("survival_sd"))
-        pm.Potential("survival", pm.logp(survivors, log_n[1:, 1:]).sum())
-
-        # Catches come first, and then the surveys. Each is conditional on the next younger age of its year.
-        expected = equations.log_expected(stock, data)
-        expected += pt.log(pt.set_subtensor(theta[0], 1)[data["q_slot"]])
-        observed = pm.Data("log_observed", data["observed"], dims="observation")
-        rows, younger = problem.rows[-len(observations) :], np.arange(len(observations)) - 1
-        sd = pt.sqrt(theta[rows["sd"].to_numpy()] ** 2 + rows["known"].to_numpy() ** 2)
-        rho = theta[rows["rho"].to_numpy()] ** rows["gap"].to_numpy()
-        mean = expected + rho * sd * ((observed - expected) / sd)[younger]
-        sd *= pt.sqrt(1 - rho**2)
-        pm.Normal("log_observation", mean, sd, observed=observed, shape=len(observations), dims="observation")
+        errors = equations.observation_errors(stock, theta, problem.observation_data)
+        observe("log_observation", *errors, problem.data["observed"], "observation")
     return model
 
 
-def _flat(name: str, start: Any, dims: tuple[str, str]) -> Any:
-    """`pm.Flat` with an `initval` would do the same, but `pm.do` refuses a model that has one."""
-    return pm.CustomDist(
-        name,
-        start,
-        logp=lambda value, start: pt.zeros_like(value),
-        support_point=lambda variable, size, start: start,
-        shape=start.shape,
-        dims=dims,
+def _stock(problem: Problem, log_n: Value, log_f: Value, theta: Value, *biology: Value) -> equations.Stock:
+    data = problem.data | dict(zip(BIOLOGY, biology, strict=True))
+    return equations.stock_of(log_n, log_f, theta[problem.slot("natural_mortality_scale")], data)
+
+
+def _fishing_density(problem: Problem, log_f: Value, theta: Value) -> Value:
+    first = normal_log_density(log_f[0] - problem.first_states[0, problem.ages :], WIDE).sum()
+    steps, sd = log_f[1:] - log_f[:-1], theta[problem.step_sd]
+    return first + _autoregressive(steps.T, sd[:, None], theta[problem.slot("fishing_rho")])
+
+
+def _simulated_fishing(mode: Mode, rng: np.random.Generator, theta: Array) -> Array:
+    problem, likeliest = mode.problem, mode.at.states[:, mode.problem.ages :]
+    steps = theta[problem.step_sd] * _correlated(rng, likeliest.shape, theta[problem.slot("fishing_rho")])
+    steps[0] = rng.normal(problem.first_states[0, problem.ages :], WIDE)
+    return np.clip(steps.cumsum(axis=0), likeliest - FARTHEST, likeliest + FARTHEST)
+
+
+def _recruits(problem: Problem, stock: equations.Stock, theta: Value) -> tuple[Value, Value, Value]:
+    """The median ln recruits of every year but the first, and their deviations' sd and autocorrelation."""
+    if problem.curve is None:
+        return stock.log_n[:-1, 0], theta[problem.slot("recruits_sd")], 0.0
+    values = form_values(problem.form, theta, problem.data)
+    curve = equations.log_curve(problem.form, stock.ssb, stock.immature, values, problem.data)
+    return curve, theta[problem.slot("recruitment_sd")], theta[problem.slot("recruitment_rho")]
+
+
+def _numbers_density(problem: Problem, log_n: Value, log_f: Value, theta: Value, *biology: Value) -> Value:
+    stock, ages = _stock(problem, log_n, log_f, theta, *biology), problem.ages
+    first = equations.first_deviations(pt.concatenate([log_n[0], log_f[0]]), problem.data)[:ages]
+    median, sd, rho = _recruits(problem, stock, theta)
+    noise = log_n[1:, 1:] - equations.log_survivors(stock, problem.data)
+    return (
+        normal_log_density(first, problem.first_sd[:ages]).sum()
+        + _autoregressive(log_n[1:, 0] - median, sd, rho)
+        + normal_log_density(noise, theta[problem.slot("survival_sd")]).sum()
     )
+
+
+def _simulated_numbers(
+    mode: Mode, rng: np.random.Generator, log_f: Array, theta: Array, *biology: Array
+) -> Array:
+    problem, ages = mode.problem, mode.problem.ages
+    likeliest = mode.at.states[:, :ages]
+    first = NormalErrors(problem.first_states[0, :ages], problem.first_sd[:ages], problem.within_sum[:ages])
+    log_n = np.tile(first.replicates(rng), (len(likeliest), 1))
+    _, sd, rho = _recruits(problem, mode.at.stock, theta)
+    noise = theta[problem.slot("survival_sd")] * rng.standard_normal((len(log_n) - 1, ages))
+    noise[:, 0] = sd * _correlated(rng, (len(noise),), rho)
+    for t in range(1, len(log_n)):
+        low, high = likeliest[t] - FARTHEST, likeliest[t] + FARTHEST
+        survivors = equations.log_survivors(_stock(problem, log_n, log_f, theta, *biology), problem.data)
+        log_n[t, 1:] = np.clip(survivors[t - 1] + noise[t - 1, 1:], low[1:], high[1:])
+        median = _recruits(problem, _stock(problem, log_n, log_f, theta, *biology), theta)[0]
+        log_n[t, 0] = np.clip(median[t - 1] + noise[t - 1, 0], low[0], high[0])
+    return log_n
+
+
+def _correlated(rng: np.random.Generator, shape: tuple[int, ...], rho: float) -> Array:
+    """Standard normal variables that are correlated along their last axis by rho^distance."""
+    memory = rho * (np.arange(shape[-1]) > 0)
+    return NormalErrors(np.zeros(shape), np.sqrt(1 - memory**2), memory).replicates(rng)
 
 
 def _autoregressive(x: Any, sd: Any, rho: Any) -> Any:

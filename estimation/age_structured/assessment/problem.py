@@ -151,6 +151,12 @@ class Problem:
             **measured(seen, tables),
         }
 
+    @cached_property
+    def observation_data(self) -> dict[str, Any]:
+        """`data`, with the columns of the observations' `rows`."""
+        own = self.rows[-len(self.observations) :]
+        return self.data | {name: own[name].to_numpy() for name in ("sd", "known", "rho", "gap")}
+
 
 def _kinds_of_row(rows: pd.DataFrame) -> dict[str, Any]:
     """Rows of one kind have the same sd and correlation, which then need working out only once."""

@@ -45,7 +45,7 @@ class Specification:
     @property
     def fits_recruitment(self) -> bool:
         """Whether the curve inside the fit is the one for the future too."""
-        return self.has_curve and len(self.recruitment.forms) == 1
+        return self.has_curve and len(self.recruitment.forms) == 1 and self.recruitment.posterior is None
 
     def problem(self, curve: Curve | None = None) -> Problem:
         own = self.tables, self.surveys, self.settings, self.by_survey

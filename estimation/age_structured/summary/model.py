@@ -26,10 +26,10 @@ from gadus.core.parameters import Prior, centre
 from gadus.core.types import Array
 from gadus.estimation.age_structured.assessment.equations import joined
 from gadus.estimation.age_structured.summary.settings import LifeHistorySettings
-from gadus.estimation.common.priors import correlation_data
+from gadus.estimation.common.priors import ParameterPrior
 from gadus.estimation.common.statistics import normal_log_density
 from gadus.estimation.recruitment.graph import innovations
-from gadus.estimation.sampling.model import Model, Tensors, term_data
+from gadus.estimation.sampling.model import Model, Tensors
 from gadus.models.age_structured import baranov
 
 TERMS = (*LifeHistorySettings.model_fields, "weight_factor", "first_fishing_factor")
@@ -106,7 +106,7 @@ def _combined(prior_sd: Value, error_sd: Value, seen: Value) -> tuple[Value, Val
     return gain, prior_sd * np.sqrt(1 - gain)
 
 
-def _coherence(values: Mapping[str, Value], data: Tensors) -> Value:
+def coherence(values: Mapping[str, Value], data: Tensors) -> Value:
     """The log of a joint prior. Fish are first caught near the age at which they mature, and many reach it.
 
     Without it, a small spawning stock can be explained as the few survivors of a huge immature one, on
@@ -123,16 +123,58 @@ def _coherence(values: Mapping[str, Value], data: Tensors) -> Value:
     )
 
 
+def log_shortfall(fishing: Value) -> Value:
+    """The log of the penalty on catches that the stock could not give."""
+    from gadus.estimation.age_structured.summary.cohorts import POWER, STEEPEST_F
+
+    return -0.5 * (((fishing / STEEPEST_F) ** POWER / SHORTFALL_SD) ** 2).sum()
+
+
+def measured(N: Value, life: Biology, summary: "Summary") -> Value:
+    """The log of the sum over ages behind each of the `observations`. Any draws are the first axis."""
+    rows, total = summary.observations, 0.0
+    weights = {
+        "ssb": life.stock_weight * life.maturity,
+        "recruits": 1.0 * (summary.ages == summary.ages[0]),
+        "index": life.weight * life.selectivity,
+        "biomass": life.stock_weight,
+        "immature": life.weight * (1 - life.maturity),
+    }
+    for name, weight in weights.items():
+        sums = (N * weight[..., None, :]).sum(axis=-1)[..., rows["place"].to_numpy()]
+        total += sums * rows["column"].str.startswith(name).to_numpy(float)
+    return np.log(total)
+
+
+def table_errors(
+    sizes: Value, ratios: Mapping[str, Value], values: Mapping[str, Value], summary: "Summary", stack: Any
+) -> tuple[Value, Value, Value]:
+    """The `NormalErrors` of the observations, from what they measure and each further column's log ratio."""
+    rows, series, zero = summary.observations, summary.series, 0 * values["ssb_sd"]
+    column = rows["column"].map(["ssb", "recruits", *series].index).to_numpy()
+    ratio, sd, rho = (
+        stack(by_column, axis=-1)[..., column]
+        for by_column in (
+            [zero, zero, *(ratios[name] for name in series)],
+            [values["ssb_sd"], values["recruits_sd"], *(values[f"sd[{name}]"] for name in series)],
+            [zero, zero, *(values[f"rho[{name}]"] for name in series)],
+        )
+    )
+    linked = np.diff(column, prepend=-1) == 0
+    memory = linked * rho ** np.where(linked, np.diff(rows["place"], prepend=0), 1)
+    return sizes + ratio, np.sqrt(sd**2 * (1 - memory**2) + rows["se"].to_numpy() ** 2), memory
+
+
 def build(data: Tensors) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
-    from gadus.estimation.age_structured.summary.cohorts import POWER, STEEPEST_F, Follow
+    from gadus.estimation.age_structured.summary.cohorts import Follow
 
     u = data["mean"] + data["sd"] * pm.Normal("_terms", dims="term")
     theta = pm.Deterministic("parameters", data["log"] * np.exp(u) + (1 - data["log"]) * u, dims="term")
     values = {name: theta[k] for k, name in enumerate(TERMS)}
-    pm.Potential("_life_history", _coherence(values, data))
+    pm.Potential("_life_history", coherence(values, data))
     life = biology(values, data)
     F, scale = typical_state(life, data)
     scale = pm.Deterministic("weight_scale", scale * values["weight_factor"])
@@ -157,7 +199,7 @@ def build(data: Tensors) -> None:
     pm.Potential("_process", (normal_log_density(deviation, process_sd) + np.log(sd)).sum())
     error = data["log_ssb"] - np.log((N * spawning).sum(axis=1))
     pm.Potential("_ssb_rows", (data["ssb_seen"] * normal_log_density(error, values["ssb_sd"])).sum())
-    pm.Potential("_shortfall", -0.5 * (((fishing / STEEPEST_F) ** POWER / SHORTFALL_SD) ** 2).sum())
+    pm.Potential("_shortfall", log_shortfall(fishing))
 
     sums = pt.stack([weight * life.selectivity, stock_weight, weight * (1 - life.maturity)])
     ratio = data["log_value"] - np.log((N[data["row_year"]] * sums[data["row_measure"]]).sum(axis=1))
@@ -204,6 +246,26 @@ class Summary:
         """The further columns that have enough values to be fitted."""
         names = (name for name in map(str, self.table) if name.split("_")[0] in MEASURES)
         return [name for name in names if (self.table[name] > 0).sum() > 2]
+
+    @property
+    def term_priors(self) -> dict[str, ParameterPrior]:
+        """Of all the parameters, in the sampler's order."""
+        factors = {"weight_factor": Prior.lognormal(1, 1.0), "first_fishing_factor": Prior.lognormal(1, 0.7)}
+        priors = {name: ParameterPrior.of((self.priors | factors).get(name, 1.0)) for name in TERMS}
+        for name in self.series:
+            priors[f"sd[{name}]"] = ParameterPrior.of(SERIES_SD)
+            priors[f"rho[{name}]"] = ParameterPrior.correlation(SERIES_RHO)
+        return priors
+
+    @cached_property
+    def observations(self) -> pd.DataFrame:
+        """The values that are fitted: their `column`, `place` among the years, `log_value` and `se`."""
+        names = ["ssb", "recruits", *self.series]
+        values = self.table[names].to_numpy(float).T
+        column, place = np.nonzero(values > 0)
+        se = np.append(np.zeros((column < 2).sum()), self._series()["row_se"])
+        logs = np.log(values[column, place])
+        return pd.DataFrame({"column": np.array(names)[column], "place": place, "log_value": logs, "se": se})
 
     @cached_property
     def life_data(self) -> dict[str, Any]:
@@ -266,9 +328,8 @@ class Summary:
         }
 
     def model(self) -> Model:
-        table, factors = self.table, [Prior.lognormal(1, 1.0), Prior.lognormal(1, 0.7)]
-        terms = [term_data(prior) for prior in (*(self.priors.get(n, 1.0) for n in TERMS[:-2]), *factors)]
-        terms += [term_data(SERIES_SD), np.append(correlation_data(SERIES_RHO), 0)] * len(self.series)
+        table, priors = self.table, self.term_priors
+        terms = [(p.mean, 0 if p.fixed else p.precision**-0.5, p.link == "log") for p in priors.values()]
         log_ssb, recruits = np.log(table["ssb"].to_numpy(float)), self._recruits()
         data = self.life_data | recruits | self._series()
         data |= dict(zip(("mean", "sd", "log"), np.transpose(terms), strict=True))
@@ -291,7 +352,7 @@ class Summary:
             "first_sd": FIRST_SD * (np.arange(len(table)) == 0),
         }
         coords = {
-            "term": [*TERMS, *(f"{key}[{name}]" for name in self.series for key in ("sd", "rho"))],
+            "term": list(priors),
             "year_class": np.arange(len(recruits["log_recruits"])),
             "year": table.index.to_numpy(),
             "catch_year": table.index.to_numpy()[:-1],

@@ -185,10 +185,10 @@ class Assessment(Estimated):
             return Forecast(interim_catch=read.attrs["interim_catch"])
         return Forecast(interim_f=STATUS_QUO if read.attrs["last_catch"] + 1 in read.year else None)
 
-    def model(self) -> Any:
-        from gadus.estimation.age_structured.assessment.plain import plain_model
+    def evidence(self, form: int) -> Any:
+        from gadus.estimation.age_structured.assessment.evidence import AssessmentEvidence
 
-        return plain_model(specification_of(self.study, self.tables))
+        return AssessmentEvidence(specification_of(self.study, self.tables))
 
     def indices(self) -> pd.DataFrame:
         """Each survey by year: its numbers times their mean weights. A missing age is interpolated."""

@@ -17,7 +17,7 @@ from gadus.core.types import Array
 from gadus.data.read import Table
 from gadus.estimation.common.parts import drawn
 from gadus.estimation.economics.cost import cost_rows
-from gadus.estimation.economics.demand import demand_model, fit_demand
+from gadus.estimation.economics.demand import Demand, fit_demand
 from gadus.models.age_structured import HIGHEST_F, mean_share_alive
 from gadus.pipeline.kind import Inputs
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
@@ -119,7 +119,12 @@ class CostPart(economics.CostPart):
         return self._past(self.stock)
 
     def sample(self) -> xr.DataTree:
-        tree = super().sample()
+        return self._with_stock(super().sample())
+
+    def take(self) -> xr.DataTree:
+        return self._with_stock(super().take()) if self.has_data else super().take()
+
+    def _with_stock(self, tree: xr.DataTree) -> xr.DataTree:
         tree.attrs |= {"cost_stock": self.stock, "resolved": json.dumps({"cost": {"stock": self.stock}})}
         check = Check(
             "Stock behind cost", "pass", f"Cost is fitted on the {self.stock} stock.", section="cost"
@@ -146,10 +151,13 @@ class DemandPart(economics.DemandPart):
         inputs, power = super().read(stock), self.settings.weight_power
         if self.varies:
             self._relative(1.0)
-        if self.name not in inputs.tables:
-            if power == "fit":
-                raise InputError('[demand] weight_power = "fit" needs prices to be fitted to.')
-        elif self.varies and ("year" not in inputs.tables[self.name] or "ages" not in self.tables):
+        if power == "fit" and (self.is_supplied or self.name not in inputs.tables):
+            raise InputError('[demand] weight_power = "fit" needs prices to be fitted to.')
+        if (
+            self.varies
+            and self.name in inputs.tables
+            and ("year" not in inputs.tables[self.name] or "ages" not in self.tables)
+        ):
             raise InputError(
                 "[demand]: to fit prices that depend on age, each needs a year of the stock's data."
             )
@@ -180,21 +188,28 @@ class DemandPart(economics.DemandPart):
         mean_price = self._mixes() @ self._relative(centre(settings.weight_power or 0.0))
         return rows.assign(price=rows["price"] * mean_price.mean() / mean_price), settings
 
-    def model(self) -> Any:
-        return demand_model(*self._fitted())
+    def data(self) -> Demand:
+        return Demand.read(*self._fitted())
 
     def sample(self) -> xr.DataTree:
-        tree = fit_demand(*self._fitted(), self.sampling, **self.run)
-        return self._with_ages(tree, self._mixes().mean().to_numpy()) if self.varies else tree
+        return self._with_ages(fit_demand(*self._fitted(), self.sampling, **self.run))
 
     def draw(self) -> xr.DataTree:
-        if not self.varies:
-            return super().draw()
+        return self._with_ages(super().draw())
+
+    def take(self) -> xr.DataTree:
+        return self._with_ages(super().take())
+
+    def _usual_mix(self) -> Array:
+        if self.has_data:
+            return self._mixes().mean().to_numpy()
         stock = stock_of(self.study, self.tables)
         mass = np.nan_to_num(stock.start.numbers) * stock.start.schedule.weight * stock.selectivity
-        return self._with_ages(super().draw(), mass / mass.sum())
+        return mass / mass.sum()
 
-    def _with_ages(self, tree: xr.DataTree, mix: Array) -> xr.DataTree:
+    def _with_ages(self, tree: xr.DataTree) -> xr.DataTree:
+        if not self.varies:
+            return tree
         given: float | Prior | str | None = self.settings.weight_power
         if isinstance(given, float | Prior):
             own = drawn({"demand_weight_power": given}, self.shape, self.study.seed)
@@ -206,6 +221,10 @@ class DemandPart(economics.DemandPart):
         power = posterior["demand_weight_power"].values if given is not None else np.zeros(self.shape)
         prices = self._relative(power[..., None]) + 0 * power[..., None]
         about = {"long_name": "Price of an age, over that of the usual catch", "units": "1"}
-        posterior["demand_by_age"] = (*SAMPLES, "age"), prices / (prices @ mix)[..., None], about
+        posterior["demand_by_age"] = (
+            (*SAMPLES, "age"),
+            prices / (prices @ self._usual_mix())[..., None],
+            about,
+        )
         tree["posterior"] = posterior.assign_coords(age=stock_of(self.study, self.tables).ages)
         return tree

@@ -24,7 +24,7 @@ from gadus.studies.age_structured.parts import PARTS, READING_ORDER
 from gadus.studies.age_structured.source import source_of
 from gadus.studies.age_structured.stock import food_of, stock_of
 from gadus.studies.age_structured.study import AgeStructuredStudy
-from gadus.studies.parts import fit_parts, part_model, read_parts
+from gadus.studies.parts import Parts, fit_parts, read_parts
 
 LABELS = ECONOMIC_LABELS | {
     "open_access_biomass": ("Spawning stock at which open access leaves no profit", "{stock}"),
@@ -147,7 +147,7 @@ def _labelled(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def fit(job: Job[AgeStructuredStudy]) -> xr.DataTree:
-    return with_points(job, fit_parts((job.study.source, *PARTS), job))
+    return with_points(job, fit_parts(parts(job.study), job))
 
 
 def with_points(job: Job[AgeStructuredStudy], tree: xr.DataTree) -> xr.DataTree:
@@ -212,5 +212,5 @@ def _status(
     return start.year, record["biomass"][0], record["fishing"][0]
 
 
-def pymc_model(job: Job[AgeStructuredStudy], part: str | None) -> Any:
-    return part_model((job.study.source, *PARTS), job, part)
+def parts(study: AgeStructuredStudy) -> Parts:
+    return (study.source, *PARTS)

@@ -65,7 +65,7 @@ KIND = Kind(
         fitting.fit,
         stock_draws_of,
         reference,
-        fitting.pymc_model,
+        fitting.parts,
         fitting.complete,
         observations=observations,
         at_age=lambda job, fit: fitting.tables_of(job, fit).get("ages"),

@@ -104,7 +104,7 @@ def own_points(study: AgeStructuredStudy, fishery: AgeStructuredFishery, fit: xr
         own.basis = {"fmsy": f"the proxy {name}, as {why}"}
         own.basis |= dict.fromkeys(("bmsy", "msy"), f"at {name}, with the mean recruitment of the past")
     own.draws["blim"], own.basis["blim"] = blim_by_type(S, R, own.draws["bmsy"])
-    if why and [form.name for form in settings.forms] == POOLED:
+    if why and settings.posterior is None and [form.name for form in settings.forms] == POOLED:
         own.future, own.lost = around_the_mean(S, R, own.draws["blim"]), 0
     return own
 

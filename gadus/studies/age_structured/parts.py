@@ -19,6 +19,7 @@ from gadus.studies.age_structured.economics import CostPart, DemandPart
 from gadus.studies.age_structured.stock import STOCK_PARTS, food_of, recruitment_of, stock_draws, stock_of
 from gadus.studies.age_structured.study import AgeStructuredStudy
 from gadus.studies.parts import StudyPart, given_parameters
+from gadus.studies.recruitment import CurvePart
 
 
 class _SpeciesPart(StudyPart):
@@ -69,8 +70,8 @@ class BycatchPart(_SpeciesPart):
     build = staticmethod(other_species.bycatch_model)
 
 
-class RecruitmentPart(StudyPart):
-    name, needs = "recruitment", STOCK_PARTS
+class RecruitmentPart(CurvePart):
+    needs = STOCK_PARTS
 
     @property
     def has_data(self) -> bool:
@@ -84,22 +85,22 @@ class RecruitmentPart(StudyPart):
         stock_of(self.study, self.tables)  # raises if the stock's own keys or tables are wrong
         if self.has_data:
             recruitment.check_recruitment(*self.inputs)
-        else:
+        elif not self.is_supplied:
             recruitment.given_recruitment(self.settings)
         return Inputs()
 
+    def series(self) -> xr.Dataset | None:
+        return stock_draws(self.earlier) if self.study.estimated else None
+
     def fit(self) -> xr.DataTree:
-        source = self.study.source(self.study, self.tables)
-        joint = stock_draws(self.earlier) if source.estimated else None
-        if joint is not None and source.fits_recruitment:
+        if (joint := self.series()) is not None and self.study.source(
+            self.study, self.tables
+        ).fits_recruitment:
             return recruitment.describe_recruitment(*self.inputs, joint, seed=self.study.seed)
-        return recruitment.fit_recruitment(*self.inputs, self.study.fit, series=joint, **self.run)
+        return super().fit()
 
     def draw(self) -> xr.DataTree:
         return recruitment.draw_recruitment(self.settings, self.study.fit, seed=self.study.seed)
-
-    def model(self) -> Any:
-        return recruitment.recruitment_model(*self.inputs)
 
 
 class WeightPart(StudyPart):

@@ -214,8 +214,10 @@ class SummaryTable(Estimated):
         history["recruits"] = history["recruits"].where(table["recruits"].notna())
         return found
 
-    def model(self) -> Any:
-        return summary_of(self.study, self.tables).model().pymc()
+    def evidence(self, form: int) -> Any:
+        from gadus.estimation.age_structured.summary.evidence import SummaryEvidence
+
+        return SummaryEvidence(summary_of(self.study, self.tables), self.study.fit)
 
     def indices(self) -> pd.DataFrame:
         return self.tables["summary"][["ssb"]]

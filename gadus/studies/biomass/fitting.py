@@ -23,7 +23,7 @@ from gadus.studies.biomass.parts import PARTS
 from gadus.studies.biomass.study import BiomassStudy
 from gadus.studies.economics import unused_columns
 from gadus.studies.idle_keys import OF_AN_INDEX
-from gadus.studies.parts import fit_parts, part_model, read_parts
+from gadus.studies.parts import Parts, fit_parts, read_parts
 from gadus.studies.summary_table import why_not_followed
 
 _UNITS = {
@@ -214,5 +214,5 @@ def _production(study: BiomassStudy, posterior: xr.Dataset) -> xr.Dataset:
     )
 
 
-def pymc_model(job: Job[BiomassStudy], part: str | None) -> Any:
-    return part_model(PARTS, job, part)
+def parts(study: BiomassStudy) -> Parts:
+    return PARTS

@@ -11,7 +11,8 @@ from gadus.data.draws import read_draws
 from gadus.data.read import Table
 from gadus.estimation.common.parts import drawn
 from gadus.estimation.common.settings import FitSettings
-from gadus.estimation.growth.fit import check_growth, fit_growth, growth_model, problems
+from gadus.estimation.growth.evidence import GrowthEvidence
+from gadus.estimation.growth.fit import check_growth, fit_growth, problems
 from gadus.estimation.growth.settings import GrowthSettings
 from gadus.estimation.growth.supplied import SuppliedDraws
 from gadus.models.growth import msy_point
@@ -22,7 +23,7 @@ from gadus.studies.parts import StudyPart, given_parameters
 
 
 class GrowthPart(StudyPart):
-    name = "growth"
+    name, draws_key = "growth", "posterior"
 
     @property
     def present(self) -> bool:
@@ -57,15 +58,21 @@ class GrowthPart(StudyPart):
         return SuppliedDraws(self.tables["posterior"], problems(*self.inputs)[0], self.study.seed)
 
     def fit(self) -> xr.DataTree:
-        tree = self.supplied().fit() if "posterior" in self.tables else fit_growth(*self.inputs, **self.run)
-        tree.attrs["resolved"] = json.dumps({"growth": json.loads(tree.attrs["resolved"])})
-        return tree
+        return _as_growth(fit_growth(*self.inputs, **self.run))
+
+    def take(self) -> xr.DataTree:
+        return _as_growth(self.supplied().fit())
 
     def draw(self) -> xr.DataTree:
         return _without_data(self.study)
 
-    def model(self) -> Any:
-        return growth_model(*self.inputs)
+    def evidence(self, form: int) -> GrowthEvidence:
+        return GrowthEvidence(problems(*self.inputs)[form], self.study.fit)
+
+
+def _as_growth(tree: xr.DataTree) -> xr.DataTree:
+    tree.attrs["resolved"] = json.dumps({"growth": json.loads(tree.attrs["resolved"])})
+    return tree
 
 
 def growth_settings(study: BiomassStudy, tables: Any) -> GrowthSettings:

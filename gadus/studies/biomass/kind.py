@@ -98,7 +98,7 @@ KIND = Kind(
         fitting.fit,
         stock_draws_of,
         production_reference.reference,
-        fitting.pymc_model,
+        fitting.parts,
         fitting.complete,
         hands_over,
         procedure.observations,

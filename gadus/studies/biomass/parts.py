@@ -11,6 +11,7 @@ from gadus.pipeline.kind import Inputs
 from gadus.studies.biomass.growth import GrowthPart, growth_settings
 from gadus.studies.economics import CostPart, DemandPart, mean_stocks
 from gadus.studies.parts import StudyPart
+from gadus.studies.recruitment import CurvePart
 
 
 class BiomassCostPart(CostPart):
@@ -44,10 +45,10 @@ class RecursivePart(StudyPart):
         return recursive_model(*self.inputs)
 
 
-class RecruitmentPart(StudyPart):
-    """It imports its model late, because that needs SciPy, which is slow to import."""
-
-    name = "recruitment"
+class RecruitmentPart(CurvePart):
+    @property
+    def inputs(self) -> tuple[Any, Any]:
+        return self.tables["recruitment"], self.settings
 
     def read(self, stock: Table | None) -> Inputs:
         from gadus.estimation.recruitment.fit import check_recruitment
@@ -56,16 +57,6 @@ class RecruitmentPart(StudyPart):
             raise InputError("[recruitment] is fitted to `ssb` and `recruits`, so it needs [data].")
         check_recruitment(stock.frame, self.settings)
         return Inputs({"recruitment": stock.frame})
-
-    def fit(self) -> xr.DataTree:
-        from gadus.estimation.recruitment.fit import fit_recruitment
-
-        return fit_recruitment(self.tables["recruitment"], self.settings, self.study.fit, **self.run)
-
-    def model(self) -> Any:
-        from gadus.estimation.recruitment.fit import recruitment_model
-
-        return recruitment_model(self.tables["recruitment"], self.settings)
 
 
 PARTS = GrowthPart, DemandPart, BiomassCostPart, RecursivePart, RecruitmentPart

@@ -1,12 +1,11 @@
 """The study of one stock in a biomass model."""
 
-import os
-from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from gadus.core.errors import InputError
+from gadus.data.draws import DrawsKey
 from gadus.estimation.common.settings import FitSettings
 from gadus.estimation.economics.settings import CostSettings, DemandSettings, RecursiveSettings
 from gadus.estimation.growth.settings import GrowthSettings
@@ -20,23 +19,14 @@ from gadus.policy.settings import PolicySettings
 from gadus.studies.sources import DataSettings, Start
 
 
-def _draws(given: Any) -> Any:
-    if isinstance(given, str | os.PathLike):
-        return Path(given)
-    if given is None or hasattr(given, "columns"):
-        return given
-    from gadus.data.draws import as_table
-
-    return as_table(given)
-
-
 class BiomassStudy(Study):
     data: DataSettings | None = None
     """The stock's catches and indices, and how to read them."""
     start: Start | None = None
     """Today's stock, for a study without data."""
-    posterior: Annotated[Any, BeforeValidator(_draws)] = None
-    """Draws of the growth model to use in place of a fit: a file, or in Python any set of draws."""
+    posterior: DrawsKey = None
+    """Draws to use in place of a fit: a file, or in Python any set of draws. They may be of growth, and of
+    any part that has this key too."""
     growth: GrowthSettings = Field(default_factory=GrowthSettings)
     """The surplus production model and its priors."""
     demand: DemandSettings | None = None

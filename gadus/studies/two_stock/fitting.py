@@ -24,13 +24,12 @@ from gadus.estimation.two_stock.fit import (
     default_priors,
     fit_two_stocks,
     sees_only_trends,
-    two_stock_model,
 )
 from gadus.estimation.two_stock.history import TwoStockHistory, two_stock_history
 from gadus.models.two_stock import ROLES, sustainable_point
 from gadus.pipeline.kind import Inputs, Job
 from gadus.studies.economics import has_priors, unused_columns
-from gadus.studies.parts import StudyPart, fit_parts, given_parameters, part_model, read_parts
+from gadus.studies.parts import Parts, StudyPart, fit_parts, given_parameters, read_parts
 from gadus.studies.two_stock.economics import ECONOMIC_PARTS, add_predators_yield
 from gadus.studies.two_stock.study import CovariateTable, TwoStockStudy
 
@@ -220,9 +219,11 @@ class GrowthPart(StudyPart):
     def draw(self) -> xr.DataTree:
         return _without_data(self.study)
 
-    def model(self) -> Any:
+    def evidence(self, form: int) -> Any:
+        from gadus.estimation.two_stock.evidence import TwoStockEvidence
+
         history, growths = self.tables["history"], {role: s.growth for role, s in self.study.stocks.items()}
-        return two_stock_model(history, growths, _priors(self.study, history)).pymc()
+        return TwoStockEvidence(history, growths, _priors(self.study, history), self.study.fit)
 
 
 PARTS = GrowthPart, *ECONOMIC_PARTS["prey"], *ECONOMIC_PARTS["predator"]
@@ -277,5 +278,5 @@ def _units(name: str) -> str:
     return "1" if name.endswith("_sd") or name.startswith("covariate") else "as in its formula"
 
 
-def pymc_model(job: Job[TwoStockStudy], part: str | None) -> Any:
-    return part_model(PARTS, job, part)
+def parts(study: TwoStockStudy) -> Parts:
+    return PARTS

@@ -62,7 +62,7 @@ def sections(stages: Mapping[str, xr.DataTree]) -> list[Section]:
 KIND = Kind(
     TwoStockStudy,
     check,
-    Fitting(fitting.read, fitting.fit, stock_draws_of, production_reference.reference, fitting.pymc_model),
+    Fitting(fitting.read, fitting.fit, stock_draws_of, production_reference.reference, fitting.parts),
     managing,
     Reporting(sections, TwoStockRules, ADVICE_KEYS, two_stock_cards),
 )

@@ -71,7 +71,7 @@ def test_pooled_forms_have_their_shares_and_lack_each_others_parameters():
 )
 def test_a_posterior_repeats_its_prior_or_conflicts_with_it(sd, shift, statuses):
     prior, z = Prior.lognormal(5, 2), np.random.default_rng(0).normal(shift, sd, 4000)
-    group = influence("part", {"x": prior}, {"x": 5 * np.exp(2 * z)})
+    group = influence("part", {"x": prior}, {"x": 5 * np.exp(2 * z)[None]})["part_influence"]
     assert [check.status for check in prior_checks("part", group)] == statuses.split()
 
 

@@ -12,7 +12,7 @@ from scipy import stats
 from gadus.core.checks import read_checks
 from gadus.core.errors import InputError
 from gadus.estimation.economics.cost import fit_cost, pairing
-from gadus.estimation.economics.demand import Demand, demand_model, fit_demand
+from gadus.estimation.economics.demand import Demand, fit_demand
 from gadus.estimation.economics.settings import CostSettings, DemandSettings
 from gadus.estimation.sampling.sampler import Sampling
 from gadus.models.economics import DEMAND
@@ -118,7 +118,8 @@ def test_where_landings_respond_to_the_price_the_interval_carries_that_doubt():
 )
 def test_each_form_has_the_likelihood_of_an_explicit_random_walk(market, keys):
     rows = market.assign(year=np.repeat([1990, 1991, 1995, 2000, 2001, 2003], 5))
-    model, form = demand_model(rows, DemandSettings(landings_respond=False, **keys)), DEMAND.get(keys["form"])
+    demand = Demand.read(rows, DemandSettings(landings_respond=False, **keys))
+    model, form = demand.model().pymc(), DEMAND.get(keys["form"])
     names = [*form.parameters, "observation_sd", "drift_sd"]
     outputs = model.replace_rvs_by_values([model["_rows"], *(model[f"demand_{name}"] for name in names)])
     graph = pytensor.function(model.value_vars, outputs, mode=pytensor.compile.Mode("py", None))
