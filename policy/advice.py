@@ -25,6 +25,7 @@ from gadus.policy.mse.settings import EvaluationSettings, Scenario, refits
 from gadus.policy.mse.trials import Trials
 from gadus.policy.rules.rule import OPTIMUM, PRECAUTIONARY, Rule, Variants
 from gadus.policy.uncertainty.analysis import analyse
+from gadus.policy.uncertainty.choices import choices_check
 from gadus.policy.uncertainty.question import Question
 
 
@@ -69,6 +70,10 @@ class AdviceProblem(ABC):
         """One of the study's own rules."""
         return rule.variants(solved)
 
+    def under_other_choices(self, rule_set: RuleSet, limits: Limits) -> xr.Dataset | None:
+        """The group `choices`, if there are any."""
+        return None
+
     def further_options(self, models: OperatingModels) -> Mapping[str, float]:
         """More TACs for the table of catch options, by name."""
         return {}
@@ -111,6 +116,9 @@ def advise(
         progress("Testing the advice against simple rules", 0)
         result.groups["rivals"] = rivals(limits, rule_set)
         result.groups |= _other_economics(problem, rule_set, scenarios)
+        if (choices := problem.under_other_choices(rule_set, limits)) is not None:
+            result.groups["choices"] = choices
+            result.checks.append(choices_check(choices, models.today.msy))
     result.checks += audit(result, rule_set)
     return result.tree()
 

@@ -1,10 +1,10 @@
 """The optimal rules of one stock, with or without ages, and what they show of the cost of uncertainty."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 import xarray as xr
@@ -14,18 +14,21 @@ from gadus.core.types import Array
 from gadus.policy.advice import AdviceProblem
 from gadus.policy.mse import bayes
 from gadus.policy.mse.assessment import Today
+from gadus.policy.mse.cases import Case
 from gadus.policy.mse.draws import FEWEST_DRAWS, Positions, repeated
-from gadus.policy.mse.evaluation import Evaluation
+from gadus.policy.mse.evaluation import Evaluation, first_tac
 from gadus.policy.mse.limits import Limits
 from gadus.policy.mse.loop import simulate
 from gadus.policy.mse.metrics import independent
 from gadus.policy.mse.models import OperatingModels, for_tuning
 from gadus.policy.mse.past import worth_replaying
+from gadus.policy.mse.precaution import Precautionary
 from gadus.policy.mse.rule_comparison import FoundRules, cost_of_the_cap, find_rules, regret, rule_table
 from gadus.policy.mse.rule_set import RuleSet
 from gadus.policy.mse.settings import BayesSettings
 from gadus.policy.rules.rule import BAYES, ICES, OPTIMUM, PERFECT, PRECAUTIONARY, TableRule, Variants
-from gadus.policy.rules.tables import DrawTable, draw_table
+from gadus.policy.rules.tables import DrawTable, KnotRule, draw_table
+from gadus.policy.uncertainty.choices import SIMULATIONS, Choice, choices_group
 from gadus.policy.uncertainty.question import Draws, Question
 
 
@@ -41,6 +44,8 @@ class OneStockProblem(AdviceProblem):
     solved: Positions
     """The positions of those draws."""
     search: BayesSettings
+    choices: Callable[[], Iterable[Choice]] | None = None
+    """The study itself, and then other choices of data, form and priors."""
     _found: FoundRules = field(init=False)
 
     @abstractmethod
@@ -72,6 +77,25 @@ class OneStockProblem(AdviceProblem):
             OPTIMUM, bayes.optimise(limits.models.tuning, self._found.free, tail=self.search.tail)
         )
         return optimum, limits.best(optimum)
+
+    def under_other_choices(self, rule_set: RuleSet, limits: Limits) -> xr.Dataset | None:
+        if self.choices is None or not self.search.information:
+            return None
+        rule, today = rule_set.built_in[PRECAUTIONARY], rule_set.models.today
+        own = cast(Precautionary, rule.function)
+
+        def short_tac(case: Case) -> float:
+            models = OperatingModels(*case, rule_set.models.noise.seed, most=SIMULATIONS)
+            size, level = models.today.fishable / today.fishable, models.today.msy / today.msy
+            optimum = KnotRule(size * self._found.free.top, level * self._found.free.tacs)
+            if own.weight < 1:
+                optimum = bayes.rescaled(models.tuning, optimum, self.search.tail)
+            other = Limits(models, sized=self.knows_its_size)
+            found = other.shaped_like(limits.point_of(own), Variants(OPTIMUM, optimum), at_risk=own.at_risk)
+            return first_tac(models.judged, found)
+
+        rule_set.progress("Advising under other years, forms and priors", 0)
+        return choices_group(self.choices(), short_tac, first_tac(rule_set.models.judged, rule))
 
     def _solved_rows(self, models: OperatingModels) -> Positions:
         """Perfect information needs each draw's own rule, so it is measured on draws that were solved."""

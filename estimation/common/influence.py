@@ -11,11 +11,13 @@ import numpy as np
 import xarray as xr
 
 from gadus.core.checks import Check, Verdict
+from gadus.core.draws import SAMPLES
 from gadus.core.parameters import Prior
 from gadus.estimation.common.priors import ParameterPrior
 
 KEPT_VARIANCE, SMALL_SHIFT, LARGE_SHIFT = 0.75, 0.5, 2.6
 DENSITY_BINS, RANK_BINS = 20, 10
+LOG_PRIOR = "log_prior"
 AnyPrior = float | Prior | ParameterPrior
 
 
@@ -52,6 +54,25 @@ def influence(
     }
     groups = {f"{part}_influence": xr.Dataset(moved, {dim: np.array(list(scores), dtype=str)})}
     return groups | _ranks(part, ranked or scores)
+
+
+def main_log_prior(part: str, priors: Mapping[str, AnyPrior], draws: Any) -> dict[str, xr.Dataset]:
+    """The group `log_prior`: by draw, the log density of the normal priors that set the part's curve.
+
+    The priors on noise are left out. It is 0 at the priors' medians.
+    """
+    each = {name: p if isinstance(p, ParameterPrior) else ParameterPrior.of(p) for name, p in priors.items()}
+    terms = [
+        prior.log_density(prior.unbounded(np.asarray(draws[name])))
+        for name, prior in each.items()
+        if prior.precision > 0 and name in draws and not name.endswith(("_sd", "_rho"))
+    ]
+    return log_prior_group(part, sum(terms)) if terms else {}
+
+
+def log_prior_group(part: str, values: Any) -> dict[str, xr.Dataset]:
+    about = {"long_name": f"log density of the main {part} priors", "units": "1"}
+    return {LOG_PRIOR: xr.Dataset({part: (SAMPLES, np.asarray(values, dtype="float32"), about)})}
 
 
 def _ranks(part: str, draws: Mapping[str, Any]) -> dict[str, xr.Dataset]:

@@ -19,7 +19,7 @@ from gadus.core.draws import SAMPLES
 from gadus.core.noise import Noise
 from gadus.core.parameters import Prior, Priors, prior_text
 from gadus.core.types import Array
-from gadus.estimation.common.influence import influence, prior_checks
+from gadus.estimation.common.influence import influence, main_log_prior, prior_checks
 from gadus.estimation.common.priors import given_draws
 
 Labels = Mapping[str, tuple[str, str]]
@@ -45,7 +45,8 @@ def fitted_part(
     `moved` and `texts` replace the influence and the texts that follow from `priors`, for a part whose priors
     are not on the parameters that it reports. `minor` and `verdict` are those of `prior_checks`.
     """
-    moved = influence(part, priors, posterior) if moved is None else moved
+    if moved is None:
+        moved = influence(part, priors, posterior) | main_log_prior(part, priors, posterior)
     all_checks = [
         *read_checks(run),
         *prior_checks(part, moved[f"{part}_influence"], minor=minor, verdict=verdict),
@@ -95,6 +96,17 @@ def pooled(datasets: list[xr.Dataset], weights: Array, seed: int, *, label: str 
     return draws.assign({label: form}) if label else draws
 
 
+def form_draws(fit: xr.DataTree, part: str) -> dict[str, Any]:
+    """For each of the forms of "growth" or "recruitment", which draws are of it. Empty if none are listed."""
+    if (places := fit["posterior"].dataset.get(f"{part}_form")) is None:
+        return {}
+    if part == "growth":
+        names = json.loads(fit.attrs["growth_forms"])
+    else:
+        names = fit[part].dataset["form"].values.tolist() if part in fit.children else []
+    return {name: places.values == place for place, name in enumerate(names)}
+
+
 def for_one_stock(result: xr.DataTree, part: str, role: str, title: str) -> xr.DataTree:
     """A part's result in a study of several stocks: each `<part>_…` becomes `<role>_<part>_…`.
 
@@ -102,7 +114,7 @@ def for_one_stock(result: xr.DataTree, part: str, role: str, title: str) -> xr.D
     """
 
     def renamed(name: Any) -> str:
-        return f"{role}_{name}" if str(name).startswith(f"{part}_") else str(name)
+        return f"{role}_{name}" if f"{name}_".startswith(f"{part}_") else str(name)
 
     groups = {}
     for name, node in result.children.items():

@@ -164,7 +164,9 @@ def fit_cost(
         texts["cost_c"] = through * cost.anchored + texts.pop("cost_c_base")
     if settings.cost_per_effort is None:
         del texts["cost_per_effort"]
-    posterior = _paired(cost, run)[[f"cost_{name}" for name in cost.reported]]
+    paired = _paired(cost, run)
+    groups |= results.log_prior("cost", paired, cost.priors)
+    posterior = paired[[f"cost_{name}" for name in cost.reported]]
     return results.result(cost.rows, run, posterior, groups, _checks(cost, rows), texts, moved)
 
 

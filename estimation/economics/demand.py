@@ -175,6 +175,7 @@ def fit_demand(
         "demand", "catch", grid, demand.form(grid, values=draws), "price"
     )
     moved = results.term_influence("demand", sampled, demand.priors, labels)
+    groups |= results.log_prior("demand", sampled, demand.priors)
     middle = demand.rows.middle
     fall = -np.log(demand.form(1.01 * middle, values=draws) / demand.form(middle, values=draws)) / np.log(
         1.01

@@ -12,7 +12,7 @@ from gadus.core.parameters import Prior, prior_text
 from gadus.core.progress import Progress
 from gadus.core.types import Array
 from gadus.estimation.common.checks import coverage_check, runs_checks
-from gadus.estimation.common.influence import influence
+from gadus.estimation.common.influence import influence, main_log_prior
 from gadus.estimation.common.parts import described, fitted_part
 from gadus.estimation.common.statistics import runs_test
 from gadus.estimation.economics.rows import Priors, Rows
@@ -100,6 +100,11 @@ def term_influence(
     """`priors` and `labels` are by the graph's terms, which have no prefix."""
     draws = {name: sampled[f"{part}_{name}"] for name, prior in priors.items() if isinstance(prior, Prior)}
     return influence(part, priors, draws, {name: name.removesuffix("_base") for name in priors} | {**labels})
+
+
+def log_prior(part: str, sampled: xr.Dataset, priors: Priors) -> dict[str, xr.Dataset]:
+    main = {f"{part}_{name}": prior for name, prior in priors.items() if name not in _MINOR}
+    return main_log_prior(part, main, sampled)
 
 
 def row_checks(rows: Rows, fitted: xr.Dataset) -> list[Check]:

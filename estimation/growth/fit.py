@@ -13,9 +13,10 @@ import pandas as pd
 import xarray as xr
 
 from gadus.core.checks import checks_dataset, read_checks
+from gadus.core.draws import SAMPLES
 from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
-from gadus.estimation.common.influence import influence
+from gadus.estimation.common.influence import influence, log_prior_group
 from gadus.estimation.common.parts import pooled
 from gadus.estimation.common.settings import FitSettings
 from gadus.estimation.common.statistics import stacking_weights
@@ -138,6 +139,7 @@ def _groups(fits: list[FormFit], weights: Array, peels: int, seed: int) -> dict[
         "prior": with_long_names(prior.drop_vars("depletion")),
         "prior_predictive": diagnostics.prior_predictive(problem, prior, rng),
         "influence": diagnostics.sensitivity(draws[best], posteriors[best], priors[best]),
+        **log_prior_group("growth", pooled(list(map(_main_log_prior, draws)), weights, seed)["log_prior"]),
         **influence("growth", form_priors, sampled, ranked=ranked),
     }
     for figure, worst in {"rhat": max, "ess": min, "divergences": sum, "attempts": max}.items():
@@ -151,6 +153,16 @@ def _groups(fits: list[FormFit], weights: Array, peels: int, seed: int) -> dict[
         if (forecasts := hindcast(history, by_peel, weights, seed)) is not None:
             groups["hindcast"] = forecasts
     return groups
+
+
+def _main_log_prior(draws: Draws) -> xr.Dataset:
+    """Of the form's parameters, and of the priors on the stock's level."""
+    main, terms = (
+        {*draws.values, "initial_depletion", "depletion", "past_fishing"},
+        diagnostics.prior_terms(draws),
+    )
+    total = sum((x for name, x in terms.items() if name.partition("[")[0] in main), 0 * draws["K"])
+    return xr.Dataset({"log_prior": (SAMPLES, total.reshape(draws.sampled["K"].shape))})
 
 
 def _assumptions(each: list[GrowthProblem]) -> dict[str, str]:

@@ -23,7 +23,7 @@ from gadus.core.parameters import Prior, Priors, prior_text
 from gadus.core.progress import Progress, silent
 from gadus.core.types import Array
 from gadus.estimation.common.checks import comparison_check, coverage_check, effect_check, runs_checks
-from gadus.estimation.common.influence import influence
+from gadus.estimation.common.influence import LOG_PRIOR, influence, log_prior_group, main_log_prior
 from gadus.estimation.common.parts import fitted_part, given_part, pooled
 from gadus.estimation.common.priors import (
     chosen,
@@ -114,19 +114,20 @@ def fit_recruitment(
     cores: int | None = None,
     progress: Progress = silent,
     series: xr.Dataset | None = None,
+    weights: Array | None = None,
 ) -> xr.DataTree:
     """The groups `posterior`, `sample_stats`, `checks`, and `recruitment` with the data and the curve.
 
     `series` has draws of the table's columns, of which `table` has the medians. Each draw of the curve then
-    belongs to the same draw of those.
+    belongs to the same draw of those. With `weights` for the forms, they are not compared.
     """
     cohorts, forms = cohorts_of(table, settings), settings.forms
     fitter = Fitter(settings, seed, cores, progress)
     runs = [fitter.fit(form, cohorts, sampling) for form in forms]
     left_out = np.arange(max(len(cohorts) - len(cohorts) // 3, FEWEST), len(cohorts))
-    blocks = np.array_split(left_out, BLOCKS) if runs[1:] else []
+    blocks = np.array_split(left_out, BLOCKS) if runs[1:] and weights is None else []
     scores = np.array([fitter.scores(form, cohorts, blocks) for form in forms]).T
-    weights = stacking_weights(scores)
+    weights = stacking_weights(scores) if weights is None else weights
     priors = [priors_for(form, cohorts, settings) for form in forms]
     # The built-in forms share one graph, which also records the parameters that a form lacks.
     each = [
@@ -169,7 +170,7 @@ def fit_recruitment(
     run.attrs["converged"] = min(other.attrs["converged"] for other in runs)
     run["checks"] = checks_dataset(check for other in runs for check in read_checks(other))
     moved = influence("recruitment", parameter_priors(priors[best]), each[best])
-    texts, groups = _texts(forms, priors, used), {"recruitment": group}
+    texts, groups = _texts(forms, priors, used), {"recruitment": group} | _log_prior(posterior, priors)
     return fitted_part(
         "recruitment",
         run,
@@ -180,6 +181,17 @@ def fit_recruitment(
         groups=groups,
         moved=moved,
         texts=texts,
+    )
+
+
+def _log_prior(posterior: xr.Dataset, priors: Sequence[Priors]) -> dict[str, xr.Dataset]:
+    """Each draw under the priors of its own form."""
+    none = {LOG_PRIOR: {"recruitment": 0 * posterior["recruitment_sd"]}}
+    each = [
+        (main_log_prior("recruitment", own, posterior) or none)[LOG_PRIOR]["recruitment"] for own in priors
+    ]
+    return log_prior_group(
+        "recruitment", np.choose(posterior.get("recruitment_form", 0), [x.values for x in each])
     )
 
 
@@ -265,6 +277,7 @@ def describe_recruitment(
         checks.append(_cannibalism(posterior["recruitment_xi"], priors["recruitment_xi"]))
     result = given_part(posterior[["recruitment_last_deviation"]], {}, LABELS)
     result["recruitment"], result["checks"] = group, checks_dataset(checks)
+    result[LOG_PRIOR] = _log_prior(posterior, [priors])[LOG_PRIOR]
     return result
 
 

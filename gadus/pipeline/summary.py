@@ -12,6 +12,7 @@ import xarray as xr
 from gadus.core.checks import USE_OF_THE_DATA, Check, read_checks, verdict_of
 from gadus.core.reference import assumptions_of, draws_in_use, points_of
 from gadus.core.stock_draws import INSTANTANEOUS, status_by_year
+from gadus.estimation.common.parts import form_draws
 from gadus.pipeline.kind import kind_of
 from gadus.pipeline.migration import FORMAT
 from gadus.policy.economic_yield import LABELS as ECONOMIC_POINTS
@@ -27,18 +28,6 @@ def interval(draws: Any) -> dict[str, float | None]:
     return dict(zip(("median", "low", "high"), levels, strict=True))
 
 
-def _forms(fit: xr.DataTree, parameter: str) -> dict[str, Any]:
-    """Which draws are of each form of a parameter's part."""
-    if parameter.startswith("recruitment_"):
-        names, places = (
-            fit["recruitment"].dataset["form"].values.tolist(),
-            fit["posterior"]["recruitment_form"],
-        )
-    else:
-        names, places = json.loads(fit.attrs["growth_forms"]), fit["posterior"]["growth_form"]
-    return {name: places.values == place for place, name in enumerate(names)}
-
-
 def _parameters(fit: xr.DataTree) -> dict[str, Any]:
     """Every scalar, and each element of a vector that has a prior of its own, as `name[label]`.
 
@@ -47,7 +36,8 @@ def _parameters(fit: xr.DataTree) -> dict[str, Any]:
     found, priors = dict[str, Any](), json.loads(fit.attrs.get("priors", "{}"))
     for name, draws in fit["posterior"].data_vars.items() if "posterior" in fit.children else ():
         if draws.ndim == 2 and any(key.startswith(f"{name}[") for key in priors):
-            each = ((f"{name}[{form}]", own) for form, own in _forms(fit, str(name)).items())
+            forms = form_draws(fit, "recruitment" if str(name).startswith("recruitment_") else "growth")
+            each = ((f"{name}[{form}]", own) for form, own in forms.items())
             found |= {key: interval(draws.values[own]) for key, own in each if key in priors}
         elif draws.dims == ("chain", "draw") and draws.dtype.kind == "f":
             found[str(name)] = interval(draws)
@@ -181,6 +171,9 @@ def _uncertainty(evaluation: xr.DataTree) -> dict[str, Any]:
     if "shares" in groups:
         shares = groups["shares"]["part_share"]
         found["shares"] = {one["outcome"].item(): one.to_series().to_dict() for one in shares}
+    if "choices" in groups:
+        settled = groups["choices"]["choice_converged"] == 1
+        found["tac_by_choice"] = groups["choices"]["choice_tac"][settled].to_series().to_dict()
     return {"uncertainty": found}
 
 

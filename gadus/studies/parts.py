@@ -28,7 +28,7 @@ from gadus.studies.money import check_together, one_currency
 if TYPE_CHECKING:
     from gadus.estimation.common.evidence import Evidence
 
-_JOINED = ("posterior", "prior")
+_JOINED = ("posterior", "prior", "log_prior")
 
 
 class StudyPart:
@@ -204,8 +204,8 @@ def given_parameters(name: str, part: Part, *, prefix: str) -> dict[str, float |
 def merge_fits(fits: Mapping[str, xr.DataTree]) -> xr.DataTree:
     """One tree from the parts' trees, which are paired by (chain, draw).
 
-    `posterior`, `prior`, `checks`, `priors` and `resolved` are joined. A group whose name an earlier part has
-    taken gets its own part as a prefix. The whole has converged only if every part has.
+    `posterior`, `prior`, `log_prior`, `checks`, `priors` and `resolved` are joined. A group whose name an
+    earlier part has taken gets its own part as a prefix. The whole has converged only if every part has.
     """
     groups: dict[str, xr.Dataset] = {}
     attrs: dict[Any, Any] = {}

@@ -58,7 +58,7 @@ class AgeProblem(OneStockProblem):
         )
         return cls(
             system=system,
-            settings=settings.no_surer_than(*_assessment_error(system, settings, seed)),
+            settings=with_assessment_error(system, settings, seed),
             rule_names=BUILT_IN_RULES,
             past=Past(float(start.catch), start.interim_catch, stocks),
             optimal=rules["harvest"],
@@ -117,6 +117,12 @@ class AgeProblem(OneStockProblem):
                 result.facts["pv_profit_without_noise"] = float(calm["pv_profit"])
         groups["samples"] = _sample_paths(result.with_paths(result.advised))
         super().add_results(result, rule_set)
+
+
+def with_assessment_error(
+    system: AgeSystem, settings: AgeStructuredEvaluation, seed: int
+) -> AgeStructuredEvaluation:
+    return settings.no_surer_than(*_assessment_error(system, settings, seed))
 
 
 def _assessment_error(system: AgeSystem, settings: AgeStructuredEvaluation, seed: int) -> tuple[float, float]:

@@ -58,6 +58,26 @@ def optimise(
     return _best(model, start, np.array([rule.tacs, start.tacs]), tail, risk)
 
 
+@parallel.here()
+def rescaled(model: Simulator, rule: KnotRule, tail: float) -> KnotRule:
+    """The best rule of those that are `rule` stretched along the stock, and with larger or smaller TACs."""
+    knots = np.linspace(0, rule.top, len(rule.tacs))
+
+    def tacs_at(points: Array) -> Array:
+        stretch, size = points.T[..., None]
+        return size * stretch * rule(knots / stretch)
+
+    search = Search(
+        model, lambda points: Variants("", rule, {"tacs": tacs_at(points)}), np.array([1.0, 0.0]), None, tail
+    )
+    closed, first = search.when_closed[0], np.ones(2)
+    scale = abs(search(first)[0] - closed) or 1.0
+    found = search.maximise(
+        first, [(0.3, 3.0)] * 2, lambda _, score: (score - closed) / scale, rounds=12, tolerance=1e-5
+    )
+    return replace(rule, tacs=tacs_at(found[None])[0])
+
+
 def _best(
     model: Simulator, rule: KnotRule, candidates: Array, tail: float, risk: RiskLimit | None
 ) -> KnotRule:

@@ -137,6 +137,26 @@ class Limits:
             error = float(binomial_error(models.settings.risk_limit, distinct) / max(slope, 1e-3))
         return self._rule(PRECAUTIONARY, optimum, point, at_risk=at_risk, error=min(error, 1.0))
 
+    def point_of(self, rule: Precautionary) -> Array:
+        ramp = np.divide((rule.closure - self._lowest, rule.full - 2 * rule.closure), self._bmsy or 1).clip(0)
+        return np.array([rule.f / (self._highest_f or 1), *ramp, rule.weight, NO_CAP])
+
+    @parallel.here()
+    def shaped_like(self, point: Array, optimum: Variants, *, at_risk: bool) -> Variants:
+        """The rule at a point that was found for other draws, with its F moved to within the limit on risk.
+
+        F may rise if that limit had held it down.
+        """
+        search, top = self._search(optimum, self.models.limited), 1.0 if at_risk else point[_F]
+
+        def excess(f: float) -> float:
+            return float(search.excess(search(_with(point, _F, f))))
+
+        if excess(top) > 0:
+            ends = (point[_F], top) if excess(point[_F]) <= 0 else (0.0, point[_F])
+            top = brentq(excess, *ends, xtol=0.01 * top) if excess(ends[0]) < 0 else ends[0]
+        return self._rule(PRECAUTIONARY, optimum, _with(point, _F, top))
+
     @parallel.here()
     def simple_rules(self, precautionary: Variants) -> list[Variants]:
         """The best constant catch, constant F and hockey stick. Other stocks keep their rules."""
@@ -148,8 +168,7 @@ class Limits:
         }
         own = precautionary.function
         assert isinstance(own, Precautionary)
-        ramp = (own.closure - self._lowest, own.full - 2 * own.closure)
-        like_ours = [own.f / (self._highest_f or 1), *np.divide(ramp, self._bmsy or 1).clip(0), 1.0, NO_CAP]
+        like_ours = _with(self.point_of(own), _WEIGHT, 1.0)
         starts = np.array([constant, like_ours, *_HOCKEY_STICKS[1:9]])
         found["hockey stick"] = [starts[1]]
         if worth := self._worth(some, starts):

@@ -33,17 +33,26 @@ class OperatingModels:
     """`judged`, `tuning` and `all_draws`, with the risk limit for judging and for tuning.
 
     In a study with `refits`, `[evaluation] draws` counts the simulations of `Trials`, and not these.
+    `most` replaces the number of simulations in `judged` and `tuning`.
     """
 
     def __init__(
-        self, system: System, settings: EvaluationSettings, seed: int, *, refits: bool = False
+        self,
+        system: System,
+        settings: EvaluationSettings,
+        seed: int,
+        *,
+        refits: bool = False,
+        most: int | None = None,
     ) -> None:
         self.system, self.settings, self.noise = system, settings, Noise(seed)
         self.all_draws = system.all_draws(for_tuning(settings), seed)
         self.today = self.all_draws.today
 
-        usual = positions(len(system), system.judged_parity, None)
-        self.judged_draws = positions(len(system), system.judged_parity, None if refits else settings.draws)
+        usual = positions(len(system), system.judged_parity, most)
+        self.judged_draws = positions(
+            len(system), system.judged_parity, most or (None if refits else settings.draws)
+        )
         self.origins = system.origins(self.judged_draws)
         """Equal for simulations that repeat one posterior draw."""
         self.judged = self.model(self.judged_draws, settings, self.noise)
@@ -53,7 +62,7 @@ class OperatingModels:
                 self.model(usual, settings, self.noise, money=False), settings.risk_limit
             )
 
-        self.tuning_draws = positions(len(system), 1 - system.judged_parity, system.tuning_count)
+        self.tuning_draws = positions(len(system), 1 - system.judged_parity, most or system.tuning_count)
         self.tuning = self.model(self.tuning_draws, for_tuning(settings), Noise(seed, "tuning"), money=False)
         self.tuning_risk = usual_risk.for_tuning(self.tuning)
 

@@ -222,7 +222,8 @@ class BayesSettings(Settings):
     knots: int = Field(10, ge=3, le=40)
     """The number of points at which the rule may change its slope."""
     information: bool = True
-    """Whether to work out what uncertainty costs, where it comes from, and the value of information."""
+    """Whether to work out what uncertainty costs, where it comes from, the value of information, and the TAC
+    under other choices of model."""
 
 
 class EvaluationSettings(Conditions):

@@ -175,6 +175,25 @@ def _information(evaluation: xr.DataTree) -> list[Block]:
     ]
 
 
+def _choices(evaluation: xr.DataTree) -> Table:
+    group = _own(evaluation, "choices")
+    tac, settled = group["choice_tac"].values, group["choice_converged"].values == 1
+    methods = np.char.add(
+        group["choice_method"].values.astype(str), np.where(settled, "", ", which did NOT converge")
+    )
+    columns = {
+        "Choice": list(map(capital, group["choice"].values)),
+        with_unit("TAC", evaluation.attrs["unit"]): tac,
+        "Change": tac / tac[0] - 1 if tac[0] > 0 else np.nan,
+        "From": methods,
+    }
+    caption = (
+        "Which choices matter: the precautionary rule's TAC with other years, another form or wider priors. "
+        "These are approximate. To rely on one, run the study with that choice."
+    )
+    return Table("choices", pd.DataFrame(columns), caption, percent=["Change"])
+
+
 def worth_finding_out(evaluation: xr.DataTree) -> list[Block]:
     """A sentence for the sheet, if any knowledge has a clear value."""
     if "information" not in evaluation.children:
@@ -197,6 +216,8 @@ def uncertainty_blocks(stages: Stages) -> list[Block]:
     evaluation, blocks = stages["evaluation"], list[Block]()
     if "ignoring" in evaluation.children:
         blocks += [_ignoring(evaluation), *_best_estimate(evaluation)]
+    if "choices" in evaluation.children:
+        blocks.append(_choices(evaluation))
     if "shares" in evaluation.children:
         blocks += _shares(stages)
     if "information" in evaluation.children:

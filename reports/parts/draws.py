@@ -76,7 +76,7 @@ def draw_figures(fit: xr.DataTree) -> list[Block]:
     blocks: list[Block] = []
     for part in (name.removesuffix("_ranks") for name in fit.children if name.endswith("_ranks")):
         title, slug = part.replace("_", " "), part.replace("_", "-")
-        if np.ptp(np.ravel(fit["posterior"].get(f"{part}_form", 0))):
+        if f"{part}_form" in fit["posterior"] and np.ptp(fit["posterior"].dataset[f"{part}_form"].values):
             title = f"most heavily weighted {title}"
         many = fit[f"{part}_ranks"].sizes[f"{part}_ranked"] > MOST_ROWS
         caption = (

@@ -10,7 +10,7 @@ from gadus.core.draws import FAN, flat
 from gadus.core.noise import Noise
 from gadus.models.age_structured import HIGHEST_F
 from gadus.pipeline.kind import Job, Managing
-from gadus.policy.age_structured.advice import AgeProblem
+from gadus.policy.age_structured.advice import AgeProblem, with_assessment_error
 from gadus.policy.age_structured.feedback import feedback_rules
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
 from gadus.policy.age_structured.past import History
@@ -19,13 +19,16 @@ from gadus.policy.age_structured.steady import steady_state
 from gadus.policy.age_structured.system import LABELS, AgeSystem
 from gadus.policy.feedback_cube import convergence_check, rule_quantiles
 from gadus.policy.fleets import Objective
+from gadus.policy.mse.cases import Case
 from gadus.policy.mse.fallback import fallback
 from gadus.policy.mse.metrics import MONEY
 from gadus.policy.mse.past import past_scores
+from gadus.studies.age_structured.choices import refits
 from gadus.studies.age_structured.fitting import fallback_data, fishery_of, tables_of
 from gadus.studies.age_structured.procedure import conditioned_stock, procedure_of, true_stock
 from gadus.studies.age_structured.reference import fishery_in_use
 from gadus.studies.age_structured.study import AgeStructuredStudy, objective_of
+from gadus.studies.choices import choices_of
 
 PATH_YEARS = 30
 CURVE_DRAWS = 400
@@ -142,7 +145,13 @@ def problem(job: Job[AgeStructuredStudy], fit: xr.DataTree, policy: xr.DataTree)
         search=study.bayes,
         fallback=instead,
         procedure=procedure_of(job, fit, fishery),
+        choices=lambda: choices_of(job, fit, _case, refits(job, fit)),
     )
+
+
+def _case(job: Job[AgeStructuredStudy], fit: xr.DataTree) -> Case:
+    system = AgeSystem(fishery_in_use(job, fit), Objective(*objective_of(job.study)))
+    return Case(system, with_assessment_error(system, job.study.evaluation.on(job.basis), job.study.seed))
 
 
 MANAGING = Managing(solve, problem, true_stock, conditioned_stock)

@@ -16,14 +16,18 @@ from gadus.policy.biomass.optimal.feedback import solve_rules, solve_sweep, solv
 from gadus.policy.biomass.past import score_past
 from gadus.policy.biomass.settings import BiomassEvaluation
 from gadus.policy.biomass.solved_rules import annual
+from gadus.policy.biomass.system import BiomassSystem
 from gadus.policy.feedback_cube import rule_quantiles
 from gadus.policy.mse.assessment import recent_errors
+from gadus.policy.mse.cases import Case
 from gadus.policy.mse.draws import thinned
 from gadus.policy.mse.fallback import Fallback, by_year, fallback
 from gadus.policy.mse.procedure import TrueStock
 from gadus.policy.sweeps import names_in_use, with_sweeps
+from gadus.studies.biomass.choices import refits
 from gadus.studies.biomass.procedure import procedure_of, true_stock_of
 from gadus.studies.biomass.study import BiomassStudy
+from gadus.studies.choices import choices_of
 
 SURVEY_YEARS = 5
 """Future surveys are as precise as those of so many last years."""
@@ -118,7 +122,14 @@ def problem(job: Job[BiomassStudy], fit: xr.DataTree, policy: xr.DataTree) -> Bi
         search=study.bayes,
         fallback=_fallback(fit, study.forecast.last_tac) if is_rejected(fit) else None,
         procedure=procedure_of(job, fit, fishery),
+        choices=lambda: choices_of(job, fit, _case, refits(job, fit)),
     )
+
+
+def _case(job: Job[BiomassStudy], fit: xr.DataTree) -> Case:
+    fishery = annual(_in_use(job, fit))
+    settings = _as_the_data_allow(job.study.evaluation.on(job.basis), fishery, fit)
+    return Case(BiomassSystem.in_advice_year(fishery, settings, job.study.seed), settings)
 
 
 def true_stock(job: Job[BiomassStudy], fit: xr.DataTree) -> TrueStock:
