@@ -116,8 +116,8 @@ class Evidence(ABC):
                 random_seed=np.random.default_rng(seed),
                 compile_kwargs={"mode": "FAST_COMPILE"},
             )
-        prior, predictive = (xr.Dataset(draws[name].data_vars) for name in ("prior", "prior_predictive"))
-        return prior, predictive[self.observed().name]
+        prior = xr.Dataset(draws["prior"].data_vars) if "prior" in draws else xr.Dataset()
+        return prior, draws["prior_predictive"][self.observed().name]
 
     def groups(self, **run: Any) -> tuple[dict[str, xr.Dataset], bool]:
         """ArviZ's groups, and whether the sampler converged. Fixed parameters are in `constant_data`."""

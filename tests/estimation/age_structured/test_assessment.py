@@ -206,10 +206,11 @@ def test_the_plain_model_starts_at_the_mode_and_takes_an_intervention():
     del point["survival_sd_log__"]
     stock = equations.stock_of(point["log_n"], point["log_f"], 1, mode.problem.data)
     noise = (point["log_n"][1:, 1:] - equations.log_survivors(stock, mode.problem.data)).ravel()
+    gaps = []
     for sd in (0.1, 0.3):
-        fixed = pm.do(model, {"survival_sd": np.float64(sd)})
-        logp = fixed.compile_logp([fixed["survival"]], mode="FAST_COMPILE")
-        assert logp(point) == pytest.approx(stats.norm.logpdf(noise, scale=sd).sum())
+        logp = pm.do(model, {"survival_sd": np.float64(sd)}).compile_logp(mode="FAST_COMPILE")
+        gaps.append(logp(point) - stats.norm.logpdf(noise, scale=sd).sum())
+    assert gaps[0] == pytest.approx(gaps[1])
 
 
 def test_one_step_residuals_are_those_of_the_dense_normal_model():

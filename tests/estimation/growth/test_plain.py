@@ -77,7 +77,8 @@ def test_the_plain_and_the_fast_model_have_the_same_density(study):
     """Up to a constant, once the Jacobian of the change of variables is found by finite differences."""
     from pymc.model.transform.conditioning import remove_value_transforms
 
-    from gadus.estimation.growth.plain import CATCHABILITY_SD, plain_model
+    from gadus.estimation.common.plain import CATCHABILITY_SD
+    from gadus.estimation.growth.plain import plain_model
 
     problem = problem_of(*STUDIES[study])
     fast, model = problem.model().pymc(), remove_value_transforms(plain_model(problem))
