@@ -109,14 +109,13 @@ class OneStockProblem(AdviceProblem):
         judged = Draws(
             self.system, models.judged_draws, for_tuning(self.settings), models.noise, {"today": models.today}
         )
-        start = bayes.through(found.plug_in, found.free.top, self.search.knots)
         return Question(
             tuning=replace(judged, positions=models.tuning_draws, noise=Noise(models.noise.seed, "tuning")),
             judged=judged,
             solved=judged if rows is models.judged_draws else replace(judged, positions=self.solved[rows]),
             own_rules=Variants(PERFECT, draw_table(self.optimal, rows)),
             optimum=Variants(OPTIMUM, found.free),
-            search=lambda model: Variants(OPTIMUM, bayes.optimise(model, start, tail=self.search.tail)),
+            search=lambda model: Variants(OPTIMUM, bayes.optimise(model, found.free, tail=self.search.tail)),
         )
 
     def add_results(self, result: Evaluation, rule_set: RuleSet) -> None:

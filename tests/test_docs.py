@@ -123,11 +123,12 @@ def test_tutorial_economics(follow, advised, tmp_path):
     names = follow("economics")
     shown = tomllib.loads(blocks(DOCS / "tutorials" / "economics.md", "toml")[0])
     assert shown.items() <= tomllib.loads(text_of(tmp_path / "fishery" / "study.toml")).items()
-    medians, metrics = names["parameters"]["median"], names["metrics"].to_pandas().T
+    medians, metrics = names["parameters"]["median"], names["metrics"]
     assert medians.mey < medians.msy and medians.bmey > 1.5 * medians.bmsy and medians.b_over_bmey < 0.7
     assert metrics.mean_catch.idxmax() == "ices"
     assert metrics.pv_profit["precautionary"] > metrics.pv_profit["ices"]
     assert metrics.first_tac["precautionary"] < metrics.first_tac["status-quo"]
+    assert names["comparison"].index[0] == "ricker-cannibalism"
     targets = names["targets"]
     assert (targets.diff("discount") < 0).all() and (targets.diff("cost_c_factor") > 0).all()
 

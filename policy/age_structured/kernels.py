@@ -245,6 +245,19 @@ def spawners(F: Array, B: Array, M: Array, s: Array, share: Array, before: Array
 
 
 @kernel
+def sums_over_ages(B: Array, weights: Array) -> Array:
+    """Over (sum, variant, draw), from weights over (sum, age, draw)."""
+    sums = np.zeros((len(weights), len(B), B.shape[2]))
+    for v in range(len(B)):
+        for a in range(B.shape[1]):
+            for k in range(len(weights)):
+                mass, weight, total = B[v, a], weights[k, a], sums[k, v]
+                for d in range(len(mass)):
+                    total[d] += weight[d] * mass[d]
+    return sums
+
+
+@kernel
 def feed_all(food: Array, shock: Array, growth: Array, condition: Array) -> None:
     for v in range(len(condition)):
         feed(food[v], shock, growth, condition[v])

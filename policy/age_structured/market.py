@@ -60,14 +60,15 @@ def market_records(fishery: AgeStructuredFishery, record: Record, gear: Gear) ->
     return found
 
 
-def season_of(fishery: AgeStructuredFishery, gear: Gear) -> Season:
-    """The catch is taken to come in the middle of the year, with the ages of a light fishery."""
-    s, left = gear.by_draw, np.exp(-gear.mortality)
+def season_weights(fishery: AgeStructuredFishery, mortality: Array, selectivity: Array) -> Array:
+    """Over (sum, age, draw). The catch is taken to come in mid-year, with the ages of a light fishery."""
+    s, left = selectivity.reshape(len(mortality), -1), np.exp(-mortality)
     counted = _fishable(fishery) if fishery.cost_stock == "fishable" else s
-    first, last, lost, exposed = (
-        np.einsum("vad,ad->vd", gear.mass, weights + 0 * left)
-        for weights in (counted, counted * left, counted * s * np.sqrt(left), s)
-    )
+    return np.stack(np.broadcast_arrays(counted, counted * left, counted * s * np.sqrt(left), s))
+
+
+def season_of(fishery: AgeStructuredFishery, mass: Array, weights: Array) -> Season:
+    first, last, lost, exposed = kernels.sums_over_ages(mass, weights)
     if fishery.cost_stock == "january":
         return Season(first, first, 0.0)
     return Season(first, last, lost / (exposed + 1e-300))

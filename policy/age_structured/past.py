@@ -22,7 +22,7 @@ from gadus.models.fleet import Season
 from gadus.models.recruitment import immature_lag
 from gadus.policy.age_structured import kernels
 from gadus.policy.age_structured.fishery import AgeStructuredFishery
-from gadus.policy.age_structured.market import Gear, market_records, season_of
+from gadus.policy.age_structured.market import Gear, market_records, season_of, season_weights
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
 from gadus.policy.age_structured.system import catch_at, points_in_use
 from gadus.policy.fleets import Objective, Valuation
@@ -120,7 +120,7 @@ class ReplayDynamics:
 
     def seasons(self, state: _State, t: int) -> dict[str, Season]:
         mass = state.numbers * self._tables["weight"][t][:, None]
-        return {"": season_of(self.fishery, Gear(mass, *self._gear(t)))}
+        return {"": season_of(self.fishery, mass, season_weights(self.fishery, *self._gear(t)))}
 
     def step(self, state: _State, t: int, wanted: Mapping[str, Array]) -> dict[str, Array]:
         year, state.t = int(self.years[t]), t + 1

@@ -17,7 +17,7 @@ from gadus.models.fleet import Record, Season
 from gadus.policy.age_structured import kernels
 from gadus.policy.age_structured.fishery import NO_CROWDING, RECENT_RECRUITS, TODAY, AgeStructuredFishery
 from gadus.policy.age_structured.kernels import EXPLOITABLE, FISHABLE, IMMATURE, SPAWNING
-from gadus.policy.age_structured.market import Gear, season_of
+from gadus.policy.age_structured.market import season_of, season_weights
 from gadus.policy.age_structured.population import Population, StateByAge
 from gadus.policy.age_structured.settings import AgeStructuredEvaluation
 from gadus.policy.age_structured.steady import conditions, per_recruit, steady_at_age
@@ -121,9 +121,12 @@ class AgeDynamics:
             ssb.append(state.totals[SPAWNING])
         return np.array(catch), np.array(ssb)
 
+    @cached_property
+    def _season_weights(self) -> Array:
+        return season_weights(self.fishery, self.fishery.mortality, self.fishery.selectivity)
+
     def seasons(self, state: StateByAge, t: int) -> dict[str, Season]:
-        fishery = self.fishery
-        return {"": season_of(fishery, Gear(state.at_age, fishery.mortality, fishery.selectivity))}
+        return {"": season_of(self.fishery, state.at_age, self._season_weights)}
 
     def step(self, state: StateByAge, t: int, wanted: Mapping[str, Array]) -> dict[str, Array]:
         return self._population.step(

@@ -29,24 +29,31 @@ _yearly_growth = inner(yearly_growth)
 
 
 @kernel
-def _fish(
-    growth: tuple[Handles, ForAll], nature: tuple[float, float, Array, Array], stock: Array, wanted: Array
-) -> Array:
-    """The catch, the harvest rate and next year's stock, each over (variant, draw)."""
-    (each, same_form), (productivity, max_rate, K, shock) = growth, nature
-    out = np.empty((3, *stock.shape))
+def _grown(growth: tuple[Handles, ForAll], productivity: float, K: Array, stock: Array) -> Array:
+    """The stock with a year's growth, over (variant, draw)."""
+    (each, same_form), out = growth, np.empty(stock.shape)
     for v in range(len(stock)):
-        x, most, catch, rate, after = stock[v], wanted[v], out[0, v], out[1, v], out[2, v]
+        x, after = stock[v], out[v]
         if same_form[0]:
             call_all(same_form, x, after)
         else:
             for d in range(len(x)):
                 after[d] = call1(handle(each, d), x[d])
         for d in range(len(x)):
-            grown = x[d] + _yearly_growth(productivity * after[d], x[d], K[d])
-            catch[d] = h = min(most[d], max_rate * max(min(x[d], grown), 0.0))
+            after[d] = x[d] + _yearly_growth(productivity * after[d], x[d], K[d])
+    return out
+
+
+@kernel
+def _fish(max_rate: float, K: Array, shock: Array, stock: Array, grown: Array, wanted: Array) -> Array:
+    """The catch, the harvest rate and next year's stock, each over (variant, draw)."""
+    out = np.empty((3, *stock.shape))
+    for v in range(len(stock)):
+        x, most, unfished, catch, rate, after = stock[v], wanted[v], grown[v], out[0, v], out[1, v], out[2, v]
+        for d in range(len(x)):
+            catch[d] = h = min(most[d], max_rate * max(min(x[d], unfished[d]), 0.0))
             rate[d] = h / x[d]
-            after[d] = max((grown - h) * shock[d], REMNANT * K[d])
+            after[d] = max((unfished[d] - h) * shock[d], REMNANT * K[d])
     return out
 
 
@@ -55,6 +62,8 @@ class BiomassState:
     biomass: Array
     last_rate: Array | None = None
     lengths: Lengths | None = None
+    grown: Array | None = None
+    """With this year's growth, once that is worked out."""
 
 
 def past_deviations(fishery: Fishery) -> Array:
@@ -109,18 +118,20 @@ class BiomassDynamics:
     def stocks(self, state: BiomassState) -> dict[str, Stock]:
         return {"": biomass_stock(state.biomass, lambda x: self.fishery.grown(x.T).T)}
 
-    def _year(self, x: Array, t: int, wanted: Array) -> Array:
-        growth = self.fishery.growth
-        nature = self._productivities[t], self.highest_fishing, self._K, self._shocks[t]
-        return _fish((growth.handles, growth.for_all), nature, x, wanted)
+    def _grown(self, state: BiomassState, t: int) -> Array:
+        if state.grown is None:
+            forms = self.fishery.growth.handles, self.fishery.growth.for_all
+            state.grown = _grown(forms, self._productivities[t], self._K, state.biomass)
+        return state.grown
 
     def seasons(self, state: BiomassState, t: int) -> dict[str, Season]:
-        x = state.biomass
-        return {"": Season(x, self._year(x, t, np.zeros_like(x))[2], self._shocks[t])}
+        unfished = np.maximum(self._grown(state, t) * self._shocks[t], REMNANT * self._K)
+        return {"": Season(state.biomass, unfished, self._shocks[t])}
 
     def step(self, state: BiomassState, t: int, wanted: Mapping[str, Array]) -> dict[str, Array]:
-        x = state.biomass
-        catch, state.last_rate, state.biomass = self._year(x, t, wanted[""].sum(axis=0))
+        x, grown, state.grown = state.biomass, self._grown(state, t), None
+        nature = self.highest_fishing, self._K, self._shocks[t]
+        catch, state.last_rate, state.biomass = _fish(*nature, x, grown, wanted[""].sum(axis=0))
         record = {"biomass": x, "catch": catch, "fishing": state.last_rate}
         if self.fishery.demand is not None or callable(self.fishery.policy.objective):
             record["mean_stock"] = log_mean(x, state.biomass)

@@ -44,4 +44,4 @@ class Question:
     optimum: Variants
     """The rule that does best over the posterior, with no limit."""
     search: Callable[[OperatingModel], Variants]
-    """The search that gave `optimum` on the tuning draws."""
+    """The search for `optimum` on the tuning draws, in another model."""
