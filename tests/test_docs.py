@@ -118,6 +118,7 @@ def test_tutorial_catch_at_age(follow, advised, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # from within ArviZ 0.23
 def test_tutorial_economics(follow, advised, tmp_path):
     shutil.copytree(advised("simulated-fishery"), tmp_path / "advice")
     names = follow("economics")

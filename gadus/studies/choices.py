@@ -47,7 +47,7 @@ def choices_of(
         other = replace(other, reference=kind_of(job.study.model).fitting.reference(other, tree))
         yield Choice(name, case(other, tree), "a short fit", rhat <= SETTLED_RHAT)
     shape = fit["posterior"].sizes["chain"], fit["posterior"].sizes["draw"]
-    for name, weights in _reweightings(fit):
+    for name, weights in reweightings(fit):
         cumulative = np.cumsum(weights) / weights.sum()
         chosen = np.searchsorted(cumulative, (np.arange(len(weights)) + 0.5) / len(weights)).reshape(shape)
         other = replace(job, reference=resampled(job.reference, shape, chosen))
@@ -90,7 +90,7 @@ def effective(weights: Array) -> float:
     return float(weights.sum() ** 2 / (weights**2).sum())
 
 
-def _reweightings(fit: xr.DataTree) -> Iterator[tuple[str, Array]]:
+def reweightings(fit: xr.DataTree) -> Iterator[tuple[str, Array]]:
     forms = {part: form_draws(fit, part) for part in ("growth", "recruitment")}
     for part, each in forms.items():
         for name, own in each.items():

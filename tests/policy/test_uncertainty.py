@@ -1,6 +1,7 @@
 """The analysis of uncertainty against closed forms, nested simulation, and causes that are switched off."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gadus
@@ -186,3 +187,34 @@ def test_cod_with_fixed_parameters_loses_nothing_by_ignoring_uncertainty(shared)
         pytest.skip("this case rests on real data, and ../shared/cases is absent")
     found = gadus.evaluate(study, policy={"draws": 30}, progress=False).summary["uncertainty"]
     assert abs(found["cost_of_ignoring"]) < 0.01 and found["shares"]["tac"]["stock"] > 0.95
+
+
+@slow
+def test_the_shares_of_profit_are_those_of_a_nested_simulation(make_fishery):
+    """Each pair of a growth rate and a price gets its own simulations, under another seed."""
+    r, a = (x.ravel().repeat(400) for x in np.meshgrid([0.2, 0.3, 0.45], [2.5, 3, 4]))
+    values = {"r": r, "K": 1000, "process_sd": 0.15, "demand_a": a, "demand_b": 0.01}
+    values |= {"cost_c": 50, "cost_harvest_power": 1, "cost_stock_power": 1, "cost_unit": 0, "cost_fixed": 0}
+    fishery = make_fishery("logistic", "linear", draws=len(r), stock=500, last_catch=70, **values)
+    optimal = solve_rules(fishery).isel(discount=0)
+    found, other = (
+        advise(
+            BiomassProblem.of(
+                fishery, optimal, BiomassEvaluation(), search=BayesSettings(information=not seed)
+            ),
+            seed=seed,
+        )
+        for seed in (0, 1)
+    )
+    at = other["posterior_draw"].values
+    table = pd.DataFrame(
+        {"growth": r[at], "demand": a[at], "profit": other["pv_profit"].sel(rule="precautionary")}
+    )
+
+    def explained(*parts):
+        return table.groupby(list(parts))["profit"].transform("mean").var() / table["profit"].var()
+
+    shares = found["shares"]["part_share"].sel(outcome="pv_profit").to_series()
+    for part, rest in (("growth", "demand"), ("demand", "growth")):
+        nested = (explained(part) + explained(part, rest) - explained(rest)) / 2
+        assert nested > 0.1 and shares[part] == pytest.approx(nested, abs=0.05)
