@@ -76,7 +76,9 @@ class EconomicEvidence(Evidence):
         return results.sample_part(self.part.rows.part, self.part.model(), self.sampling, **run)[0]
 
     def posterior(self, sampled: xr.Dataset) -> xr.Dataset:
-        kept = (sampled[f"{self.part.rows.part}_{name}"] for name in self.part.reported)
+        """Cost has its own draws of the stock, since its scale means nothing without them."""
+        names = [*self.part.reported, *["biomass"] * isinstance(self.part, Cost)]
+        kept = (sampled[f"{self.part.rows.part}_{name}"] for name in names)
         return xr.Dataset({draws.name: draws for draws in kept if draws.size})
 
     def errors(self, sampled: xr.Dataset) -> LevelErrors:

@@ -172,8 +172,7 @@ def _uncertainty(evaluation: xr.DataTree) -> dict[str, Any]:
         shares = groups["shares"]["part_share"]
         found["shares"] = {one["outcome"].item(): one.to_series().to_dict() for one in shares}
     if "choices" in groups:
-        settled = groups["choices"]["choice_converged"] == 1
-        found["tac_by_choice"] = groups["choices"]["choice_tac"][settled].to_series().to_dict()
+        found["tac_by_choice"] = groups["choices"]["choice_tac"].to_series().dropna().to_dict()
     return {"uncertainty": found}
 
 

@@ -4,7 +4,7 @@ Wider priors, and one of the pooled forms alone, are the study's own draws with 
 another form need a short fit, which the kind of study gives.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from gadus.core.draws import SAMPLES
+from gadus.core.errors import InputError
 from gadus.core.progress import silent
 from gadus.core.types import Array
 from gadus.estimation.common.influence import LOG_PRIOR
@@ -30,22 +31,33 @@ FEWEST_EFFECTIVE = 200
 
 
 class Refit(NamedTuple):
-    name: str
     job: Job[Any]
     fit: xr.DataTree
     """It has what the reference stage and the simulations read."""
     rhat: float
 
 
+Refits = Mapping[str, Callable[[], Refit]]
+"""By the name of the choice."""
+
+
 def choices_of(
-    job: Job[Any], fit: xr.DataTree, case: Callable[[Any, xr.DataTree], Case], refits: Iterable[Refit]
+    job: Job[Any], fit: xr.DataTree, case: Callable[[Any, xr.DataTree], Case], refits: Refits
 ) -> Iterator[Choice]:
     """The study itself, and then the others."""
     assert job.reference is not None
     yield Choice(AS_STUDIED, case(job, fit), "the study's fit")
-    for name, other, tree, rhat in refits:
-        other = replace(other, reference=kind_of(job.study.model).fitting.reference(other, tree))
-        yield Choice(name, case(other, tree), "a short fit", rhat <= SETTLED_RHAT)
+    for name, refit in refits.items():
+        try:
+            other, tree, rhat = refit()
+            other = replace(other, reference=kind_of(job.study.model).fitting.reference(other, tree))
+            choice = Choice(name, case(other, tree), "a short fit")
+        except InputError as error:
+            choice = Choice(name, None, f"no fit, as {error}")
+        else:
+            if not rhat <= SETTLED_RHAT:
+                choice = Choice(name, None, "a short fit that did not converge, so there is no figure")
+        yield choice
     shape = fit["posterior"].sizes["chain"], fit["posterior"].sizes["draw"]
     for name, weights in reweightings(fit):
         cumulative = np.cumsum(weights) / weights.sum()

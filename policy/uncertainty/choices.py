@@ -8,6 +8,7 @@ of the full search, so that most of a short search's own error cancels.
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from gadus.core.checks import Check
@@ -23,9 +24,9 @@ NOTABLE = 0.1
 class Choice(NamedTuple):
     name: str
     """It completes the sentence "With ..., the TAC would be"."""
-    case: Case
+    case: Case | None
+    """None if its fit failed."""
     method: str
-    converged: bool = True
 
 
 def choices_group(
@@ -33,14 +34,13 @@ def choices_group(
 ) -> xr.Dataset | None:
     """The first of the `choices` is the study itself, and `tac` is from its full search."""
     own, *others = choices
-    if not others:
+    if not others or own.case is None:
         return None
     base = short_tac(own.case)
-    tacs = [tac, *(max(tac + short_tac(other.case) - base, 0.0) for other in others)]
+    tacs = [tac, *(max(tac + short_tac(case) - base, 0.0) if case else np.nan for _, case, _ in others)]
     variables = {
         "choice_tac": (tacs, "TAC under the precautionary rule", STOCK),
         "choice_method": ([one.method for one in (own, *others)], "Where its draws come from", "1"),
-        "choice_converged": ([int(one.converged) for one in (own, *others)], "Whether they converged", "1"),
     }
     return xr.Dataset(
         {
@@ -52,14 +52,14 @@ def choices_group(
 
 
 def choices_check(group: xr.Dataset, msy: float) -> Check:
-    tacs = group["choice_tac"].to_series()[group["choice_converged"].values == 1]
+    tacs = group["choice_tac"].to_series().dropna()
     tac = tacs.pop(AS_STUDIED)
     changes = (tacs - tac) / max(tac, msy / 5)
     notable = changes[changes.abs() >= NOTABLE].sort_values(key=abs, ascending=False)
     finding = f"No other choice of years, form or priors that was tried moves the TAC by {NOTABLE:.0%}."
     if len(notable):
-        each = (f"{_amount(tacs[name])} with {name}" for name in notable.index[:3])
-        finding = f"The choice of model matters: the TAC of {_amount(tac)} would be about {'; '.join(each)}."
+        each = "; ".join(f"{_amount(tacs[name])} with {name}" for name in notable.index[:3])
+        finding = f"The choice of model matters: the precautionary TAC of {_amount(tac)} would be {each}."
     remedy = "Run the study with each of these, and say why yours was chosen."
     return Check("Choices of model", "warn" if len(notable) else "pass", finding, remedy)
 

@@ -177,15 +177,12 @@ def _information(evaluation: xr.DataTree) -> list[Block]:
 
 def _choices(evaluation: xr.DataTree) -> Table:
     group = _own(evaluation, "choices")
-    tac, settled = group["choice_tac"].values, group["choice_converged"].values == 1
-    methods = np.char.add(
-        group["choice_method"].values.astype(str), np.where(settled, "", ", which did NOT converge")
-    )
+    tac = group["choice_tac"].values
     columns = {
         "Choice": list(map(capital, group["choice"].values)),
         with_unit("TAC", evaluation.attrs["unit"]): tac,
         "Change": tac / tac[0] - 1 if tac[0] > 0 else np.nan,
-        "From": methods,
+        "From": group["choice_method"].values,
     }
     caption = (
         "Which choices matter: the precautionary rule's TAC with other years, another form or wider priors. "

@@ -57,3 +57,19 @@ def test_cod_is_told_what_all_its_cohorts_would_give(shared, advised):
         full["advice"]["tac"], rel=0.08
     )
     assert any("choice of model matters" in text and "all cohorts" in text for text in summary["warnings"])
+
+
+@pytest.mark.slow
+def test_a_choice_that_cannot_be_fitted_says_why():
+    early = {"depletion": {1990: {"median": 0.8, "cv": 0.3}}, "form": "fox", "r": {"median": 0.2, "cv": 0.5}}
+    result = gadus.evaluate(
+        "simulated-survey", growth=early, fit={"peels": 0}, policy={"draws": 200}, progress=False
+    )
+    row = result.table("choices").set_index("Choice").loc["The years from 2005 alone"]
+    assert (
+        np.isnan(row.iloc[0]) and "depletion has a prior for 1990" in row["From"] and "1990" in result.html()
+    )
+    assert list(result.summary["uncertainty"]["tac_by_choice"]) == [
+        "As in the study",
+        "priors 1.5 times as wide",
+    ]

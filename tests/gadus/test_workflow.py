@@ -246,6 +246,8 @@ def test_draws_of_the_plain_model_of_cost_are_used_and_paired_with_the_stock():
     assert float(log_cost(result.draws).mean()) == pytest.approx(float(log_cost(own).mean()), abs=0.03)
     assert float(log_cost(result.draws).std()) == pytest.approx(float(log_cost(own).std()), rel=0.25)
     assert float(log_cost(own).std()) < float(np.log(own["cost_c"]).std()) / 5
+    again = gadus.fit(study, posterior=fitted("biomass").inference("cost"), progress=False).draws
+    assert float(log_cost(again).std()) == pytest.approx(float(log_cost(own).std()), rel=0.25)
     with pytest.raises(gadus.InputError, match="were supplied"):
         result.inference("cost")
 

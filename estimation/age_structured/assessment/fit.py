@@ -38,7 +38,7 @@ LABELS = {
     "selectivity": ("Recent F at age, over mean F", "1"),
     "natural_mortality_scale": ("Natural mortality over that of the table", "1"),
     "fishing_sd": ("Sd of the yearly steps in ln F", "1"),
-    "fishing_rho": ("Correlation of those steps between neighbouring ages", "1"),
+    "fishing_rho": ("Correlation of F's steps between neighbouring ages", "1"),
     "survival_sd": ("Sd of the survival noise", "1"),
     "recruits_sd": ("Sd of the yearly steps in ln recruits", "1"),
     "catch_sd": ("Log error of the catch at age", "1"),

@@ -1,12 +1,10 @@
 """Short fits of recruitment to other cohorts, and in another form. The stock keeps its draws."""
 
-from collections.abc import Iterator
-from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import xarray as xr
 
-from gadus.core.errors import InputError
 from gadus.estimation.recruitment.fit import fit_recruitment
 from gadus.estimation.recruitment.graph import cohorts_of
 from gadus.pipeline.kind import Job
@@ -16,14 +14,13 @@ from gadus.studies.age_structured.own_points import GROUP as FUTURE
 from gadus.studies.age_structured.parts import RecruitmentPart
 from gadus.studies.age_structured.stock_draws import stock_draws_of
 from gadus.studies.age_structured.study import AgeStructuredStudy
-from gadus.studies.choices import LONG_ENOUGH, Refit, for_a_short_fit, thinned
+from gadus.studies.choices import LONG_ENOUGH, Refit, Refits, for_a_short_fit, thinned
 
 
-def refits(job: Job[AgeStructuredStudy], fit: xr.DataTree) -> Iterator[Refit]:
-    """A choice that the study's own keys or data rule out is left out."""
+def refits(job: Job[AgeStructuredStudy], fit: xr.DataTree) -> Refits:
     part = RecruitmentPart(job.study, tables_of(job, fit))
     if not part.has_data or part.is_supplied:
-        return
+        return {}
     (history, settings), forms = part.inputs, part.settings.forms
     cohorts, tried = fit["recruitment"].dataset["cohort"].values, dict[str, dict[str, Any]]()
     if settings.cohorts is not None:
@@ -35,16 +32,13 @@ def refits(job: Job[AgeStructuredStudy], fit: xr.DataTree) -> Iterator[Refit]:
     if len(forms) == 1 and set(settings.given) <= {"alpha"}:
         other = "ricker" if forms[0].name == "beverton-holt" else "beverton-holt"
         tried[f"{other} recruitment"] = {"form": other}
-    weights = fit["recruitment"].dataset.get("weight")
-    for name, keys in tried.items():
-        with suppress(InputError):
-            short = for_a_short_fit(job, recruitment=job.study.recruitment.model_copy(update=keys))
-            yield _refit(
-                name, short, thinned(fit), None if "form" in keys or weights is None else weights.values
-            )
+    return {name: partial(_refit, job, fit, keys) for name, keys in tried.items()}
 
 
-def _refit(name: str, job: Job[AgeStructuredStudy], tree: xr.DataTree, weights: Any) -> Refit:
+def _refit(job: Job[AgeStructuredStudy], fit: xr.DataTree, keys: dict[str, Any]) -> Refit:
+    """Pooled forms keep their weights."""
+    job, tree = for_a_short_fit(job, recruitment=job.study.recruitment.model_copy(update=keys)), thinned(fit)
+    weights = fit["recruitment"].dataset["weight"].values if len(job.study.recruitment.forms) > 1 else None
     part = RecruitmentPart(job.study, tables_of(job, tree))
     part.earlier = {"stock": tree}
     found = fit_recruitment(*part.inputs, job.study.fit, series=part.series(), weights=weights, **part.run)
@@ -57,4 +51,4 @@ def _refit(name: str, job: Job[AgeStructuredStudy], tree: xr.DataTree, weights: 
     del tree[FUTURE]
     tree = with_points(job, tree)
     add_stock_draws(tree, stock_draws_of(tree))
-    return Refit(name, job, tree, found["sample_stats"].attrs["rhat"])
+    return Refit(job, tree, found["sample_stats"].attrs["rhat"])

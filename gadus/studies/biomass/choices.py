@@ -1,9 +1,9 @@
 """Short fits of growth to other years, and in another form."""
 
 import json
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,16 +19,15 @@ from gadus.pipeline.precision import add_stock_draws
 from gadus.studies.biomass.growth import GrowthPart
 from gadus.studies.biomass.stock_draws import stock_draws_of
 from gadus.studies.biomass.study import BiomassStudy
-from gadus.studies.choices import LONG_ENOUGH, Refit, for_a_short_fit, thinned
+from gadus.studies.choices import LONG_ENOUGH, Refit, Refits, for_a_short_fit, thinned
 from gadus.studies.economics import mean_stocks
 
 
-def refits(job: Job[BiomassStudy], fit: xr.DataTree) -> Iterator[Refit]:
-    """A choice that the study's own keys or data rule out is left out."""
+def refits(job: Job[BiomassStudy], fit: xr.DataTree) -> Refits:
     study, tables = job.study, job.inputs.tables
     own_cost = "cost" in tables and study.cost is not None and study.cost.forms[0].name != "power"
     if "stock" not in tables or "posterior" in tables or own_cost:
-        return
+        return {}
     forms, stock = study.growth.forms, tables["stock"]
     form = forms[np.bincount(fit["posterior"].dataset["growth_form"].values.ravel()).argmax()]
     years = stock["year"][stock["catch"].notna()]
@@ -48,15 +47,13 @@ def refits(job: Job[BiomassStudy], fit: xr.DataTree) -> Iterator[Refit]:
     if len(forms) == 1 and set(study.growth.given) <= {"K"}:
         other = "fox" if form.name == "logistic" else "logistic"
         tried[f"{other} growth"] = stock, study.growth.catalogue.get(other)
-    for name, (table, own) in tried.items():
-        short = for_a_short_fit(job, growth=study.growth.model_copy(update={"form": own}))
-        short = replace(short, inputs=replace(job.inputs, tables={**tables, "stock": table}))
-        with suppress(InputError):
-            yield _refit(name, short, fit)
+    return {name: partial(_refit, job, fit, *choice) for name, choice in tried.items()}
 
 
-def _refit(name: str, job: Job[BiomassStudy], fit: xr.DataTree) -> Refit:
+def _refit(job: Job[BiomassStudy], fit: xr.DataTree, stock: Any, form: Any) -> Refit:
     """Demand and cost keep their draws. A fitted cost is restated for the new scale of the stock."""
+    job = for_a_short_fit(job, growth=job.study.growth.model_copy(update={"form": form}))
+    job = replace(job, inputs=replace(job.inputs, tables={**job.inputs.tables, "stock": stock}))
     part = GrowthPart(job.study, job.inputs.tables)
     problem, tree = problems(*part.inputs)[0], thinned(fit)
     found, before = fit_form(problem, job.study.fit, **part.run), tree["posterior"].to_dataset()
@@ -71,4 +68,4 @@ def _refit(name: str, job: Job[BiomassStudy], fit: xr.DataTree) -> Refit:
     tree["posterior"], tree["constant_data"] = posterior, diagnostics.constant_data(problem.history)
     tree.attrs["growth_forms"] = json.dumps([problem.priors.form.name])
     add_stock_draws(tree, stock_draws_of(tree))
-    return Refit(name, job, tree, found.run["sample_stats"].attrs["rhat"])
+    return Refit(job, tree, found.run["sample_stats"].attrs["rhat"])
