@@ -2,9 +2,10 @@
 
     python benchmarks/real_stocks.py RESULTS SUITE [SUITE ...]
 
-`hidden` fits RAM stocks with their scale hidden. `sample` advises on 100 of them. `ices`, `ages` and `tunas`
-advise from catches and surveys. `seeds` repeats some of those under other seeds. Each run is saved in
-RESULTS, so a stopped benchmark carries on.
+`trends`, `absolute` and `absolute_with_m` score F/Fmsy by region, beside a constant guess: the median of the
+official values. `hidden` fits RAM stocks with their scale hidden. `sample` advises on 100 of them. `ices`,
+`ages` and `tunas` advise from catches and surveys. `seeds` repeats some of those under other seeds. Each run
+is saved in RESULTS, so a stopped benchmark carries on.
 """
 
 import json
@@ -61,6 +62,50 @@ def ices(data: Path, half: str) -> Runs:
         yield name, partial(advice, path, official)
 
 
+def status(stock: pd.Series, table: pd.DataFrame, indices: pd.DataFrame, data: dict, growth: dict) -> dict:
+    data = {"file": table, "checked": list(table), "zeros": dict.fromkeys(indices.index, "missing")} | data
+    growth = {"timing": indices["timing"].dropna().to_dict()} | growth
+    result = gadus.fit({"data": data}, growth=growth, progress=False)
+    return {
+        "region": stock["region"],
+        "official": stock["last_f_over_fmsy"],
+        "verdict": result.summary["verdict"],
+        "first_attempt": result.converged and int(result.fit["sample_stats"].attrs["attempts"]) == 1,
+    } | result.summary["status"]["f_over_fmsy"]
+
+
+def trends(data: Path, half: str) -> Runs:
+    for stock, table, indices in stocks.assessed(data):
+        if stock["core"]:
+            yield stock["stock"], partial(status, stock, table, indices, {}, {})
+
+
+def absolute(data: Path, half: str, *, with_m: bool = False) -> Runs:
+    for stock, table, indices in stocks.assessed(data):
+        if stock["core"] and (names := indices.index[indices["absolute"]].tolist()):
+            growth = {"natural_mortality": stock["M"]} if with_m else {}
+            yield stock["stock"], partial(status, stock, table, indices, {"absolute": names}, growth)
+
+
+def absolute_with_m(data: Path, half: str) -> Runs:
+    return absolute(data, half, with_m=True)
+
+
+def scores(table: pd.DataFrame, guess: float) -> dict[str, float]:
+    """A miss is the median factor between F/Fmsy and the official one."""
+    errors, official = np.log(table["median"] / table["official"]), table["official"]
+    return {
+        "stocks": len(table),
+        "over the official": np.exp(errors.median()),
+        "miss": np.exp(errors.abs().median()),
+        "constant's miss": np.exp(np.log(guess / official).abs().median()),
+        "held": official.between(table["low"], table["high"]).mean(),
+        "too low": (table["high"] < official).mean(),
+        "rejected": (table["verdict"] == "reject").mean(),
+        "first attempt": table["first_attempt"].mean(),
+    }
+
+
 def ages(data: Path, half: str) -> Runs:
     for name in stocks.AT_AGE[half]:
         table, timing, sam = stocks.from_ages(data, name)
@@ -78,12 +123,21 @@ def seeds(data: Path, half: str) -> Runs:
             yield f"{name} {seed}", partial(run, seed=seed, fit={"peels": 0})
 
 
-SUITES = {suite.__name__: suite for suite in (hidden, sample, ices, ages, tunas, seeds)}
+SUITES = {
+    suite.__name__: suite
+    for suite in (trends, absolute, absolute_with_m, hidden, sample, ices, ages, tunas, seeds)
+}
 
 
 def show(suite: str, table: pd.DataFrame) -> None:
     print(f"\n{suite}: {len(table)} runs")
-    if suite == "hidden":
+    if "region" in table:
+        regions = {"all": table, **dict(list(table.groupby("region")))}
+        guess = table["official"].median()
+        print(
+            pd.DataFrame({name: scores(own, guess) for name, own in regions.items()}).T.round(2).to_string()
+        )
+    elif suite == "hidden":
         held = ((table["low"] <= 1) & (table["high"] >= 1)).mean()
         print(
             f"Median of biomass over the assessed: {table['median'].median():.2f}. Intervals hold {held:.0%}."

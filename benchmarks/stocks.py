@@ -2,6 +2,7 @@
 
 import argparse
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,17 @@ def production(data: Path, stock: str) -> pd.DataFrame:
     catch.columns, se.columns = ["catch"], index.columns
     table = pd.concat([catch, index.add_prefix("index_"), se.add_prefix("se_")], axis=1)
     return table.rename_axis("year").reset_index()
+
+
+def assessed(data: Path) -> Iterator[tuple[pd.Series, pd.DataFrame, pd.DataFrame]]:
+    """Each stock of `real-stocks`: its facts, its catches and indices, and the facts of those indices."""
+    stocks, indices, series = (
+        pd.read_csv(data / "real-stocks" / f"{name}.csv") for name in ("stocks", "indices", "series")
+    )
+    for _, stock in stocks.iterrows():
+        own = indices[indices["stock"] == stock["stock"]].set_index("column")
+        table = series.loc[series["stock"] == stock["stock"], ["year", "catch", *own.index]]
+        yield stock, table[table["year"] <= stock["last_year"]], own
 
 
 def ram(data: Path) -> dict[str, pd.DataFrame]:

@@ -16,6 +16,7 @@ from gadus.data.formats.lowestoft import AtAge
 from gadus.data.headers import key, words
 from gadus.data.options import DEFAULT, Options
 from gadus.data.read import Table, read_rows, read_stocks, read_table
+from gadus.data.tables.absolute import questions
 from gadus.data.tables.layout import find_block
 from gadus.data.tables.mapping import lines, proposal_for_catch
 from gadus.data.tables.programs import is_yearly_lowestoft, lowestoft_totals, read_as_program
@@ -73,7 +74,7 @@ def _about(table: Table) -> list[str]:
         else f"{len(next(iter(table.columns.values())))} rows"
     )
     stock = f"Stock {quoted(table.name)}: " if table.name else ""
-    stops = table.stops()
+    stops = [*questions(table), *table.stops()]
     if years and table.as_read and "catch" not in table.columns:
         stops.append(
             f"There is no catch here, and advice needs one. {proposal_for_catch(table.as_read)}".strip()

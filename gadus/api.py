@@ -12,6 +12,7 @@ from gadus.core.errors import InputError
 from gadus.core.progress import silent
 from gadus.data.ages.folder import holds_assessment
 from gadus.data.errors import DataError
+from gadus.data.tables.absolute import questions
 from gadus.pipeline.kind import Job, Stage, kind_of
 from gadus.pipeline.stages import prepare, run
 from gadus.pipeline.storage import read_stages
@@ -248,7 +249,7 @@ def check(source: Any, **options: Any) -> "pd.DataFrame":
         files = source if isinstance(source, dict) else {"file": source}
         study: Any = load_study({"data": files | options})
         table = study.data.read()
-    table.frame.attrs = {"remarks": [*table.remarks, *table.stops()], "unit": table.unit}
+    table.frame.attrs = {"remarks": [*table.remarks, *questions(table), *table.stops()], "unit": table.unit}
     return table.frame
 
 

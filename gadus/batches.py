@@ -124,7 +124,7 @@ def batch(
 
 
 def _for_its_summary(job: Job) -> Job:
-    """Without the value of information, which bears on nothing in a summary."""
+    """Without the analysis of uncertainty, which changes no verdict and no TAC."""
     if not isinstance(bayes := job.study.bayes, BayesSettings):
         return job
     changes = {"bayes": bayes.model_copy(update={"information": False})}

@@ -194,6 +194,7 @@ def _yearly_study(files: Sequence[str | os.PathLike[str]], path: Path) -> str:
     from gadus.data.describe import guess_roles
     from gadus.data.read import read_table
     from gadus.data.study_text import columns_text
+    from gadus.data.tables.absolute import questions
     from gadus.studies.summary_table import is_summary_table
 
     roles, lag = {"file": Path(files[0])}, None
@@ -203,7 +204,11 @@ def _yearly_study(files: Sequence[str | os.PathLike[str]], path: Path) -> str:
         table.require("catch")
         lag = table.recruitment_age if set(roles) == {"file"} and is_summary_table(table) else None
         columns, name, unit, mapping = table.columns, table.name, table.unit, columns_text(roles, table)
-        remarks = [*table.remarks, *(f"To settle before this will run: {doubt}" for doubt in table.doubts())]
+        remarks = [
+            *table.remarks,
+            *questions(table),
+            *(f"To settle before this will run: {doubt}" for doubt in table.doubts()),
+        ]
     except DataError as error:
         if len(files) > len(roles) or "[data]" not in str(error):
             raise InputError(str(error)) from None
@@ -243,11 +248,13 @@ def _yearly_study(files: Sequence[str | os.PathLike[str]], path: Path) -> str:
 def check_study(path: Path) -> tuple[str, list[str]]:
     """For `gadus check` on a study file or a folder: its table as CSV, if it has one, and all remarks."""
     from gadus.data.formats.export import csv_text
+    from gadus.data.tables.absolute import questions
     from gadus.data.tables.mapping import lines
     from gadus.pipeline.stages import prepare
 
     inputs = prepare(path, {}, until="policy").inputs
     table = next((inputs.tables[key] for key in ("stock", "as_read") if key in inputs.tables), None)
     roles = [line for one in inputs.as_read.values() for line in lines(one.as_read)]
-    said = [*roles, *inputs.remarks, f"{path} is in order."]
+    asked = questions(inputs.as_read[""]) if "stock" in inputs.tables else ()
+    said = [*roles, *inputs.remarks, *asked, f"{path} is in order."]
     return csv_text(table) if hasattr(table, "columns") else "", said

@@ -67,6 +67,8 @@ class Table:
     """Whether the user has said that there is no index."""
     landed: list[float] = field(default_factory=list)
     """If the catch includes discards, the share of it that was landed in each row, or NaN."""
+    absolute: tuple[str, ...] = ()
+    """The indices that estimate the biomass itself."""
 
     def as_landed(self) -> "Table":
         """With the landings in place of the catch, and any price from revenue for a unit of them."""

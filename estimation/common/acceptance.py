@@ -57,7 +57,7 @@ def fishing_check(size: Array, fishing: Array) -> Check:
             "The fit has a large stock that could give over ten times the recent catches. Catches so small "
             "cannot show that, and the stock may be less productive than it was."
         )
-    remedy = "Give an absolute estimate of biomass, or a prior on catchability."
+    remedy = "Name any survey of the whole biomass in [data] absolute, or give a prior on catchability."
     return Check("Effect of fishing", "fail" if never or no_longer else "pass", finding, remedy, "reject")
 
 

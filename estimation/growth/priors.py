@@ -25,6 +25,8 @@ PAST_FISHING, HARVEST_RATE_CHANGE = Prior.lognormal(1.3, 0.8), 0.25
 fished stock, so the medians of Fmsy and F/Fmsy are above those of assessed stocks, to leave it unbiased."""
 SPAWNING_SHARE = Prior.lognormal(0.6, 0.4)
 """Of the spawning stock in the biomass."""
+ABSOLUTE_CATCHABILITY = Prior.lognormal(1.0, 0.4)
+"""Such a survey misses some fish and herds others: nine in ten are taken to be right within a factor of 2."""
 SHAPES = {"m": Prior(median=1.5, cv=0.4), "alpha": Prior(median=1, cv=0.6), "n": Prior(median=1, cv=0.6)}
 PROCESS_SD = Prior.lognormal(0.12, 0.6)
 PROCESS_RHO = Prior(low=-0.2, high=0.8)
@@ -209,11 +211,15 @@ def _on_log_scale(parameter: Given, name: str) -> ParameterPrior:
     return replace(prior, link="log", mean=math.log(prior.mean)) if prior.fixed else prior
 
 
+def capacity_from(largest_biomass: float) -> Prior:
+    return Prior.lognormal(1.5 * largest_biomass, 0.7)
+
+
 def _capacity(history: History, jabba: bool, *, trends_only: bool) -> Prior:
     largest = float(history.catch.max())
     biomass = history.observations.loc[history.observations["series"] == "biomass", "value"]
     if len(biomass) and not (jabba and largest):
-        return Prior.lognormal(1.5 * float(biomass.max()), 0.7)
+        return capacity_from(float(biomass.max()))
     if largest == 0:
         raise InputError("every catch is zero, so nothing sets the stock's scale: give [growth] K.")
     if jabba:

@@ -59,6 +59,11 @@ def _idle(study: Any) -> Iterator[tuple[str, int | None, tuple[str, ...], str]]:
         yield "forecast", None, ("recruitment_years",), "a stock by age"
     if study.model == "two-stock":
         yield "forecast", None, ("interim_catch", "interim_f", "rho_adjust"), "a study of one stock"
+        for role, stock in study.stocks.items():
+            if stock.data is not None and stock.data.absolute:
+                raise InputError(
+                    f"[{role}.data] absolute is for a study of one stock. Name that column as its biomass."
+                )
     conditions = study.evaluation, *study.scenarios
     one_fishery = study.model != "two-stock" and not getattr(study, "other_species", None)
 

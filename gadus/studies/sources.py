@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import NonNegativeFloat, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, model_validator
 
 from gadus.core.errors import InputError
 from gadus.core.parameters import Parameter, Prior
@@ -14,6 +14,7 @@ from gadus.core.settings import DataFile, Settings
 from gadus.data.errors import DataError
 from gadus.data.options import Options
 from gadus.data.read import ROLES, Table, read_stocks, read_table
+from gadus.data.tables.absolute import with_absolute
 
 _READ: ContextVar[dict[str, dict[str, Table | DataError]]] = ContextVar("read")
 
@@ -70,6 +71,11 @@ class DataSettings(Settings, Options):
     """A separate table of fishing effort."""
     covariates: DataFile | None = None
     """A separate table of other series, such as a prey or a price index."""
+    absolute: Annotated[
+        list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
+    ] = Field(default_factory=list)
+    """The indices that estimate the biomass itself, as a swept-area or acoustic survey does, by header or
+    tidy name. For a study of one stock."""
 
     @model_validator(mode="after")
     def _has_a_file(self) -> Self:
@@ -82,7 +88,7 @@ class DataSettings(Settings, Options):
         return {role: getattr(self, role) for role in ("file", *ROLES) if getattr(self, role) is not None}
 
     def read(self) -> Table:
-        return yearly_table(self.sources, self)
+        return with_absolute(yearly_table(self.sources, self), self.absolute, self.checked)
 
 
 class Start(Settings):

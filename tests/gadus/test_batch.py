@@ -172,7 +172,8 @@ def test_one_file_gets_the_same_advice_from_advise_and_from_a_batch(case, model)
     stock, summary = gadus.batch(CASES / case, progress=False).isel(stock=0), alone.summary
     assert stock.model.item() == alone.fit.attrs["model"] == model
     assert (stock.verdict.item(), stock.tac.item()) == (summary["verdict"], summary["advice"]["tac"])
-    assert stock.warnings.item().splitlines() == summary["warnings"]
+    others = [text for text in summary["warnings"] if not text.startswith("The choice of model")]
+    assert stock.warnings.item().splitlines() == others  # only a full batch tries other choices
 
 
 def test_a_table_is_parsed_once_and_each_job_is_that_of_advise(stocks, tmp_path, monkeypatch):

@@ -14,11 +14,12 @@ from gadus.data.errors import Caveat
 from gadus.data.read import Table
 from gadus.estimation.growth.history import History
 from gadus.estimation.growth.priors import sees_only_trends
+from gadus.estimation.growth.settings import LIFE_HISTORY
 from gadus.models.economics import log_mean
 from gadus.models.fleet import Fleet
 from gadus.pipeline.kind import Inputs, Job
 from gadus.policy.economic_yield import LastYear, add_economic_yield
-from gadus.studies.biomass.growth import GrowthPart
+from gadus.studies.biomass.growth import GrowthPart, growth_settings
 from gadus.studies.biomass.parts import PARTS
 from gadus.studies.biomass.study import BiomassStudy
 from gadus.studies.economics import unused_columns
@@ -51,11 +52,13 @@ def inputs_of(study: BiomassStudy, table: Table) -> Inputs:
     else:
         table.require_settled(_covariates(study))
         tables, remarks = (
-            {"stock": table.frame, "timing": table.timing},
+            {"stock": table.frame, "timing": table.timing}
+            | ({"absolute": table.absolute} if table.absolute else {}),
             remarks
             + _spawners(table)
             + _points_of_ages(table)
             + _keys_of_no_index(study, table)
+            + _without_life_history(study, table)
             + unused_columns(study, table),
         )
     inputs = Inputs(
@@ -92,6 +95,15 @@ def _keys_of_no_index(study: BiomassStudy, table: Table) -> tuple[str, ...]:
     return tuple(Caveat(f"[growth] {key} has no effect, as the data have no index.") for key in keys)
 
 
+def _without_life_history(study: BiomassStudy, table: Table) -> tuple[str, ...]:
+    text = (
+        "The absolute survey tells the harvest rate, but Fmsy rests on a general prior, which is too high "
+        "for long-lived fish. Give [growth] natural_mortality or longevity."
+    )
+    known = "r" in study.growth.given or any(getattr(study.growth, key) for key in LIFE_HISTORY)
+    return (Caveat(text),) * bool(table.absolute and not known)
+
+
 def _covariates(study: BiomassStudy) -> list[str]:
     """The columns that the study names as covariates, instruments or deflators."""
     parts = [part for part in (study.demand, study.cost) if part]
@@ -103,7 +115,7 @@ def complete(study: BiomassStudy, inputs: Inputs) -> BiomassStudy:
     """The study with its default growth form, and with the chains and draws of a supplied posterior."""
     if "stock" not in inputs.tables:
         return study
-    if _fox_by_default(study, inputs.tables["stock"]):
+    if _fox_by_default(study, inputs.tables):
         study = study.model_copy(update={"growth": study.growth.model_copy(update={"form": "fox"})})
     if "posterior" in inputs.tables:
         chains, draws = GrowthPart(study, inputs.tables).supplied().shape
@@ -113,9 +125,9 @@ def complete(study: BiomassStudy, inputs: Inputs) -> BiomassStudy:
     return study
 
 
-def _fox_by_default(study: BiomassStudy, stock: Any) -> bool:
+def _fox_by_default(study: BiomassStudy, tables: Any) -> bool:
     """Where only trends are seen the form is Fox, unless the study's own r means the logistic one."""
-    growth = study.growth
+    growth, stock = growth_settings(study, tables), tables["stock"]
     stated = {"form", "r"} & {*growth.model_fields_set, *growth.given, *study.policy.sweep}
     return (
         not stated

@@ -13,6 +13,7 @@ from gadus.estimation.common.parts import drawn
 from gadus.estimation.common.settings import FitSettings
 from gadus.estimation.growth.evidence import GrowthEvidence
 from gadus.estimation.growth.fit import check_growth, fit_growth, problems
+from gadus.estimation.growth.priors import ABSOLUTE_CATCHABILITY, capacity_from
 from gadus.estimation.growth.settings import GrowthSettings
 from gadus.estimation.growth.supplied import SuppliedDraws
 from gadus.models.growth import msy_point
@@ -76,11 +77,18 @@ def _as_growth(tree: xr.DataTree) -> xr.DataTree:
 
 
 def growth_settings(study: BiomassStudy, tables: Any) -> GrowthSettings:
-    """`[growth]`, with the times of year that the file states, unless the study states its own."""
-    timing = study.growth.timing
-    if not tables["timing"] or isinstance(timing, float):
-        return study.growth
-    return study.growth.model_copy(update={"timing": tables["timing"] | (timing or {})})
+    """`[growth]`, with what the data state of the indices, unless the study states its own."""
+    growth, keys = study.growth, dict[str, Any]()
+    if tables["timing"] and not isinstance(growth.timing, float):
+        keys["timing"] = tables["timing"] | (growth.timing or {})
+    if absolute := tables.get("absolute"):
+        if not isinstance(growth.catchability, float | Prior):
+            keys["catchability"] = dict.fromkeys(absolute, ABSOLUTE_CATCHABILITY) | (
+                growth.catchability or {}
+            )
+        if "K" not in growth.given and study.fit.priors != "jabba":
+            keys["K"] = capacity_from(float(tables["stock"][list(absolute)].max(axis=None)))
+    return growth.model_copy(update=keys)
 
 
 def _given_growth(study: BiomassStudy) -> dict[str, float | Prior]:
