@@ -8,9 +8,8 @@ import xarray as xr
 from gadus.core.errors import InputError, unknown
 from gadus.pipeline.kind import Job, Study, kind_of
 from gadus.pipeline.provenance import data_hash
+from gadus.reports.common.headline import NOT_CONVERGED
 from gadus.studies.parts import StudyPart, fitted_parts
-
-NOT_CONVERGED = "The fit did not converge. Do not rely on these numbers."
 
 
 def part_of(job: Job[Study], fit: xr.DataTree, name: str) -> StudyPart:

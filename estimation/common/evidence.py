@@ -169,6 +169,12 @@ def _counted(group: xr.Dataset) -> xr.Dataset:
     return group.assign_coords({dim: np.arange(group.sizes[dim]) for dim in SAMPLES if dim in group.dims})
 
 
+def along_observations(name: str, logs: Any, **about: Any) -> xr.DataArray:
+    """Along the dimension `observation`, with each column of `about` as a coordinate."""
+    coords: dict[str, Any] = {key: ("observation", np.array(x.tolist())) for key, x in about.items()}
+    return xr.DataArray(np.asarray(logs), coords | {"observation": np.arange(len(logs))}, "observation", name)
+
+
 def prior_terms(priors: Mapping[str, ParameterPrior], draws: Any) -> dict[str, Array]:
     """The log density of each parameter that is not fixed, on the scale on which its prior is stated."""
     return {

@@ -54,10 +54,13 @@ def column(table: pd.DataFrame, name: str, *, above: float = -np.inf, below: flo
     return values
 
 
+def diverging(table: pd.DataFrame) -> Any:
+    return column(table, "diverging") > 0 if "diverging" in table else np.zeros(len(table), bool)
+
+
 def convergence_of(table: pd.DataFrame, values: Mapping[str, Array]) -> Convergence:
     """`values` are over (chain, draw, ...)."""
-    divergences = int((column(table, "diverging") > 0).sum()) if "diverging" in table else 0
-    return Convergence.of(dict(values), divergences, len(table))
+    return Convergence.of(dict(values), int(diverging(table).sum()), len(table))
 
 
 @dataclass(frozen=True, eq=False)

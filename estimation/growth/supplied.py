@@ -17,7 +17,7 @@ from gadus.core.draws import SAMPLES
 from gadus.core.errors import InputError
 from gadus.core.types import Array
 from gadus.estimation.common.priors import ParameterPrior
-from gadus.estimation.common.supplied import by_chain, chains_and_draws, column, convergence_of
+from gadus.estimation.common.supplied import by_chain, chains_and_draws, column, convergence_of, diverging
 from gadus.estimation.growth import diagnostics
 from gadus.estimation.growth.checks import posterior_checks
 from gadus.estimation.growth.draws import Draws, with_long_names
@@ -249,11 +249,6 @@ class SuppliedDraws:
     def fit(self) -> xr.DataTree:
         """What `fit_growth` gives, without the groups on priors and peels."""
         draws, history, form = self.draws, self.problem.history, self.problem.priors.form.name
-        diverging = (
-            column(self.table, "diverging") > 0
-            if "diverging" in self.table
-            else np.zeros(len(self.table), bool)
-        )
         judged = {name: draws.sampled[name].values for name in (*self.problem.priors.scalars, "biomass")}
         convergence = convergence_of(self.table, judged)
         figures: dict[str, Any] = {
@@ -262,7 +257,7 @@ class SuppliedDraws:
         groups = {
             "posterior": self._posterior(),
             "sample_stats": xr.Dataset(
-                {"diverging": (SAMPLES, diverging.reshape(self.shape))}, attrs=figures
+                {"diverging": (SAMPLES, diverging(self.table).reshape(self.shape))}, attrs=figures
             ),
             "constant_data": diagnostics.constant_data(history),
         }

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gadus.core.parameters import Priors
-from gadus.estimation.common.evidence import Evidence, Forecast, NormalErrors, prior_terms
+from gadus.estimation.common.evidence import Evidence, Forecast, NormalErrors, along_observations, prior_terms
 from gadus.estimation.common.priors import ParameterPrior
 from gadus.estimation.common.statistics import log_mean_exp
 from gadus.estimation.growth.evidence import GrowthEvidence
@@ -35,9 +35,7 @@ class TwoStockEvidence(Evidence):
     def observed(self) -> xr.DataArray:
         seen = self.history.observations
         about = {"of_role": seen["role"], "of_series": seen["series"], "time": seen["time"]}
-        coords: dict[str, Any] = {name: ("observation", np.array(x.tolist())) for name, x in about.items()}
-        coords["observation"] = np.arange(len(seen))
-        return xr.DataArray(np.log(seen["value"].to_numpy()), coords, "observation", name="log_abundance")
+        return along_observations("log_abundance", np.log(seen["value"]), **about)
 
     def sample(self, **run: Any) -> xr.DataTree:
         model = fit.two_stock_model(self.history, self.growths, self.priors)

@@ -27,6 +27,7 @@ from gadus.pipeline.storage import claimed, json_text
 from gadus.pipeline.study_file import default_name, load_study, locate
 from gadus.policy.economic_checks import advice_checks, bearing_checks, money_checks, yield_checks
 from gadus.policy.sweeps import without_sweeps
+from gadus.reports.common.headline import NOT_CONVERGED
 from gadus.result import Result
 from gadus.studies.idle_keys import check_keys_are_used
 
@@ -283,7 +284,7 @@ def _stamp(
     for node in tree.subtree:
         node.attrs["unit"] = unit
         if not converged:
-            node.attrs["warning"] = "The fit did not converge. Do not rely on these numbers."
+            node.attrs["warning"] = NOT_CONVERGED
         for name, variable in node.variables.items():
             if (unit_of := _money_unit(str(name))) and variable.attrs.get(
                 "units", AS_IN_FORMULA

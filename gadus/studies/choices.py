@@ -20,6 +20,7 @@ from gadus.estimation.common.parts import form_draws
 from gadus.estimation.common.peels import SETTLED_RHAT
 from gadus.pipeline.kind import Job, kind_of
 from gadus.policy.mse.cases import AS_STUDIED, Case
+from gadus.policy.mse.draws import evenly_spaced
 from gadus.policy.uncertainty.choices import Choice
 
 SHORT_FIT = {"chains": 2, "draws": 500, "tune": 200, "attempts": 1, "peels": 0}
@@ -58,7 +59,7 @@ def choices_of(
             if not rhat <= SETTLED_RHAT:
                 choice = Choice(name, None, "a short fit that did not converge, so there is no figure")
         yield choice
-    shape = fit["posterior"].sizes["chain"], fit["posterior"].sizes["draw"]
+    shape = _shape(fit)
     for name, weights in reweightings(fit):
         cumulative = np.cumsum(weights) / weights.sum()
         chosen = np.searchsorted(cumulative, (np.arange(len(weights)) + 0.5) / len(weights)).reshape(shape)
@@ -69,18 +70,19 @@ def choices_of(
 
 def for_a_short_fit(job: Job[Any], **tables: Any) -> Job[Any]:
     """With these of the study's tables in place of its own."""
-    short = {key: value for key, value in SHORT_FIT.items() if key in type(job.study.fit).model_fields}
-    study = job.study.model_copy(update=tables | {"fit": job.study.fit.model_copy(update=short)})
+    study = job.study.model_copy(update=tables | {"fit": job.study.fit.model_copy(update=SHORT_FIT)})
     return replace(job, study=study, progress=silent)
 
 
 def thinned(fit: xr.DataTree) -> xr.DataTree:
     """With as many draws as a short fit has."""
-    shape, size = (
-        (fit["posterior"].sizes["chain"], fit["posterior"].sizes["draw"]),
-        SHORT_FIT["chains"] * SHORT_FIT["draws"],
-    )
-    return resampled(fit, shape, (np.arange(size) * np.prod(shape) // size).reshape(SHORT_FIT["chains"], -1))
+    shape, chains = _shape(fit), SHORT_FIT["chains"]
+    chosen = evenly_spaced(shape[0] * shape[1], chains * SHORT_FIT["draws"])
+    return resampled(fit, shape, chosen.reshape(chains, -1))
+
+
+def _shape(fit: xr.DataTree) -> tuple[int, int]:
+    return fit["posterior"].sizes["chain"], fit["posterior"].sizes["draw"]
 
 
 def resampled(tree: xr.DataTree, shape: tuple[int, int], chosen: Any) -> xr.DataTree:
@@ -109,7 +111,7 @@ def reweightings(fit: xr.DataTree) -> Iterator[tuple[str, Array]]:
             if FEWEST_EFFECTIVE <= own.sum() < own.size:
                 yield f"{name} {part} alone", 1.0 * own.ravel()
     for factor in WIDENINGS if LOG_PRIOR in fit.children else ():
-        weights = np.ones(fit["posterior"].sizes["chain"] * fit["posterior"].sizes["draw"])
+        weights = np.ones(_shape(fit)).ravel()
         for of_part, log_prior in fit[LOG_PRIOR].data_vars.items():
             own = np.exp((factor**-2 - 1) * (log_prior.values - log_prior.values.min()))
             for draws in forms.get(str(of_part), {}).values():  # the forms keep their weights

@@ -26,13 +26,17 @@ from gadus.reports.style import (
 RECENT = 10
 
 
+def _cohorts(ax: Axes, stock: xr.DataArray, recruits: xr.DataArray) -> None:
+    ax.plot(stock[:-RECENT], recruits[:-RECENT], "o", color=INK, label="Cohorts")
+    ax.plot(stock[-RECENT:], recruits[-RECENT:], "s", color=ORANGE, label="Latest cohorts")
+
+
 def recruitment_curve(fit: xr.DataTree, axes: list[Axes]) -> None:
     group = fit["recruitment"].to_dataset()
     curve, deviations = axes
     fan(curve, group.spawning, group.curve, label="Median recruitment")
     curve.plot(group.spawning, group.scatter[[0, -1]].T, "--", color=BLUE, linewidth=0.8)
-    curve.plot(group.ssb[:-RECENT], group.recruits[:-RECENT], "o", color=INK, label="Cohorts")
-    curve.plot(group.ssb[-RECENT:], group.recruits[-RECENT:], "s", color=ORANGE, label="Latest cohorts")
+    _cohorts(curve, group.ssb, group.recruits)
     curve.set(xlabel=with_unit("Spawning stock", fit.attrs.get("unit", "")), xlim=(0, group.spawning[-1]))
     curve.set(ylabel=f"Recruits at age {group.attrs['lag']}" if group.attrs["lag"] else "Recruits", ylim=0)
     curve.locator_params(axis="x", nbins=5)
@@ -46,8 +50,7 @@ def recruitment_curve(fit: xr.DataTree, axes: list[Axes]) -> None:
 def against_immature(fit: xr.DataTree, ax: Axes) -> None:
     group = fit["recruitment"].to_dataset()
     fan(ax, group.cannibals, group.by_immature, label="Median recruitment")
-    ax.plot(group.immature[:-RECENT], group.adjusted[:-RECENT], "o", color=INK, label="Cohorts")
-    ax.plot(group.immature[-RECENT:], group.adjusted[-RECENT:], "s", color=ORANGE, label="Latest cohorts")
+    _cohorts(ax, group.immature, group.adjusted)
     ax.set(
         xlabel=with_unit("Immature stock", fit.attrs.get("unit", "")),
         ylabel="Recruits at the median SSB",

@@ -15,7 +15,7 @@ from gadus.estimation.age_structured.assessment.fast import fast_model
 from gadus.estimation.age_structured.assessment.mode import Linearised, Mode, find_mode
 from gadus.estimation.age_structured.assessment.problem import Problem
 from gadus.estimation.age_structured.assessment.specification import Specification
-from gadus.estimation.common.evidence import Evidence, Forecast, NormalErrors, prior_terms
+from gadus.estimation.common.evidence import Evidence, Forecast, NormalErrors, along_observations, prior_terms
 from gadus.estimation.sampling.sampler import sample
 
 
@@ -44,9 +44,7 @@ class AssessmentEvidence(Evidence):
     def observed(self) -> xr.DataArray:
         seen = self.problem.observations
         about = {"fleet": seen["fleet"].replace("", "catch"), "of_year": seen["year"], "of_age": seen["age"]}
-        coords: dict[str, Any] = {name: ("observation", np.array(x.tolist())) for name, x in about.items()}
-        coords["observation"] = np.arange(len(seen))
-        return xr.DataArray(self.problem.data["observed"], coords, "observation", name="log_observation")
+        return along_observations("log_observation", self.problem.data["observed"], **about)
 
     def sample(self, **run: Any) -> xr.DataTree:
         return sample(fast_model(self.mode), self.specification.fit, part="assessment", **run)

@@ -12,7 +12,7 @@ from gadus.core.errors import InputError
 from gadus.core.types import Array
 from gadus.estimation.age_structured.summary.fit import PART
 from gadus.estimation.age_structured.summary.model import Biology, Summary, biology, measured, table_errors
-from gadus.estimation.common.evidence import Evidence, Forecast, NormalErrors, prior_terms
+from gadus.estimation.common.evidence import Evidence, Forecast, NormalErrors, along_observations, prior_terms
 from gadus.estimation.sampling.sampler import Sampling, sample
 
 
@@ -33,12 +33,8 @@ class SummaryEvidence(Evidence):
 
     def observed(self) -> xr.DataArray:
         rows = self.summary.observations
-        coords = {
-            "observation": np.arange(len(rows)),
-            "column": ("observation", rows["column"].to_numpy(str)),
-            "of_year": ("observation", self.summary.table.index.to_numpy()[rows["place"]]),
-        }
-        return xr.DataArray(rows["log_value"].to_numpy(), coords, "observation", name="log_observation")
+        years = self.summary.table.index[rows["place"]]
+        return along_observations("log_observation", rows["log_value"], column=rows["column"], of_year=years)
 
     def sample(self, **run: Any) -> xr.DataTree:
         return sample(self.summary.model(), self.sampling, part=PART, **run)
